@@ -1,0 +1,41 @@
+"""The `pdekit` command."""
+
+import sys
+from typing import Any
+
+import typer
+from numba.core import event
+
+from pdekit.cli import research
+
+__all__ = ["main"]
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(research.compare)
+
+
+@app.callback()
+def _help() -> None:
+    """Price options by PDE, and study and verify the schemes that do it."""
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            self.said = True
+            print("Compiling the kernels, once; later runs start at once.", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        """Numba requires this half of the pair."""
+
+
+def main() -> None:
+    """Run the command line. A failure is one line on standard error and exit status 2."""
+    try:
+        with event.install_listener("numba:compile", _CompileNotice()):
+            app()
+    except (ValueError, TypeError, ArithmeticError, ImportError, OSError, MemoryError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,46 @@
+"""Grids, operators, steppers and boundaries, and the solve that combines them. No finance."""
+
+from pdekit.core import checks
+from pdekit.core.boundary import Boundary, Edge
+from pdekit.core.equation import Coefficients, Equation
+from pdekit.core.functions import Coefficient, arity, evaluate
+from pdekit.core.grid import Grid, LogGrid, SinhGrid, UniformGrid
+from pdekit.core.operator import Row, SpatialOperator, difference_weights, taylor_row
+from pdekit.core.problem import PDE, Problem
+from pdekit.core.profile import Profile
+from pdekit.core.solution import Solution
+from pdekit.core.stability import UnstableError
+from pdekit.core.stepper import Step, TimeStepper
+from pdekit.core.system import System, discretize
+from pdekit.core.timeline import GradedSteps
+from pdekit.kernels.jit import Array
+
+__all__ = [
+    "PDE",
+    "Array",
+    "Boundary",
+    "Coefficient",
+    "Coefficients",
+    "Edge",
+    "Equation",
+    "GradedSteps",
+    "Grid",
+    "LogGrid",
+    "Problem",
+    "Profile",
+    "Row",
+    "SinhGrid",
+    "Solution",
+    "SpatialOperator",
+    "Step",
+    "System",
+    "TimeStepper",
+    "UniformGrid",
+    "UnstableError",
+    "arity",
+    "checks",
+    "difference_weights",
+    "discretize",
+    "evaluate",
+    "taylor_row",
+]

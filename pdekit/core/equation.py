@@ -1,0 +1,69 @@
+"""The equation V_τ = a V_SS + b V_S + c V + f, where τ is the time to maturity."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from pdekit.core.checks import Number
+from pdekit.core.functions import Coefficient, arity, evaluate
+
+Term = Callable[[Any], Any]
+
+
+@frozen
+class Coefficients:
+    """An equation at one moment, as an operator sees it: a, b, c and f as functions of S.
+
+    They return arrays during a solve and symbols during a proof.
+    """
+
+    diffusion: Term
+    convection: Term
+    reaction: Term
+    source: Term
+    geometric: bool = False
+
+
+@frozen
+class Equation:
+    """V_τ = diffusion · V_SS + convection · V_S + reaction · V + source.
+
+    Each coefficient is a number, a function of S, or a function of S and calendar time t.
+    `geometric` declares that S is a positive price and that the diffusion vanishes like S² at
+    zero; an operator may fit its weights to that.
+    """
+
+    diffusion: Coefficient = field(validator=Number(at_least=0, or_callable=True))
+    convection: Coefficient = field(default=0.0, validator=Number(or_callable=True))
+    reaction: Coefficient = field(default=0.0, validator=Number(or_callable=True))
+    source: Coefficient = field(default=0.0, validator=Number(or_callable=True))
+    geometric: bool = field(default=False, kw_only=True)
+
+    @property
+    def varies_in_time(self) -> bool:
+        """Whether a, b or c takes t."""
+        return any(arity(term) > 1 for term in (self.diffusion, self.convection, self.reaction))
+
+    @property
+    def has_source(self) -> bool:
+        """Whether f is anything but the number zero."""
+        return callable(self.source) or self.source != 0
+
+    def at(self, t: Any) -> Coefficients:
+        """The coefficients at calendar time t, which may be a column of times."""
+
+        def diffusion(spot: Any) -> Any:
+            values = evaluate("diffusion", self.diffusion, spot, t)
+            if (values < 0).any():
+                raise ValueError(f"diffusion falls to {np.min(values):g}; it must not be negative")
+            return values
+
+        return Coefficients(
+            diffusion,
+            lambda spot: evaluate("convection", self.convection, spot, t),
+            lambda spot: evaluate("reaction", self.reaction, spot, t),
+            lambda spot: evaluate("source", self.source, spot, t),
+            self.geometric,
+        )

@@ -1,0 +1,73 @@
+"""Users' numbers and callables, evaluated on arrays."""
+
+import inspect
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from pdekit.kernels.jit import Array
+
+Coefficient = float | Callable[..., Any]
+
+
+def arity(function: Coefficient) -> int:
+    """How many arguments a coefficient needs: 0 for a number, 1 for f(x), 2 for f(S, t)."""
+    if not callable(function):
+        return 0
+    if isinstance(function, FunctionType) and not (function.__defaults__ or function.__dict__):
+        return max(1, function.__code__.co_argcount)  # as below, a hundred times sooner
+    if isinstance(function, np.ufunc):
+        return function.nin
+    if isinstance(function, np.vectorize):
+        return arity(function.pyfunc)
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return 1
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    # A second argument called t is the time even when it has a default.
+    return max(1, sum(p.default is p.empty or p.name == "t" for p in positional))
+
+
+def evaluate(name: str, function: Coefficient, *arguments: Any) -> Array:
+    """Call `function` on as many of the arrays as it takes, and refuse NaN and infinity.
+
+    A function written for single numbers, with `math` or `if`, is called on each in turn.
+    """
+    if not callable(function):
+        return np.asarray(function, dtype=np.float64)
+    count = arity(function)
+    if count > len(arguments):
+        raise TypeError(
+            f"{name} needs {count} arguments but is given {len(arguments)}; drop the rest"
+        )
+    used = arguments[:count]
+    with np.errstate(all="ignore"):
+        try:
+            values = np.asarray(function(*used), dtype=np.float64)
+        except (TypeError, ValueError):
+            values = np.vectorize(function, otypes=[np.float64])(*used)
+    if not np.isfinite(values).all():
+        values, *places = np.broadcast_arrays(values, *used)
+        first = np.argmax(~np.isfinite(values))
+        place = ", ".join(f"{p.flat[first]:g}" for p in places)
+        raise ValueError(
+            f"{name}({place}) is {values.flat[first]}; it must be finite on the whole grid"
+        )
+    return values
+
+
+def sample(name: str, function: Coefficient, *arguments: Any) -> Array:
+    """`evaluate`, as a fresh array of the arguments' common shape."""
+    shape = np.broadcast_shapes(*map(np.shape, arguments))
+    return np.array(np.broadcast_to(evaluate(name, function, *arguments), shape))
+
+
+def differentiate(function: Callable[[Array], Array], x: Array, step: Any) -> Array:
+    """Value, slope and curvature of a smooth function, by five-point differences."""
+    far_left, left, centre, right, far_right = (function(x + j * step) for j in range(-2, 3))
+    slope = (8 * (right - left) - (far_right - far_left)) / (12 * step)
+    curvature = (16 * (right + left) - (far_right + far_left) - 30 * centre) / (12 * step**2)
+    return np.array(np.broadcast_arrays(centre, slope, curvature))

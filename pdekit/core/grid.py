@@ -1,0 +1,109 @@
+"""Where the nodes are."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from attrs import field, frozen
+from numpy.typing import ArrayLike
+
+from pdekit.core.checks import Count, Number, finite_array, fits_in_memory, increasing
+from pdekit.kernels.jit import Array
+
+FLOATS_PER_NODE = 60  # the peak of a solve, assembly included
+
+
+class Grid(ABC):
+    """A set of nodes. A plain array of nodes serves wherever a grid does."""
+
+    @property
+    @abstractmethod
+    def nodes(self) -> Array:
+        """The nodes, in increasing order."""
+
+
+def nodes_of(grid: Grid | ArrayLike) -> Array:
+    """A checked copy of a grid's nodes."""
+    nodes = increasing("nodes", grid.nodes if isinstance(grid, Grid) else grid, at_least=3)
+    fits_in_memory("the number of nodes", nodes.size, FLOATS_PER_NODE * nodes.size)
+    return np.array(nodes)
+
+
+@frozen
+class _Span(Grid):
+    lower: float = field(validator=Number())
+    upper: float = field(validator=Number())
+    intervals: int = field(validator=Count(at_least=2))
+
+    def __attrs_post_init__(self) -> None:
+        Number(above=self.lower).check("upper", self.upper)
+        fits_in_memory("intervals", self.intervals, FLOATS_PER_NODE * self.intervals)
+
+
+@frozen
+class UniformGrid(_Span):
+    """`intervals` equal cells from `lower` to `upper`."""
+
+    @property
+    def nodes(self) -> Array:
+        return np.linspace(self.lower, self.upper, self.intervals + 1)
+
+
+@frozen
+class LogGrid(_Span):
+    """Cells that are equal in ln S, so `lower` is positive."""
+
+    lower: float = field(validator=Number(above=0))
+    upper: float = field(validator=Number())
+    intervals: int = field(validator=Count(at_least=2))
+
+    @property
+    def nodes(self) -> Array:
+        return np.geomspace(self.lower, self.upper, self.intervals + 1)
+
+
+def _points(points: ArrayLike) -> tuple[float, ...]:
+    return tuple(finite_array("points", points).ravel().tolist())
+
+
+@frozen
+class SinhGrid(_Span):
+    """Dense around `points`: the nodes are even in Σ asinh((S − point) / width).
+
+    Cells are smallest within `width` of a point, and by default that is a twentieth of the
+    range. With `log`, the same is done in ln S, and `width` is a distance in ln S.
+    """
+
+    points: tuple[float, ...] = field(converter=_points)
+    width: float | None = field(default=None, validator=Number(above=0, optional=True))
+    log: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.log:
+            Number(above=0).check("lower", self.lower)
+        if not self.points:
+            raise ValueError("points is empty; pass at least one, or use UniformGrid")
+        for point in self.points:
+            Number(at_least=self.lower, at_most=self.upper).check("a value in points", point)
+
+    @property
+    def nodes(self) -> Array:
+        marks = np.array([self.lower, self.upper, *self.points], dtype=float)
+        if self.log:
+            marks = np.log(marks)
+        lower, upper, points = marks[0], marks[1], marks[2:, None]
+        width = self.width or (upper - lower) / 20
+
+        def index(x: Array) -> Array:
+            return np.asarray(np.arcsinh((x - points) / width).sum(axis=0))
+
+        ends = index(marks[:2])
+        target = np.linspace(ends[0], ends[1], self.intervals + 1)
+        reach = np.arcsinh((upper - lower) / width)
+        table = np.sort(points + width * np.sinh(np.linspace(-reach, reach, 401)), axis=None)
+        x = np.interp(target, index(table), table)
+        for _ in range(5):  # Newton's method, from a guess good to three digits
+            x -= (index(x) - target) / (1 / np.hypot(x - points, width)).sum(axis=0)
+        nodes: Array = np.exp(x) if self.log else x
+        nodes[[0, -1]] = self.lower, self.upper
+        return nodes

@@ -1,0 +1,136 @@
+"""Spatial operators: one row of M V' = A V + g, written once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pdekit.core.equation import Coefficients
+from pdekit.kernels.jit import Array
+
+
+class Row(NamedTuple):
+    """The weights of one node's equation on its stencil: Σ mass · V' = Σ stiffness · V + load.
+
+    Without `mass`, the node's own V' has weight 1. Without `load`, it is Σ mass · f.
+    """
+
+    stiffness: Sequence[Any]
+    mass: Sequence[Any] | None = None
+    load: Any = None
+
+    @property
+    def mass_weights(self) -> Sequence[Any]:
+        """`mass`, with its default filled in."""
+        size = len(self.stiffness)
+        return [int(j == size // 2) for j in range(size)] if self.mass is None else self.mass
+
+
+class SpatialOperator(ABC):
+    """Turns an equation into matrices. A subclass declares `order` and writes `row`.
+
+    `reach` is the number of neighbours on each side. With 1, the matrices are tridiagonal and
+    the compiled loop runs; a wider operator takes the scipy path.
+    """
+
+    order: ClassVar[int]
+    reach: ClassVar[int] = 1
+
+    @abstractmethod
+    def row(self, nodes: Sequence[Any], equation: Coefficients) -> Row:
+        """The row of the middle one of `nodes`.
+
+        Each of `nodes` is an array that covers all rows at once, or a symbol, so use arithmetic
+        and NumPy functions, and `np.where` in place of `if`.
+        """
+
+    def matrices(
+        self, nodes: Array, equation: Coefficients
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """M and A, whose first and last rows the boundaries will replace.
+
+        Override this, for a general sparse operator, only if `row` cannot describe it.
+        """
+        mass, stiffness, _ = bands(self, nodes, equation, moments=1)
+        return to_sparse(mass[0]), to_sparse(stiffness[0])
+
+
+def difference_weights(nodes: Sequence[Any], x: Any, derivative: int) -> list[Any]:
+    """Weights w with Σ wⱼ V(nodesⱼ) ≈ that derivative of V at x, exact for polynomials.
+
+    They are the derivatives of Lagrange's basis, built up one linear factor at a time.
+    """
+    weights = []
+    for j, node in enumerate(nodes):
+        product: list[Any] = [1] + [0] * derivative
+        scale: Any = 1
+        for other in [*nodes[:j], *nodes[j + 1 :]]:
+            offset, scale = x - other, scale * (node - other)
+            product = [product[0] * offset] + [
+                product[d] * offset + d * product[d - 1] for d in range(1, derivative + 1)
+            ]
+        weights.append(product[derivative] / scale)
+    return weights
+
+
+def taylor_row(nodes: Sequence[Any], equation: Coefficients) -> Row:
+    """The equation at the middle node, with each derivative replaced by its difference weights."""
+    middle = len(nodes) // 2
+    x = nodes[middle]
+    a, b = equation.diffusion(x), equation.convection(x)
+    second, first = difference_weights(nodes, x, 2), difference_weights(nodes, x, 1)
+    stiffness = [a * w2 + b * w1 for w2, w1 in zip(second, first, strict=True)]
+    stiffness[middle] = stiffness[middle] + equation.reaction(x)
+    return Row(stiffness)
+
+
+def bands(
+    operator: SpatialOperator, nodes: Array, equation: Coefficients, moments: int
+) -> tuple[Array, Array, Array | None]:
+    """M and A as moment × band × node, and the load where the rows give their own.
+
+    Rows too near an end for the operator's stencil take the widest central one that fits.
+    """
+    reach, size = operator.reach, nodes.size
+    if size < 2 * reach + 1:
+        raise ValueError(
+            f"the grid has {size} nodes, too few for {operator!r}; pass at least {2 * reach + 1}"
+        )
+    mass, stiffness = np.zeros((2, moments, 2 * reach + 1, size))
+    load = None
+    for half in range(1, reach + 1):
+        rows: Any = slice(reach, size - reach) if half == reach else [half, size - 1 - half]
+        centres = np.arange(size)[rows]
+        stencil = [nodes[centres + j] for j in range(-half, half + 1)]
+        with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
+            row = (operator.row if half == reach else taylor_row)(stencil, equation)
+        if not isinstance(row, Row) or {len(row.stiffness), len(row.mass_weights)} != {
+            len(stencil)
+        }:
+            raise TypeError(
+                f"{operator!r}.row must return a Row with {len(stencil)} weights, one for each node"
+            )
+        for j, weights in enumerate(
+            zip(row.mass_weights, row.stiffness, strict=True), reach - half
+        ):
+            mass[:, j, rows], stiffness[:, j, rows] = weights
+        if row.load is not None:
+            load = np.zeros((moments, size))
+            load[:, rows] = row.load
+    finite = np.isfinite(mass + stiffness).all(axis=(0, 1))
+    if not finite.all():
+        raise ValueError(
+            f"{operator!r} has a weight that is not finite at S = {nodes[np.argmin(finite)]:g}; "
+            "check its formula there, or choose another operator"
+        )
+    return mass, stiffness, load
+
+
+def to_sparse(row_bands: Array) -> sparse.csr_array:
+    """A matrix from band × row."""
+    reach, size = len(row_bands) // 2, row_bands.shape[1]
+    offsets = range(-reach, reach + 1)
+    diagonals = [row_bands[reach + k, max(0, -k) : size - max(0, k)] for k in offsets]
+    return sparse.diags_array(diagonals, offsets=list(offsets), format="csr")

@@ -1,0 +1,136 @@
+"""Refuse a conditionally stable scheme past its limit, by von Neumann's analysis of each row."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pdekit.core.stepper import TimeStepper
+from pdekit.kernels.jit import Array
+
+DEPTH = 8  # more past values than a stable multistep formula uses
+_ANGLES = np.exp(1j * np.linspace(np.pi / 2, np.pi, 5))
+_LEFT_HALF_PLANE = np.outer(np.geomspace(1e-2, 1e8, 21), _ANGLES).ravel()
+
+
+class UnstableError(ValueError):
+    """Too few steps for a stable scheme. `steps_needed` is None if no number will do."""
+
+    steps_needed: int | None = None
+
+
+class _Mode:
+    """A `Step` of size 1 for V' = z V. A value is its weights on the present and past values."""
+
+    size = 1.0
+
+    def __init__(self, z: Any) -> None:
+        self.z, self.depth = z[:, None], 1
+        self.value = self.past_value(0)
+
+    def past_value(self, steps_ago: int) -> Any:
+        self.depth = max(self.depth, steps_ago + 1)
+        return np.eye(1, DEPTH, steps_ago, dtype=complex)
+
+    def past_size(self, steps_ago: int) -> float:
+        return 1.0
+
+    def slope(self, value: Any) -> Any:
+        return self.z * value
+
+    def solve(self, known: Any, weight: Any) -> Any:
+        return known / (1 - weight * self.z)
+
+
+def amplification(stepper: TimeStepper, z: Any) -> Array:
+    """The factor by which equal steps multiply the solution of V' = z V / k."""
+    mode = _Mode(z)
+    weights = np.broadcast_to(stepper.advance(mode), (z.size, DEPTH))[:, : mode.depth]
+    if mode.depth == 1:
+        return np.asarray(abs(weights[:, 0]))
+    companion = np.tile(np.eye(mode.depth, k=-1, dtype=complex), (z.size, 1, 1))
+    companion[:, 0] = weights
+    return np.asarray(abs(np.linalg.eigvals(companion)).max(axis=1))
+
+
+def is_unconditionally_stable(stepper: TimeStepper) -> bool:
+    """Whether no sampled mode of the left half plane grows."""
+    return bool(amplification(stepper, _LEFT_HALF_PLANE).max() <= 1 + 1e-9)
+
+
+def frozen_spectrum(mass: sparse.csr_array, stiffness: sparse.csr_array) -> Any:
+    """The rates of the Fourier modes, with each interior row's weights frozen."""
+    size = mass.shape[0]
+    stiffest = np.argsort(abs(stiffness.diagonal()[1:-1] / mass.diagonal()[1:-1]))[-8:] + 1
+    rows = np.union1d(np.linspace(1, size - 2, 100).astype(int), stiffest)
+    angles = (
+        np.pi
+        * (1 - 1 / (size - 1))
+        * np.concatenate([[0], np.geomspace(0.01, 0.1, 4), np.linspace(1 / 8, 1, 15)])
+    )
+
+    def symbol(matrix: sparse.csr_array) -> Any:
+        entries = matrix[rows].tocoo()
+        waves = entries.data[:, None] * np.exp(
+            1j * np.outer(entries.col - rows[entries.row], angles)
+        )
+        total = np.zeros((rows.size, angles.size), dtype=complex)
+        np.add.at(total, entries.row, waves)
+        return total
+
+    rates = symbol(stiffness) / symbol(mass)
+    # Growth that the equation itself has, from a negative rate, is no instability.
+    rates = (rates - np.maximum(rates[:, :1].real, 0)).ravel()
+    # Where M is nearly singular, as for the box scheme, the fastest mode spans the whole grid,
+    # and freezing one row's weights overstates its rate several times.
+    limit = 1.25 * _spectral_radius(mass[1:-1, 1:-1], stiffness[1:-1, 1:-1])
+    return rates * np.minimum(1, limit / (abs(rates) + 1e-300))
+
+
+def _spectral_radius(mass: sparse.csr_array, stiffness: sparse.csr_array) -> float:
+    """By the power method, from the sawtooth."""
+    from scipy.sparse.linalg import splu
+
+    invert, mode = splu(mass.tocsc()).solve, (-1.0) ** np.arange(mass.shape[0])
+    growth = []
+    for _ in range(60):
+        mode = invert(stiffness @ (mode / (np.linalg.norm(mode) or 1)))
+        growth.append(np.linalg.norm(mode))
+    return float(max(growth[-10:]))
+
+
+def require_stable(
+    stepper: TimeStepper,
+    spectrum: Callable[[], Any],
+    largest_step: float,
+    steps: int,
+    maturity: float,
+) -> None:
+    """Raise, with the number of steps needed, if a mode would grow faster than e-fold overall."""
+    if is_unconditionally_stable(stepper):
+        return
+    rates = spectrum()
+
+    def stable(step: float) -> bool:
+        return bool(
+            amplification(stepper, step * rates).max() <= 1 + min(step / maturity, 0.01) + 1e-12
+        )
+
+    if stable(largest_step):
+        return
+    unstable, safe = largest_step, largest_step * 1e-12
+    needed, remedy = None, "more steps will not help. Choose"
+    if stable(safe):
+        for _ in range(24):
+            middle = math.sqrt(safe * unstable)
+            safe, unstable = (middle, unstable) if stable(middle) else (safe, middle)
+        needed = math.ceil(steps * largest_step / safe)
+        remedy = f"it needs at least {needed} steps. Take that many, or"
+    error = UnstableError(
+        f"steps is {steps}, and {stepper!r} is unstable with that on this grid; {remedy} "
+        "an implicit stepper such as TRBDF2, or pass allow_unstable=True to study the blow-up"
+    )
+    error.steps_needed = needed
+    raise error

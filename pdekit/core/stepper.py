@@ -1,0 +1,52 @@
+"""Time steppers: one step of V' = F(V), written once."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+
+class Step(Protocol):
+    """What a stepper's formula works with. F(V) stands for M⁻¹(A V + g), which is never formed.
+
+    Values can be added and scaled. The time that each belongs to follows from how it was built.
+    """
+
+    @property
+    def size(self) -> Any:
+        """The length k of this step."""
+
+    @property
+    def value(self) -> Any:
+        """V at the start of this step."""
+
+    def slope(self, value: Any) -> Any:
+        """F(value)."""
+
+    def solve(self, known: Any, weight: Any) -> Any:
+        """The Y that satisfies Y = known + weight · F(Y)."""
+
+    def past_value(self, steps_ago: int) -> Any:
+        """V that many steps before `value`."""
+
+    def past_size(self, steps_ago: int) -> Any:
+        """The length of the step that began at `past_value(steps_ago)`."""
+
+
+class TimeStepper(ABC):
+    """Advances the solution. A subclass declares `order` and writes `advance`."""
+
+    @property
+    @abstractmethod
+    def order(self) -> int:
+        """The order of accuracy; `order = 2` in the class body declares it."""
+
+    @property
+    def start(self) -> "tuple[TimeStepper, ...]":
+        """The steppers that take the first steps from maturity and from each event.
+
+        They damp a rough payoff, or make the past values that a multistep formula needs.
+        """
+        return ()
+
+    @abstractmethod
+    def advance(self, step: Step) -> Any:
+        """V at the end of the step."""

@@ -1,0 +1,1 @@
+"""Numba loops over bands: arrays in, arrays out."""

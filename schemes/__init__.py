@@ -1,0 +1,22 @@
+"""Spatial operators and time steppers. Any operator pairs with any stepper."""
+
+from pdekit.schemes.bdf2 import BDF2
+from pdekit.schemes.central_difference import CentralDifference
+from pdekit.schemes.fitted_finite_volume import FittedFiniteVolume
+from pdekit.schemes.keller_box import KellerBox
+from pdekit.schemes.rannacher import Rannacher
+from pdekit.schemes.theta_method import CrankNicolson, ExplicitEuler, ImplicitEuler, ThetaMethod
+from pdekit.schemes.trbdf2 import TRBDF2
+
+__all__ = [
+    "BDF2",
+    "TRBDF2",
+    "CentralDifference",
+    "CrankNicolson",
+    "ExplicitEuler",
+    "FittedFiniteVolume",
+    "ImplicitEuler",
+    "KellerBox",
+    "Rannacher",
+    "ThetaMethod",
+]

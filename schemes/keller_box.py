@@ -1,0 +1,42 @@
+"""Keller's box scheme."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from attrs import frozen
+
+from pdekit.core import Coefficients, Row, SpatialOperator
+
+
+@frozen
+class KellerBox(SpatialOperator):
+    """Centres V_S = P and V_τ = a P_S + b P + c V in each cell, and eliminates P.
+
+    P at a node is the same from both its cells, which ties their equations together in
+    proportion to width / a.
+    """
+
+    order = 2
+
+    def row(self, nodes: Sequence[Any], equation: Coefficients) -> Row:
+        left, centre, right = nodes
+        before, after = centre - left, right - centre
+        cells = (left + centre) / 2, (centre + right) / 2
+        # The 1e-200 leaves the shares defined where there is no diffusion at all.
+        a_left, a_right = (equation.diffusion(middle) + 1e-200 for middle in cells)
+        b_left, b_right = (equation.convection(middle) for middle in cells)
+        c_left, c_right = (equation.reaction(middle) for middle in cells)
+        total = before * a_right + after * a_left
+        share_left, share_right = before * a_right / total, after * a_left / total
+        diffusion = 2 * a_left * (a_right / total)
+        lower = (diffusion - share_left * b_left) / before
+        upper = (diffusion + share_right * b_right) / after
+        decay_left, decay_right = share_left * c_left / 2, share_right * c_right / 2
+        return Row(
+            stiffness=(
+                lower + decay_left,
+                decay_left + decay_right - lower - upper,
+                upper + decay_right,
+            ),
+            mass=(share_left / 2, 1 / 2, share_right / 2),
+        )

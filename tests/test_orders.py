@@ -1,0 +1,97 @@
+"""Every operator and stepper is held to its declared order, on manufactured solutions."""
+
+import numpy as np
+import pytest
+from helpers import OPERATORS, STEPPERS, observed_order
+from scipy.linalg import expm
+
+from pdekit import PDE, Equation, SinhGrid, UniformGrid, discretize, solve
+from pdekit.problems import Degenerate, Dirichlet, Neumann, Robin, ZeroGamma
+from pdekit.schemes import TRBDF2, CentralDifference, ExplicitEuler, KellerBox, ThetaMethod
+
+GRIDS = {
+    "even": lambda n: UniformGrid(0, 1, n),
+    "uneven": lambda n: SinhGrid(0, 1, n, points=0.3, width=0.5),
+}
+BOUNDARIES = ["dirichlet", "neumann", "robin", "zero gamma", "degenerate"]
+WAVE = (
+    lambda s: 1 + s + np.sin(np.pi * s) * 0.7 + np.sin(2 * np.pi * s) / 8,
+    lambda s: 1 + np.pi * (np.cos(np.pi * s) * 0.7 + np.cos(2 * np.pi * s) / 4),
+    lambda s: -(np.pi**2) * (np.sin(np.pi * s) * 0.7 + np.sin(2 * np.pi * s) / 2),
+)
+STEADY_GROWTH = (lambda t: 2 - t, lambda t: -1 + 0 * t)  # every stepper is exact on this
+OSCILLATION = (lambda t: 2 + np.cos(2 * t), lambda t: -2 * np.sin(2 * t))
+
+
+def manufactured(boundary, clock, scale=0.2):
+    """V = shape(S) · level(t), whose gamma is zero at both ends, with variable coefficients."""
+    (shape, slope, curvature), (level, rate) = WAVE, clock
+
+    degenerate = boundary == "degenerate"
+
+    def a(s, t):
+        return scale * (s * s if degenerate else 1 + s) * (1 + s * (1 + t) / 3)
+
+    def b(s, t):
+        return scale * (s if degenerate else 1) * (2 - 3 * s) * (1 + t / 2)
+
+    def source(s, t):
+        operator = a(s, t) * curvature(s) + b(s, t) * slope(s) - s * shape(s) / 2
+        return -rate(t) * shape(s) - level(t) * operator
+
+    def end(s, sign):
+        return {
+            "dirichlet": Dirichlet(lambda t: shape(s) * level(t)),
+            "neumann": Neumann(lambda t: slope(s) * level(t)),
+            "robin": Robin(2, sign, lambda t: (2 * shape(s) + sign * slope(s)) * level(t)),
+            "zero gamma": ZeroGamma(),
+            "degenerate": ZeroGamma() if s else Degenerate(),
+        }[boundary]
+
+    equation = Equation(a, b, lambda s: -s / 2, source, geometric=degenerate)
+    pde = PDE(equation, lambda s: shape(s) * level(1), 1, end(0, -1), end(1, 1))
+    return pde, lambda s: shape(s) * level(0)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.parametrize("operator", OPERATORS, ids=repr)
+def test_order_in_space(operator, grid, boundary):
+    pde, exact = manufactured(boundary, STEADY_GROWTH)
+    solutions = [solve(pde, GRIDS[grid](n), operator, TRBDF2(), 50) for n in (160, 320)]
+    start = 0.1 if boundary == "degenerate" else 0  # Wang's first cells are first order
+    errors = [abs(s.values - exact(s.nodes))[s.nodes >= start].max() for s in solutions]
+    assert observed_order(errors) == pytest.approx(operator.order, abs=0.15)
+    assert errors[-1] < 300 * 320.0**-operator.order
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.parametrize("operator", OPERATORS, ids=repr)
+@pytest.mark.parametrize("stepper", [*STEPPERS, ThetaMethod(0.7)], ids=repr)
+def test_order_in_time(stepper, operator, grid, boundary):
+    pde, exact = manufactured(boundary, OSCILLATION, 0.002 if stepper == ExplicitEuler() else 0.2)
+    values = [solve(pde, GRIDS[grid](12), operator, stepper, n).values for n in (200, 400, 800)]
+    changes = abs(np.diff(values, axis=0)).max(axis=1)
+    assert observed_order(changes) == pytest.approx(stepper.order, abs=0.15)
+    assert abs(values[-1] - exact(GRIDS[grid](12).nodes)).mean() < 0.2
+
+
+@pytest.mark.parametrize("power", [1, 2], ids=["equal", "graded"])
+@pytest.mark.parametrize("stepper", STEPPERS, ids=repr)
+def test_steppers_converge_to_the_matrix_exponential(stepper, power):
+    pde = PDE(Equation(0.01, 0.1, -1), lambda s: np.sin(np.pi * s), 1, Dirichlet(0), ZeroGamma())
+    system = discretize(pde, UniformGrid(0, 1, 6), KellerBox())
+    generator = np.linalg.solve(system.mass.toarray(), system.stiffness.toarray())
+    exact = expm(generator) @ pde.terminal(system.nodes)
+    errors = [
+        abs(solve(pde, system.nodes, KellerBox(), stepper, times).values - exact).max()
+        for times in (1 - np.linspace(1, 0, n + 1) ** power for n in (200, 400))
+    ]
+    assert observed_order(errors) == pytest.approx(stepper.order, abs=0.15)
+
+
+def test_the_heat_equation():
+    heat = PDE(Equation(diffusion=1), np.sin, 0.5, Dirichlet(0), Dirichlet(0))
+    solution = solve(heat, UniformGrid(0, np.pi, 400), CentralDifference(), TRBDF2(), 200)
+    assert solution.value(1.0) == pytest.approx(np.exp(-0.5) * np.sin(1), abs=3e-6)
