@@ -6,12 +6,13 @@ from typing import Any
 import typer
 from numba.core import event
 
-from pdekit.cli import research
+from pdekit.cli import research, verification
 
 __all__ = ["main"]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(research.compare)
+app.command()(verification.verify)
 
 
 @app.callback()
