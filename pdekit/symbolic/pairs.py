@@ -75,6 +75,8 @@ def von_neumann(operator: SpatialOperator, stepper: TimeStepper) -> Iterator[Fin
         for weights in (row.stiffness, row.mass_weights)
     )
     limit = sympy.oo if reach == sympy.oo else sympy.factor(-reach * mass / stiffness)
+    if limit.has(sympy.Piecewise) and limit.subs(B, size) == limit.subs(B, -size):
+        limit = limit.subs(B, size).subs(size, abs(B))
     text = (
         "no step is stable for the sawtooth, so k ="
         if limit == 0
