@@ -1,23 +1,39 @@
-"""The Black–Scholes model."""
+"""The Black–Scholes model, with term structures and local volatility."""
 
+from typing import Any
+
+import numpy as np
 from attrs import field, frozen
 
-from pdekit.core import Equation, checks
+from pdekit.core import Coefficient, Equation, arity, checks, evaluate
+from pdekit.problems.curves import jump_times
 from pdekit.problems.model import Model
 
 
 @frozen
 class BlackScholes(Model):
-    """dS = (rate − dividend_yield) S dt + volatility S dW, with continuous yearly rates."""
+    """dS = (rate − dividend_yield) S dt + volatility S dW, with continuous yearly rates.
 
-    rate: float = field(validator=checks.Number())
-    volatility: float = field(validator=checks.Number(at_least=0))
-    dividend_yield: float = field(default=0.0, validator=checks.Number())
+    Each is a number, a function of calendar time, or a piecewise curve. The volatility may also
+    be a function of (S, t) or a `VolatilityTable`.
+    """
+
+    rate: Coefficient = field(validator=checks.Number(or_callable=True))
+    volatility: Coefficient = field(validator=checks.Number(at_least=0, or_callable=True))
+    dividend_yield: Coefficient = field(default=0.0, validator=checks.Number(or_callable=True))
+
+    @property
+    def stopping_times(self) -> list[float]:
+        return jump_times(self.rate, self.volatility, self.dividend_yield)
 
     def equation(self) -> Equation:
-        return Equation(
-            diffusion=lambda spot: (self.volatility * spot) ** 2 / 2,
-            convection=lambda spot: (self.rate - self.dividend_yield) * spot,
-            reaction=-self.rate,
-            geometric=True,
+        def diffusion(spot: Any, t: Any) -> Any:
+            local = arity(self.volatility) > 1
+            sigma = evaluate("volatility", self.volatility, *((spot, t) if local else (t,)))
+            if (sigma < 0).any():
+                raise ValueError(f"volatility falls to {np.min(sigma):g}; it must not be negative")
+            return (sigma * spot) ** 2 / 2
+
+        return self.risk_neutral(
+            diffusion if callable(self.volatility) else lambda spot: diffusion(spot, 0)
         )

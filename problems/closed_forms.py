@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdekit.core import checks
+from pdekit.core import Problem, arity, checks
 from pdekit.problems.black_scholes import BlackScholes
+from pdekit.problems.curves import integral
 from pdekit.problems.exercise import European
+from pdekit.problems.log_price import LogPrice
 from pdekit.problems.option import Option
 from pdekit.problems.payoffs import Call, Put
 
@@ -41,16 +43,21 @@ def black_scholes_formula(
     )
 
 
-def closed_form(option: Option, spot: ArrayLike, t: float = 0.0) -> Greeks:
-    """The Black–Scholes value and Greeks of a European call or put at calendar time t."""
+def closed_form(option: Problem, spot: ArrayLike, t: float = 0.0) -> Greeks:
+    """The Black–Scholes value and Greeks of a European call or put at calendar time t.
+
+    Rates and variance that depend on time enter by their averages, and vega and rho are with
+    respect to those.
+    """
+    option = option.option if isinstance(option, LogPrice) else option
     model, payoff = getattr(option, "model", None), getattr(option, "payoff", None)
     if not (
-        isinstance(model, BlackScholes)
+        isinstance(option, Option)
+        and option.is_plain
+        and option.exercise == European()
+        and isinstance(model, BlackScholes)
+        and arity(model.volatility) < 2
         and isinstance(payoff, Call | Put)
-        and option
-        == Option(
-            payoff, option.maturity, model, European(), lower=option.lower, upper=option.upper
-        )
     ):
         raise ValueError(
             f"there is no closed form for {option!r}; "
@@ -60,13 +67,24 @@ def closed_form(option: Option, spot: ArrayLike, t: float = 0.0) -> Greeks:
     spots = checks.finite_array("spot", spot)
     checks.refuse("spot", spots, spots < 0, "pass a spot of at least 0")
     tiny = 1e-100  # in place of a zero, whose limit the formula then reaches by itself
+    tau = max(option.maturity - t, tiny)
+    rate, dividend_yield, variance = (
+        integral(name, getattr(model, name), t, option.maturity, power) / tau
+        for name, power in (("rate", 1), ("dividend_yield", 1), ("volatility", 2))
+    )
+    sign, strike = 1 if isinstance(payoff, Call) else -1, max(payoff.strike, tiny**2)
     with np.errstate(over="ignore", under="ignore"):
-        return black_scholes_formula(
-            1 if isinstance(payoff, Call) else -1,
+        greeks = black_scholes_formula(
+            sign,
             np.maximum(spots, tiny),
-            max(payoff.strike, tiny**2),
-            max(option.maturity - t, tiny),
-            model.rate,
-            max(model.volatility, tiny),
-            model.dividend_yield,
+            strike,
+            tau,
+            rate,
+            max(variance**0.5, tiny),
+            dividend_yield,
         )
+    if not model.equation().varies_in_time:
+        return greeks
+    now = model.equation().at(t)  # theta follows the coefficients of the moment
+    change = now.diffusion(spots) * greeks.gamma + now.convection(spots) * greeks.delta
+    return greeks._replace(theta=-change - now.reaction(spots) * greeks.value)

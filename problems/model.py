@@ -5,26 +5,51 @@ from typing import Any
 
 import numpy as np
 
-from pdekit.core import Equation
+from pdekit.core import Coefficient, Equation, evaluate
+from pdekit.problems.curves import integral, jump_times
 
 
 class Model(ABC):
     """A stock's dynamics. A subclass has a `rate` and a `dividend_yield`, and writes `equation`."""
 
-    rate: float
-    dividend_yield: float
+    rate: Coefficient
+    dividend_yield: Coefficient
 
     @abstractmethod
     def equation(self) -> Equation:
         """The pricing equation in the spot."""
 
+    @property
+    def stopping_times(self) -> list[float]:
+        """The calendar times at which a coefficient jumps."""
+        return jump_times(self.rate, self.dividend_yield)
+
+    def risk_neutral(self, diffusion: Coefficient, geometric: bool = True) -> Equation:
+        """The equation with this diffusion, the forward's drift, and discounting."""
+        rate, dividend_yield = self.rate, self.dividend_yield
+        if not (callable(rate) or callable(dividend_yield)):
+            return Equation(
+                diffusion, lambda spot: (rate - dividend_yield) * spot, -rate, geometric=geometric
+            )
+        return Equation(
+            diffusion,
+            lambda spot, t: (
+                (evaluate("rate", rate, t) - evaluate("dividend_yield", dividend_yield, t)) * spot
+            ),
+            lambda spot, t: -evaluate("rate", rate, t),
+            geometric=geometric,
+        )
+
     def discount(self, start: Any, end: Any) -> Any:
         """The value at calendar time `start` of 1 paid at `end`."""
-        return np.exp(-self.rate * (end - start))
+        return np.exp(-integral("rate", self.rate, start, end))
 
     def growth(self, start: Any, end: Any) -> Any:
         """The forward for `end` over the spot at `start`."""
-        return np.exp((self.rate - self.dividend_yield) * (end - start))
+        return np.exp(
+            integral("rate", self.rate, start, end)
+            - integral("dividend_yield", self.dividend_yield, start, end)
+        )
 
     def deviation(self, spot: float, maturity: float) -> float:
         """About one standard deviation of ln S at the maturity, from this spot."""

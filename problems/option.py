@@ -4,7 +4,7 @@ from typing import Any
 
 from attrs import field, frozen
 
-from pdekit.core import PDE, Array, Boundary, Problem, Profile, checks
+from pdekit.core import PDE, Array, Boundary, Event, Problem, Profile, checks
 from pdekit.problems.exercise import European, Exercise
 from pdekit.problems.model import Model
 from pdekit.problems.payoffs import Payoff
@@ -27,6 +27,11 @@ class Option(Problem):
     lower: Boundary | None = field(default=None, kw_only=True, validator=_BOUNDARY)
     upper: Boundary | None = field(default=None, kw_only=True, validator=_BOUNDARY)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has no more than a payoff, a model and an exercise right."""
+        return True
+
     def value_without_volatility(self, spot: Any, t: Any) -> Any:
         """The value at calendar time t if the stock followed its forward."""
         forward = spot * self.model.growth(t, self.maturity)
@@ -34,6 +39,8 @@ class Option(Problem):
 
     def pose(self, nodes: Array) -> PDE:
         checks.Number(at_least=0).check("the grid's lowest spot", nodes[0])
+        if self.exercise != European():
+            raise ValueError("exercise is early; use binomial_tree")
         return PDE(
             self.model.equation(),
             Profile(self.payoff, self.payoff.kinks),
@@ -42,4 +49,5 @@ class Option(Problem):
             or self.payoff.boundary(lambda t: self.value_without_volatility(nodes[0], t)),
             self.upper
             or self.payoff.boundary(lambda t: self.value_without_volatility(nodes[-1], t)),
+            events=[Event(time) for time in self.model.stopping_times],
         )

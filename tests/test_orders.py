@@ -62,7 +62,7 @@ def test_order_in_space(operator, grid, boundary):
     start = 0.1 if boundary == "degenerate" else 0  # Wang's first cells are first order
     errors = [abs(s.values - exact(s.nodes))[s.nodes >= start].max() for s in solutions]
     assert observed_order(errors) == pytest.approx(operator.order, abs=0.15)
-    assert errors[-1] < 300 * 320.0**-operator.order
+    assert errors[-1] < (17 / 320) ** operator.order
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)

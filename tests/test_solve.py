@@ -98,13 +98,13 @@ def test_greeks_between_nodes(operator, grid):
 @pytest.mark.parametrize("operator", OPERATORS, ids=repr)
 def test_smoothing_gives_a_steady_order_wherever_the_strike_falls(operator):
     errors = []
-    for n in (141, 282):
+    for n in (71, 284):
         coarse, fine = (
             solve(PUT, LogGrid(15, 700, n), operator, TRBDF2(), m, smoothing=True)
             for m in (200, 400)
         )
         errors.append((4 * fine.value(100) - coarse.value(100)) / 3 - closed_form(PUT, 100).value)
-    assert observed_order(errors) == pytest.approx(operator.order, abs=0.3)
+    assert observed_order(errors) / 2 == pytest.approx(operator.order, abs=0.3)
 
 
 def test_crank_nicolsons_gamma_rings_and_damped_steppers_do_not():

@@ -26,11 +26,13 @@ from pdekit.schemes import (
     BDF2,
     TRBDF2,
     CentralDifference,
+    CompactDifference,
     CrankNicolson,
     ExplicitEuler,
     FittedFiniteVolume,
     ImplicitEuler,
     KellerBox,
+    SmithCompact,
     ThetaMethod,
 )
 from pdekit.symbolic import (
@@ -38,6 +40,7 @@ from pdekit.symbolic import (
     central_row,
     check_coefficients,
     closed_form_residuals,
+    compact_row,
     conservative_form,
     fitted_flux,
     fitted_volume_row,
@@ -82,7 +85,9 @@ def same(found, expected):
     return sympy.simplify(by_name(found) - by_name(expected)) == 0
 
 
-@pytest.mark.parametrize("scheme", [*OPERATORS, *STEPPERS, ThetaMethod(0.3)], ids=repr)
+@pytest.mark.parametrize(
+    "scheme", [*OPERATORS, *STEPPERS, ThetaMethod(0.3), SmithCompact()], ids=repr
+)
 def test_every_built_in_passes(scheme):
     report = verify(scheme)
     assert (report.status, report["order"]) == ("passed", scheme.order)
@@ -99,6 +104,7 @@ DERIVED = {
     CentralDifference(): central_row,
     FittedFiniteVolume(): fitted_volume_row,
     KellerBox(): box_row,
+    CompactDifference(): compact_row,
 }
 
 

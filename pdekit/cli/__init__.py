@@ -12,6 +12,7 @@ __all__ = ["main"]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(research.compare)
+app.command()(research.reproduce)
 app.command()(verification.verify)
 
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from pdekit.cli.options import Plot, drawing
 from pdekit.core import checks
 from pdekit.problems import BlackScholes, Call, Option, Put
 
@@ -18,6 +19,7 @@ def compare(
     dividend_yield: float = 0.0,
     intervals: int = 200,
     steps: int = 200,
+    plot: Plot = None,
 ) -> None:
     """Price one European option by every operator and stepper, beside the closed form."""
     from pdekit import studies
@@ -25,4 +27,35 @@ def compare(
     checks.OneOf("call", "put").check("--kind", kind)
     payoff = Call(strike) if kind == "call" else Put(strike)
     option = Option(payoff, maturity, BlackScholes(rate, volatility, dividend_yield))
-    print(studies.compare(option, spot, intervals, steps))
+    with drawing(plot) as figure:
+        print(table := studies.compare(option, spot, intervals, steps))
+        if figure:
+            from pdekit.plot import error_against_time
+
+            error_against_time(table, figure.add_subplot())
+
+
+def reproduce(
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            help="fvm-vs-fdm, debnath-2022, amsterdam-2020, williams-2010 or demin-2011."
+        ),
+    ] = None,
+    plot: Plot = None,
+) -> None:
+    """Recompute a paper's tables beside its printed figures; with no name, all five papers'.
+
+    With no name, --plot writes one file for each paper, with the paper's name added.
+    """
+    from pdekit.plot.papers import draw
+    from pdekit.studies import papers
+
+    for paper in [name] if name else papers.PAPERS:
+        with drawing(
+            plot if name or not plot else plot.with_stem(f"{plot.stem}-{paper}")
+        ) as figure:
+            tables = papers.reproduce(paper)
+            print(*tables, "", sep="\n\n", end="")
+            if figure:
+                draw(paper, tables, figure)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from pdekit import schemes
+from pdekit.cli.options import Plot, drawing
 from pdekit.core import SpatialOperator, TimeStepper
 
 KINDS = (SpatialOperator, TimeStepper)
@@ -79,13 +80,32 @@ def verify(
             metavar="[SCHEME]...", help="A built-in's name, module:Class, or a .py file."
         ),
     ] = None,
+    plot: Plot = None,
 ) -> None:
-    """Prove each scheme's order and stability from its own formula. Exits 1 unless all pass."""
+    """Prove each scheme's order and stability from its own formula. Exits 1 unless all pass.
+
+    --plot draws the steppers' stability regions.
+    """
     from pdekit import symbolic
     from pdekit.studies.table import Table
 
     reports = []
-    for scheme in [s for target in targets or schemes.__all__ for s in _load(target)]:
+    found_schemes = [s for target in targets or schemes.__all__ for s in _load(target)]
+    with drawing(plot) as figure:
+        if figure:
+            from pdekit.plot import stability_region
+
+            steppers, ax = (
+                [s for s in found_schemes if isinstance(s, TimeStepper)],
+                figure.add_subplot(),
+            )
+            if not steppers:
+                raise ValueError(
+                    "--plot draws steppers, and none is named; name one, or drop --plot"
+                )
+            for stepper in steppers:
+                stability_region(stepper, ax)
+    for scheme in found_schemes:
         try:
             reports.append(symbolic.verify(scheme))
         except Exception as error:  # from the user's formula

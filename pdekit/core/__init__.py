@@ -2,12 +2,13 @@
 
 from pdekit.core import checks
 from pdekit.core.boundary import Boundary, Edge
-from pdekit.core.equation import Coefficients, Equation
+from pdekit.core.equation import Coefficients, Equation, Forcing
 from pdekit.core.functions import Coefficient, arity, evaluate
 from pdekit.core.grid import Grid, LogGrid, SinhGrid, UniformGrid
 from pdekit.core.operator import Row, SpatialOperator, difference_weights, taylor_row
-from pdekit.core.problem import PDE, Problem
+from pdekit.core.problem import PDE, Coordinates, Event, Problem
 from pdekit.core.profile import Profile
+from pdekit.core.setup import Setup
 from pdekit.core.solution import Solution
 from pdekit.core.stability import UnstableError
 from pdekit.core.stepper import Step, TimeStepper
@@ -21,14 +22,18 @@ __all__ = [
     "Boundary",
     "Coefficient",
     "Coefficients",
+    "Coordinates",
     "Edge",
     "Equation",
+    "Event",
+    "Forcing",
     "GradedSteps",
     "Grid",
     "LogGrid",
     "Problem",
     "Profile",
     "Row",
+    "Setup",
     "SinhGrid",
     "Solution",
     "SpatialOperator",

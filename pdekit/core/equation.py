@@ -1,15 +1,50 @@
 """The equation V_τ = a V_SS + b V_S + c V + f, where τ is the time to maturity."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import field, frozen
 
 from pdekit.core.checks import Number
-from pdekit.core.functions import Coefficient, arity, evaluate
+from pdekit.core.functions import Coefficient, arity, differentiate, evaluate
 
 Term = Callable[[Any], Any]
+
+
+class Span(NamedTuple):
+    """The step that an operator tied to time is assembled for."""
+
+    equation: "Equation"
+    middle: Any  # in calendar time
+    size: Any
+
+
+@frozen
+class Forcing:
+    """A source in three parts, plain + ∂gradient/∂S + ∂²curvature/∂S², each a function of (S, t).
+
+    An operator may difference the parts with its own weights.
+    """
+
+    plain: Coefficient = 0.0
+    gradient: Coefficient = 0.0
+    curvature: Coefficient = 0.0
+
+    @property
+    def parts(self) -> tuple[Coefficient, Coefficient, Coefficient]:
+        """The three, by how often each is differentiated."""
+        return self.plain, self.gradient, self.curvature
+
+    def __call__(self, spot: Any, t: Any) -> Any:
+        step = 1e-3 * np.maximum(abs(spot), 1)
+        return sum(
+            differentiate(partial(Equation.term, part, t=t), spot, step)[n]
+            if n
+            else Equation.term(part, spot, t)
+            for n, part in enumerate(self.parts)
+        )
 
 
 @frozen
@@ -24,6 +59,7 @@ class Coefficients:
     reaction: Term
     source: Term
     geometric: bool = False
+    span: Span | None = None
 
 
 @frozen
@@ -51,8 +87,16 @@ class Equation:
         """Whether f is anything but the number zero."""
         return callable(self.source) or self.source != 0
 
-    def at(self, t: Any) -> Coefficients:
-        """The coefficients at calendar time t, which may be a column of times."""
+    @staticmethod
+    def term(function: Coefficient, spot: Any, t: Any) -> Any:
+        """A source, or a part of one, at given spots and calendar times."""
+        return evaluate("source", function, spot, t)
+
+    def at(self, t: Any, step: Any = None) -> Coefficients:
+        """The coefficients at calendar time t, which may be a column of times.
+
+        With `step`, t is the middle of a step of that length.
+        """
 
         def diffusion(spot: Any) -> Any:
             values = evaluate("diffusion", self.diffusion, spot, t)
@@ -66,4 +110,5 @@ class Equation:
             lambda spot: evaluate("reaction", self.reaction, spot, t),
             lambda spot: evaluate("source", self.source, spot, t),
             self.geometric,
+            None if step is None else Span(self, t, step),
         )

@@ -9,17 +9,16 @@ from scipy import sparse
 from pdekit.core.functions import arity
 from pdekit.core.plan import Plan
 from pdekit.core.system import Assembly
+from pdekit.core.timeline import Stretch
 from pdekit.kernels.jit import Array
 from pdekit.kernels.march import Stages, march
 
 # Node × stage per call of the kernel: tables stay in cache, and Ctrl-C is seen between calls.
 TABULATED_CHUNK, CONSTANT_CHUNK = 1 << 15, 1 << 24
 
-Calendar = Callable[[Array], Array]
-
 
 def compiled_loop(
-    assembly: Assembly, plan: Plan, calendar: Calendar, values: Array, record: bool
+    assembly: Assembly, plan: Plan, span: Stretch, values: Array, record: bool
 ) -> Iterator[Array]:
     """Yield blocks of step × node: every step's values if `record`, else the last step's."""
     equation, size = assembly.equation, values.size
@@ -27,15 +26,21 @@ def compiled_loop(
     varies = (
         equation.varies_in_time
         or arity(equation.source) > 1
-        or len(assembly.ends(calendar(plan.times[0]))[0]) > 1
+        or len(assembly.ends(span.calendar(plan.times[0]))[0]) > 1
     )
-    chunk = max(4, (TABULATED_CHUNK if varies or record else CONSTANT_CHUNK) // size)
+    tied = assembly.operator.stepper is not None
+    chunk = max(4, (TABULATED_CHUNK if varies or record or tied else CONSTANT_CHUNK) // size)
     for first in range(0, len(plan.back), chunk):
         part = plan.part(slice(first, first + chunk))
         moments, index = np.unique(part.times, return_inverse=True)
+        steps = None
+        if tied:  # one system for each step, in which a stage of no length joins the next
+            moments, index = part.times[:, -2], np.indices(part.times.shape)[0]
+            lengths = part.slope_weight.sum(axis=1) + part.implicit_weight
+            steps = np.where(lengths > 0, lengths, lengths[min(1, lengths.size - 1)])
         stages = Stages(*part[:4], index.reshape(part.times.shape), part.ends_step)
         block = np.empty((part.ends_step.sum() if record else 0, size))
-        tables = assembly.tables(calendar(moments))
+        tables = assembly.tables(span.calendar(moments), steps)
         march(
             stages,
             tables,
@@ -53,12 +58,12 @@ def compiled_loop(
 
 
 def scipy_loop(
-    assembly: Assembly, plan: Plan, calendar: Calendar, values: Array, record: bool
+    assembly: Assembly, plan: Plan, span: Stretch, values: Array, record: bool
 ) -> Iterator[Array]:
     """`compiled_loop` for any sparse matrices, by SuperLU."""
     from scipy.sparse.linalg import splu
 
-    times = calendar(plan.times)
+    times = span.calendar(plan.times)
     weights, _, constrained = assembly.ends(times[0])
     varies = assembly.equation.varies_in_time or len(weights) > 1
     held = np.zeros(values.size, dtype=bool)

@@ -7,7 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pdekit.core.checks import Count, Instance
 from pdekit.core.equation import Coefficients
+from pdekit.core.stepper import TimeStepper
 from pdekit.kernels.jit import Array
 
 
@@ -32,11 +34,13 @@ class SpatialOperator(ABC):
     """Turns an equation into matrices. A subclass declares `order` and writes `row`.
 
     `reach` is the number of neighbours on each side. With 1, the matrices are tridiagonal and
-    the compiled loop runs; a wider operator takes the scipy path.
+    the compiled loop runs; a wider operator takes the scipy path. An operator whose weights hold
+    the step length names the one `stepper` that it runs with, and reads `equation.span`.
     """
 
     order: ClassVar[int]
     reach: ClassVar[int] = 1
+    stepper: ClassVar[TimeStepper | None] = None
 
     @abstractmethod
     def row(self, nodes: Sequence[Any], equation: Coefficients) -> Row:
@@ -134,3 +138,9 @@ def to_sparse(row_bands: Array) -> sparse.csr_array:
     offsets = range(-reach, reach + 1)
     diagonals = [row_bands[reach + k, max(0, -k) : size - max(0, k)] for k in offsets]
     return sparse.diags_array(diagonals, offsets=list(offsets), format="csr")
+
+
+def check_operator(operator: object) -> None:
+    """Raise unless `operator` is a complete spatial operator."""
+    Instance(SpatialOperator, "CentralDifference()").check("operator", operator)
+    Count().check(f"{type(operator).__name__}.order", getattr(operator, "order", None))

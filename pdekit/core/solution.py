@@ -1,67 +1,95 @@
 """The result of a solve."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core.checks import finite_array, refuse
-from pdekit.core.problem import PDE
-from pdekit.core.profile import local_polynomial
+from pdekit.core.checks import finite_array
+from pdekit.core.grid import nodes_of
+from pdekit.core.march import History, march
+from pdekit.core.problem import posed
+from pdekit.core.setup import Setup
+from pdekit.core.sheet import Sheet
 from pdekit.kernels.jit import Array
 
 
-@frozen(eq=False)
+@frozen(eq=False, repr=False)
 class Solution:
-    """Today's values, and their Greeks at any spot on the grid, for numbers or arrays."""
+    """Today's values, and the Greeks at any spot on the grid, for numbers or arrays.
 
-    nodes: Array
-    values: Array
-    times: Array
-    _pde: PDE = field(repr=False)
-    _order: int = field(repr=False)
-    _surface: Array | None = field(repr=False)
+    `setup` holds the problem and the parts that solved it.
+    """
+
+    setup: Setup
+    _parts: Sequence[History]
+
+    def __repr__(self) -> str:
+        setup = self.setup
+        return (
+            f"<Solution on {self.nodes.size} nodes by {setup.operator!r} and "
+            f"{self.times.size - 1} steps of {setup.stepper!r}>"
+        )
+
+    @property
+    def nodes(self) -> Array:
+        """The nodes that were solved on."""
+        return self._parts[0].today.nodes
+
+    @property
+    def values(self) -> Array:
+        """Today's value at each node."""
+        first, *others = (part.today for part in self._parts)
+        return sum((sheet.profile()(self.nodes) for sheet in others), first.values)
+
+    @property
+    def times(self) -> Array:
+        """The calendar time of each level, from 0 to the maturity."""
+        return self._parts[0].times
 
     @property
     def surface(self) -> Array:
-        """The values at each of the calendar `times` (rows) and `nodes` (columns)."""
-        if self._surface is None:
+        """The values at each of the `times` (rows) and `nodes` (columns)."""
+        total = self._parts[0].surface
+        if total is None:
             raise ValueError("the surface was not kept; pass keep_surface=True to solve")
-        return self._surface
+        for today, times, surface in self._parts[1:]:
+            rows = zip(times, np.asarray(surface), strict=True)
+            total = total + np.array(
+                [evolve(today, values=row, time=t).profile()(self.nodes) for t, row in rows]
+            )
+        return total
 
-    def _jet(self, spot: ArrayLike) -> Any:
-        x = finite_array("spot", spot)
-        low, high = self.nodes[[0, -1]]
-        refuse(
-            "spot",
-            x,
-            (x < low) | (x > high),
-            f"that is off the grid, [{low:g}, {high:g}], so widen the grid",
-        )
-        return local_polynomial(self.nodes, self.values, x.ravel(), self._order + 2).reshape(
-            3, *x.shape
-        )
+    def _total(self, spot: ArrayLike, read: Callable[[Sheet, Array], Array]) -> Any:
+        spots = finite_array("spot", spot)
+        return np.reshape(sum(read(part.today, spots) for part in self._parts), spots.shape)[()]
 
     def value(self, spot: ArrayLike) -> Any:
         """V."""
-        return self._jet(spot)[0]
+        return self._total(spot, lambda sheet, spots: sheet.read(spots)[0])
 
     def delta(self, spot: ArrayLike) -> Any:
         """∂V/∂S."""
-        return self._jet(spot)[1]
+        return self._total(spot, lambda sheet, spots: sheet.read(spots)[1])
 
     def gamma(self, spot: ArrayLike) -> Any:
         """∂²V/∂S²."""
-        return self._jet(spot)[2]
+        return self._total(spot, lambda sheet, spots: sheet.read(spots)[2])
 
     def theta(self, spot: ArrayLike) -> Any:
         """∂V/∂t, per unit of calendar time."""
-        value, delta, gamma = self._jet(spot)
-        x, now = np.asarray(spot, dtype=float), self._pde.equation.at(0.0)
-        return -(
-            now.diffusion(x) * gamma
-            + now.convection(x) * delta
-            + now.reaction(x) * value
-            + now.source(x)
-        )
+        return self._total(spot, Sheet.theta)
+
+
+def run(setup: Setup, keep_surface: bool = False, allow_unstable: bool = False) -> Solution:
+    """Solve with exactly the setup's parts."""
+    nodes = nodes_of(setup.grid)
+    return Solution(
+        setup,
+        [
+            march(pde, nodes, setup, keep_surface, allow_unstable)
+            for pde in posed(setup.problem, nodes)
+        ],
+    )

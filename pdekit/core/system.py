@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pdekit.core.boundary import Boundary, Edge
-from pdekit.core.checks import Count, Instance, Number
+from pdekit.core.checks import Instance, Number
 from pdekit.core.equation import Equation
 from pdekit.core.functions import arity, sample
 from pdekit.core.grid import Grid, nodes_of
-from pdekit.core.operator import SpatialOperator, bands, difference_weights
-from pdekit.core.problem import Problem
+from pdekit.core.operator import SpatialOperator, bands, check_operator, difference_weights
+from pdekit.core.problem import Problem, posed
 from pdekit.kernels.jit import Array, Mask
 from pdekit.kernels.march import Tables
 
@@ -57,14 +57,24 @@ class Assembly:
                 weights[:, end, j] = np.ravel(weight) * (1 if edge.evolves else -1)
         return weights, data, np.array([not edge.evolves for edge in edges])
 
-    def tables(self, t: Array) -> Tables:
-        """The tridiagonal system at calendar times t, for the compiled loop."""
+    def tables(self, t: Array, steps: Array | None = None) -> Tables:
+        """The tridiagonal system at calendar times t, for the compiled loop.
+
+        With `steps`, it is the system for the steps of those lengths that arrive at t.
+        """
         weights, end_load, constrained = self.ends(t)
         varies = self.equation.varies_in_time or len(weights) > 1
+        if steps is not None:
+            varies |= self.equation.has_source or bool(np.ptp(steps) > 0)
+            t = t + steps / 2
+            midway = self.ends(t)
+            weights = np.where(constrained[:, None], weights, midway[0])
+            end_load = np.where(constrained, end_load, midway[1])
         moments = t if varies else t[:1]
-        mass, stiffness, load = bands(
-            self.operator, self.nodes, self.equation.at(moments[:, None]), moments.size
+        equation = self.equation.at(
+            moments[:, None], None if steps is None else steps[: moments.size, None]
         )
+        mass, stiffness, load = bands(self.operator, self.nodes, equation, moments.size)
         if not self.equation.has_source:
             load = np.empty((0, self.nodes.size))
         elif load is None:
@@ -116,12 +126,6 @@ class System:
     load: Array
 
 
-def check_operator(operator: object) -> None:
-    """Raise unless `operator` is a complete spatial operator."""
-    Instance(SpatialOperator, "CentralDifference()").check("operator", operator)
-    Count().check(f"{type(operator).__name__}.order", getattr(operator, "order", None))
-
-
 def discretize(
     problem: Problem, grid: Grid | ArrayLike, operator: SpatialOperator, t: float = 0.0
 ) -> System:
@@ -129,7 +133,7 @@ def discretize(
     Instance(Problem, "Option(...) or PDE(...)").check("problem", problem)
     check_operator(operator)
     nodes = nodes_of(grid)
-    pde = problem.pose(nodes)
+    pde = posed(problem, nodes)[0]
     Number(at_least=0, at_most=pde.maturity).check("t", t)
     assembly = Assembly(pde.equation, (pde.lower, pde.upper), nodes, operator)
     mass, stiffness = assembly.interior(t)

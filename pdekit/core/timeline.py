@@ -3,6 +3,7 @@
 import itertools
 import numbers
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import field, frozen
@@ -24,6 +25,19 @@ class GradedSteps:
 
     count: int = field(validator=Count())
     power: float = field(default=2.0, validator=Number(at_least=1, at_most=4))
+
+
+class Stretch(NamedTuple):
+    """The values of τ from one stop to the next."""
+
+    maturity: float
+    start: float
+    end: float
+
+    def calendar(self, tau: Any) -> Any:
+        """Calendar times, a hair inside the stretch, to read data that jump on its side."""
+        hair = 1e-14 * self.maturity
+        return self.maturity - np.clip(tau, self.start + hair, self.end - hair)
 
 
 Steps = int | GradedSteps | ArrayLike

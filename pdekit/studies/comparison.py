@@ -9,7 +9,7 @@ import numpy as np
 
 from pdekit import schemes
 from pdekit.core import SinhGrid, SpatialOperator, TimeStepper, UnstableError, checks
-from pdekit.core.solve import solve
+from pdekit.pricing.solving import solve
 from pdekit.problems import Option, closed_form
 from pdekit.studies.table import Table, progress
 
@@ -17,10 +17,14 @@ MOST_STEPS = 100_000  # beyond this, a conditionally stable pair is reported and
 
 
 def built_in(base: type) -> list[Any]:
-    """One of each class of `base` in `pdekit.schemes` that needs no arguments."""
+    """One of each class of `base` in `pdekit.schemes` that needs no arguments and pairs freely."""
     classes = [getattr(schemes, name) for name in schemes.__all__]
     return [
-        kind() for kind in classes if issubclass(kind, base) and kind is not schemes.ThetaMethod
+        kind()
+        for kind in classes
+        if issubclass(kind, base)
+        and kind is not schemes.ThetaMethod
+        and not getattr(kind, "stepper", None)
     ]
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from pdekit.problems.closed_forms import black_scholes_formula
-from pdekit.symbolic.notation import K, S, S_left, S_right, V, k, q, r, sigma, tau, theta, x
+from pdekit.symbolic.notation import K, S, S_left, S_right, V, k, q, r, sigma, tau, theta, x, z
 from pdekit.symbolic.report import Derivation
 from pdekit.symbolic.tracing import Traced, exact
 
@@ -208,4 +208,62 @@ def closed_form_residuals(kind: str = "call") -> Derivation:
     return Derivation(
         f"Black–Scholes {kind}",
         {name: sympy.expand(e.subs(S, K * sympy.exp(x))) for name, e in residuals.items()},
+    )
+
+
+def compact_row(terms: Terms = BLACK_SCHOLES) -> Derivation:
+    """Σ mⱼ (L p)(Sⱼ) = Σ wⱼ p(Sⱼ) for every parabola p, with m = (1/12 − δ, 10/12, 1/12 + δ).
+
+    δ meets the same condition for the cubic that vanishes at the nodes, but for δ's product with
+    the convection, which is of higher order.
+    """
+    a, b, c = map(sympy.sympify, terms)
+    delta, twelfth = sympy.Dummy(), sympy.Rational(1, 12)
+    even, odd = (twelfth, 10 * twelfth, twelfth), (-delta, 0, delta)
+    mass = [e + o for e, o in zip(even, odd, strict=True)]
+
+    def averaged(weights: Sequence[Any], p: Any, parts: Terms = (a, b, c)) -> Any:
+        return sum(
+            weight * at(part, node) * p.diff(x, n).subs(x, node)
+            for weight, node in zip(weights, NODES, strict=True)
+            for part, n in zip(parts, (2, 1, 0), strict=True)
+        )
+
+    cubic = sympy.prod(x - node for node in NODES)
+    skew = {delta: -averaged(even, cubic) / averaged(odd, cubic, (a, 0, 0)).diff(delta)}
+    basis = [
+        sympy.prod((x - other) / (node - other) for other in NODES if other != node)
+        for node in NODES
+    ]
+    return row(
+        "Compact differences",
+        [averaged(mass, p).subs(skew) for p in basis],
+        [m.subs(skew) for m in mass],
+    )
+
+
+@functools.cache
+def smith_parameters() -> Derivation:
+    """Θ, Σ and Ω of Smith's scheme for V_τ = κ V_xx − u V_x − r V, with mean-square spacing b.
+
+    The scheme should multiply exp(z x) as the equation does, to as high a power of z as it can.
+    """
+    kappa, spread = sympy.symbols("kappa b", positive=True)
+    u, big_theta, big_sigma, omega = sympy.symbols("u Theta Sigma Omega", real=True)
+    half = sympy.Rational(1, 2)
+    dx, dxx = z + spread * z**3 / 6, z**2 + spread * z**4 / 12
+    mixing = (kappa + big_sigma * k * u**2) / 2
+    new = 1 / k + u * (half - big_sigma) * dx + (omega - mixing) * dxx
+    old = 1 / k - u * (half + big_sigma) * dx + (omega + mixing) * dxx
+    exponent = k * (kappa * z**2 - u * z)
+    error = sympy.expand(new * sum(exponent**n / sympy.factorial(n) for n in range(5)) - old)
+    (best_omega,) = sympy.solve(error.coeff(z, 3), omega)
+    (best_sigma,) = sympy.solve(error.coeff(z, 4).subs(omega, best_omega), big_sigma)
+    even = 1 + big_theta * (r * k) ** 2
+    (best_theta,) = sympy.solve(
+        (even + r * k / 2) * sympy.exp(-r * k) - (even - r * k / 2), big_theta
+    )
+    return Derivation(
+        "Smith's parameters",
+        {"Theta": best_theta, "Sigma": sympy.factor(best_sigma), "Omega": sympy.expand(best_omega)},
     )

@@ -4,16 +4,19 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import sympy
+from attrs import evolve
 
-from pdekit.core import Row, SpatialOperator
+from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.core.equation import Span
 from pdekit.symbolic.deciding import is_nonnegative
 from pdekit.symbolic.notation import S, a, b, c, f, h
 from pdekit.symbolic.report import Finding, UndecidedError
 from pdekit.symbolic.series import Expander
-from pdekit.symbolic.tracing import trace_row, traced_coefficients
+from pdekit.symbolic.tracing import Traced, exact, trace_row, traced_coefficients
 
 KAPPA = sympy.Symbol("kappa", real=True)  # neighbouring cells are h ∓ κh²: any smooth stretching
 PECLET = sympy.Symbol("Pe", real=True)  # b h / a
+MESH_RATIO = sympy.Symbol("nu", positive=True)  # k / h²
 BRANCHES = (sympy.Piecewise, sympy.Abs, sympy.sign)
 
 
@@ -45,6 +48,20 @@ def order_findings(
         else Finding("order", "failed", f"declared {declared}, but it is {order}{where}", order)
     )
     yield Finding("leading error", "found", "", leading)
+
+
+class _Steady:
+    """An `Equation` with constant coefficients, for an operator that is tied to time."""
+
+    def __init__(self, terms: Sequence[Any]) -> None:
+        self.terms, self.source = terms, terms[3]
+
+    def at(self, t: Any) -> Coefficients:
+        span = Span(self, 0, Traced(MESH_RATIO * h**2))  # type: ignore[arg-type]
+        return evolve(traced_coefficients(self.terms, False), span=span)
+
+    def term(self, function: Any, spot: Any, t: Any) -> Traced:
+        return Traced(function(exact(spot)) if callable(function) else exact(function))
 
 
 def _truncation(
@@ -100,12 +117,16 @@ def accuracy(operator: SpatialOperator) -> Iterator[Finding]:
     """Expand the row for general a, b and c on a smoothly stretched grid; the worst case counts."""
     declared, reach = operator.order, operator.reach
     offsets = [j * h + KAPPA * (j * h) ** 2 for j in range(-reach, reach + 1)]
-    rows = {
-        geometric: trace_row(
-            operator, [S + d for d in offsets], traced_coefficients((a, b, c, f), geometric)
-        )
-        for geometric in (False, True)
-    }
+    tied, nodes = operator.stepper is not None, [S + d for d in offsets]
+    if tied:
+        yield Finding("scope", "found", "constant coefficients, with steps k = ν h²")
+        constants = [lambda _, term=term: term(S) for term in (a, b, c)]
+        rows = {False: trace_row(operator, nodes, _Steady([*constants, f]).at(0))}
+    else:
+        rows = {
+            geometric: trace_row(operator, nodes, traced_coefficients((a, b, c, f), geometric))
+            for geometric in (False, True)
+        }
     cases = []
     for geometric, row in rows.items():
         if geometric and row == rows[False]:
@@ -114,6 +135,8 @@ def accuracy(operator: SpatialOperator) -> Iterator[Finding]:
         for sign in ("positive", "negative") if branches else ("real",):
 
             def derivative(function: Any, n: int, sign: str = sign) -> Any:
+                if tied and n and function != f:
+                    return sympy.S.Zero
                 kind = "real" if n else {a: "positive", b: sign}.get(function, "real")
                 return derivative_symbol(function, n, "S", **{kind: True})
 

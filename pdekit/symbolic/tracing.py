@@ -34,7 +34,7 @@ class exprel(sympy.Function):  # type: ignore[misc]
 
 @functools.cache
 def _exact_float(number: float) -> Any:
-    if abs(number) < 1e-100:
+    if abs(number) < 1e-11:
         return sympy.S.Zero  # a guard against dividing by zero
     for unit in (sympy.S.One, sympy.pi, sympy.sqrt(2 * sympy.pi)):
         ratio = Fraction(number / float(unit)).limit_denominator(100_000 if unit == 1 else 12)
@@ -109,6 +109,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": lambda condition, yes, no: sympy.Piecewise((yes, condition), (no, True)),
     "clip": lambda x, low, high: _UFUNCS["minimum"](_UFUNCS["maximum"](x, low), high),
+    "any": lambda condition: condition,
     "zeros_like": lambda x: sympy.S.Zero,
     "ones_like": lambda x: sympy.S.One,
     "full_like": lambda x, value: value,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from pdekit.core import SpatialOperator, TimeStepper, checks
-from pdekit.core.system import check_operator
+from pdekit.core.operator import check_operator
 from pdekit.symbolic import operators, pairs, steppers
 from pdekit.symbolic.report import Finding, Report, UndecidedError
 
@@ -30,7 +30,8 @@ def _findings(scheme: SpatialOperator | TimeStepper) -> Iterator[Finding]:
         )
         return
     yield from _attempt("order", operators.accuracy, scheme)
-    yield from _attempt("monotone", operators.monotonicity, scheme)
+    if scheme.stepper is None:
+        yield from _attempt("monotone", operators.monotonicity, scheme)
 
 
 def verify(scheme: SpatialOperator | TimeStepper, stepper: TimeStepper | None = None) -> Report:

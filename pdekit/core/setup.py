@@ -1,0 +1,55 @@
+"""Everything that a solve is told."""
+
+from typing import Any
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from pdekit.core.checks import Count, Instance
+from pdekit.core.grid import Grid, nodes_of
+from pdekit.core.operator import SpatialOperator, check_operator
+from pdekit.core.problem import Problem
+from pdekit.core.stepper import TimeStepper
+from pdekit.core.timeline import GradedSteps
+
+
+@frozen(eq=False)
+class Setup:
+    """The arguments of `solve`, as one value. `attrs.evolve` makes a variation."""
+
+    problem: Problem = field(validator=Instance(Problem, "Option(...) or PDE(...)"))
+    grid: Any
+    operator: SpatialOperator
+    stepper: TimeStepper = field(validator=Instance(TimeStepper, "CrankNicolson()"))
+    steps: Any
+    smoothing: bool = field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        check_operator(self.operator)
+        if self.operator.stepper not in (None, self.stepper):
+            raise ValueError(
+                f"stepper is {self.stepper!r}, but {self.operator!r} ties space to time; "
+                f"pass {self.operator.stepper!r}"
+            )
+
+    def refined(self, space: int = 2, time: int = 2) -> "Setup":
+        """With `space` times as many intervals and `time` times as many steps."""
+        Count().check("space", space)
+        Count().check("time", time)
+        if isinstance(self.grid, Grid) and hasattr(self.grid, "intervals"):
+            grid = evolve(self.grid, intervals=self.grid.intervals * space)  # type: ignore[misc]
+        else:
+            grid = _subdivided(nodes_of(self.grid), space)
+        if isinstance(self.steps, GradedSteps):
+            steps = evolve(self.steps, count=self.steps.count * time)
+        else:
+            steps = self.steps * time if np.ndim(self.steps) == 0 else _subdivided(self.steps, time)
+        return evolve(self, grid=grid, steps=steps)
+
+
+def _subdivided(points: Any, parts: int) -> Any:
+    """Along a monotone cubic, so that smoothly spaced points stay so."""
+    from scipy.interpolate import PchipInterpolator
+
+    count = len(points)
+    return PchipInterpolator(np.arange(count), points)(np.arange((count - 1) * parts + 1) / parts)

@@ -1,0 +1,81 @@
+"""Pictures of one solution."""
+
+from typing import Any
+
+import numpy as np
+
+from pdekit.core import Array, Solution, checks
+from pdekit.plot.canvas import axes, finish
+from pdekit.problems import closed_form
+from pdekit.studies.measuring import Exact, exact_values, label
+
+
+def _spots(solution: Solution, between: tuple[float, float] | None) -> Array:
+    checks.Instance(Solution, "the result of solve").check("solution", solution)
+    spots: Array = getattr(solution.setup.problem, "spot", lambda x, t: x)(solution.nodes, 0.0)
+    return spots if between is None else spots[(spots >= between[0]) & (spots <= between[1])]
+
+
+def value(solution: Solution, ax: Any = None, between: tuple[float, float] | None = None) -> Any:
+    """Today's value against the spot, with the payoff; `between` limits the spots."""
+    ax, spots, problem = axes(ax), _spots(solution, between), solution.setup.problem
+    ax.plot(spots, solution.value(spots), label=label(solution.setup))
+    payoff = getattr(getattr(problem, "option", problem), "payoff", None)
+    if callable(payoff) and "payoff" not in ax.get_legend_handles_labels()[1]:
+        ax.plot(spots, payoff(spots), "k:", label="payoff")
+    return finish(ax, "spot", "value")
+
+
+def surface(solution: Solution, ax: Any = None) -> Any:
+    """The value over spot and time, from a solve with `keep_surface`. Flat Axes get colours."""
+    spots, values = _spots(solution, None), solution.surface
+    ax = axes(ax, projection="3d")
+    if ax.name == "3d":
+        ax.plot_surface(*np.meshgrid(spots, solution.times), values, cmap="viridis")
+        ax.set_zlabel("value")
+        ax.set_box_aspect(None, zoom=0.85)
+    else:
+        ax.figure.colorbar(
+            ax.pcolormesh(spots, solution.times, values, shading="gouraud"), ax=ax, label="value"
+        )
+    return finish(ax, "spot", "time")
+
+
+def error(
+    solution: Solution,
+    ax: Any = None,
+    exact: Exact = None,
+    between: tuple[float, float] | None = None,
+) -> Any:
+    """Today's error against the spot, from the closed form or from `exact(S, t)`."""
+    spots = _spots(solution, between)
+    truth = exact_values(solution.setup.problem, spots, exact)
+    if truth is None:
+        raise ValueError("exact is None, and this problem has no closed form; pass exact")
+    ax = axes(ax)
+    ax.plot(spots, solution.value(spots) - truth, label=label(solution.setup))
+    return finish(ax, "spot", "computed − exact")
+
+
+def greek(
+    solution: Solution,
+    name: str = "delta",
+    ax: Any = None,
+    between: tuple[float, float] | None = None,
+) -> Any:
+    """Delta, gamma or theta against the spot, with the closed form's if there is one."""
+    checks.OneOf("delta", "gamma", "theta").check("name", name)
+    ax, spots, problem = axes(ax), _spots(solution, between), solution.setup.problem
+    ax.plot(spots, getattr(solution, name)(spots), label=label(solution.setup))
+    if (
+        exact_values(problem, spots) is not None
+        and "closed form" not in ax.get_legend_handles_labels()[1]
+    ):
+        ax.plot(
+            spots,
+            getattr(closed_form(problem, spots), name),
+            "k--",
+            lw=1,
+            label="closed form",
+        )
+    return finish(ax, "spot", name)

@@ -1,0 +1,88 @@
+"""Pictures of the studies' tables."""
+
+from typing import Any
+
+import numpy as np
+
+from pdekit.core import TimeStepper
+from pdekit.core.stability import amplification
+from pdekit.extras import require
+from pdekit.plot.canvas import axes, finish
+from pdekit.studies import Table
+
+
+def convergence(table: Table, ax: Any = None) -> Any:
+    """A convergence table's error, or else its changes, against intervals on logarithmic axes."""
+    column = "error" if "error" in table.columns else "change"
+    ax, order = axes(ax), table.rows[-1].get("order")
+    name = table.title + ("" if order is None else f" (order {order:.2f})")
+    ax.loglog(table["intervals"], abs(table[column]), "o-", label=name)
+    ax.set_xticks(table["intervals"], [str(n) for n in table["intervals"]])
+    ax.set_xticks([], minor=True)
+    return finish(ax, "intervals", f"|{column}|")
+
+
+def error_against_time(table: Table, ax: Any = None) -> Any:
+    """Error against seconds, from `studies.error_against_time` or `studies.compare`."""
+    ax = axes(ax)
+    if "scheme" in table.columns:
+        for scheme in dict.fromkeys(table["scheme"]):
+            rows = table["scheme"] == scheme
+            ax.loglog(table["seconds"][rows], abs(table["error"][rows]), "o-", label=scheme)
+        return finish(ax, "seconds", "|error|")
+    operators, steppers = (list(dict.fromkeys(table[name])) for name in ("operator", "stepper"))
+    markers = "osD^vP*X"
+    for row in (row for row in table.rows if "error" in row):
+        style = f"C{operators.index(row['operator'])}{markers[steppers.index(row['stepper'])]}"
+        ax.loglog(row["ms"] / 1e3, abs(row["error"]), style, alpha=0.8)
+    for i, operator in enumerate(operators):
+        ax.plot([], [], f"C{i}-", lw=6, label=operator)
+    for marker, stepper in zip(markers, steppers, strict=False):
+        ax.plot([], [], f"k{marker}", label=stepper)
+    return finish(ax, "seconds", "|error|")
+
+
+def l2_error(table: Table, ax: Any = None) -> Any:
+    """The L² error against calendar time."""
+    ax = axes(ax)
+    ax.plot(table["time"], table["l2_error"], label=table.title)
+    return finish(ax, "time", "L² error")
+
+
+def stability_map(table: Table, ax: Any = None) -> Any:
+    """The error's size, or else the largest value's, over (ΔS, Δt); crosses mark instability."""
+    column = "error" if "error" in table.columns else "largest"
+    (spacings, across), (steps, up) = (
+        np.unique(table[name], return_inverse=True) for name in ("spacing", "time_step")
+    )
+    sizes = np.full((steps.size, spacings.size), np.nan)
+    sizes[up, across] = np.clip(abs(table[column]), 1e-12, 1e3)
+    ax, unstable = axes(ax), ~table["stable"]
+    image = ax.imshow(
+        sizes,
+        origin="lower",
+        aspect="auto",
+        cmap="viridis_r",
+        norm=require("matplotlib.colors", "plot").LogNorm(),
+    )
+    ax.figure.colorbar(image, ax=ax, label=f"|{column}|, capped at 1000")
+    if unstable.any():
+        ax.plot(across[unstable], up[unstable], "rx", label="predicted unstable")
+    for axis, ticks in ((ax.xaxis, spacings), (ax.yaxis, steps)):
+        shown = np.arange(0, ticks.size, 1 + ticks.size // 11)
+        axis.set_ticks(shown, [f"{tick:.2g}" for tick in ticks[shown]])
+    finish(ax, "ΔS", "Δt", table.title).grid(False)
+    return ax
+
+
+def stability_region(stepper: TimeStepper, ax: Any = None) -> Any:
+    """The edge of the z = λk for which the stepper damps V' = λV; the stable side is shaded."""
+    ax = axes(ax)
+    real, imaginary = np.meshgrid(np.linspace(-6, 13, 240), np.linspace(-7, 7, 180))
+    growth = amplification(stepper, (real + 1j * imaginary).ravel()).reshape(real.shape)
+    colour = ax.plot(
+        [], [], label=repr(stepper) if "object at" not in repr(stepper) else type(stepper).__name__
+    )[0].get_color()
+    ax.contour(real, imaginary, growth, [1], colors=[colour])
+    ax.contourf(real, imaginary, growth, [0, 1], colors=[colour], alpha=0.08)
+    return finish(ax, "Re z", "Im z", "Stable where shaded")

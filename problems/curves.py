@@ -1,0 +1,113 @@
+"""Rates, yields and volatilities that vary."""
+
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+from numpy.typing import ArrayLike
+
+from pdekit.core import Array, Coefficient, checks, evaluate
+
+
+def _floats(values: ArrayLike) -> tuple[float, ...]:
+    return tuple(checks.finite_array("the curve", values).ravel().tolist())
+
+
+@frozen
+class _Curve:
+    times: tuple[float, ...] = field(converter=_floats)
+    values: tuple[float, ...] = field(converter=_floats)
+
+    def __attrs_post_init__(self) -> None:
+        checks.increasing("times", self.times, at_least=1)
+        checks.Number(at_least=0).check("times[0]", self.times[0])
+        if len(self.values) != len(self.times):
+            raise ValueError(
+                f"values has {len(self.values)} entries; pass one for each of the "
+                f"{len(self.times)} times"
+            )
+
+
+@frozen
+class PiecewiseConstant(_Curve):
+    """`values[i]` holds up to calendar time `times[i]`, and the last one holds for good."""
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.times[0] == 0 and len(self.times) > 1:
+            raise ValueError(
+                "times[0] is 0, so values[0] would never hold; pass the time at which each "
+                "value ends"
+            )
+
+    def __call__(self, t: Any) -> Array:
+        return np.asarray(np.take(self.values, np.searchsorted(self.times, t), mode="clip"))
+
+
+@frozen
+class PiecewiseLinear(_Curve):
+    """Straight lines through the `values` at calendar `times`, and flat beyond them."""
+
+    def __call__(self, t: Any) -> Array:
+        return np.asarray(np.interp(t, self.times, self.values))
+
+
+def _rows(values: ArrayLike) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(_floats, np.atleast_2d(checks.finite_array("volatilities", values))))
+
+
+@frozen
+class VolatilityTable:
+    """Local volatility with a row for each time and a column for each spot.
+
+    It is bilinear within the table and flat beyond it.
+    """
+
+    spots: tuple[float, ...] = field(converter=_floats)
+    times: tuple[float, ...] = field(converter=_floats)
+    volatilities: tuple[tuple[float, ...], ...] = field(converter=_rows)
+
+    def __attrs_post_init__(self) -> None:
+        shape = (
+            checks.increasing("times", self.times, 1).size,
+            checks.increasing("spots", self.spots, 1).size,
+        )
+        table = np.array(self.volatilities)
+        if table.shape != shape:
+            raise ValueError(f"volatilities has shape {table.shape}; pass times × spots, {shape}")
+        checks.refuse("volatilities", table, table < 0, "pass a volatility of at least 0")
+
+    def __call__(self, spot: Any, t: Any) -> Array:
+        from scipy.ndimage import map_coordinates
+
+        places = (
+            np.interp(x, axis, np.arange(len(axis)))
+            for x, axis in ((t, self.times), (spot, self.spots))
+        )
+        rows, columns = np.broadcast_arrays(*places)
+        found = map_coordinates(
+            np.array(self.volatilities), [rows.ravel(), columns.ravel()], order=1, mode="nearest"
+        )
+        return np.reshape(found, rows.shape)
+
+
+def jump_times(*curves: Coefficient) -> list[float]:
+    """The times at which any of the curves is discontinuous."""
+    return [t for curve in curves if isinstance(curve, PiecewiseConstant) for t in curve.times[:-1]]
+
+
+def integral(name: str, curve: Coefficient, start: Any, end: Any, power: int = 1) -> Any:
+    """∫ curve^power dt, by Gauss's rule on panels that break at a piecewise curve's times."""
+    if not callable(curve):
+        return curve**power * (end - start)
+    start, end = np.broadcast_arrays(start, end)
+    first, last = min(start.min(), end.min()), max(start.max(), end.max())
+    knots: Array = np.clip(getattr(curve, "times", ()), first, last)
+    cuts = np.unique(
+        np.concatenate([np.linspace(first, last, 129), knots, start.ravel(), end.ravel()])
+    )
+    abscissae, weights = np.polynomial.legendre.leggauss(3)
+    lengths = np.diff(cuts)[:, None]
+    heights = evaluate(name, curve, cuts[:-1, None] + lengths * (abscissae + 1) / 2) ** power
+    running = np.concatenate([[0], np.cumsum((heights * weights * lengths / 2).sum(axis=1))])
+    return np.interp(end, cuts, running) - np.interp(start, cuts, running)

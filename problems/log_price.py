@@ -1,0 +1,95 @@
+"""An option posed in the logarithm of the spot."""
+
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from pdekit.core import (
+    PDE,
+    Array,
+    Boundary,
+    Coefficient,
+    Coordinates,
+    Equation,
+    Event,
+    Problem,
+    Profile,
+    checks,
+    evaluate,
+)
+from pdekit.problems.black_scholes import BlackScholes
+from pdekit.problems.curves import integral, jump_times
+from pdekit.problems.option import Option
+
+
+@frozen
+class LogPrice(Problem):
+    """An option on nodes x = ln S, where Black–Scholes has constant coefficients.
+
+    The solution is still read at spots. With `inflation` R, a number or a function of time, each
+    node's spot grows as exp(x + ∫R dt); R = rate − dividend_yield − volatility² / 2 removes the
+    drift. The option's own `lower` and `upper`, if given, are conditions in x.
+    """
+
+    option: Option = field(validator=checks.Instance(Option, "Option(...)"))
+    inflation: Coefficient = field(default=0.0, validator=checks.Number(or_callable=True))
+
+    def spot(self, x: Any, t: Any) -> Any:
+        """The spot at node x at calendar time t."""
+        return np.exp(x + integral("inflation", self.inflation, 0.0, t))
+
+    def state(self, spot: Any, t: Any) -> Any:
+        """The x of a spot at calendar time t."""
+        return np.log(spot) - integral("inflation", self.inflation, 0.0, t)
+
+    def _in_x(self, profile: Profile, t: float) -> Profile:
+        return Profile(
+            lambda x: profile(self.spot(x, t)), [self.state(k, t) for k in profile.kinks if k > 0]
+        )
+
+    def _equation(self, in_spot: Equation) -> Equation:
+        def diffusion(x: Any, t: Any) -> Any:
+            spot = self.spot(x, t)
+            return in_spot.at(t).diffusion(spot) / spot**2
+
+        def convection(x: Any, t: Any) -> Any:
+            spot = self.spot(x, t)
+            return (
+                in_spot.at(t).convection(spot) / spot
+                - diffusion(x, t)
+                - evaluate("inflation", self.inflation, t)
+            )
+
+        def reaction(x: Any, t: Any) -> Any:
+            return in_spot.at(t).reaction(self.spot(x, t))
+
+        terms = diffusion, convection, reaction
+        steady = self.inflation == 0 or (
+            isinstance(self.option.model, BlackScholes) and not callable(self.inflation)
+        )
+        if steady and not in_spot.varies_in_time:
+            return Equation(*(lambda x, term=term: term(x, 0.0) for term in terms))
+        return Equation(*terms)
+
+    def pose(self, nodes: Array) -> PDE:
+        checks.Number(at_most=700).check("the grid's highest ln S", nodes[-1])
+        option = self.option
+        pde = option.pose(np.exp(nodes))
+
+        def usual(x: float) -> Boundary:
+            return option.payoff.boundary(
+                lambda t: option.value_without_volatility(self.spot(x, t), t)
+            )
+
+        lower, upper = option.lower or usual(nodes[0]), option.upper or usual(nodes[-1])
+        events = [*pde.events, *map(Event, jump_times(self.inflation))]
+        return PDE(
+            self._equation(pde.equation),
+            self._in_x(pde.terminal, pde.maturity),
+            pde.maturity,
+            lower,
+            upper,
+            events=events,
+            coordinates=Coordinates(self.state),
+        )
