@@ -33,6 +33,8 @@ def surface(solution: Solution, ax: Any = None) -> Any:
     if ax.name == "3d":
         ax.plot_surface(*np.meshgrid(spots, solution.times), values, cmap="viridis")
         ax.set_zlabel("value")
+        ax.view_init(elev=25, azim=-120)
+        ax.locator_params(nbins=4)
         ax.set_box_aspect(None, zoom=0.85)
     else:
         ax.figure.colorbar(
