@@ -5,8 +5,18 @@ from typing import Any
 
 import numpy as np
 from attrs import field, frozen
+from numpy.typing import ArrayLike
 
-from pdekit.core import checks
+from pdekit.core import Event, Obstacle, Profile, checks
+
+
+def dates(times: ArrayLike) -> tuple[float, ...]:
+    """Calendar times, sorted and without repeats."""
+    array = checks.finite_array("times", times)
+    checks.refuse("times", array, array < 0, "pass calendar times of at least 0")
+    if not array.size:
+        raise ValueError("times is empty; pass at least one")
+    return tuple(np.unique(array).tolist())
 
 
 class Exercise:
@@ -14,6 +24,18 @@ class Exercise:
 
     times: tuple[float, ...] = ()
     start: float = math.inf
+
+    def events(self, payoff: Profile) -> list[Event]:
+        """On each of `times` the holder takes the better of the option and the payoff."""
+        return [
+            Event(time, lambda value, nodes: value.maximum(payoff, nodes)) for time in self.times
+        ]
+
+    def obstacle(self, payoff: Profile) -> Obstacle | None:
+        """From `start` on, the option is never worth less than the payoff."""
+        return (
+            Obstacle(payoff.function, payoff.kinks, self.start) if self.start < math.inf else None
+        )
 
     def allowed(self, levels: Any, spacing: float) -> Any:
         """Which of some evenly spaced calendar times stand for a chance to exercise."""
@@ -31,3 +53,10 @@ class American(Exercise):
     """At any time from calendar time `start`."""
 
     start: float = field(default=0.0, validator=checks.Number(at_least=0))
+
+
+@frozen
+class Bermudan(Exercise):
+    """On the given calendar times, and at maturity."""
+
+    times: tuple[float, ...] = field(converter=dates)

@@ -11,14 +11,17 @@ from pdekit.core import (
     Boundary,
     Coefficient,
     Coordinates,
+    Domain,
     Equation,
     Event,
+    Obstacle,
     Problem,
     Profile,
     checks,
     evaluate,
 )
 from pdekit.problems.black_scholes import BlackScholes
+from pdekit.problems.boundaries import Dirichlet
 from pdekit.problems.curves import integral, jump_times
 from pdekit.problems.option import Option
 
@@ -72,24 +75,58 @@ class LogPrice(Problem):
             return Equation(*(lambda x, term=term: term(x, 0.0) for term in terms))
         return Equation(*terms)
 
-    def pose(self, nodes: Array) -> PDE:
-        checks.Number(at_most=700).check("the grid's highest ln S", nodes[-1])
-        option = self.option
-        pde = option.pose(np.exp(nodes))
+    def _event(self, event: Event) -> Event:
+        jump, t = event.jump, event.time
+        if jump is None:
+            return event
 
-        def usual(x: float) -> Boundary:
-            return option.payoff.boundary(
+        def in_x(value: Profile, nodes: Array) -> Profile:
+            lowest = self.spot(nodes[0], t)
+            slope = (value(nodes[1]) - value(nodes[0])) / (self.spot(nodes[1], t) - lowest)
+            in_spot = Profile(  # linear in the spot below the grid, which a dividend can reach
+                lambda spot: (
+                    value(self.state(np.maximum(spot, lowest), t))
+                    + slope * np.minimum(spot - lowest, 0)
+                ),
+                [self.spot(kink, t) for kink in value.kinks],
+            )
+            return self._in_x(jump(in_spot, self.spot(nodes, t)), t)
+
+        return Event(t, in_x)
+
+    def pose(self, nodes: Array) -> list[PDE]:
+        checks.Number(at_most=700).check("the grid's highest ln S", nodes[-1])
+        return [self._pose(part, nodes) for part in self.option.parts()]
+
+    def _pose(self, option: Option, nodes: Array) -> PDE:
+        pde = option.pose(np.exp(nodes))
+        assert isinstance(pde, PDE)
+        low, high, outside = pde.domain
+        if self.inflation != 0 and pde.domain != Domain():
+            raise ValueError(
+                f"inflation is {self.inflation!r}, which would move the barrier; leave it at 0"
+            )
+
+        def end(own: Boundary | None, x: float) -> Boundary:
+            if not low < np.exp(x) < high:
+                return Dirichlet(outside)
+            return own or option.payoff.boundary(
                 lambda t: option.value_without_volatility(self.spot(x, t), t)
             )
 
-        lower, upper = option.lower or usual(nodes[0]), option.upper or usual(nodes[-1])
-        events = [*pde.events, *map(Event, jump_times(self.inflation))]
         return PDE(
             self._equation(pde.equation),
             self._in_x(pde.terminal, pde.maturity),
             pde.maturity,
-            lower,
-            upper,
-            events=events,
+            end(option.lower, nodes[0]),
+            end(option.upper, nodes[-1]),
+            events=[*map(self._event, pde.events), *map(Event, jump_times(self.inflation))],
+            obstacle=pde.obstacle
+            and Obstacle(
+                lambda x, t: option.payoff(self.spot(x, t)),
+                lambda t: self._in_x(pde.terminal, t).kinks,
+                pde.obstacle.start,
+            ),
+            domain=Domain(np.log(low) if low > 0 else -np.inf, np.log(high), outside),
             coordinates=Coordinates(self.state),
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pdekit.core import Coefficient, Equation, evaluate
+from pdekit.core import Boundary, Coefficient, Equation, evaluate
 from pdekit.problems.curves import integral, jump_times
 
 
@@ -23,6 +23,10 @@ class Model(ABC):
     def stopping_times(self) -> list[float]:
         """The calendar times at which a coefficient jumps."""
         return jump_times(self.rate, self.dividend_yield)
+
+    def boundary(self, spot: float) -> Boundary | None:
+        """The condition at an end of the grid, if the payoff's usual one does not suit."""
+        return None
 
     def risk_neutral(self, diffusion: Coefficient, geometric: bool = True) -> Equation:
         """The equation with this diffusion, the forward's drift, and discounting."""

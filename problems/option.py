@@ -1,10 +1,16 @@
 """An option on one stock."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
-from attrs import field, frozen
+import numpy as np
+from attrs import evolve, field, frozen
 
-from pdekit.core import PDE, Array, Boundary, Event, Problem, Profile, checks
+from pdekit.core import PDE, Array, Boundary, Domain, Event, Problem, Profile, checks
+from pdekit.problems.barriers import Corridor
+from pdekit.problems.boundaries import Dirichlet
+from pdekit.problems.dividends import Dividend, schedule
 from pdekit.problems.exercise import European, Exercise
 from pdekit.problems.model import Model
 from pdekit.problems.payoffs import Payoff
@@ -14,7 +20,18 @@ _BOUNDARY = checks.Instance(Boundary, "ZeroGamma()", optional=True)
 
 @frozen
 class Option(Problem):
-    """A payoff at a maturity under a model. `lower` and `upper` replace the payoff's boundaries."""
+    """A payoff at a maturity, under a model.
+
+    Args:
+        payoff: What exercise pays.
+        maturity: In years.
+        model: How the stock moves.
+        exercise: `European()`, `American()` or `Bermudan(times)`.
+        dividends: `Dividend`s, or (time, amount) pairs of cash ones, in any order.
+        barrier: A `Barrier` or a `DoubleBarrier`. A continuous one cuts the grid at its level.
+        lower: A condition in place of the payoff's own at the first node.
+        upper: The same at the last node.
+    """
 
     payoff: Payoff = field(validator=checks.Instance(Payoff, "Put(strike=100)"))
     maturity: float = field(validator=checks.Number(above=0))
@@ -22,32 +39,117 @@ class Option(Problem):
         validator=checks.Instance(Model, "BlackScholes(rate=0.05, volatility=0.2)")
     )
     exercise: Exercise = field(
-        default=European(), validator=checks.Instance(Exercise, "European()")
+        default=European(), validator=checks.Instance(Exercise, "American()")
+    )
+    dividends: tuple[Dividend, ...] = field(default=(), kw_only=True, converter=schedule)
+    barrier: Corridor | None = field(
+        default=None,
+        kw_only=True,
+        validator=checks.Instance(Corridor, 'Barrier("down-and-out", 95)', optional=True),
     )
     lower: Boundary | None = field(default=None, kw_only=True, validator=_BOUNDARY)
     upper: Boundary | None = field(default=None, kw_only=True, validator=_BOUNDARY)
 
+    def __attrs_post_init__(self) -> None:
+        early = [*self.exercise.times, *filter(math.isfinite, [self.exercise.start])]
+        if max(early, default=0) > self.maturity * (1 + 1e-12):
+            raise ValueError(
+                f"exercise is {self.exercise!r}; its times must not pass the maturity, "
+                f"{self.maturity}"
+            )
+        if early and self.barrier and self.barrier.knocks_in:
+            raise ValueError(
+                f"barrier is {self.barrier!r}, with early exercise; only knock-outs take "
+                "that, so use European()"
+            )
+
     @property
     def is_plain(self) -> bool:
-        """Whether it has no more than a payoff, a model and an exercise right."""
-        return True
+        """Whether it has no barrier, and no dividend within its life."""
+        return self.barrier is None and all(d.time > self.maturity for d in self.dividends)
 
     def value_without_volatility(self, spot: Any, t: Any) -> Any:
-        """The value at calendar time t if the stock followed its forward."""
-        forward = spot * self.model.growth(t, self.maturity)
-        return self.model.discount(t, self.maturity) * self.payoff(forward)
+        """The value at calendar time t if the stock followed its forward and its dividends.
 
-    def pose(self, nodes: Array) -> PDE:
+        Exercise and the barrier are looked at only on the contract's own dates.
+        """
+        exercise, barrier, model = self.exercise, self.barrier, self.model
+        watched = (barrier.times or ()) if barrier else ()
+        dates = {
+            *exercise.times,
+            exercise.start,
+            *watched,
+            *(d.time for d in self.dividends),
+            self.maturity,
+        }
+        best: Any = -np.inf
+        alive, now = np.True_, t
+        for date in sorted(date for date in dates if date <= self.maturity):
+            ahead = alive & ((t < date) | (date == self.maturity))
+            spot, now = spot * model.growth(now, np.maximum(now, date)), np.maximum(now, date)
+            if date in exercise.times or date >= exercise.start:
+                best = np.where(
+                    ahead, np.maximum(best, model.discount(t, date) * self.payoff(spot)), best
+                )
+            for dividend in (d for d in self.dividends if d.time == date):
+                spot = np.where(ahead, dividend.after(spot), spot)
+            if barrier and date in watched:
+                hit = ahead & barrier.is_hit(spot)
+                best, alive = (
+                    np.where(hit, np.maximum(best, model.discount(t, date) * barrier.rebate), best),
+                    alive & ~hit,
+                )
+        return np.where(
+            alive, np.maximum(best, model.discount(t, self.maturity) * self.payoff(spot)), best
+        )
+
+    def parts(self) -> Sequence["Option"]:
+        """Options without a knock-in that add up to this one."""
+        if not (self.barrier and self.barrier.knocks_in):
+            return [self]
+        # Unless it is hit, the holder hands back the plain option and takes the rebate.
+        out = evolve(self.barrier, kind=self.barrier.kind.removesuffix("in") + "out", rebate=0.0)  # type: ignore[misc]
+        if self.lower or self.upper:
+            raise ValueError(
+                "lower or upper is given for a knock-in, which is two solves; leave them out"
+            )
+        return [
+            evolve(self, barrier=None),
+            evolve(self, payoff=self.barrier.rebate - self.payoff, barrier=out),
+        ]
+
+    def pose(self, nodes: Array) -> PDE | list[PDE]:
         checks.Number(at_least=0).check("the grid's lowest spot", nodes[0])
-        if self.exercise != European():
-            raise ValueError("exercise is early; use binomial_tree")
+        posed = [part._pose(nodes) for part in self.parts()]
+        return posed if len(posed) > 1 else posed[0]
+
+    def _pose(self, nodes: Array) -> PDE:
+        barrier, payoff = self.barrier, Profile(self.payoff, self.payoff.kinks)
+        continuous = barrier if barrier and barrier.times is None else None
+
+        def usual(spot: float) -> Boundary:
+            return self.model.boundary(spot) or self.payoff.boundary(
+                lambda t: self.value_without_volatility(spot, t)
+            )
+
+        lower, upper = (
+            Dirichlet(continuous.rebate)
+            if continuous and continuous.is_hit(spot)
+            else own or usual(spot)
+            for own, spot in ((self.lower, nodes[0]), (self.upper, nodes[-1]))
+        )
         return PDE(
             self.model.equation(),
-            Profile(self.payoff, self.payoff.kinks),
+            payoff,
             self.maturity,
-            self.lower
-            or self.payoff.boundary(lambda t: self.value_without_volatility(nodes[0], t)),
-            self.upper
-            or self.payoff.boundary(lambda t: self.value_without_volatility(nodes[-1], t)),
-            events=[Event(time) for time in self.model.stopping_times],
+            lower,
+            upper,
+            events=[
+                *map(Event, self.model.stopping_times),
+                *self.exercise.events(payoff),
+                *(dividend.event() for dividend in self.dividends),
+                *(barrier.events(barrier.rebate) if barrier else ()),
+            ],
+            obstacle=self.exercise.obstacle(payoff),
+            domain=Domain(*continuous.bounds, continuous.rebate) if continuous else Domain(),
         )

@@ -6,13 +6,20 @@ from typing import Any
 
 import numpy as np
 from attrs import field, frozen
+from attrs.validators import is_callable
+from numpy.typing import ArrayLike
 
-from pdekit.core import Array, Boundary, checks
+from pdekit.core import Array, Boundary, Profile, checks
 from pdekit.problems.boundaries import Dirichlet
 
 
 class Payoff(ABC):
-    """A function of the spot. A subclass writes `__call__`, and `kinks` if it has any."""
+    """A function of the spot. A subclass writes `__call__`, and `kinks` if it has any.
+
+    Payoffs add, subtract and scale: `Call(90) - 2 * Call(100) + Call(110)` is a butterfly.
+    """
+
+    __array_ufunc__ = None  # so that a NumPy number times a payoff comes to __rmul__
 
     @abstractmethod
     def __call__(self, spot: Array) -> Array:
@@ -29,6 +36,66 @@ class Payoff(ABC):
         Far from its kinks a payoff is linear, so volatility does not change its value.
         """
         return Dirichlet(value_without_volatility)
+
+    def __add__(self, other: "Payoff | float") -> "Payoff":
+        return Portfolio(((1.0, self), (1.0, other if isinstance(other, Payoff) else Cash(other))))
+
+    def __mul__(self, amount: float) -> "Payoff":
+        checks.Number().check("the multiple of a payoff", amount)
+        return Portfolio(((amount, self),))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Payoff":
+        return self * -1.0
+
+    def __sub__(self, other: "Payoff | float") -> "Payoff":
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Payoff":
+        return -self + other
+
+    def __truediv__(self, amount: float) -> "Payoff":
+        return self * (1 / amount)
+
+
+@frozen
+class Portfolio(Payoff):
+    """Amounts of payoffs, exercised together."""
+
+    holdings: tuple[tuple[float, Payoff], ...]
+
+    def __call__(self, spot: Array) -> Array:
+        return np.asarray(sum(amount * payoff(spot) for amount, payoff in self.holdings))
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        return tuple(sorted({kink for _, payoff in self.holdings for kink in payoff.kinks}))
+
+
+@frozen
+class Cash(Payoff):
+    """A fixed amount."""
+
+    amount: float = field(validator=checks.Number())
+
+    def __call__(self, spot: Array) -> Array:
+        return np.full(np.shape(spot), float(self.amount))
+
+
+def _spots(kinks: ArrayLike) -> tuple[float, ...]:
+    return tuple(np.unique(checks.finite_array("kinks", kinks)).tolist())
+
+
+@frozen
+class CustomPayoff(Payoff):
+    """Any function of the spot, with the `kinks` where it or its slope jumps."""
+
+    function: Callable[[Any], Any] = field(validator=is_callable())
+    kinks: tuple[float, ...] = field(default=(), converter=_spots)
+
+    def __call__(self, spot: Array) -> Array:
+        return Profile(self.function)(spot)
 
 
 @frozen
@@ -54,3 +121,35 @@ class Put(_Struck):
 
     def __call__(self, spot: Array) -> Array:
         return np.maximum(np.subtract(self.strike, spot), 0.0)
+
+
+@frozen
+class _Digital(Payoff):
+    kind: str = field(validator=checks.OneOf("call", "put"))
+    strike: float = field(validator=checks.Number(at_least=0))
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        return (self.strike,)
+
+    def _pays(self, spot: Array, amount: Any) -> Array:
+        side = np.subtract(spot, self.strike) * (1 if self.kind == "call" else -1)
+        return np.where(side >= 0, amount, 0.0)
+
+
+@frozen
+class CashDigital(_Digital):
+    """`cash` if the spot is at or above the strike (a "call"), or at or below it (a "put")."""
+
+    cash: float = field(default=1.0, validator=checks.Number())
+
+    def __call__(self, spot: Array) -> Array:
+        return self._pays(spot, self.cash)
+
+
+@frozen
+class AssetDigital(_Digital):
+    """The stock, on the same condition as `CashDigital`."""
+
+    def __call__(self, spot: Array) -> Array:
+        return self._pays(spot, spot)

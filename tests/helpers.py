@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 
 from pdekit import SpatialOperator, TimeStepper
+from pdekit.problems import American, Barrier, BlackScholes, Call, European, Option, Put
 from pdekit.studies.comparison import built_in
 
 OPERATORS = built_in(SpatialOperator)
@@ -25,3 +26,20 @@ def reference(name):
 
 def observed_order(errors):
     return np.log2(abs(errors[-2] / errors[-1]))
+
+
+def dividends_of(row):
+    return [tuple(map(float, d.split(":"))) for d in row.get("dividends", "").split(";") if d]
+
+
+def model_of(row):
+    return BlackScholes(row["rate"], row["volatility"], row["dividend_yield"])
+
+
+def option_of(row, **changes):
+    payoff = (Call if row["kind"] == "call" else Put)(row["strike"])
+    exercise = American() if row["style"] == "american" else European()
+    parts = {"model": changes.pop("model", None) or model_of(row), "dividends": dividends_of(row)}
+    if "barrier_kind" in row:
+        parts["barrier"] = Barrier(row["barrier_kind"], row["barrier"], row["rebate"])
+    return Option(payoff, row["maturity"], exercise=exercise, **parts | changes)

@@ -2,11 +2,19 @@
 
 from pdekit.core import checks
 from pdekit.core.boundary import Boundary, Edge
+from pdekit.core.complementarity import (
+    BrennanSchwartz,
+    ComplementaritySolver,
+    ConvergenceError,
+    PenaltyMethod,
+    PolicyIteration,
+    ProjectedSOR,
+)
 from pdekit.core.equation import Coefficients, Equation, Forcing
 from pdekit.core.functions import Coefficient, arity, evaluate
 from pdekit.core.grid import Grid, LogGrid, SinhGrid, UniformGrid
 from pdekit.core.operator import Row, SpatialOperator, difference_weights, taylor_row
-from pdekit.core.problem import PDE, Coordinates, Event, Problem
+from pdekit.core.problem import PDE, Coordinates, Domain, Event, Obstacle, Problem
 from pdekit.core.profile import Profile
 from pdekit.core.setup import Setup
 from pdekit.core.solution import Solution
@@ -20,9 +28,13 @@ __all__ = [
     "PDE",
     "Array",
     "Boundary",
+    "BrennanSchwartz",
     "Coefficient",
     "Coefficients",
+    "ComplementaritySolver",
+    "ConvergenceError",
     "Coordinates",
+    "Domain",
     "Edge",
     "Equation",
     "Event",
@@ -30,8 +42,12 @@ __all__ = [
     "GradedSteps",
     "Grid",
     "LogGrid",
+    "Obstacle",
+    "PenaltyMethod",
+    "PolicyIteration",
     "Problem",
     "Profile",
+    "ProjectedSOR",
     "Row",
     "Setup",
     "SinhGrid",

@@ -4,32 +4,79 @@ import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from attrs import frozen
 from scipy import sparse
 
+from pdekit.core.complementarity import (
+    ComplementaritySolver,
+    ConvergenceError,
+    PolicyIteration,
+    compile_solver,
+)
 from pdekit.core.functions import arity
 from pdekit.core.plan import Plan
+from pdekit.core.problem import Obstacle
 from pdekit.core.system import Assembly
 from pdekit.core.timeline import Stretch
 from pdekit.kernels.jit import Array
 from pdekit.kernels.march import Stages, march
 
 # Node × stage per call of the kernel: tables stay in cache, and Ctrl-C is seen between calls.
-TABULATED_CHUNK, CONSTANT_CHUNK = 1 << 15, 1 << 24
+TABULATED_CHUNK, CONSTANT_CHUNK = 1 << 16, 1 << 24
 
 
-def compiled_loop(
-    assembly: Assembly, plan: Plan, span: Stretch, values: Array, record: bool
-) -> Iterator[Array]:
+@frozen
+class Leg:
+    """The work between two stops."""
+
+    assembly: Assembly
+    plan: Plan
+    span: Stretch
+    obstacle: Obstacle | None
+    solver: ComplementaritySolver
+
+    def floor(self, times: Array) -> Array:
+        """The obstacle at each calendar time, in one row if it does not move, or in none."""
+        nodes = self.assembly.nodes
+        return (
+            np.empty((0, nodes.size))
+            if self.obstacle is None
+            else self.obstacle.table(nodes, times)
+        )
+
+    def failure(self, t: float) -> ConvergenceError:
+        """The error for a complementarity solve that failed at calendar time t."""
+        remedy = "take more steps" if self.solver == PolicyIteration() else "use PolicyIteration()"
+        return ConvergenceError(
+            f"{self.solver!r} did not converge to the complementarity solution at t = "
+            f"{t:.6g}; {remedy}"
+        )
+
+
+def typical_size(values: Array) -> float:
+    """The scale against which small values are judged."""
+    sizes = abs(values[abs(values) > 1e-9 * np.median(abs(values)) + 1e-200])
+    return float(np.median(sizes)) if sizes.size else 1.0
+
+
+def compiled_loop(leg: Leg, values: Array, record: bool) -> Iterator[Array]:
     """Yield blocks of step × node: every step's values if `record`, else the last step's."""
+    assembly, plan, calendar = leg.assembly, leg.plan, leg.span.calendar
     equation, size = assembly.equation, values.size
     ring = np.tile(values, (plan.back.max() + 1, 1))
     varies = (
         equation.varies_in_time
         or arity(equation.source) > 1
-        or len(assembly.ends(span.calendar(plan.times[0]))[0]) > 1
+        or len(assembly.ends(calendar(plan.times[0]))[0]) > 1
     )
     tied = assembly.operator.stepper is not None
     chunk = max(4, (TABULATED_CHUNK if varies or record or tied else CONSTANT_CHUNK) // size)
+    solver, settings = None, np.empty(0)
+    if leg.obstacle:
+        solver = compile_solver(leg.solver.kernel)
+        settings = np.array(
+            leg.solver.settings(typical_size(leg.floor(calendar(plan.times[0, :1]))))
+        )
     for first in range(0, len(plan.back), chunk):
         part = plan.part(slice(first, first + chunk))
         moments, index = np.unique(part.times, return_inverse=True)
@@ -39,48 +86,68 @@ def compiled_loop(
             lengths = part.slope_weight.sum(axis=1) + part.implicit_weight
             steps = np.where(lengths > 0, lengths, lengths[min(1, lengths.size - 1)])
         stages = Stages(*part[:4], index.reshape(part.times.shape), part.ends_step)
-        block = np.empty((part.ends_step.sum() if record else 0, size))
-        tables = assembly.tables(span.calendar(moments), steps)
-        march(
+        block, times = np.empty((part.ends_step.sum() if record else 0, size)), calendar(moments)
+        slot = (first + 1) % len(ring)
+        failed = march(
             stages,
-            tables,
+            assembly.tables(times, steps),
             ring,
-            (first + 1) % len(ring),
+            slot,
             block,
-            np.empty((0, size)),
-            None,
-            np.empty(0),
+            leg.floor(times),
+            solver,
+            settings,
         )
+        if failed >= 0:
+            raise leg.failure(calendar(part.times[failed, -2]))
         if block.size:
             yield block
     if not record:
         yield ring[len(plan.back) % len(ring)][None]
 
 
-def scipy_loop(
-    assembly: Assembly, plan: Plan, span: Stretch, values: Array, record: bool
-) -> Iterator[Array]:
-    """`compiled_loop` for any sparse matrices, by SuperLU."""
+def scipy_loop(leg: Leg, values: Array, record: bool) -> Iterator[Array]:
+    """`compiled_loop` for any sparse matrices, by SuperLU and policy iteration."""
     from scipy.sparse.linalg import splu
 
-    times = span.calendar(plan.times)
+    assembly, plan = leg.assembly, leg.plan
+    if leg.obstacle and not isinstance(leg.solver, PolicyIteration):
+        raise ValueError(
+            f"complementarity is {leg.solver!r}, which needs a tridiagonal operator; use "
+            "PolicyIteration()"
+        )
+    times = leg.span.calendar(plan.times)
     weights, _, constrained = assembly.ends(times[0])
     varies = assembly.equation.varies_in_time or len(weights) > 1
-    held = np.zeros(values.size, dtype=bool)
-    held[[0, -1]] = constrained
+    is_constraint = np.zeros(values.size, dtype=bool)
+    is_constraint[[0, -1]] = constrained
 
     @functools.lru_cache(maxsize=8)
     def matrices(t: float) -> tuple[sparse.csr_array, sparse.csr_array]:
         mass, stiffness = assembly.interior(t)
-        ends = assembly.ends(np.array([t]))[0][0]
-        return mass + assembly.end_rows(
-            np.where(constrained, 0.0, 1.0)[:, None]
-        ), stiffness + assembly.end_rows(ends)
+        own, ends = np.where(constrained, 0.0, 1.0)[:, None], assembly.ends(np.array([t]))[0][0]
+        return mass + assembly.end_rows(own), stiffness + assembly.end_rows(ends)
 
     @functools.lru_cache(maxsize=2)
-    def factored(mass_time: float, time: float, weight: float) -> Callable[[Array], Array]:
-        scale = sparse.diags_array(np.where(held, 1.0, weight))
-        return splu((matrices(mass_time)[0] - scale @ matrices(time)[1]).tocsc()).solve  # type: ignore[no-any-return]
+    def system(
+        mass_time: float, time: float, weight: float
+    ) -> tuple[sparse.csr_array, Callable[[Array], Array]]:
+        matrix = (
+            matrices(mass_time)[0]
+            - sparse.diags_array(np.where(is_constraint, 1.0, weight)) @ matrices(time)[1]
+        )
+        return matrix, splu(matrix.tocsc()).solve
+
+    def above(floor: Array, matrix: sparse.csr_array, rhs: Array, x: Array, t: float) -> Array:
+        diagonal, typical = matrix.diagonal(), typical_size(floor)
+        for _ in range(getattr(leg.solver, "max_iterations", 0) + 1):
+            excess = (matrix @ x - rhs) / diagonal
+            if (abs(np.minimum(excess, x - floor)) <= 1e-12 * (abs(x) + typical)).all():
+                return x
+            held = x - floor < excess
+            mixed = sparse.diags_array(~held / diagonal) @ matrix + sparse.diags_array(1.0 * held)
+            x = splu(mixed.tocsc()).solve(np.where(held, floor, rhs / diagonal))
+        raise leg.failure(t)
 
     ring, depth = [values], plan.back.max()
     for back, alphas, betas, weight, _, ends_step, when in zip(*plan, times, strict=True):
@@ -93,9 +160,15 @@ def scipy_loop(
             if betas[j]:
                 mass, stiffness = matrices(keys[j])
                 rhs += betas[j] * (stiffness @ known + assembly.load(mass, when[j]))
-        rhs[held] = load[held]
-        ring = [*ring[-depth:], factored(keys[-1], keys[-2], weight)(rhs)]
+        rhs[is_constraint] = load[is_constraint]
+        matrix, invert = system(keys[-1], keys[-2], weight)
+        new = (
+            above(leg.floor(when[-2:-1])[0], matrix, rhs, ring[-1], when[-2])
+            if leg.obstacle
+            else invert(rhs)
+        )
+        ring = [*ring[-depth:], new]
         if record and ends_step:
-            yield ring[-1][None]
+            yield new[None]
     if not record:
         yield ring[-1][None]

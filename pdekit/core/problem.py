@@ -1,14 +1,17 @@
 """What is to be solved."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 from attrs import field, frozen
 
 from pdekit.core.boundary import Boundary
 from pdekit.core.checks import Instance, Number
 from pdekit.core.equation import Equation
-from pdekit.core.functions import Coefficient
+from pdekit.core.functions import Coefficient, arity, evaluate, sample
 from pdekit.core.profile import Profile
 from pdekit.kernels.jit import Array
 
@@ -19,6 +22,10 @@ class Problem(ABC):
     @abstractmethod
     def pose(self, nodes: Array) -> "PDE | Sequence[PDE]":
         """The problem on a grid with these nodes, or several whose solutions add up to it."""
+
+    def spot(self, x: Any, t: Any) -> Any:
+        """The spot that node x stands for at calendar time t."""
+        return x
 
 
 @frozen
@@ -31,6 +38,52 @@ class Event:
 
     time: float = field(validator=Number(at_least=0))
     jump: Callable[[Profile, Array], Profile] | None = None
+
+
+@frozen
+class Obstacle:
+    """From calendar time `start`, V is at least `payoff`, a function of S or of (S, t).
+
+    Its `kinks` are a list, or a function of t that gives one.
+    """
+
+    payoff: Callable[..., Any]
+    kinks: Sequence[float] | Callable[[float], Sequence[float]] = ()
+    start: float = field(default=0.0, validator=Number(at_least=0))
+
+    def at(self, t: float) -> Profile:
+        """The obstacle at one time."""
+        kinks = self.kinks(t) if callable(self.kinks) else self.kinks
+        return Profile(lambda spot: evaluate("the obstacle", self.payoff, spot, t), kinks)
+
+    def table(self, nodes: Array, times: Array) -> Array:
+        """A row for each time, or only one if it does not move."""
+        return sample(
+            "the obstacle", self.payoff, nodes, times[: None if arity(self.payoff) > 1 else 1, None]
+        )
+
+
+class Domain(NamedTuple):
+    """The equation holds between `lower` and `upper`; on and beyond them, V is `outside`."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    outside: float = 0.0
+
+    def cut(self, nodes: Array) -> Array:
+        """The nodes within, ending exactly on each limit that the grid reaches."""
+        spacing = np.gradient(nodes)
+        limits = np.clip([self.lower, self.upper], nodes[0], nodes[-1])
+        # A sliver of a cell would only add rounding error.
+        inner = nodes[(nodes > limits[0] + spacing / 4) & (nodes < limits[1] - spacing / 4)]
+        if limits.tolist() == [nodes[0], nodes[-1]]:
+            return nodes
+        if not inner.size:
+            raise ValueError(
+                f"the grid has no node between {self.lower:g} and {self.upper:g}; refine it "
+                "or move it"
+            )
+        return np.concatenate([limits[:1], inner, limits[1:]])
 
 
 @frozen
@@ -62,6 +115,8 @@ class PDE(Problem):
         lower: The condition at the first node.
         upper: The condition at the last node.
         events: Stopping times and jumps. Those after the maturity are ignored.
+        obstacle: A floor under V, for early exercise.
+        domain: Limits at which the grid is cut, for barriers.
         coordinates: How to read the solution, if the nodes are not spots.
     """
 
@@ -71,6 +126,8 @@ class PDE(Problem):
     lower: Boundary = field(validator=Instance(Boundary, "Dirichlet(0)"))
     upper: Boundary = field(validator=Instance(Boundary, "Dirichlet(0)"))
     events: Sequence[Event] = field(default=(), kw_only=True)
+    obstacle: Obstacle | None = field(default=None, kw_only=True)
+    domain: Domain = field(default=Domain(), kw_only=True)
     coordinates: Coordinates | None = field(default=None, kw_only=True)
 
     def pose(self, nodes: Array) -> "PDE":

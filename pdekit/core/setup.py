@@ -6,6 +6,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from pdekit.core.checks import Count, Instance
+from pdekit.core.complementarity import ComplementaritySolver, PolicyIteration
 from pdekit.core.grid import Grid, nodes_of
 from pdekit.core.operator import SpatialOperator, check_operator
 from pdekit.core.problem import Problem
@@ -23,6 +24,11 @@ class Setup:
     stepper: TimeStepper = field(validator=Instance(TimeStepper, "CrankNicolson()"))
     steps: Any
     smoothing: bool = field(default=False, kw_only=True)
+    complementarity: ComplementaritySolver = field(
+        default=PolicyIteration(),
+        kw_only=True,
+        validator=Instance(ComplementaritySolver, "PolicyIteration()"),
+    )
 
     def __attrs_post_init__(self) -> None:
         check_operator(self.operator)

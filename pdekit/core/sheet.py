@@ -7,10 +7,13 @@ import numpy as np
 from attrs import frozen
 
 from pdekit.core.checks import refuse
+from pdekit.core.contact import in_contact
 from pdekit.core.functions import Coefficient, differentiate, sample
 from pdekit.core.problem import PDE
-from pdekit.core.profile import Profile, local_polynomial
-from pdekit.kernels.jit import Array
+from pdekit.core.profile import Profile
+from pdekit.core.timeline import SAME_TIME
+from pdekit.kernels.interpolation import jets
+from pdekit.kernels.jit import Array, Indices, Mask
 
 
 @frozen(eq=False, slots=False)
@@ -24,9 +27,61 @@ class Sheet:
     points: int
     given_rates: Callable[[], Array] | None = None
 
+    @cached_property
+    def obstacle(self) -> Profile | None:
+        """The obstacle in force."""
+        obstacle = self.pde.obstacle
+        active = obstacle and obstacle.start <= self.time + SAME_TIME * self.pde.maturity
+        return obstacle.at(self.time) if obstacle and active else None
+
+    @cached_property
+    def held(self) -> Mask:
+        """The nodes on the obstacle."""
+        return (
+            in_contact(self.values, self.obstacle(self.nodes))
+            if self.obstacle
+            else np.zeros(self.nodes.size, bool)
+        )
+
+    def _interpolated(self, table: Array, x: Array) -> tuple[Array, Indices]:
+        """The jet of a table at x, and x's cell. Gamma jumps where contact ends, so no stencil
+        reaches across that: it keeps to the run of free nodes beside the cell."""
+        nodes, size = self.nodes, self.nodes.size
+        cell = np.clip(np.searchsorted(nodes, x, side="right") - 1, 0, size - 2)
+        walls = np.concatenate([[-1], np.flatnonzero(self.held), [size]])
+        run = np.searchsorted(walls, cell + self.held[cell])
+        low, high = walls[run - 1] + 1, walls[run]
+        short = high - low < 3
+        low, high = np.where(short, cell, low), np.where(short, cell + 2, high)
+        count = np.minimum(self.points, high - low)
+        return jets(nodes, table, np.clip(cell + 1 - count // 2, low, high - count), count, x), cell
+
+    def _jet(self, x: Array) -> tuple[Array, Mask]:
+        jet, cell = self._interpolated(self.values, x)
+        if self.obstacle is None:
+            return jet, np.zeros(x.size, bool)
+        left, right = self.held[cell], self.held[cell + 1]
+        floor = differentiate(self.obstacle, x, np.diff(self.nodes)[cell] / 64)
+        # Within the last cell of contact, the edge is where the gap stops shrinking.
+        past_edge = (left != right) & ((jet[1] - floor[1]) * np.where(left, 1, -1) <= 0)
+        on_node = (left & (x == self.nodes[cell])) | (right & (x == self.nodes[cell + 1]))
+        held = (left & right) | past_edge | on_node | (jet[0] < floor[0])
+        return np.where(held, floor, jet), held
+
     def jet(self, x: Array) -> Array:
         """Value, slope and curvature in the PDE's own variable."""
-        return local_polynomial(self.nodes, self.values, x, self.points)
+        return self._jet(x)[0]
+
+    def _rate(self, x: Array) -> Array:
+        rate, held = self._interpolated(self.rates, x)[0][0], self._jet(x)[1]
+        if self.pde.obstacle and held.any():
+            moment = 1e-7 * self.pde.maturity
+            now, later = (self.pde.obstacle.at(self.time + n * moment)(x) for n in (1, 2))
+            rate = np.where(held, (later - now) / moment, rate)
+        return np.asarray(rate)
+
+    def _is_outside(self, x: Array) -> Mask:
+        return (x <= self.pde.domain.lower) | (x >= self.pde.domain.upper)
 
     @cached_property
     def rates(self) -> Array:
@@ -51,14 +106,16 @@ class Sheet:
             flat = np.ravel(x).astype(float)
             inside = np.clip(flat, self.nodes[0], self.nodes[-1])
             height, slope, _ = self.jet(inside)
-            return np.reshape(height + slope * (flat - inside), np.shape(x))
+            line = height + slope * (flat - inside)
+            return np.reshape(np.where(self._is_outside(flat), domain.outside, line), np.shape(x))
 
-        return Profile(value)
+        domain = self.pde.domain
+        return Profile(value, [limit for limit in domain[:2] if np.isfinite(limit)])
 
     def _now(self, function: Coefficient, spot: Array) -> Array:
         return sample("the state", function, spot, self.time)
 
-    def _state(self, spot: Array) -> Array:
+    def _state(self, spot: Array) -> tuple[Array, Mask]:
         change = self.pde.coordinates
         x = spot if change is None else self._now(change.state, spot)
         low, high = self.nodes[[0, -1]]
@@ -67,12 +124,15 @@ class Sheet:
             f"that is off the grid, [{low:g}, "
             f"{high:g}]{' in its own variable' if change else ''}, so widen the grid"
         )
-        refuse("spot", spot, (x < low - margin) | (x > high + margin), remedy)
-        return np.clip(x.ravel(), low, high)
+        refuse(
+            "spot", spot, ((x < low - margin) | (x > high + margin)) & ~self._is_outside(x), remedy
+        )
+        return np.clip(x.ravel(), low, high), self._is_outside(x.ravel())
 
     def read(self, spot: Array) -> Array:
         """Value, delta and gamma, flattened."""
-        w, change = self.jet(self._state(spot)), self.pde.coordinates
+        (state, outside), change = self._state(spot), self.pde.coordinates
+        w = np.where(outside, self.pde.domain.outside * np.eye(3, 1), self.jet(state))
         if change is None:
             return w
         flat = spot.ravel()
@@ -92,8 +152,8 @@ class Sheet:
 
     def theta(self, spot: Array) -> Array:
         """∂V/∂t at a fixed spot, flattened."""
-        state, change = self._state(spot), self.pde.coordinates
-        rate: Array = local_polynomial(self.nodes, self.rates, state, self.points)[0]
+        (state, outside), change = self._state(spot), self.pde.coordinates
+        rate: Array = np.where(outside, 0.0, self._rate(state))
         if change is None:
             return rate
         step = 1e-5 * self.pde.maturity
@@ -103,4 +163,4 @@ class Sheet:
         )
         x_rate, scale_rate = ((4 * u[1] - 3 * u[0] - u[2]) / (2 * step) for u in (x, scale))
         value, slope, _ = self.jet(state)
-        return np.asarray(scale_rate * value + scale[0] * (slope * x_rate + rate))
+        return np.where(outside, 0.0, scale_rate * value + scale[0] * (slope * x_rate + rate))

@@ -8,6 +8,7 @@ from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core.checks import finite_array
+from pdekit.core.contact import ExerciseBoundary
 from pdekit.core.grid import nodes_of
 from pdekit.core.march import History, march
 from pdekit.core.problem import posed
@@ -55,12 +56,22 @@ class Solution:
         total = self._parts[0].surface
         if total is None:
             raise ValueError("the surface was not kept; pass keep_surface=True to solve")
-        for today, times, surface in self._parts[1:]:
+        for today, times, surface, _ in self._parts[1:]:
             rows = zip(times, np.asarray(surface), strict=True)
             total = total + np.array(
                 [evolve(today, values=row, time=t).profile()(self.nodes) for t, row in rows]
             )
         return total
+
+    @property
+    def exercise_boundary(self) -> ExerciseBoundary:
+        """Where early exercise begins, at each time level and between the nodes."""
+        if self._parts[0].today.pde.obstacle is None:
+            raise ValueError("the problem has no exercise boundary; pass exercise=American()")
+        times, places, below = self._parts[0].exercise_boundary
+        return ExerciseBoundary(
+            times, self.setup.problem.spot(places, times) if times.size else places, below
+        )
 
     def _total(self, spot: ArrayLike, read: Callable[[Sheet, Array], Array]) -> Any:
         spots = finite_array("spot", spot)

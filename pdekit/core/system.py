@@ -134,6 +134,7 @@ def discretize(
     check_operator(operator)
     nodes = nodes_of(grid)
     pde = posed(problem, nodes)[0]
+    nodes = pde.domain.cut(nodes)
     Number(at_least=0, at_most=pde.maturity).check("t", t)
     assembly = Assembly(pde.equation, (pde.lower, pde.upper), nodes, operator)
     mass, stiffness = assembly.interior(t)

@@ -1,6 +1,6 @@
 """Pictures. Each function takes optional matplotlib Axes as `ax`, draws, and returns the Axes."""
 
-from pdekit.plot.solutions import error, greek, surface, value
+from pdekit.plot.solutions import error, exercise_boundary, greek, surface, value
 from pdekit.plot.studies import (
     convergence,
     error_against_time,
@@ -13,6 +13,7 @@ __all__ = [
     "convergence",
     "error",
     "error_against_time",
+    "exercise_boundary",
     "greek",
     "l2_error",
     "stability_map",

@@ -12,7 +12,7 @@ from pdekit.studies.measuring import Exact, exact_values, label
 
 def _spots(solution: Solution, between: tuple[float, float] | None) -> Array:
     checks.Instance(Solution, "the result of solve").check("solution", solution)
-    spots: Array = getattr(solution.setup.problem, "spot", lambda x, t: x)(solution.nodes, 0.0)
+    spots: Array = solution.setup.problem.spot(solution.nodes, 0.0)
     return spots if between is None else spots[(spots >= between[0]) & (spots <= between[1])]
 
 
@@ -81,3 +81,23 @@ def greek(
             label="closed form",
         )
     return finish(ax, "spot", name)
+
+
+def exercise_boundary(solution: Solution, ax: Any = None) -> Any:
+    """The spot at which early exercise begins, against calendar time."""
+    ax, (times, spots, below) = axes(ax), solution.exercise_boundary
+    for side, name in ((below, "exercise below"), (~below, "exercise above")):
+        # A line breaks wherever a time level has no such edge.
+        level = np.searchsorted(solution.times, times[side] - 1e-12 * solution.times[-1])
+        gaps = np.flatnonzero(np.diff(level) != 1) + 1
+        if side.any():
+            ax.plot(
+                *(np.insert(column[side], gaps, np.nan) for column in (times, spots)),
+                ".-",
+                ms=2,
+                label=name,
+            )
+    ax.set_xlim(0, solution.times[-1])
+    return finish(
+        ax, "time", "spot", "" if times.size else "Exercise is never optimal between events"
+    )

@@ -70,9 +70,8 @@ def l2_error(setup: Setup, exact: Exact = None) -> Table:
     """√∫ error² dS over the grid, at each calendar time. `exact` is a function of (S, t)."""
     check_setup(setup)
     solution, rows = run(setup, keep_surface=True), []
-    to_spot = getattr(setup.problem, "spot", lambda x, t: x)
     for t, values in zip(solution.times.tolist(), solution.surface, strict=True):
-        spots = to_spot(solution.nodes, t)
+        spots = setup.problem.spot(solution.nodes, t)
         squared = (values - _require_exact(exact_values(setup.problem, spots, exact, t))) ** 2
         rows.append(
             {"time": t, "l2_error": math.sqrt(np.diff(spots) @ (squared[1:] + squared[:-1]) / 2)}

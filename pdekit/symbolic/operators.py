@@ -148,7 +148,8 @@ def accuracy(operator: SpatialOperator) -> Iterator[Finding]:
                     break
             errors: dict[int, Any] = {
                 n: sum(
-                    sympy.factor_terms(sympy.together(s.get(n, 0))) * (derivative_symbol("V", m) if m >= 0 else 1)
+                    sympy.factor_terms(sympy.together(s.get(n, 0)))
+                    * (derivative_symbol("V", m) if m >= 0 else 1)
                     for m, s in residuals.items()
                 )
                 for n in powers

@@ -1,0 +1,87 @@
+"""Levels that end an option, or start it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+from attrs.converters import optional
+
+from pdekit.core import Array, Event, Profile, checks
+from pdekit.problems.exercise import dates
+
+
+class Corridor:
+    """The spots between `lower` and `upper`, in which nothing has been hit.
+
+    A knock-out pays its rebate at the hit, and a knock-in that was never hit pays it at expiry.
+    `times` are the calendar times of monitoring, which is continuous without them.
+    """
+
+    kind: str
+    rebate: float
+    times: tuple[float, ...] | None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The corridor's two ends; one may be infinite."""
+        raise NotImplementedError
+
+    @property
+    def knocks_in(self) -> bool:
+        """Whether a hit starts the option."""
+        return self.kind.endswith("in")
+
+    def is_hit(self, spot: Any) -> Any:
+        """Whether the spot is on or beyond a level."""
+        return (spot <= self.bounds[0]) | (spot >= self.bounds[1])
+
+    def events(self, rebate: float) -> list[Event]:
+        """On each monitoring date, a hit replaces the option by `rebate`."""
+
+        def jump(value: Profile, nodes: Array) -> Profile:
+            kinks = [
+                *filter(math.isfinite, self.bounds),
+                *(k for k in value.kinks if not self.is_hit(k)),
+            ]
+            return Profile(lambda spot: np.where(self.is_hit(spot), rebate, value(spot)), kinks)
+
+        return [Event(time, jump) for time in self.times or ()]
+
+
+@frozen
+class Barrier(Corridor):
+    """One level: "down-and-out", "up-and-out", "down-and-in" or "up-and-in".
+
+    A spot on or beyond it counts as a hit. A knock-out pays `rebate` at the hit; a knock-in that
+    was never hit pays it at expiry. Monitoring is continuous, or on the calendar `times` given.
+    """
+
+    kind: str = field(
+        validator=checks.OneOf("down-and-out", "up-and-out", "down-and-in", "up-and-in")
+    )
+    level: float = field(validator=checks.Number(above=0))
+    rebate: float = field(default=0.0, validator=checks.Number(at_least=0))
+    times: tuple[float, ...] | None = field(default=None, kw_only=True, converter=optional(dates))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (self.level, math.inf) if self.kind.startswith("down") else (-math.inf, self.level)
+
+
+@frozen
+class DoubleBarrier(Corridor):
+    """Two levels, either of which is a hit: "knock-out" or "knock-in". Otherwise as `Barrier`."""
+
+    kind: str = field(validator=checks.OneOf("knock-out", "knock-in"))
+    lower: float = field(validator=checks.Number(above=0))
+    upper: float = field(validator=checks.Number(above=0))
+    rebate: float = field(default=0.0, validator=checks.Number(at_least=0))
+    times: tuple[float, ...] | None = field(default=None, kw_only=True, converter=optional(dates))
+
+    def __attrs_post_init__(self) -> None:
+        checks.Number(above=self.lower).check("upper", self.upper)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.lower, self.upper

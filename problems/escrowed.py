@@ -1,0 +1,95 @@
+"""The escrowed model of cash dividends."""
+
+from typing import Any
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from pdekit.core import PDE, Array, Coordinates, Event, Obstacle, Problem, Profile, checks
+from pdekit.problems.boundaries import Dirichlet
+from pdekit.problems.dividends import CashDividend
+from pdekit.problems.option import Option
+
+
+@frozen
+class Escrowed(Problem):
+    """An option whose stock is its dividends' present value plus a risky rest.
+
+    The model moves only the rest, and the nodes are its values; the solution is read at spots.
+    Dividends after the maturity are left out.
+    """
+
+    option: Option = field(validator=checks.Instance(Option, "Option(...)"))
+
+    def __attrs_post_init__(self) -> None:
+        if self.option.barrier or not all(
+            isinstance(d, CashDividend) for d in self.option.dividends
+        ):
+            raise ValueError(
+                "option has a barrier or a proportional dividend; the escrowed model takes "
+                "cash dividends only"
+            )
+
+    def _escrow(self, t: Any, after: Any) -> Any:
+        """The value at t of the dividends due from `after` on."""
+        option = self.option
+        due = (d for d in option.dividends if d.time <= option.maturity)
+        return sum(
+            (d.before(0.0) * option.model.discount(t, d.time) * (d.time >= after) for d in due),
+            np.zeros(np.shape(t)),
+        )
+
+    def spot(self, x: Any, t: Any) -> Any:
+        """The spot at node x at calendar time t."""
+        return x + self._escrow(t, t)
+
+    def _payoff(self, t: float) -> Profile:
+        payoff, escrow = self.option.payoff, self._escrow(t, t)
+        return Profile(lambda x: payoff(x + escrow), np.subtract(payoff.kinks, escrow))
+
+    def pose(self, nodes: Array) -> PDE:
+        option = self.option
+        exercise, model, maturity = option.exercise, option.model, option.maturity
+        pde = evolve(option, dividends=()).pose(nodes)
+        assert isinstance(pde, PDE)
+        chances = sorted(
+            {
+                *exercise.times,
+                *(d.time for d in option.dividends if exercise.start <= d.time <= maturity),
+            }
+        )
+
+        def far_value(x: float, t: Any) -> Any:
+            values = [
+                np.where(
+                    (t < date) | (date == maturity),
+                    model.discount(t, date) * payoff(x * model.growth(t, date)),
+                    -np.inf,
+                )
+                for date, payoff in [
+                    *((date, self._payoff(date)) for date in chances),
+                    (maturity, pde.terminal),
+                ]
+            ]
+            return np.max(values, axis=0)
+
+        def exercise_at(date: float) -> Event:
+            return Event(date, lambda value, nodes: value.maximum(self._payoff(date), nodes))
+
+        return evolve(
+            pde,
+            lower=option.lower
+            or model.boundary(nodes[0])
+            or Dirichlet(lambda t: far_value(nodes[0], t)),
+            upper=option.upper
+            or model.boundary(nodes[-1])
+            or Dirichlet(lambda t: far_value(nodes[-1], t)),
+            events=[*map(Event, model.stopping_times), *map(exercise_at, chances)],
+            obstacle=pde.obstacle
+            and Obstacle(
+                lambda x, t: option.payoff(self.spot(x, t)),
+                lambda t: self._payoff(t).kinks,
+                exercise.start,
+            ),
+            coordinates=Coordinates(lambda spot, t: spot - self._escrow(t, 0.0)),
+        )
