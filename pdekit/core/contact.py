@@ -35,15 +35,19 @@ def edges(nodes: Array, values: Array, obstacle: Array) -> tuple[Indices, Array,
     below = contact[rows, cells]
     outward = np.where(below, 1, -1)
     last_held = cells + ~below
-    beside: Indices = np.clip(last_held + outward * np.arange(-1, 4)[:, None], 0, nodes.size - 1)
+    beside: Indices = np.clip(last_held + outward * np.arange(-1, 5)[:, None], 0, nodes.size - 1)
     x, gap = (
         nodes[beside],
         values[rows, beside] - np.broadcast_to(obstacle, values.shape)[rows, beside],
     )
     with np.errstate(all="ignore"):
-        near, far = ((gap[j + 1] - gap[j]) / (x[j + 1] - x[j]) for j in (2, 3))
-        curvature = (far - near) / (x[4] - x[2])
-        vertex = (x[2] + x[3]) / 2 - near / (2 * curvature)
+        first = np.diff(gap[2:], axis=0) / np.diff(x[2:], axis=0)  # Newton's divided differences
+        second = np.diff(first, axis=0) / (x[4:] - x[2:-2])
+        third, curvature = (second[1] - second[0]) / (x[5] - x[2]), second[0]
+        vertex = (x[2] + x[3]) / 2 - first[0] / (2 * curvature)
+        u, v, w = vertex - x[2:5]
+        shift = third * (u * v + v * w + w * u) / (2 * curvature + 2 * third * (u + v + w))
+        vertex -= np.where(abs(shift) < abs(x[3] - x[2]) / 2, shift, 0)  # the cubic's correction
         # At a kink of the obstacle the pasting is not smooth, and the edge is the node itself.
         smooth = (curvature > 0) & ((vertex - x[0]) * (vertex - x[2]) <= 0)
     return rows, np.where(smooth, vertex, x[1]), below

@@ -7,10 +7,10 @@ One-sided boundary formulas need those entries, and they fill in nothing outside
 
 import numpy as np
 
-from pdekit.kernels.jit import Array, compiled
+from pdekit.kernels.jit import Array, compiled, leaf
 
 
-@compiled
+@leaf
 def row_product(bands: Array, corners: Array, x: Array, i: int) -> float:
     """Row i of the matrix times x."""
     last = x.size - 1
@@ -79,7 +79,7 @@ def eliminate(factors: Array, fill: Array, width: int, rhs: Array, y: Array) -> 
         y[last] -= fill[fill.size - 1 - back] * y[last - back - 2]
 
 
-@compiled
+@leaf
 def back_row(factors: Array, fill: Array, corners: Array, x: Array, i: int) -> float:
     """Unknown i of U x = y, where x holds the solution after i and y up to i."""
     value: float = factors[1, i] * x[i]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pdekit.kernels.jit import Array, Indices, compiled
+from pdekit.kernels.jit import Array, Indices, compiled, leaf
 
 
-@compiled
+@leaf
 def jet(
     nodes: Array, values: Array, first: int, count: int, x: float, work: Array
 ) -> tuple[float, float, float]:
@@ -33,7 +33,7 @@ def jets(nodes: Array, values: Array, first: Indices, count: Indices, x: Array) 
     return out
 
 
-@compiled
+@leaf
 def kink_correction(
     gap: float, jump: float, slope: float, curvature: float
 ) -> tuple[float, float, float]:

@@ -31,3 +31,9 @@ def compiled(function: Function) -> Function:
     """Compile on first use; the kernel releases the GIL."""
     kernel = with_cache(lambda cache: numba.njit(cache=cache, nogil=True, **OPTIONS), function)
     return cast(Function, kernel)
+
+
+def leaf(function: Function) -> Function:
+    """`compiled`, for a kernel that allocates nothing: it then counts no references either."""
+    options = OPTIONS | {"nogil": True, "_nrt": False, "forceinline": True}
+    return cast(Function, with_cache(lambda cache: numba.njit(cache=cache, **options), function))
