@@ -35,11 +35,14 @@ from pdekit.core import (
     difference_weights,
     discretize,
 )
+from pdekit.pricing.implied import implied_volatility
 from pdekit.pricing.solving import solve
+from pdekit.pricing.valuation import AccuracyWarning, Valuation, price
 from pdekit.problems import Barrier
 
 __all__ = [
     "PDE",
+    "AccuracyWarning",
     "Barrier",
     "Boundary",
     "BrennanSchwartz",
@@ -71,7 +74,10 @@ __all__ = [
     "TimeStepper",
     "UniformGrid",
     "UnstableError",
+    "Valuation",
     "difference_weights",
     "discretize",
+    "implied_volatility",
+    "price",
     "solve",
 ]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve, field, frozen
 
-from pdekit.core import PDE, Array, Coordinates, Event, Obstacle, Problem, Profile, checks
+from pdekit.core import PDE, Array, Coordinates, Event, Grid, Obstacle, Problem, Profile, checks
 from pdekit.problems.boundaries import Dirichlet
 from pdekit.problems.dividends import CashDividend
 from pdekit.problems.option import Option
@@ -29,6 +29,13 @@ class Escrowed(Problem):
                 "option has a barrier or a proportional dividend; the escrowed model takes "
                 "cash dividends only"
             )
+
+    @property
+    def scale(self) -> float | None:
+        return self.option.scale
+
+    def grid(self, intervals: int) -> Grid:
+        return self.option.grid(intervals)
 
     def _escrow(self, t: Any, after: Any) -> Any:
         """The value at t of the dividends due from `after` on."""

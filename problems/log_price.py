@@ -17,6 +17,7 @@ from pdekit.core import (
     Obstacle,
     Problem,
     Profile,
+    SinhGrid,
     checks,
     evaluate,
 )
@@ -45,6 +46,15 @@ class LogPrice(Problem):
     def state(self, spot: Any, t: Any) -> Any:
         """The x of a spot at calendar time t."""
         return np.log(spot) - integral("inflation", self.inflation, 0.0, t)
+
+    @property
+    def scale(self) -> float | None:
+        return self.option.scale
+
+    def grid(self, intervals: int) -> SinhGrid:
+        in_spot = self.option.grid(intervals)
+        lower, upper, *points = np.log([in_spot.lower, in_spot.upper, *in_spot.points])
+        return SinhGrid(lower, upper, intervals, points, in_spot.width)
 
     def _in_x(self, profile: Profile, t: float) -> Profile:
         return Profile(

@@ -14,6 +14,7 @@ class Model(ABC):
 
     rate: Coefficient
     dividend_yield: Coefficient
+    typical_spot = 100.0  # where to centre a grid for a payoff with no kink
 
     @abstractmethod
     def equation(self) -> Equation:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve, field, frozen
 
-from pdekit.core import PDE, Array, Boundary, Domain, Event, Problem, Profile, checks
+from pdekit.core import PDE, Array, Boundary, Domain, Event, Problem, Profile, SinhGrid, checks
 from pdekit.problems.barriers import Corridor
 from pdekit.problems.boundaries import Dirichlet
 from pdekit.problems.dividends import Dividend, schedule
@@ -101,6 +101,30 @@ class Option(Problem):
                 )
         return np.where(
             alive, np.maximum(best, model.discount(t, self.maturity) * self.payoff(spot)), best
+        )
+
+    @property
+    def scale(self) -> float | None:
+        """The strike of a call or a put, and the payout of a digital."""
+        spots = np.outer([0.0, 0.5, 1.0, 2.0], self.payoff.kinks or [0.0])
+        return float(abs(self.payoff(spots)).max()) or None
+
+    def grid(self, intervals: int) -> SinhGrid:
+        """Dense in ln S around the kinks and the barriers, and a thousand times as wide."""
+        barrier, growth = self.barrier, float(self.model.growth(0.0, self.maturity))
+        levels = [level for level in barrier.bounds if math.isfinite(level)] if barrier else []
+        points = [k for k in (*self.payoff.kinks, *levels) if k > 0] or [self.model.typical_spot]
+        deviation = max(
+            self.model.deviation(float(np.median(points)), self.maturity),
+            abs(math.log(growth)) / 4,
+            1e-4,
+        )
+        reach = math.exp(min(max(6 * deviation + abs(math.log(growth)), 7), 100))
+        lower, upper = min(points) / reach, max(points) * reach
+        if barrier and not (barrier.knocks_in or barrier.times):
+            lower, upper = max(lower, barrier.bounds[0]), min(upper, barrier.bounds[1])
+        return SinhGrid(
+            lower, upper, intervals, np.clip(points, lower, upper), min(deviation, 1), log=True
         )
 
     def parts(self) -> Sequence["Option"]:

@@ -12,6 +12,7 @@ from pdekit.core.boundary import Boundary
 from pdekit.core.checks import Instance, Number
 from pdekit.core.equation import Equation
 from pdekit.core.functions import Coefficient, arity, evaluate, sample
+from pdekit.core.grid import Grid, SinhGrid, UniformGrid
 from pdekit.core.profile import Profile
 from pdekit.kernels.jit import Array
 
@@ -22,6 +23,15 @@ class Problem(ABC):
     @abstractmethod
     def pose(self, nodes: Array) -> "PDE | Sequence[PDE]":
         """The problem on a grid with these nodes, or several whose solutions add up to it."""
+
+    def grid(self, intervals: int) -> Grid:
+        """A good grid with that many intervals, for a solve that is given none."""
+        raise ValueError(f"grid is None, and this {type(self).__name__} suggests none; pass a grid")
+
+    @property
+    def scale(self) -> float | None:
+        """The size that errors count against, if the values themselves are no guide."""
+        return None
 
     def spot(self, x: Any, t: Any) -> Any:
         """The spot that node x stands for at calendar time t."""
@@ -114,6 +124,7 @@ class PDE(Problem):
         maturity: The length of time to solve over.
         lower: The condition at the first node.
         upper: The condition at the last node.
+        extent: The ends of the grid, so that `solve` can choose one.
         events: Stopping times and jumps. Those after the maturity are ignored.
         obstacle: A floor under V, for early exercise.
         domain: Limits at which the grid is cut, for barriers.
@@ -125,6 +136,7 @@ class PDE(Problem):
     maturity: float = field(validator=Number(above=0))
     lower: Boundary = field(validator=Instance(Boundary, "Dirichlet(0)"))
     upper: Boundary = field(validator=Instance(Boundary, "Dirichlet(0)"))
+    extent: tuple[float, float] | None = field(default=None, kw_only=True)
     events: Sequence[Event] = field(default=(), kw_only=True)
     obstacle: Obstacle | None = field(default=None, kw_only=True)
     domain: Domain = field(default=Domain(), kw_only=True)
@@ -132,6 +144,17 @@ class PDE(Problem):
 
     def pose(self, nodes: Array) -> "PDE":
         return self
+
+    def grid(self, intervals: int) -> Grid:
+        if self.extent is None:
+            raise ValueError("grid is None, and so is the PDE's extent; pass one or the other")
+        lower, upper = self.extent
+        kinks = [kink for kink in self.terminal.kinks if lower < kink < upper]
+        return (
+            SinhGrid(lower, upper, intervals, kinks)
+            if kinks
+            else UniformGrid(lower, upper, intervals)
+        )
 
 
 def posed(problem: Problem, nodes: Array) -> Sequence[PDE]:

@@ -21,11 +21,13 @@ from pdekit.kernels.jit import Array
 class Solution:
     """Today's values, and the Greeks at any spot on the grid, for numbers or arrays.
 
-    `setup` holds the problem and the parts that solved it.
+    `setup` holds the problem and the parts that solved it. Where `solve` chose the grid or the
+    steps, `error` estimates the largest error that its choices leave.
     """
 
     setup: Setup
     _parts: Sequence[History]
+    error: float | None = None
 
     def __repr__(self) -> str:
         setup = self.setup

@@ -1,0 +1,218 @@
+"""`implied_volatility`."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdekit.core import Array, checks
+from pdekit.pricing.block import ERROR, PRICE, ex_dividend, value_block
+from pdekit.pricing.inputs import (
+    MOST_VOLATILITY,
+    Options,
+    Terms,
+    broadcast,
+    options_from,
+    terms_from,
+    worker_count,
+)
+from pdekit.pricing.limits import payoff, without_volatility
+from pdekit.pricing.threads import in_blocks
+from pdekit.pricing.valuation import shaped
+
+REASONS = (
+    "",
+    "below intrinsic value, so no volatility fits",
+    "at intrinsic value, so no single volatility fits",
+    "at or above the upper bound, so no volatility fits",
+    f"above the price at a volatility of {MOST_VOLATILITY:g}",
+    "no time left, so the price does not depend on volatility",
+    "not resolved within the limit on work",
+)
+SOLVED, BELOW, AT_INTRINSIC, ABOVE, TOO_VOLATILE, EXPIRED, UNRESOLVED = range(len(REASONS))
+MOST_ITERATIONS = 60
+
+
+class ImpliedVolatility(NamedTuple):
+    """Volatilities, with NaN where there is none, and the reason there ("" elsewhere)."""
+
+    volatility: Any
+    reason: Any
+
+
+def _bounds(options: Options, terms: Terms) -> tuple[Array, Array]:
+    """The price as volatility tends to zero, which is the intrinsic value, and to infinity."""
+    after, american = ex_dividend(options, terms), options.american > 0
+    now = options.american * payoff(options, options.spot)
+    discount = np.exp(
+        -np.where(options.call > 0, options.dividend_yield, options.rate) * options.maturity
+    )
+    ceiling = np.where(options.call > 0, after.spot, options.strike) * np.where(
+        american, np.maximum(discount, 1), discount
+    )
+    return np.maximum(without_volatility(after, terms), now), np.maximum(ceiling, now)
+
+
+def _black_guess(options: Options, terms: Terms, time_value: Array) -> tuple[Array, Array]:
+    """The volatility at which a European option has this time value, and its elasticity there.
+
+    Newton's method on ln(time value) against ln σ, which is nearly straight and concave.
+    """
+    from scipy.special import ndtr
+
+    spot = options.spot - terms.today
+    for time, amount in zip(terms.times, terms.amounts, strict=True):
+        spot = spot - amount * np.exp(-options.rate * time) * (time <= options.maturity)
+    stock = np.maximum(spot, 0.01 * options.spot) * np.exp(
+        -options.dividend_yield * options.maturity
+    )
+    cash = options.strike * np.exp(-options.rate * options.maturity)
+    small, large = np.minimum(stock, cash), np.maximum(stock, cash)
+    distance, target = np.log(large / small), np.minimum(time_value / small, 0.999)
+    deviation = distance / np.sqrt(-2 * np.log(target) + distance) + 2.5 * target
+    for _ in range(4):
+        d1 = deviation / 2 - distance / deviation
+        value = np.maximum(ndtr(d1) - large / small * ndtr(d1 - deviation), 1e-300)
+        elasticity = np.maximum(deviation * np.exp(-(d1**2) / 2) / np.sqrt(2 * np.pi) / value, 1e-3)
+        deviation = deviation * np.exp(np.clip(np.log(target / value) / elasticity, -1, 1))
+    return np.minimum(deviation / np.sqrt(options.maturity), MOST_VOLATILITY), elasticity
+
+
+def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple[Array, Any]:
+    """A bracketed secant search in ln σ. Prices are only as accurate as each step can use."""
+    target, count = quote - floor, len(quote)
+    sigma, slope = _black_guess(options, terms, target)
+    x, low, high = np.log(sigma), np.full(count, -np.inf), np.full(count, np.inf)
+    # A small time value must be met closely too, or the volatility would mean little.
+    needed = np.minimum(options.tolerance, np.maximum(1e-3 * target, 1e-3 * options.tolerance))
+    smooth = (options.american == 0) & (terms.times.size == 0)  # then the guess is already right
+    accuracy = np.where(smooth, needed / 2, np.maximum(1e-2 * target, needed / 2))
+    last_x, last_miss, last_noise = np.full((3, count), np.nan)
+    found, reason, rows = np.full(count, np.nan), np.full(count, UNRESOLVED), np.arange(count)
+    for _ in range(MOST_ITERATIONS):
+        results = value_block(
+            options.take(rows)._replace(volatility=np.exp(x), tolerance=accuracy), terms
+        ).results
+        excess, error = results[PRICE] - floor[rows], results[ERROR]
+        gap = excess - target[rows]
+        usable = excess > error
+        miss, noise = (
+            np.log(np.where(usable, excess, np.nan) / target[rows]),
+            error / np.where(usable, excess, np.nan),
+        )
+        low, high = (
+            np.where(gap < -error, np.maximum(x, low), low),
+            np.where(gap > error, np.minimum(x, high), high),
+        )
+        secant = (miss - last_miss) / np.where(x == last_x, np.nan, x - last_x)
+        slope = np.where((abs(miss - last_miss) > noise + last_noise) & (secant > 0), secant, slope)
+        newton = x - np.clip(miss / slope, -1.5, 1.5)
+        halved = np.where(
+            high == np.inf, x + 0.4, np.where(low == -np.inf, x - 0.7, (low + high) / 2)
+        )
+        inside = (newton > low) & (newton < high)
+        following = np.minimum(np.where(inside, newton, halved), np.log(MOST_VOLATILITY))
+        # The last Newton step is taken on trust: it leaves under a tenth of the gap.
+        done = np.where(inside, error + abs(gap) / 10, error + abs(gap)) <= needed[rows]
+        done &= (abs(gap) <= needed[rows]) | (abs(secant / slope - 1) < 0.1) | smooth[rows]
+        found[rows[done]], reason[rows[done]] = np.exp(np.where(inside, following, x))[done], SOLVED
+        reason[rows[~done & (low >= np.log(MOST_VOLATILITY))]] = TOO_VOLATILE
+        going = (reason[rows] == UNRESOLVED) & (error <= accuracy)
+        accuracy = np.maximum(
+            needed[rows] * 0.7,
+            np.minimum(abs(gap) / 50, accuracy * np.where(abs(gap) < 2 * error, 0.1, 1)),
+        )
+        keep = ~np.isnan(miss)
+        last_x, last_miss, last_noise = (
+            np.where(keep, new, old)[going]
+            for new, old in ((x, last_x), (miss, last_miss), (noise, last_noise))
+        )
+        rows, x, low, high, slope, accuracy = (
+            column[going] for column in (rows, following, low, high, slope, accuracy)
+        )
+        if not rows.size:
+            break
+    return found, reason
+
+
+def implied_block(options: Options, terms: Terms, quote: Array) -> tuple[Array, Any]:
+    """Each quote's volatility or NaN, and its index in `REASONS`."""
+    floor, ceiling = _bounds(options, terms)
+    rounding = 1e-13 * np.maximum(options.spot, options.strike)
+    reason = np.select(
+        [
+            options.maturity == 0,
+            quote < floor - rounding,
+            quote <= floor + rounding,
+            quote >= ceiling,
+        ],
+        [EXPIRED, BELOW, AT_INTRINSIC, ABOVE],
+        SOLVED,
+    )
+    found, open_rows = np.full(len(quote), np.nan), reason == SOLVED
+    if open_rows.any():
+        found[open_rows], reason[open_rows] = _search(
+            options.take(open_rows), terms, quote[open_rows], floor[open_rows]
+        )
+    return found, reason
+
+
+def implied_volatility(
+    kind: ArrayLike,
+    price: ArrayLike,
+    spot: ArrayLike,
+    strike: ArrayLike,
+    maturity: ArrayLike,
+    rate: ArrayLike,
+    *,
+    style: ArrayLike = "european",
+    dividend_yield: ArrayLike = 0.0,
+    dividends: Iterable[tuple[float, float]] | None = None,
+    tolerance: ArrayLike | None = None,
+    workers: int | None = None,
+    on_failure: str = "raise",
+) -> Any:
+    """The volatility at which a call or a put is worth `price`, within `tolerance` of that price.
+
+    The other arguments are those of `pdekit.price`. A quote at or below intrinsic value (the
+    price with no volatility), or above the upper bound, raises a `ValueError` that says which.
+    With `on_failure="nan"` the result is instead a pair, `(volatility, reason)`, with NaN and
+    the reason for each such quote.
+    """
+    checks.OneOf("raise", "nan").check("on_failure", on_failure)
+    shape, columns = broadcast(
+        {
+            "kind": kind,
+            "style": style,
+            "payoff": "vanilla",
+            "price": price,
+            "spot": spot,
+            "strike": strike,
+            "maturity": maturity,
+            "rate": rate,
+            "dividend_yield": dividend_yield,
+            "volatility": 0.0,
+            "tolerance": tolerance,
+        }
+    )
+    options, terms, quote = options_from(columns), terms_from(dividends, None), columns["price"]
+    found, reason = np.empty(quote.size), np.empty(quote.size, np.int64)
+
+    def work(rows: slice) -> None:
+        found[rows], reason[rows] = implied_block(options.take(rows), terms, quote[rows])
+
+    in_blocks(work, quote.size, worker_count(workers))
+    if on_failure == "nan":
+        return ImpliedVolatility(
+            shaped(found, shape), shaped(np.array(REASONS, dtype=object)[reason], shape)
+        )
+    if reason.any():
+        first = int(np.argmax(reason > 0))
+        floor, ceiling = (bound[0] for bound in _bounds(options.take([first]), terms))
+        remedy = (
+            f"that is {REASONS[reason[first]]} (prices lie between {floor:.8g} and "
+            f'{ceiling:.8g}); check the quote, or pass on_failure="nan"'
+        )
+        checks.refuse("price", quote.reshape(shape), (reason > 0).reshape(shape), remedy)
+    return shaped(found, shape)
