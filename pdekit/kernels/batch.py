@@ -69,6 +69,10 @@ def _begin(
             else:
                 stock[i] = math.exp(min(origin + i * h, 300.0))
     state[LAST_STOCK] = stock[last]
+    if pasting and leg.sweeps and leg.shares and not leg.velocity:
+        # Where holding on forgoes nothing, the obstacle could only clip a kink's correction.
+        for i in range(1, last):
+            stock[i] = stock[i] if leg.decay > stock_decay * stock[i] else 1e30
     for end in range(2):
         field, slope = (HIGH if end else LOW), slopes[end]
         if stretch.high_is_barrier if end else stretch.low_is_barrier:

@@ -71,7 +71,8 @@ def read(
     x = (y - curve.origin) / h
     if x < 0.0:  # below the grid W is linear in eʸ
         sloped = min(values[1] - values[0], 0.0) / math.expm1(h)
-        return values[0] + sloped * math.expm1(x * h), 0.0, 0.0, False
+        line = values[0] + sloped * math.expm1(x * h)
+        return max(line, exercise_value(leg, y)) if leg.sweeps else line, 0.0, 0.0, False
     x = min(x, curve.last)
     low, high, outward = 0, last + 1, 0.0
     if curve.last_held >= 0:

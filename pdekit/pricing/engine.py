@@ -21,6 +21,7 @@ MOST_INTERVALS, MOST_STEPS = 1 << 17, 1 << 15
 WORK_PER_CALL = 3e8  # Python sees Ctrl-C between calls of the kernel
 # Each leg is solved on (grid, fraction of the steps). The first two give its value.
 RUNS = np.array([(0, 1), (0, 2), (1, 2), (1, 4)])
+DIVISORS = np.array([[8.0, 3.0, 2.0], [4.0, 2.5, 1.0]])  # see `_errors`
 
 cancelled = threading.local()  # a worker thread's `event` is set when its caller gives up
 
@@ -34,9 +35,9 @@ class Solved(NamedTuple):
 
 
 @functools.lru_cache(maxsize=256)
-def _plan(steps: int) -> Array:
-    """α₁, α₂, w and τ for each of that many graded steps over a unit of time."""
-    plan = plan_steps(STEPPER, time_levels(GradedSteps(steps), [0.0, 1.0])[0])
+def _plan(steps: int, power: int) -> Array:
+    """α₁, α₂, w and τ for each of that many steps over a unit of time."""
+    plan = plan_steps(STEPPER, time_levels(GradedSteps(steps, power), [0.0, 1.0])[0])
     weights = [(plan.value_weight * (plan.back == back)).sum(axis=1) for back in (1, 2)]
     return np.column_stack([*weights, plan.implicit_weight, plan.times[:, -2]])
 
@@ -63,17 +64,19 @@ def run(legs: Any, stretches: Any, runs: int = len(RUNS), pasting: bool = True) 
     """The first `runs` of each leg at its `intervals` and `steps`, as leg × run × result."""
     grids, count = grids_of(legs, stretches), len(legs)
     steps = legs["steps"].astype(np.int64)[:, None] // RUNS[:runs, 1]
-    kinds = np.flatnonzero(np.bincount(steps.ravel()))
+    sweeps = legs["sweeps"].astype(np.int64)
+    # Only a free boundary needs graded steps; without one, equal steps are four times as accurate.
+    key = 2 * steps + (sweeps > 0)[:, None]
+    kinds = np.flatnonzero(np.bincount(key.ravel()))
     offsets = np.zeros(kinds[-1] + 1, np.int64)
-    offsets[kinds] = np.cumsum(kinds) - kinds
-    plan = np.concatenate([_plan(kind) for kind in kinds.tolist()])
+    offsets[kinds] = np.cumsum(kinds // 2) - kinds // 2
+    plan = np.concatenate([_plan(kind // 2, 1 + kind % 2) for kind in kinds.tolist()])
     jobs = np.empty((count, runs, 5), np.int64)
     intervals = legs["intervals"].astype(np.int64)[:, None] >> RUNS[:runs, 0]
     for column, values in enumerate(
-        (np.arange(count)[:, None], RUNS[:runs, 0], intervals, offsets[steps], steps)
+        (np.arange(count)[:, None], RUNS[:runs, 0], intervals, offsets[key], steps)
     ):
         jobs[..., column] = values
-    sweeps = legs["sweeps"].astype(np.int64)
     order = np.argsort(((sweeps[:, None] << 40) - (intervals << 20) - steps).ravel())
     queue = jobs.reshape(-1, 5)[order]
     sweeps = sweeps[queue[:, OF_LEG]]
@@ -115,20 +118,16 @@ def _set_resolution(legs: Any, intervals: Array, steps: Array) -> None:
     legs["steps"] = np.maximum(grain * np.ceil(steps * shrink / grain), 8)
 
 
-def _errors(legs: Any, results: Array) -> tuple[Array, Array]:
-    """The spatial and the temporal error, from the spot and the probes around it.
+def _errors(legs: Any, results: Array) -> Array:
+    """The spatial and the temporal error of each result, as 2 × leg × result.
 
-    The probes keep a difference that happens to vanish at the spot from passing for accuracy.
-    The divisors are about half of what the orders promise: 4 and 3 without an obstacle, and 3
-    and 2.5 with one.
+    The divisors are about half of what the orders promise: 4 and 3 when all is smooth, 3 and 2.5
+    with an obstacle or dividends, and less with both, when the boundary can leap within a step.
     """
-    values = results[:, :, [0, *range(4, RESULTS)]]
-    in_space = values[:, 1] - values[:, 2]
-    in_time = (4 * (values[:, 0] - values[:, 1]) - (values[:, 2] - values[:, 3])) / 3
-    rough = (legs["sweeps"] > 0) | (legs["stretches"] > 1)
-    return abs(in_space).max(axis=1) / np.where(rough, 3.0, 8.0), abs(in_time).max(
-        axis=1
-    ) / np.where(rough, 2.5, 4.0)
+    best, halved, coarse, coarsest = results.transpose(1, 0, 2)
+    changes = np.array([halved - coarse, (4 * (best - halved) - (coarse - coarsest)) / 3])
+    roughness = 1 * (legs["sweeps"] > 0) + (legs["stretches"] > 1)
+    return np.asarray(abs(changes) / DIVISORS[:, roughness, None])
 
 
 def solve_legs(legs: Any, stretches: Any) -> Solved:
@@ -139,34 +138,30 @@ def solve_legs(legs: Any, stretches: Any) -> Solved:
     solved = Solved(np.empty((len(legs), 3)), np.empty(len(legs), bool), np.empty(len(legs)))
     _set_resolution(legs, legs["intervals"], legs["steps"])
     rows, some, parts = np.arange(len(legs)), legs, stretches
-    while True:
+    for attempt in itertools.count():
         results = run(some, parts)
-        space, time = _errors(some, results)
-        jet = extrapolated(results)
-        rounding = (
-            2e-16
-            * abs(jet[:, 0])
-            * np.sqrt(some["steps"] * some["stretches"])
-            * some["intervals"]
-            / 16
-        )
-        error = space + time + some["cut_off"] + rounding
-        solved.jet[rows], solved.held[rows], solved.error[rows] = jet, results[:, 0, 3] > 0, error
-        again = ~(error <= some["tolerance"]) & ~(space + time < rounding)
+        jet, errors, tolerance = extrapolated(results), _errors(some, results), some["tolerance"]
+        # The probes keep a change that happens to vanish at the spot from passing for accuracy.
+        shares = np.maximum(errors[..., 0], errors[..., 4:].max(axis=2))
+        size = np.sqrt(some["steps"] * some["stretches"]) * some["intervals"]
+        rounding, total = 1e-17 * abs(jet[:, 0]) * size, shares[0] + shares[1]
+        solved.jet[rows], solved.held[rows] = jet, results[:, 0, 3] > 0
+        solved.error[rows] = error = total + some["cut_off"] + rounding
+        again, excess = ~(error <= tolerance) & ~(total < rounding), shares / tolerance
+        if attempt == 0:  # far from the money a price is met before its Greeks are
+            allowed = tolerance * (1e3 * abs(jet[:, 2]) + 10) * np.where(some["sweeps"] > 0, 10, 1)
+            in_gamma = np.minimum(errors[..., 2] / allowed, 16)
+            again, excess = again | (in_gamma[0] + in_gamma[1] > 1), np.maximum(excess, in_gamma)
         if not again.any():
-            return solved
+            break
         rows, some, before = rows[again], some[again], some[again]
-        aim, rough = 0.4 * some["tolerance"], some["sweeps"] > 0
-        more_space = np.nan_to_num(space[again] / aim, nan=1e9) ** np.where(rough, 1 / 2.7, 1 / 3.7)
-        more_time = np.nan_to_num(time[again] / aim, nan=1e9) ** np.where(rough, 1 / 2.2, 1 / 2.7)
-        _set_resolution(
-            some,
-            some["intervals"] * np.clip(more_space, 1.1, 4),
-            some["steps"] * np.clip(more_time, 1, 4),
-        )
-        grew = some["intervals"] * some["steps"] > 1.05 * before["intervals"] * before["steps"]
-        grew &= before["intervals"] * before["steps"] * before["stretches"] < 0.95 * WORK_LIMIT
+        order = np.where(some["sweeps"] > 0, [[2.7], [2.2]], [[3.7], [2.7]])
+        more = np.clip(np.nan_to_num(excess[:, again] / 0.4, nan=1e9) ** (1 / order), [[1.1], [1]], 4)
+        _set_resolution(some, some["intervals"] * more[0], some["steps"] * more[1])
+        work = before["intervals"] * before["steps"]
+        grew = (some["intervals"] * some["steps"] > 1.05 * work) & (work * some["stretches"] < 0.95 * WORK_LIMIT)
         rows, some = rows[grew], some[grew]
         if not rows.size:
-            return solved
+            break
         legs[rows], parts = some, stretches[rows]
+    return solved

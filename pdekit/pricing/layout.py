@@ -52,6 +52,20 @@ def _dropped(leg: Any, y: float, dividend: float, lowest: float) -> float:
 
 
 @compiled
+def _lowest_spot(leg: Any, stretches: Any, reach: float, aim: float) -> float:
+    """Below this S / K, the next dividend will surely take all of the stock, so W is linear."""
+    lowest = 1.0
+    for s in range(int(leg.stretches)):
+        part = stretches[s]
+        stray = 0.7 * reach * math.sqrt(part.length) + (abs(leg.drift) + 2 * leg.diffusion) * part.length
+        if part.dividend:
+            lowest = min(lowest, part.dividend * math.exp(-stray))
+        if s == 0:
+            lowest = min(lowest, math.exp(-1.5 * stray))
+    return max(lowest, DOMAIN_SHARE * aim if leg.shares else 1e-100)
+
+
+@compiled
 def _choose_frame(leg: Any, has_dividends: bool, has_barrier: bool) -> None:
     """Let the grid follow the drift, unless something that stays put has to be resolved."""
     stock_decay = leg.decay - leg.drift - leg.diffusion
@@ -83,8 +97,8 @@ def _trim(leg: Any, part: Any, deviation: float, reach: float, has_barrier: bool
         stock_decay = leg.decay - leg.drift - leg.diffusion
         simple = leg.sweeps == 1 and leg.decay > 0 and not leg.velocity
         kink_low += math.log(leg.decay / max(stock_decay, leg.decay)) if simple else -math.inf
-    part.high = min(part.high, max((spot + kink_high + abs(slip) + reach) / 2, spot + deviation))
-    part.low = max(part.low, min((spot + min(slip, 0.0) + kink_low - reach) / 2, spot - deviation))
+    part.high = min(part.high, max((spot + kink_high + abs(slip) + reach) / 2, spot + 1.5 * deviation))
+    part.low = max(part.low, min((spot + min(slip, 0.0) + kink_low - reach) / 2, spot - 1.5 * deviation))
     gamma = _perpetual_exponent(leg)
     if leg.sweeps and leg.shares and gamma and not (leg.velocity or has_barrier):
         # The perpetual option is exercised less and worth more than this one.
@@ -127,18 +141,12 @@ def lay_out(legs: Any, stretches: Any, times: Array, amounts: Array) -> None:
         smooth = leg.shares and not barred
         # How wrong an end's value can be; the chance of reaching it is under exp(−m²/2) / 3.
         size = inflation * (min(deviation, 1.0) / 3 if smooth and not total else 1.0 + rebates)
-        aim = min(leg.tolerance, 1e-4 * min(deviation, 1.0))  # the Greeks need this much
-        m = math.sqrt(2 * math.log(max(size / (3 * DOMAIN_SHARE * aim), 500.0)))
+        # The Greeks magnify an error by 1 / deviation, once or twice.
+        aim = leg.tolerance * min(max(5 * deviation, 1e-3), 1.0)
+        m = math.sqrt(2 * math.log(max(size / (3 * DOMAIN_SHARE * aim * min(deviation, 1.0)), 500.0)))
         leg.cut_off = size * math.exp(-m * m / 2) / 3
 
-        # Below `lowest`, a spot is too small or too unlikely to need resolving.
-        distance = max(
-            (leg.sign * leg.spot - math.log(total + 1e-300)) / deviation - deviation / 2, 0.0
-        )
-        lowest = min(
-            DOMAIN_SHARE * aim * math.exp(min(distance**2 / 2, 300.0)),
-            0.1 * min(total / count, 1.0),
-        )
+        lowest = _lowest_spot(leg, parts, m * sigma, aim) if total else 0.0
         leg.velocity = 0.0
         _cones(leg, parts, m * sigma, lowest)
         has_barrier = False
@@ -165,7 +173,7 @@ def lay_out(legs: Any, stretches: Any, times: Array, amounts: Array) -> None:
                 if s < count - 1:
                     part.high = min(part.high, worthless)
                     part.low = min(
-                        max(part.low, math.log(lowest) - 1.0) if leg.sign > 0 else part.low,
+                        max(part.low, math.log(lowest) - scale / 2) if leg.sign > 0 else part.low,
                         part.high - scale,
                     )
             part.low_is_barrier, part.high_is_barrier = (
@@ -187,21 +195,23 @@ def lay_out(legs: Any, stretches: Any, times: Array, amounts: Array) -> None:
             leg.probe = min(scale / 2, (part.high - part.low) / 10)
             remaining += part.length
 
-        # A first guess, fitted so that most legs need no second.
-        digits = inflation * (scale if smooth else 1.0) / min(leg.tolerance, 10 * aim)
-        if leg.sweeps:
-            leg.intervals, leg.steps = (
-                cells * C[0] * digits ** (1 / 3),
-                C[1] * digits ** (1 / 2.5) / math.sqrt(count),
-            )
-        else:
-            leg.intervals, leg.steps = (
-                cells * C[2] * digits ** (1 / 4),
-                C[3] * digits ** (1 / 3) / math.sqrt(count),
-            )
+        _guess_resolution(leg, cells, inflation * (scale if smooth else 1.0) / aim)
 
 
-C = (0.25, 0.3, 0.35, 0.4)
+@compiled
+def _guess_resolution(leg: Any, cells: float, digits: float) -> None:
+    """Constants fitted so that about nine legs in ten need no second solve. They affect only time."""
+    leg.intervals, leg.steps = 0.37 * cells * digits ** (1 / 4), 1.95 * digits ** (1 / 4)
+    if leg.sweeps:
+        # The boundary's error grows with the interest that exercise earns, if it is near the kink.
+        stock_decay = leg.decay - leg.drift - leg.diffusion
+        nearness = min(abs(leg.decay / max(stock_decay, 1e-9)), 1.0) ** 2
+        pull = min(6 * nearness * abs(leg.decay) * math.sqrt(leg.maturity / leg.diffusion), 5.0)
+        leg.intervals = max(leg.intervals, 0.25 * cells * (pull * digits) ** (1 / 3))
+        leg.steps = 1.25 * digits ** (1 / 3)
+    if leg.stretches > 1:
+        leg.intervals *= 1.5 if leg.sweeps else 1.15
+        leg.steps *= (1.5 if leg.sweeps else 1.3) / leg.stretches**0.6
 
 
 @compiled

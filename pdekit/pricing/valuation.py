@@ -41,7 +41,7 @@ class Method(NamedTuple):
         return (
             f"{self.operator!r} on {self.nodes.size - 1} intervals, even in ln S from "
             f"{self.nodes[0]:.6g} to {self.nodes[-1]:.6g}; {self.stepper!r} with {self.steps} "
-            "graded steps, extrapolated with half as many"
+            "steps, extrapolated with half as many"
         )
 
 
