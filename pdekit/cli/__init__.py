@@ -1,16 +1,19 @@
 """The `pdekit` command."""
 
 import sys
+import warnings
 from typing import Any
 
 import typer
 from numba.core import event
 
-from pdekit.cli import research, verification
+from pdekit.cli import pricing, research, verification
 
 __all__ = ["main"]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(pricing.price)
+app.command()(pricing.implied)
 app.command()(research.compare)
 app.command()(research.reproduce)
 app.command()(verification.verify)
@@ -35,6 +38,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 def main() -> None:
     """Run the command line. A failure is one line on standard error and exit status 2."""
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         with event.install_listener("numba:compile", _CompileNotice()):
             app()

@@ -1,5 +1,6 @@
 """Flags that several commands share."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,7 +8,20 @@ from typing import Annotated, Any
 
 import typer
 
+from pdekit.pricing.inputs import dividends_from_text
+
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a .png, .svg or .pdf.")]
+
+Dividends = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="TIME:AMOUNT", help="Cash dividends; repeat the flag, or join them with ;"
+    ),
+]
+Tolerance = Annotated[
+    float | None, typer.Option(help="Absolute price error; by default 1e-6 of the strike.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 @contextmanager
@@ -21,3 +35,17 @@ def drawing(path: Path | None) -> Iterator[Any]:
     figure = blank_figure(path)
     yield figure
     figure.savefig(path, dpi=110)
+
+
+def parse_dividends(texts: list[str] | None) -> list[tuple[float, float]]:
+    """The pairs in every --dividends flag."""
+    return [pair for text in texts or () for pair in dividends_from_text(text, "--dividends")]
+
+
+def show(results: dict[str, Any], as_json: bool) -> None:
+    """One option's results, as a table or as JSON."""
+    if as_json:
+        print(json.dumps(results))
+        return
+    for name, value in results.items():
+        print(f"{name:<{max(map(len, results))}}  {value:{'.1e' if name == 'error' else '.10g'}}")

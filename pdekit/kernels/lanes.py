@@ -19,7 +19,7 @@ _VECTOR, _MASK, _INTEGERS = (
 )
 
 
-class _LaneType(types.Type):  # type: ignore[misc]
+class _LaneType(types.Type):
     """Lanes of numbers, or of truths."""
 
 

@@ -156,10 +156,14 @@ def solve_legs(legs: Any, stretches: Any) -> Solved:
             break
         rows, some, before = rows[again], some[again], some[again]
         order = np.where(some["sweeps"] > 0, [[2.7], [2.2]], [[3.7], [2.7]])
-        more = np.clip(np.nan_to_num(excess[:, again] / 0.4, nan=1e9) ** (1 / order), [[1.1], [1]], 4)
+        more = np.clip(
+            np.nan_to_num(excess[:, again] / 0.4, nan=1e9) ** (1 / order), [[1.1], [1.0]], 4
+        )
         _set_resolution(some, some["intervals"] * more[0], some["steps"] * more[1])
         work = before["intervals"] * before["steps"]
-        grew = (some["intervals"] * some["steps"] > 1.05 * work) & (work * some["stretches"] < 0.95 * WORK_LIMIT)
+        grew = (some["intervals"] * some["steps"] > 1.05 * work) & (
+            work * some["stretches"] < 0.95 * WORK_LIMIT
+        )
         rows, some = rows[grew], some[grew]
         if not rows.size:
             break

@@ -109,7 +109,9 @@ def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple
         slope = np.where((abs(miss - last_miss) > noise + last_noise) & (secant > 0), secant, slope)
         newton = x - np.clip(miss / slope, -1.5, 1.5)
         halved = np.where(
-            high == np.inf, x + 0.4, np.where(low == -np.inf, x - 0.7, (low + high) / 2)
+            high == np.inf,
+            x + 0.4,
+            np.where(low == -np.inf, x - 0.7, low / 2 + np.minimum(high, 9) / 2),
         )
         inside = (newton > low) & (newton < high)
         following = np.minimum(np.where(inside, newton, halved), np.log(MOST_VOLATILITY))

@@ -160,3 +160,14 @@ def worker_count(workers: int | None) -> int:
         )
     checks.Count().check("workers", workers)
     return workers
+
+
+def dividends_from_text(text: str, name: str) -> list[tuple[float, float]]:
+    """The pairs in "0.25:0.9;0.75:0.9"."""
+    try:
+        pairs = [piece.split(":") for piece in text.split(";") if piece.strip()]
+        return [(float(time), float(amount)) for time, amount in pairs]
+    except ValueError:
+        raise ValueError(
+            f"{name} is {text!r}; write years:amount, as in 0.25:0.9;0.75:0.9"
+        ) from None

@@ -48,7 +48,7 @@ def _dropped(leg: Any, y: float, dividend: float, lowest: float) -> float:
     """y once a dividend is paid, for a spot that is kept above `lowest`."""
     if not dividend:
         return y
-    return leg.sign * math.log(max(math.exp(min(leg.sign * y, 700.0)) - dividend, lowest))
+    return float(leg.sign) * math.log(max(math.exp(min(leg.sign * y, 700.0)) - dividend, lowest))
 
 
 @compiled
@@ -57,7 +57,10 @@ def _lowest_spot(leg: Any, stretches: Any, reach: float, aim: float) -> float:
     lowest = 1.0
     for s in range(int(leg.stretches)):
         part = stretches[s]
-        stray = 0.7 * reach * math.sqrt(part.length) + (abs(leg.drift) + 2 * leg.diffusion) * part.length
+        stray = (
+            0.7 * reach * math.sqrt(part.length)
+            + (abs(leg.drift) + 2 * leg.diffusion) * part.length
+        )
         if part.dividend:
             lowest = min(lowest, part.dividend * math.exp(-stray))
         if s == 0:
@@ -97,8 +100,12 @@ def _trim(leg: Any, part: Any, deviation: float, reach: float, has_barrier: bool
         stock_decay = leg.decay - leg.drift - leg.diffusion
         simple = leg.sweeps == 1 and leg.decay > 0 and not leg.velocity
         kink_low += math.log(leg.decay / max(stock_decay, leg.decay)) if simple else -math.inf
-    part.high = min(part.high, max((spot + kink_high + abs(slip) + reach) / 2, spot + 1.5 * deviation))
-    part.low = max(part.low, min((spot + min(slip, 0.0) + kink_low - reach) / 2, spot - 1.5 * deviation))
+    part.high = min(
+        part.high, max((spot + kink_high + abs(slip) + reach) / 2, spot + 1.5 * deviation)
+    )
+    part.low = max(
+        part.low, min((spot + min(slip, 0.0) + kink_low - reach) / 2, spot - 1.5 * deviation)
+    )
     gamma = _perpetual_exponent(leg)
     if leg.sweeps and leg.shares and gamma and not (leg.velocity or has_barrier):
         # The perpetual option is exercised less and worth more than this one.
@@ -143,7 +150,9 @@ def lay_out(legs: Any, stretches: Any, times: Array, amounts: Array) -> None:
         size = inflation * (min(deviation, 1.0) / 3 if smooth and not total else 1.0 + rebates)
         # The Greeks magnify an error by 1 / deviation, once or twice.
         aim = leg.tolerance * min(max(5 * deviation, 1e-3), 1.0)
-        m = math.sqrt(2 * math.log(max(size / (3 * DOMAIN_SHARE * aim * min(deviation, 1.0)), 500.0)))
+        m = math.sqrt(
+            2 * math.log(max(size / (3 * DOMAIN_SHARE * aim * min(deviation, 1.0)), 500.0))
+        )
         leg.cut_off = size * math.exp(-m * m / 2) / 3
 
         lowest = _lowest_spot(leg, parts, m * sigma, aim) if total else 0.0
@@ -200,7 +209,7 @@ def lay_out(legs: Any, stretches: Any, times: Array, amounts: Array) -> None:
 
 @compiled
 def _guess_resolution(leg: Any, cells: float, digits: float) -> None:
-    """Constants fitted so that about nine legs in ten need no second solve. They affect only time."""
+    """The constants are fitted so that most legs need no second solve. They affect only time."""
     leg.intervals, leg.steps = 0.37 * cells * digits ** (1 / 4), 1.95 * digits ** (1 / 4)
     if leg.sweeps:
         # The boundary's error grows with the interest that exercise earns, if it is near the kink.

@@ -68,6 +68,15 @@ def without_volatility(options: Options, terms: Terms) -> Array:
     return np.maximum(best, held)
 
 
+def _horizon(options: Options, terms: Terms) -> Array:
+    """How long volatility has to act: to maturity, or until well after a sure knock-out."""
+    if not terms.barrier or terms.barrier.knocks_in or terms.times.size:
+        return options.maturity
+    with np.errstate(all="ignore"):
+        wait = np.log(terms.barrier.level / options.spot) / (options.rate - options.dividend_yield)
+    return np.where(wait > 0, np.minimum(2 * wait, options.maturity), options.maturity)
+
+
 def limit_values(options: Options, terms: Terms) -> Array:
     """Value, error, delta, gamma and theta as rows, for options with next to no volatility.
 
@@ -78,8 +87,13 @@ def limit_values(options: Options, terms: Terms) -> Array:
         return without_volatility(options._replace(**changes), terms)
 
     spot, centre = options.spot, value()
-    spread = 6 * options.volatility * np.sqrt(options.maturity)
-    error = abs(value(spot=spot * np.exp(spread)) + value(spot=spot * np.exp(-spread)) - 2 * centre)
+    spread = 6 * options.volatility * np.sqrt(_horizon(options, terms))
+    wide, narrow = (
+        abs(value(spot=spot * (1 + s)) + value(spot=spot * np.maximum(1 - s, 0)) - 2 * centre)
+        for s in (spread, spread / 2)
+    )
+    # Where it bends like a parabola, one deviation's worth counts, and that is doubled for safety.
+    error = np.where(abs(wide - 4 * narrow) <= 0.1 * wide, wide / 18, np.maximum(wide, narrow))
     step = 1e-7 * np.where(spot > 0, spot, options.strike + 1e-100)
     low = np.maximum(spot - step, 0.0)
     up, down = (value(spot=spot + step) - centre) / step, (centre - value(spot=low)) / step
