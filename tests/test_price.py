@@ -31,6 +31,7 @@ from pdekit.problems import (
     Put,
     closed_form,
 )
+from pdekit.problems.closed_forms import black_scholes_formula
 
 MARKET = ("kind", "spot", "strike", "maturity", "rate", "volatility", "dividend_yield")
 PUT = {"kind": "put", "spot": 100, "strike": 100, "maturity": 1, "rate": 0.05, "volatility": 0.2}
@@ -314,10 +315,11 @@ def test_implied_volatility_recovers_the_book():
 
 
 @pytest.mark.parametrize("style", ["european", "american"])
-@pytest.mark.parametrize("dividends", [None, [(0, 0.001), (0.4, 0.002)]])
+@pytest.mark.parametrize("dividends", [None, [(0, 1), (0.4, 2)]])
 def test_implied_volatilities_reprice_their_quotes(style, dividends):
     options = peers.wide(300, seed=4) | {"style": style, "dividends": dividends}
-    quotes = price(**options).price
+    options |= {"spot": 100 * options["spot"] / options["strike"], "strike": 100.0}
+    quotes = price(**options, tolerance=1e-5).price
     market = {name: x for name, x in options.items() if name != "volatility"}
     found, reason = implied_volatility(price=quotes, **market, on_failure="nan")
     assert all("intrinsic" in text for text in reason[np.isnan(found)])
@@ -376,3 +378,34 @@ def test_commands(pdekit_command, tmp_path):
         "years:amount"
         in pdekit_command("price", *market, "--volatility", 0.2, "--dividends", "x").stderr
     )
+
+
+@pytest.mark.parametrize(
+    ("kind", "style"), [("put", "european"), ("call", "european"), ("call", "american")]
+)
+@pytest.mark.parametrize(("time", "amount"), [(0.002, 2), (0.4, 0.01), (0.4, 5), (2, 120)])
+def test_one_dividend_against_quadrature(kind, style, time, amount):
+    random = np.random.default_rng(8)
+    spot, rate = random.uniform(50, 200, 12), random.uniform(0, 0.1, 12)
+    maturity, volatility = (
+        time + np.geomspace(0.003, 25, 12),
+        random.permutation(np.geomspace(0.02, 3, 12)),
+    )
+    z = np.linspace(-9, 14, 200_001)[:, None]
+    before = spot * np.exp((rate - volatility**2 / 2) * time + volatility * np.sqrt(time) * z)
+    after = black_scholes_formula(
+        1 if kind == "call" else -1,
+        np.maximum(before - amount, 1e-50),
+        100,
+        maturity - time,
+        rate,
+        volatility,
+        0,
+    ).value
+    if style == "american":
+        after = np.maximum(after, before - 100)
+    expected = np.exp(-rate * time) * np.average(after, axis=0, weights=np.exp(-(z[:, 0] ** 2) / 2))
+    found = price(
+        kind, spot, 100, maturity, rate, volatility, style=style, dividends=[(time, amount)]
+    )
+    assert found.price == pytest.approx(expected, abs=1e-4)

@@ -33,7 +33,7 @@ def jets(nodes: Array, values: Array, first: Indices, count: Indices, x: Array) 
     return out
 
 
-@leaf
+@compiled
 def kink_correction(
     gap: float, jump: float, slope: float, curvature: float
 ) -> tuple[float, float, float]:

@@ -29,11 +29,22 @@ def with_cache(decorator: Callable[..., Any], function: Callable[..., Any]) -> A
 
 def compiled(function: Function) -> Function:
     """Compile on first use; the kernel releases the GIL."""
-    kernel = with_cache(lambda cache: numba.njit(cache=cache, nogil=True, **OPTIONS), function)
+    kernel = with_cache(
+        lambda cache: numba.njit(cache=cache, nogil=True, no_cfunc_wrapper=True, **OPTIONS),
+        function,
+    )
     return cast(Function, kernel)
 
 
-def leaf(function: Function) -> Function:
-    """`compiled`, for a kernel that allocates nothing: it then counts no references either."""
-    options = OPTIONS | {"nogil": True, "_nrt": False, "forceinline": True}
-    return cast(Function, with_cache(lambda cache: numba.njit(cache=cache, **options), function))
+def leaf(function: Function, inline: bool = False) -> Function:
+    """Compile a helper that only kernels call, and that allocates nothing.
+
+    It then counts no references, and is cached as part of its callers.
+    """
+    bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=inline, **bare, **OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A `leaf` for an inner loop."""
+    return leaf(function, inline=True)

@@ -6,7 +6,7 @@ Each lane has its own number of nodes, constant rows of M and A, step and obstac
 
 from typing import Any
 
-from pdekit.kernels.jit import FLOOR, Array, leaf
+from pdekit.kernels.jit import FLOOR, Array, inlined, leaf
 from pdekit.kernels.lanes import (
     floor,
     larger,
@@ -33,7 +33,7 @@ PLAN = 22
 FIELDS = 26
 
 
-@leaf
+@inlined
 def exp(x: Any) -> Any:
     """By Taylor's series once the powers of two are taken out; x is clipped to ±700."""
     x = smaller(larger(x, -700.0), 700.0)
@@ -45,7 +45,7 @@ def exp(x: Any) -> Any:
     return series * two_to_the(twos)
 
 
-@leaf
+@inlined
 def _pasted(gap: Any, coupling: Any, bend: Any) -> Any:
     """The height above the obstacle at the first free node, if the edge lies θ cells before it.
 

@@ -63,6 +63,18 @@ def exercise_value(leg: Any, y: float) -> float:
 
 
 @leaf
+def _stock_part(leg: Any, y: float, rise: float, h: float) -> float:
+    """The part of W at y that is proportional to eʸ, from W's rise over the next h.
+
+    It is held to what is possible, since it may later grow enough to magnify a rounding error.
+    """
+    most = leg.shares * math.exp(
+        min(y + 1.0 + max(leg.drift + leg.diffusion - leg.decay, 0.0) * leg.maturity, 300.0)
+    )
+    return min(max(rise / math.expm1(h), -most), 0.0)
+
+
+@leaf
 def read(
     leg: Any, curve: Any, values: Array, y: float, work: Array
 ) -> tuple[float, float, float, bool]:
@@ -70,7 +82,7 @@ def read(
     h, last = curve.spacing, int(curve.last)
     x = (y - curve.origin) / h
     if x < 0.0:  # below the grid W is linear in eʸ
-        sloped = min(values[1] - values[0], 0.0) / math.expm1(h)
+        sloped = _stock_part(leg, curve.origin, values[1] - values[0], h)
         line = values[0] + sloped * math.expm1(x * h)
         return max(line, exercise_value(leg, y)) if leg.sweeps else line, 0.0, 0.0, False
     x = min(x, curve.last)
@@ -168,8 +180,8 @@ def starting_values(
         for i in range(last + 1):
             y = min(max(origin + i * h, leg.low_barrier), leg.high_barrier)
             out[i], pieces[i] = _before_dividend(leg, dividend, curve, values, y, work)
-    low_slope = min(out[1] - out[0], 0.0) / math.expm1(h) if leg.shares else 0.0
-    high_slope = max(out[last] - out[last - 1], -1.0) / -math.expm1(-h) if leg.shares else 0.0
+    low_slope = _stock_part(leg, origin, out[1] - out[0], h)
+    high_slope = _stock_part(leg, origin + last * h, out[last - 1] - out[last], -h)
     if plain and 0 < place < last:
         _correct(out, last, place, leg.shares - leg.cash, leg.shares * h, leg.shares * h * h)
     for i in range(0 if plain else last):
@@ -200,4 +212,4 @@ def starting_values(
                     curvature + side * 256 * bend,
                 )
             _correct(out, last, place, jump, slope, curvature)
-    return low_slope, min(high_slope, 0.0)
+    return low_slope, high_slope

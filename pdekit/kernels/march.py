@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdekit.kernels.banded import factor, row_product, substitute, workspace
-from pdekit.kernels.jit import FLOOR, Array, Indices, Mask, compiled, leaf
+from pdekit.kernels.jit import FLOOR, Array, Indices, Mask, compiled, inlined, leaf
 
 
 class Stages(NamedTuple):
@@ -35,13 +35,13 @@ class Tables(NamedTuple):
     constrained: Mask  # an end whose row is 0 = A V + g, held at each stage's own time
 
 
-@leaf
+@inlined
 def entry(table: Array, moment: int) -> int:
     """The index of a moment in a table that may be constant."""
     return min(moment, table.shape[0] - 1)
 
 
-@compiled
+@leaf
 def add_term(
     value: float, mass: Array, slope: float, stiffness: Array, x: Array, out: Array
 ) -> None:
@@ -54,14 +54,14 @@ def add_term(
             out[i + 1] += value * _interior(mass, x, i) + slope * _interior(stiffness, x, i)
 
 
-@leaf
+@inlined
 def _interior(bands: Array, x: Array, i: int) -> float:
     # Row i + 1: indices that cannot be negative let the loops above vectorise.
     total: float = bands[0, i + 1] * x[i] + bands[1, i + 1] * x[i + 1] + bands[2, i + 1] * x[i + 2]
     return total
 
 
-@compiled
+@leaf
 def right_hand_side(
     stages: Stages, tables: Tables, s: int, ring: Array, slot: int, rhs: Array
 ) -> None:
@@ -90,7 +90,7 @@ def right_hand_side(
             rhs[end * last] = data if tables.constrained[end] else rhs[end * last] + slope * data
 
 
-@compiled
+@leaf
 def left_hand_side(
     tables: Tables, mass_at: int, at: int, weight: float, bands: Array, corners: Array
 ) -> None:

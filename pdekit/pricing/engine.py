@@ -21,7 +21,7 @@ MOST_INTERVALS, MOST_STEPS = 1 << 17, 1 << 15
 WORK_PER_CALL = 3e8  # Python sees Ctrl-C between calls of the kernel
 # Each leg is solved on (grid, fraction of the steps). The first two give its value.
 RUNS = np.array([(0, 1), (0, 2), (1, 2), (1, 4)])
-DIVISORS = np.array([[8.0, 3.0, 2.0], [4.0, 2.5, 1.0]])  # see `_errors`
+DIVISORS = np.array([[8.0, 2.8, 1.8], [4.0, 2.2, 0.9]])  # see `_errors`
 
 cancelled = threading.local()  # a worker thread's `event` is set when its caller gives up
 
@@ -122,11 +122,13 @@ def _errors(legs: Any, results: Array) -> Array:
     """The spatial and the temporal error of each result, as 2 × leg × result.
 
     The divisors are about half of what the orders promise: 4 and 3 when all is smooth, 3 and 2.5
-    with an obstacle or dividends, and less with both, when the boundary can leap within a step.
+    with an obstacle or dividends, and less when a dividend or a moving grid lets the boundary
+    cross many nodes in a step.
     """
     best, halved, coarse, coarsest = results.transpose(1, 0, 2)
     changes = np.array([halved - coarse, (4 * (best - halved) - (coarse - coarsest)) / 3])
-    roughness = 1 * (legs["sweeps"] > 0) + (legs["stretches"] > 1)
+    bounded = legs["sweeps"] > 0
+    roughness = 1 * bounded + ((legs["stretches"] > 1) | (bounded & (legs["velocity"] != 0)))
     return np.asarray(abs(changes) / DIVISORS[:, roughness, None])
 
 

@@ -88,6 +88,7 @@ def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple
     needed = np.minimum(options.tolerance, np.maximum(1e-3 * target, 1e-3 * options.tolerance))
     smooth = (options.american == 0) & (terms.times.size == 0)  # then the guess is already right
     accuracy = np.where(smooth, needed / 2, np.maximum(1e-2 * target, needed / 2))
+    doubt = np.where(smooth, 0.05, 1.0)
     last_x, last_miss, last_noise = np.full((3, count), np.nan)
     found, reason, rows = np.full(count, np.nan), np.full(count, UNRESOLVED), np.arange(count)
     for _ in range(MOST_ITERATIONS):
@@ -106,7 +107,9 @@ def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple
             np.where(gap > error, np.minimum(x, high), high),
         )
         secant = (miss - last_miss) / np.where(x == last_x, np.nan, x - last_x)
-        slope = np.where((abs(miss - last_miss) > noise + last_noise) & (secant > 0), secant, slope)
+        measured = (abs(miss - last_miss) > 3 * (noise + last_noise)) & (secant > 0)
+        doubt = np.where(measured, abs(secant / slope - 1) + 0.05, doubt)  # of the slope
+        slope = np.where(measured, secant, slope)
         newton = x - np.clip(miss / slope, -1.5, 1.5)
         halved = np.where(
             high == np.inf,
@@ -115,9 +118,10 @@ def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple
         )
         inside = (newton > low) & (newton < high)
         following = np.minimum(np.where(inside, newton, halved), np.log(MOST_VOLATILITY))
-        # The last Newton step is taken on trust: it leaves under a tenth of the gap.
-        done = np.where(inside, error + abs(gap) / 10, error + abs(gap)) <= needed[rows]
-        done &= (abs(gap) <= needed[rows]) | (abs(secant / slope - 1) < 0.1) | smooth[rows]
+        # The last Newton step is taken unchecked if even a doubtful slope leaves it close enough.
+        done = (
+            error + abs(gap) * np.where(inside, np.minimum(doubt + abs(miss), 1), 1) <= needed[rows]
+        )
         found[rows[done]], reason[rows[done]] = np.exp(np.where(inside, following, x))[done], SOLVED
         reason[rows[~done & (low >= np.log(MOST_VOLATILITY))]] = TOO_VOLATILE
         going = (reason[rows] == UNRESOLVED) & (error <= accuracy)
@@ -130,8 +134,8 @@ def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple
             np.where(keep, new, old)[going]
             for new, old in ((x, last_x), (miss, last_miss), (noise, last_noise))
         )
-        rows, x, low, high, slope, accuracy = (
-            column[going] for column in (rows, following, low, high, slope, accuracy)
+        rows, x, low, high, slope, doubt, accuracy = (
+            column[going] for column in (rows, following, low, high, slope, doubt, accuracy)
         )
         if not rows.size:
             break

@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from pdekit.kernels.batch import ORIGIN, SPACING
-from pdekit.kernels.jit import Array, compiled
+from pdekit.kernels.jit import Array, compiled, leaf
 
 DOMAIN_SHARE = 0.05  # of the tolerance, for cutting the domain off
 
 
-@compiled
+@leaf
 def _perpetual_exponent(leg: Any) -> float:
     """γ in the perpetual option's W ∝ exp(−γ y), or 0 if there is none."""
     discriminant = leg.drift**2 + 4 * leg.diffusion * leg.decay
@@ -20,14 +20,14 @@ def _perpetual_exponent(leg: Any) -> float:
     )
 
 
-@compiled
+@leaf
 def _excursion(reach: float, drift: float, early: float, late: float) -> float:
     """The most that reach · √t + drift · t gains between two times."""
     t = late if drift >= 0 else min(max((reach / (2 * drift)) ** 2, early), late)
     return reach * (math.sqrt(t) - math.sqrt(early)) + drift * (t - early)
 
 
-@compiled
+@leaf
 def _cones(leg: Any, stretches: Any, reach: float, lowest: float) -> None:
     """Bound each stretch by the two paths that stray from the spot by `reach` · √t."""
     low = high = leg.spot
@@ -43,7 +43,7 @@ def _cones(leg: Any, stretches: Any, reach: float, lowest: float) -> None:
         early = late
 
 
-@compiled
+@leaf
 def _dropped(leg: Any, y: float, dividend: float, lowest: float) -> float:
     """y once a dividend is paid, for a spot that is kept above `lowest`."""
     if not dividend:
@@ -51,7 +51,7 @@ def _dropped(leg: Any, y: float, dividend: float, lowest: float) -> float:
     return float(leg.sign) * math.log(max(math.exp(min(leg.sign * y, 700.0)) - dividend, lowest))
 
 
-@compiled
+@leaf
 def _lowest_spot(leg: Any, stretches: Any, reach: float, aim: float) -> float:
     """Below this S / K, the next dividend will surely take all of the stock, so W is linear."""
     lowest = 1.0
@@ -68,7 +68,7 @@ def _lowest_spot(leg: Any, stretches: Any, reach: float, aim: float) -> float:
     return max(lowest, DOMAIN_SHARE * aim if leg.shares else 1e-100)
 
 
-@compiled
+@leaf
 def _choose_frame(leg: Any, has_dividends: bool, has_barrier: bool) -> None:
     """Let the grid follow the drift, unless something that stays put has to be resolved."""
     stock_decay = leg.decay - leg.drift - leg.diffusion
@@ -84,7 +84,7 @@ def _choose_frame(leg: Any, has_dividends: bool, has_barrier: bool) -> None:
     leg.velocity, leg.deflator = (leg.drift, leg.decay) if moves and not has_barrier else (0.0, 0.0)
 
 
-@compiled
+@leaf
 def _trim(leg: Any, part: Any, deviation: float, reach: float, has_barrier: bool) -> float:
     """Narrow the one stretch of a leg without dividends, and return its finest length scale.
 
@@ -179,10 +179,11 @@ def lay_out(legs: Any, stretches: Any, times: Array, amounts: Array) -> None:
                     + max(leg.velocity, 0.0) * part.length
                 )
                 worthless = kink + drifted + m * sigma * math.sqrt(remaining + part.length)
+                floor = math.log(lowest) - scale / 2 + min(leg.velocity, 0.0) * part.length
                 if s < count - 1:
                     part.high = min(part.high, worthless)
                     part.low = min(
-                        max(part.low, math.log(lowest) - scale / 2) if leg.sign > 0 else part.low,
+                        max(part.low, floor) if leg.sign > 0 else part.low,
                         part.high - scale,
                     )
             part.low_is_barrier, part.high_is_barrier = (
@@ -207,7 +208,7 @@ def lay_out(legs: Any, stretches: Any, times: Array, amounts: Array) -> None:
         _guess_resolution(leg, cells, inflation * (scale if smooth else 1.0) / aim)
 
 
-@compiled
+@leaf
 def _guess_resolution(leg: Any, cells: float, digits: float) -> None:
     """The constants are fitted so that most legs need no second solve. They affect only time."""
     leg.intervals, leg.steps = 0.37 * cells * digits ** (1 / 4), 1.95 * digits ** (1 / 4)
