@@ -1,5 +1,6 @@
 """The `pdekit` command."""
 
+import gc
 import sys
 import warnings
 from typing import Any
@@ -39,6 +40,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 def main() -> None:
     """Run the command line. A failure is one line on standard error and exit status 2."""
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    gc.freeze()  # so that no collection, least of all the one at exit, walks the libraries
     try:
         with event.install_listener("numba:compile", _CompileNotice()):
             app()

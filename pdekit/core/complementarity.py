@@ -7,10 +7,11 @@ from typing import Any
 
 import numba
 from attrs import astuple, field, frozen, has
+from numba.core.ccallback import CFunc
 
 from pdekit.core.checks import Count, Number
 from pdekit.kernels import complementarity as kernels
-from pdekit.kernels.jit import OPTIONS, with_cache
+from pdekit.kernels.jit import OPTIONS, cached
 
 
 class ComplementaritySolver(ABC):
@@ -35,8 +36,10 @@ class ComplementaritySolver(ABC):
 def compile_solver(kernel: Callable[..., bool]) -> Any:
     """A function pointer, so that one compiled loop serves every solver."""
     matrix, vector = numba.float64[:, ::1], numba.float64[::1]
-    signature = numba.boolean(matrix, matrix, vector, vector, vector, vector)
-    return with_cache(lambda cache: numba.cfunc(signature, cache=cache, **OPTIONS), kernel)
+    arguments = matrix, matrix, vector, vector, vector, vector
+    pointer = cached(CFunc(kernel, (arguments, numba.boolean), {}, OPTIONS), kernel)
+    pointer.compile()
+    return pointer
 
 
 class ConvergenceError(ArithmeticError):

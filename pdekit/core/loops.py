@@ -1,11 +1,13 @@
 """The two time loops, compiled and scipy. Both run the same plan and yield each step's values."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import scipy
 from attrs import frozen
-from scipy import sparse
 
 from pdekit.core.complementarity import (
     ComplementaritySolver,
@@ -123,7 +125,7 @@ def scipy_loop(leg: Leg, values: Array, record: bool) -> Iterator[Array]:
     is_constraint[[0, -1]] = constrained
 
     @functools.lru_cache(maxsize=8)
-    def matrices(t: float) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def matrices(t: float) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
         mass, stiffness = assembly.interior(t)
         own, ends = np.where(constrained, 0.0, 1.0)[:, None], assembly.ends(np.array([t]))[0][0]
         return mass + assembly.end_rows(own), stiffness + assembly.end_rows(ends)
@@ -131,21 +133,25 @@ def scipy_loop(leg: Leg, values: Array, record: bool) -> Iterator[Array]:
     @functools.lru_cache(maxsize=2)
     def system(
         mass_time: float, time: float, weight: float
-    ) -> tuple[sparse.csr_array, Callable[[Array], Array]]:
+    ) -> tuple[scipy.sparse.csr_array, Callable[[Array], Array]]:
         matrix = (
             matrices(mass_time)[0]
-            - sparse.diags_array(np.where(is_constraint, 1.0, weight)) @ matrices(time)[1]
+            - scipy.sparse.diags_array(np.where(is_constraint, 1.0, weight)) @ matrices(time)[1]
         )
         return matrix, splu(matrix.tocsc()).solve
 
-    def above(floor: Array, matrix: sparse.csr_array, rhs: Array, x: Array, t: float) -> Array:
+    def above(
+        floor: Array, matrix: scipy.sparse.csr_array, rhs: Array, x: Array, t: float
+    ) -> Array:
         diagonal, typical = matrix.diagonal(), typical_size(floor)
         for _ in range(getattr(leg.solver, "max_iterations", 0) + 1):
             excess = (matrix @ x - rhs) / diagonal
             if (abs(np.minimum(excess, x - floor)) <= 1e-12 * (abs(x) + typical)).all():
                 return x
             held = x - floor < excess
-            mixed = sparse.diags_array(~held / diagonal) @ matrix + sparse.diags_array(1.0 * held)
+            mixed = scipy.sparse.diags_array(~held / diagonal) @ matrix + scipy.sparse.diags_array(
+                1.0 * held
+            )
             x = splu(mixed.tocsc()).solve(np.where(held, floor, rhs / diagonal))
         raise leg.failure(t)
 

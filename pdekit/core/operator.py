@@ -1,11 +1,13 @@
 """Spatial operators: one row of M V' = A V + g, written once."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from pdekit.core.checks import Count, Instance
 from pdekit.core.equation import Coefficients
@@ -52,7 +54,7 @@ class SpatialOperator(ABC):
 
     def matrices(
         self, nodes: Array, equation: Coefficients
-    ) -> tuple[sparse.csr_array, sparse.csr_array]:
+    ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
         """M and A, whose first and last rows the boundaries will replace.
 
         Override this, for a general sparse operator, only if `row` cannot describe it.
@@ -132,12 +134,12 @@ def bands(
     return mass, stiffness, load
 
 
-def to_sparse(row_bands: Array) -> sparse.csr_array:
+def to_sparse(row_bands: Array) -> scipy.sparse.csr_array:
     """A matrix from band × row."""
     reach, size = len(row_bands) // 2, row_bands.shape[1]
     offsets = range(-reach, reach + 1)
     diagonals = [row_bands[reach + k, max(0, -k) : size - max(0, k)] for k in offsets]
-    return sparse.diags_array(diagonals, offsets=list(offsets), format="csr")
+    return scipy.sparse.diags_array(diagonals, offsets=list(offsets), format="csr")
 
 
 def check_operator(operator: object) -> None:

@@ -1,11 +1,13 @@
 """Refuse a conditionally stable scheme past its limit, by von Neumann's analysis of each row."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from pdekit.core.stepper import TimeStepper
 from pdekit.kernels.jit import Array
@@ -60,7 +62,7 @@ def is_unconditionally_stable(stepper: TimeStepper) -> bool:
     return bool(amplification(stepper, _LEFT_HALF_PLANE).max() <= 1 + 1e-9)
 
 
-def frozen_spectrum(mass: sparse.csr_array, stiffness: sparse.csr_array) -> Any:
+def frozen_spectrum(mass: scipy.sparse.csr_array, stiffness: scipy.sparse.csr_array) -> Any:
     """The rates of the Fourier modes, with each interior row's weights frozen."""
     size = mass.shape[0]
     stiffest = np.argsort(abs(stiffness.diagonal()[1:-1] / mass.diagonal()[1:-1]))[-8:] + 1
@@ -71,7 +73,7 @@ def frozen_spectrum(mass: sparse.csr_array, stiffness: sparse.csr_array) -> Any:
         * np.concatenate([[0], np.geomspace(0.01, 0.1, 4), np.linspace(1 / 8, 1, 15)])
     )
 
-    def symbol(matrix: sparse.csr_array) -> Any:
+    def symbol(matrix: scipy.sparse.csr_array) -> Any:
         entries = matrix[rows].tocoo()
         waves = entries.data[:, None] * np.exp(
             1j * np.outer(entries.col - rows[entries.row], angles)
@@ -89,7 +91,7 @@ def frozen_spectrum(mass: sparse.csr_array, stiffness: sparse.csr_array) -> Any:
     return rates * np.minimum(1, limit / (abs(rates) + 1e-300))
 
 
-def _spectral_radius(mass: sparse.csr_array, stiffness: sparse.csr_array) -> float:
+def _spectral_radius(mass: scipy.sparse.csr_array, stiffness: scipy.sparse.csr_array) -> float:
     """By the power method, from the sawtooth."""
     from scipy.sparse.linalg import splu
 

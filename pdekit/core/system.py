@@ -1,9 +1,11 @@
 """The semi-discrete system M V' = A V + g."""
 
+from __future__ import annotations
+
 import numpy as np
+import scipy
 from attrs import frozen
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from pdekit.core.boundary import Boundary, Edge
 from pdekit.core.checks import Instance, Number
@@ -89,21 +91,21 @@ class Assembly:
         corners = np.zeros((moments.size, 2, weights.shape[2] - 2)) + weights[:, :, 2:]
         return Tables(mass, stiffness, corners, load, end_load, constrained)
 
-    def interior(self, t: float) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def interior(self, t: float) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
         """M and A at calendar time t, with empty end rows."""
         keep = np.ones(self.nodes.size)
         keep[[0, -1]] = 0
-        rows = sparse.diags_array(keep, format="csr")
+        rows = scipy.sparse.diags_array(keep, format="csr")
         mass, stiffness = self.operator.matrices(self.nodes, self.equation.at(t))
-        return sparse.csr_array(rows @ mass), sparse.csr_array(rows @ stiffness)
+        return scipy.sparse.csr_array(rows @ mass), scipy.sparse.csr_array(rows @ stiffness)
 
-    def end_rows(self, weights: Array) -> sparse.csr_array:
+    def end_rows(self, weights: Array) -> scipy.sparse.csr_array:
         """A matrix with only its first and last rows, from end × distance inward."""
         last, inward = self.nodes.size - 1, np.arange(weights.shape[1])
         places = np.repeat([0, last], inward.size), np.concatenate([inward, last - inward])
-        return sparse.csr_array((weights.ravel(), places), shape=(last + 1, last + 1))
+        return scipy.sparse.csr_array((weights.ravel(), places), shape=(last + 1, last + 1))
 
-    def load(self, mass: sparse.csr_array, t: float) -> Array:
+    def load(self, mass: scipy.sparse.csr_array, t: float) -> Array:
         """g at calendar time t, given the interior M."""
         load = np.zeros(self.nodes.size)
         if self.equation.has_source:
@@ -121,8 +123,8 @@ class System:
     """
 
     nodes: Array
-    mass: sparse.csr_array
-    stiffness: sparse.csr_array
+    mass: scipy.sparse.csr_array
+    stiffness: scipy.sparse.csr_array
     load: Array
 
 

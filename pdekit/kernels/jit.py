@@ -1,10 +1,15 @@
 """How every kernel is compiled."""
 
+import contextlib
+import functools
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -19,21 +24,45 @@ OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
 FLOOR = 1e-290
 
 
-def with_cache(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
-    """Compile with the disk cache, or without it where no folder is writable."""
-    try:
-        return decorator(cache=True)(function)
-    except RuntimeError:
-        return decorator(cache=False)(function)
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's disk cache, with two changes.
+
+    Numba notices edits only to a kernel's own file, so the key also covers the helpers' files.
+    And before it loads a kernel, Numba imports its whole compiler, which takes longer than all
+    the rest of `pdekit price`; finished code needs only the runtime.
+    """
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return super()._index_key(signature, codegen), _edition()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:  # an unreadable cache, or a Numba whose insides have moved
+            return super().load_overload(signature, context)
+
+
+@functools.cache
+def _edition() -> int:
+    return zlib.crc32(
+        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    )
+
+
+def cached(kernel: Any, function: Callable[..., Any]) -> Any:
+    """Give a kernel the disk cache, unless no folder is writable."""
+    with contextlib.suppress(RuntimeError):
+        kernel._cache = _Cache(function)
+    return kernel
 
 
 def compiled(function: Function) -> Function:
     """Compile on first use; the kernel releases the GIL."""
-    kernel = with_cache(
-        lambda cache: numba.njit(cache=cache, nogil=True, no_cfunc_wrapper=True, **OPTIONS),
-        function,
-    )
-    return cast(Function, kernel)
+    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    return cast(Function, cached(kernel, function))
 
 
 def leaf(function: Function, inline: bool = False) -> Function:

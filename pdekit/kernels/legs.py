@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pdekit.kernels.interpolation import kink_correction
-from pdekit.kernels.jit import Array, leaf
+from pdekit.kernels.jit import Array, inlined, leaf
 
 
 def _record(names: str) -> np.dtype[Any]:
@@ -86,28 +86,42 @@ def read(
         line = values[0] + sloped * math.expm1(x * h)
         return max(line, exercise_value(leg, y)) if leg.sweeps else line, 0.0, 0.0, False
     x = min(x, curve.last)
+    if curve.first_held <= x <= curve.last_held:
+        payoff = exercise_value(leg, y)
+        return payoff, leg.shares * (payoff - leg.cash), leg.shares * (payoff - leg.cash), True
     low, high, outward = 0, last + 1, 0.0
-    if curve.last_held >= 0:
-        if x > curve.last_held:
-            low, outward = int(curve.last_held) + 1, 1.0 if x < curve.last_held + 1 else 0.0
-        elif x < curve.first_held:
-            high, outward = int(curve.first_held), -1.0 if x > curve.first_held - 1 else 0.0
-        else:
-            high = 0
-    value = slope = curvature = 0.0
-    if high > low:
-        if high - low < 3:
-            low, high = max(low - 1, 0), min(high + 1, last + 1)
-        count = min(POINTS, high - low)
-        first = min(max(int(x) + 1 - count // 2, low), high - count)
-        value, slope, curvature = even_jet(values, first, count, x, work)
-        if outward == 0.0:
-            return value, slope / h, curvature / (h * h), False
-    payoff = exercise_value(leg, y)
-    tilt = payoff - leg.cash if leg.shares else 0.0
-    if high > low and value > payoff and (slope / h - tilt) * outward > 0.0:
-        return value, slope / h, curvature / (h * h), False
-    return payoff, tilt, tilt, True
+    if x < curve.first_held:
+        high, outward = int(curve.first_held), -1.0 if x > curve.first_held - 1 else 0.0
+    elif curve.last_held >= 0:
+        low, outward = int(curve.last_held) + 1, 1.0 if x < curve.last_held + 1 else 0.0
+    if high - low < 3:
+        low, high = max(low - 1, 0), min(high + 1, last + 1)
+    count = min(POINTS, high - low)
+    first = min(max(int(x) + 1 - count // 2, low), high - count)
+    value, slope, curvature = even_jet(values, first, count, x, work)
+    if outward:  # within the last cell of contact, the edge is where the gap stops shrinking
+        payoff = exercise_value(leg, y)
+        tilt = leg.shares * (payoff - leg.cash)
+        if value <= payoff or (slope / h - tilt) * outward <= 0.0:
+            return payoff, tilt, tilt, True
+    return value, slope / h, curvature / (h * h), False
+
+
+@inlined
+def _value(leg: Any, curve: Any, values: Array, y: float, work: Array) -> float:
+    """`read`'s W, by Lagrange's formula where the stencil is clear of the ends and of contact."""
+    x = (y - curve.origin) / curve.spacing
+    if not (curve.last_held + 3 <= x < curve.last - 2):
+        return read(leg, curve, values, y, work)[0]
+    i = int(x)
+    a, b, c, d, e, f = x - i + 2, x - i + 1, x - i, x - i - 1, x - i - 2, x - i - 3
+    left, middle, right = a * b, c * d, e * f
+    value: float = (
+        middle * right * (5 * a * values[i - 1] - b * values[i - 2])
+        + left * right * 10 * (c * values[i + 1] - d * values[i])
+        + left * middle * (e * values[i + 3] - 5 * f * values[i + 2])
+    )
+    return value * (1 / 120)
 
 
 @leaf
@@ -115,23 +129,25 @@ def _before_dividend(
     leg: Any, dividend: float, curve: Any, values: Array, y: float, work: Array
 ) -> tuple[float, int]:
     """W at y just before a stretch's dividend, and its piece. `curve.last` is 0 at maturity."""
-    spot = math.exp(min(leg.sign * y, 700.0))
-    left = max(1.0 - dividend / spot, 0.0) if dividend else 1.0
+    stock = math.exp(min(max(y, -700.0), 700.0))
+    per_spot = 1.0 / stock if leg.sign > 0 else stock  # K / S
+    left = max(1.0 - dividend * per_spot, 0.0)
     after = y + leg.sign * (math.log(left) if left else -1e4)
     piece = FREE if left else ABSORBED
     if after < leg.low_barrier or after > leg.high_barrier:
         rebate = leg.low_rebate if after < leg.low_barrier else leg.high_rebate
-        value, piece = rebate / spot if leg.per_share else rebate, ABSORBED
+        value, piece = rebate * per_spot if leg.per_share else rebate, ABSORBED
     else:
         if curve.last:
-            value = read(leg, curve, values, after, work)[0]
+            value = _value(leg, curve, values, after, work)
         elif after < leg.kink:
             value = leg.cash - leg.shares * math.exp(min(after, 0.0))
         else:
             value, piece = 0.0, WORTHLESS
         value *= left if leg.per_share else 1.0
-    if leg.american and y < 1e-12 and exercise_value(leg, y) > value + 1e-13:
-        return exercise_value(leg, y), EXERCISED
+    payoff = leg.cash - leg.shares * stock
+    if leg.american and y < 1e-12 and payoff > value + 1e-13:
+        return payoff, EXERCISED
     return value, piece
 
 
@@ -187,7 +203,7 @@ def starting_values(
     for i in range(0 if plain else last):
         if pieces[i] != pieces[i + 1]:
             left, right = float(i), i + 1.0
-            for _ in range(26):
+            for _ in range(20):
                 place = (left + right) / 2
                 same = (
                     _before_dividend(leg, dividend, curve, values, origin + place * h, work)[1]
