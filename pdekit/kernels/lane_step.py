@@ -4,6 +4,7 @@ Each lane has its own number of nodes, constant rows of M and A, step and obstac
 (M − w A) U = M (α₁ U₁ + α₂ U₂) above the obstacle. `state` holds them, a row for each field.
 """
 
+import math
 from typing import Any
 
 from pdekit.kernels.jit import FLOOR, Array, inlined, leaf
@@ -30,7 +31,11 @@ LOW, HIGH = 15, 18
 LAST_STOCK = 21  # stock[LAST]
 # Set for each step, from the stepper's plan: α₁, α₂, and w and s over the duration.
 PLAN = 22
-FIELDS = 26
+# Worked out for each step: the middles of the rows of w A and of M − w A, the obstacle's and its
+# curvature's two factors, and the two ends' values.
+PULL, ROW, NOW_CASH, NOW_BEND, ENDS = 27, 30, 32, 34, 36
+FIELDS = 38
+TAYLOR = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 
 
 @inlined
@@ -39,9 +44,9 @@ def exp(x: Any) -> Any:
     x = smaller(larger(x, -700.0), 700.0)
     twos = floor(x * 1.4426950408889634 + 0.5)
     rest = (x - twos * 0.6931471803691238) - twos * 1.9082149292705877e-10
-    series = spread(1.0)
-    for n in range(13, 0, -1):
-        series = 1.0 + series * (rest * (1.0 / n))
+    series = spread(0.0)
+    for coefficient in TAYLOR:
+        series = series * rest + coefficient
     return series * two_to_the(twos)
 
 
@@ -59,7 +64,17 @@ def _pasted(gap: Any, coupling: Any, bend: Any) -> Any:
     return bend * theta * theta
 
 
-@leaf
+@inlined
+def _known(state: Array, now: Array, before: Array, i: int) -> Any:
+    return load(state, PLAN) * load(now, i) + load(state, PLAN + 1) * load(before, i)
+
+
+@inlined
+def _obstacle(state: Array, stock: Array, i: int) -> Any:
+    return load(state, NOW_CASH) - load(state, NOW_CASH + 1) * load(stock, i)
+
+
+@inlined
 def _sweep(
     state: Array,
     stock: Array,
@@ -69,48 +84,43 @@ def _sweep(
     out: Array,
     top: int,
     way: int,
-    scales: Any,
     bounded: bool,
 ) -> None:
-    """Eliminate in direction `way`, then substitute back above the obstacle (Brennan–Schwartz)."""
-    cash, shares, low, high = scales
-    last, weight = load(state, LAST), load(state, PLAN + 2) * load(state, LENGTH)
-    alpha_now, alpha_before = load(state, PLAN), load(state, PLAN + 1)
-    m_behind, m_own, m_ahead = load(state, MASS - way), load(state, MASS), load(state, MASS + way)
-    pull = weight * load(state, STIFFNESS + way)
-    behind, own, ahead = (
-        weight * load(state, STIFFNESS - way) - m_behind,
-        m_own - weight * load(state, STIFFNESS),
-        pull - m_ahead,
-    )
+    """Eliminate in direction `way`, then substitute back above the obstacle (Brennan–Schwartz).
+
+    Constants are read from `state` where they are used: there are too few registers to hold
+    them, and its rows are aligned where the stack's are not.
+    """
     start, end = (top, 0) if way < 0 else (0, top)
-    y, x = (high, low) if way < 0 else (low, high)
+    y, x = load(state, ENDS + (1 - way) // 2), load(state, ENDS + (1 + way) // 2)
     store(out, start, y)
     store(out, end, x)
 
     # Each row becomes xᵢ = yᵢ + ratioᵢ · (the next x).
     ratio, node = spread(0.0), spread(start)
-    z_behind = alpha_now * load(now, start) + alpha_before * load(before, start)
-    z_own = alpha_now * load(now, start + way) + alpha_before * load(before, start + way)
-    bend_cash, bend_shares = load(state, BEND) * cash, load(state, BEND + 1) * shares
+    z_behind, z_own = _known(state, now, before, start), _known(state, now, before, start + way)
     free, edge, edge_gap, edge_coupling, edge_bend = node > -1.0, spread(-1.0), ratio, ratio, ratio
     for i in range(start + way, end, way):
         node = node + way
-        inside = node < last
-        z_ahead = alpha_now * load(now, i + way) + alpha_before * load(before, i + way)
-        rhs = FLOOR + m_behind * z_behind + m_own * z_own + m_ahead * z_ahead
-        z_behind, z_own = z_own, z_ahead
-        inverse = 1.0 / (own - behind * ratio)
-        y, ratio = (
-            where(inside, (rhs + behind * y) * inverse, high),
-            where(inside, ahead * inverse, 0.0),
+        inside = node < load(state, LAST)
+        z_ahead = _known(state, now, before, i + way)
+        rhs = (
+            FLOOR
+            + load(state, MASS - way) * z_behind
+            + load(state, MASS) * z_own
+            + load(state, MASS + way) * z_ahead
         )
+        z_behind, z_own = z_own, z_ahead
+        behind = load(state, ROW - way)
+        inverse = 1.0 / (load(state, ROW) + behind * ratio)
+        y = where(inside, (rhs - behind * y) * inverse, load(state, ENDS + 1))
+        ratio = where(inside, (0.0 - load(state, ROW + way)) * inverse, 0.0)
         store(out, i, y)
         store(ratios, i, ratio)
         if bounded:  # follow the free nodes, to find the last one before contact
-            here = load(stock, i)
-            gap = y + ratio * (cash - shares * load(stock, i + way)) - (cash - shares * here)
-            coupling, bend = pull * inverse, larger(bend_cash - bend_shares * here, 0.0)
+            gap = y + ratio * _obstacle(state, stock, i + way) - _obstacle(state, stock, i)
+            coupling = load(state, PULL + way) * inverse
+            bend = larger(load(state, NOW_BEND) - load(state, NOW_BEND + 1) * load(stock, i), 0.0)
             free = free & ((gap + coupling * bend > 0.0) | ~inside)
             noted = free & inside
             edge, edge_gap = where(noted, node, edge), where(noted, gap, edge_gap)
@@ -119,11 +129,11 @@ def _sweep(
                 where(noted, bend, edge_bend),
             )
 
-    lifted = cash + _pasted(edge_gap, edge_coupling, edge_bend)
+    lift = _pasted(edge_gap, edge_coupling, edge_bend)
     for i in range(end - way, start, -way):
         x = load(out, i) + load(ratios, i) * x
         if bounded:
-            x = larger(x, where(node == edge, lifted, cash) - shares * load(stock, i))
+            x = larger(x, _obstacle(state, stock, i) + where(node == edge, lift, 0.0))
             node = node - way
         store(out, i, x)
 
@@ -142,27 +152,34 @@ def step(
 ) -> None:
     """Fill `new` up to node `top`. `sweeps` is 0 with no obstacle within the grid, 1 if contact
     reaches in from the low end, and 2 if it may lie anywhere."""
-    elapsed = load(state, PLAN + 3) * load(state, LENGTH)
+    weight, elapsed = (
+        load(state, PLAN + 2) * load(state, LENGTH),
+        load(state, PLAN + 3) * load(state, LENGTH),
+    )
+    for side in range(-1, 2):
+        store(state, PULL + side, weight * load(state, STIFFNESS + side))
+        store(state, ROW + side, load(state, MASS + side) - load(state, PULL + side))
     grow, shares = exp(load(state, RATES) * elapsed), exp(load(state, RATES + 1) * elapsed)
     flat, sloped = exp(load(state, RATES + 2) * elapsed), exp(load(state, RATES + 3) * elapsed)
     cash = load(state, CASH) * grow
-    low = load(state, LOW) * grow + load(state, LOW + 1) * flat + load(state, LOW + 2) * sloped
-    high = load(state, HIGH) * grow + load(state, HIGH + 1) * flat + load(state, HIGH + 2) * sloped
-    low = larger(larger(low, 0.0), cash - shares * load(stock, 0))
-    high = larger(larger(high, 0.0), cash - shares * load(state, LAST_STOCK))
-    for sweep in range(max(sweeps, 1)):
-        _sweep(
-            state,
-            stock,
-            now,
-            before,
-            ratios,
-            spare if sweep else new,
-            top,
-            2 * sweep - 1,
-            (cash, shares, low, high),
-            sweeps > 0,
+    store(state, NOW_CASH, cash)
+    store(state, NOW_CASH + 1, shares)
+    store(state, NOW_BEND, load(state, BEND) * cash)
+    store(state, NOW_BEND + 1, load(state, BEND + 1) * shares)
+    for end in range(2):
+        field = HIGH if end else LOW
+        value = (
+            load(state, field) * grow
+            + load(state, field + 1) * flat
+            + load(state, field + 2) * sloped
         )
+        payoff = cash - shares * (load(state, LAST_STOCK) if end else load(stock, 0))
+        store(state, ENDS + end, larger(larger(value, 0.0), payoff))
+    if sweeps == 0:  # each call is compiled for its own constants
+        _sweep(state, stock, now, before, ratios, new, top, -1, False)
+    else:
+        _sweep(state, stock, now, before, ratios, new, top, -1, True)
     if sweeps == 2:
+        _sweep(state, stock, now, before, ratios, spare, top, 1, True)
         for i in range(top):
             store(new, i, larger(load(new, i), load(spare, i)))

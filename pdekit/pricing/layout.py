@@ -217,7 +217,7 @@ def _guess_resolution(leg: Any, cells: float, digits: float) -> None:
         stock_decay = leg.decay - leg.drift - leg.diffusion
         nearness = min(abs(leg.decay / max(stock_decay, 1e-9)), 1.0) ** 2
         pull = min(6 * nearness * abs(leg.decay) * math.sqrt(leg.maturity / leg.diffusion), 5.0)
-        leg.intervals = max(1.4 * leg.intervals, 0.28 * cells * (pull * digits) ** (1 / 3))
+        leg.intervals = max(1.4 * leg.intervals, 0.31 * cells * (pull * digits) ** (1 / 3))
         leg.steps = 1.2 * digits ** (1 / 3)
     if leg.stretches > 1:
         leg.intervals *= 1.5 if leg.sweeps else 1.15

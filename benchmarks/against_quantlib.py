@@ -1,0 +1,169 @@
+"""pdekit beside QuantLib, in one process and on one thread, and error against time for both.
+
+pdekit's time is the whole call, error estimate included. QuantLib's is `NPV()` alone, on
+instruments that are already built. Each is the best of a few runs, with nothing carried over.
+Usage: python benchmarks/against_quantlib.py [picture.png]
+"""
+
+import sys
+import time
+
+import numpy as np
+import QuantLib as ql
+from matplotlib.figure import Figure
+from peers import QUARTERLY, TODAY, book, instruments, reference
+
+from pdekit import implied_volatility, price
+
+ROWS = 1024
+ONE = {
+    "kind": "put",
+    "spot": 100.0,
+    "strike": 100.0,
+    "maturity": 1.0,
+    "rate": 0.05,
+    "volatility": 0.2,
+    "dividend_yield": 0.0,
+}
+DIVIDENDS = ql.DividendVector(
+    [TODAY + round(365 * t) for t, _ in QUARTERLY], [d for _, d in QUARTERLY]
+)
+
+
+def best_of(repeats, prepare, work):
+    """The least time that `work(prepare())` takes, and its result."""
+    best = np.inf
+    for _ in range(repeats):
+        subject, started = prepare(), time.perf_counter()
+        result = work(subject)
+        best = min(best, time.perf_counter() - started)
+    return best, result
+
+
+def ours(options, exact, repeats=5, **terms):
+    """Seconds per option, and the worst error."""
+    seconds, found = best_of(repeats, dict, lambda _: price(**options, **terms, workers=1).price)
+    return seconds / np.size(found), np.max(abs(found - exact))
+
+
+def theirs(options, exact, style, engine, rows=ROWS, repeats=2):
+    """The same for QuantLib, on the first `rows`."""
+    some = {name: np.atleast_1d(column)[:rows] for name, column in options.items()}
+    seconds, found = best_of(
+        repeats, lambda: instruments(some, style, engine), lambda built: [o.NPV() for o in built]
+    )
+    return seconds / len(found), np.max(abs(found - np.atleast_1d(exact)[:rows]))
+
+
+def differences(steps, nodes, *dividends):
+    return lambda process: ql.FdBlackScholesVanillaEngine(process, *dividends, steps, nodes)
+
+
+def integral(scheme):
+    return lambda process: ql.QdFpAmericanEngine(process, scheme)
+
+
+def tree(steps):
+    return lambda process: ql.BinomialVanillaEngine(process, "lr", steps)
+
+
+def targets(options, american):
+    european, paying = reference(options, "european"), book(ROWS, 2, with_yield=False)
+    terms = {"style": "american", "dividends": QUARTERLY}
+    with_dividends = price(**paying, **terms, tolerance=2e-5).price  # QuantLib has nothing finer
+    one = reference({name: np.array([x]) for name, x in ONE.items()}, "american")[0]
+    american_book = ours(options, american, style="american", tolerance=1e-4)
+    worth_quoting = (
+        american
+        - np.maximum(
+            (options["spot"] - options["strike"]) * np.where(options["kind"] == "call", 1, -1), 0
+        )
+        > 0.25
+    )
+    market = {name: column for name, column in options.items() if name != "volatility"}
+    seconds, (found, _) = best_of(
+        5,
+        dict,
+        lambda _: implied_volatility(
+            price=american, **market, style="american", tolerance=1e-4, workers=1, on_failure="nan"
+        ),
+    )
+    implied = seconds / ROWS, abs(found - options["volatility"])[worth_quoting].max()
+    print(
+        f"{'work':26}{'pdekit µs':>10}{'error':>9}  "
+        f"{'peer':24}{'µs':>8}{'error':>9}{'peer / pdekit':>15}"
+    )
+    for work, mine, name, peer in [
+        (
+            "European, 1e-4",
+            ours(options, european, tolerance=1e-4),
+            "Fd 200 × 1200",
+            theirs(options, european, "european", differences(200, 1200), 64),
+        ),
+        (
+            "American, 1e-4",
+            american_book,
+            "QdFp accurate",
+            theirs(options, american, "american", integral(ql.QdFpAmericanEngine.accurateScheme())),
+        ),
+        (
+            "American, dividends, 1e-3",
+            ours(paying, with_dividends, **terms, tolerance=1e-3),
+            "Fd 3200 × 600",
+            theirs(paying, with_dividends, "american", differences(3200, 600, DIVIDENDS), 24),
+        ),
+        (
+            "one American",
+            ours(ONE, one, 200, style="american"),
+            "Fd 100 × 100",
+            theirs(ONE, one, "american", differences(100, 100), repeats=200),
+        ),
+        ("American implied vol.", implied, "pdekit's price", american_book),
+    ]:
+        print(
+            f"{work:26}{1e6 * mine[0]:10.1f}{mine[1]:9.1e}  "
+            f"{name:24}{1e6 * peer[0]:8.0f}{peer[1]:9.1e}{peer[0] / mine[0]:15.2f}"
+        )
+
+
+def frontier(options, exact, path):
+    engines = ql.QdFpAmericanEngine
+    curves = {
+        "pdekit": [
+            ours(options, exact, 3, style="american", tolerance=10.0**-n) for n in range(1, 7)
+        ],
+        "QuantLib finite differences": [
+            theirs(options, exact, "american", differences(2 * n, n), 64, 1)
+            for n in (50, 100, 200, 400, 800)
+        ],
+        "QuantLib QdFp: fast, accurate": [
+            theirs(options, exact, "american", integral(s))
+            for s in (engines.fastScheme(), engines.accurateScheme())
+        ],
+        "QuantLib Leisen–Reimer tree": [
+            theirs(options, exact, "american", tree(n), 64, 1) for n in (51, 201, 801, 3201)
+        ],
+    }
+    figure = Figure(figsize=(7.5, 4.5), layout="constrained")
+    ax = figure.add_subplot(
+        xlabel="seconds per option, one thread",
+        ylabel="worst error",
+        title="A book of American options",
+    )
+    print()
+    for name, points in curves.items():
+        ax.loglog(*zip(*points, strict=True), "o-", label=name)
+        print(
+            f"{name}: "
+            + ", ".join(f"{1e6 * seconds:.0f} µs {error:.0e}" for seconds, error in points)
+        )
+    ax.grid(alpha=0.3)
+    ax.legend(loc="lower right")
+    figure.savefig(path, dpi=110)
+
+
+if __name__ == "__main__":
+    options = book(ROWS, 1)
+    american = reference(options, "american", nodes=32)
+    targets(options, american)
+    frontier(options, american, sys.argv[1] if len(sys.argv) > 1 else "error_against_time.png")
