@@ -73,13 +73,7 @@ def targets(options, american):
     with_dividends = price(**paying, **terms, tolerance=2e-5).price  # QuantLib has nothing finer
     one = reference({name: np.array([x]) for name, x in ONE.items()}, "american")[0]
     american_book = ours(options, american, style="american", tolerance=1e-4)
-    worth_quoting = (
-        american
-        - np.maximum(
-            (options["spot"] - options["strike"]) * np.where(options["kind"] == "call", 1, -1), 0
-        )
-        > 0.25
-    )
+    worth_quoting = american - price(**options | {"volatility": 0}, style="american").price > 0.25
     market = {name: column for name, column in options.items() if name != "volatility"}
     seconds, (found, _) = best_of(
         5,

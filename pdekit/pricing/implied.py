@@ -32,6 +32,7 @@ REASONS = (
 )
 SOLVED, BELOW, AT_INTRINSIC, ABOVE, TOO_VOLATILE, EXPIRED, UNRESOLVED = range(len(REASONS))
 MOST_ITERATIONS = 60
+FINEST = 0.05  # of the tolerance: no price is solved for more finely
 
 
 class ImpliedVolatility(NamedTuple):
@@ -52,6 +53,10 @@ def _bounds(options: Options, terms: Terms) -> tuple[Array, Array]:
         american, np.maximum(discount, 1), discount
     )
     return np.maximum(without_volatility(after, terms), now), np.maximum(ceiling, now)
+
+
+def _exercised_without_volatility(options: Options, floor: Array) -> Any:
+    return (options.american > 0) & (floor > 0) & (floor <= payoff(options, options.spot))
 
 
 def _black_guess(options: Options, terms: Terms, time_value: Array) -> tuple[Array, Array]:
@@ -85,7 +90,11 @@ def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple
     sigma, slope = _black_guess(options, terms, target)
     x, low, high = np.log(sigma), np.full(count, -np.inf), np.full(count, np.inf)
     # A small time value must be met closely too, or the volatility would mean little.
-    needed = np.minimum(options.tolerance, np.maximum(1e-3 * target, 1e-3 * options.tolerance))
+    needed = np.minimum(options.tolerance, np.maximum(3e-3 * target, FINEST * options.tolerance))
+    # Above the volatility at which exercise stops being optimal, time value grows like a square,
+    # so its root is nearly straight where its logarithm is not, and pins σ down more tightly.
+    pasted = _exercised_without_volatility(options, floor)
+    needed = np.where(pasted, np.minimum(options.tolerance, 10 * needed), needed)
     smooth = (options.american == 0) & (terms.times.size == 0)  # then the guess is already right
     accuracy = np.where(smooth, needed / 2, np.maximum(1e-2 * target, needed / 2))
     doubt = np.where(smooth, 0.05, 1.0)
@@ -102,6 +111,7 @@ def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple
             np.log(np.where(usable, excess, np.nan) / target[rows]),
             error / np.where(usable, excess, np.nan),
         )
+        miss = np.where(pasted[rows], 2 * np.expm1(miss / 2), miss)
         low, high = (
             np.where(gap < -error, np.maximum(x, low), low),
             np.where(gap > error, np.minimum(x, high), high),
@@ -146,11 +156,16 @@ def implied_block(options: Options, terms: Terms, quote: Array) -> tuple[Array, 
     """Each quote's volatility or NaN, and its index in `REASONS`."""
     floor, ceiling = _bounds(options, terms)
     rounding = 1e-13 * np.maximum(options.spot, options.strike)
+    # An American option is worth its intrinsic value over a whole range of volatilities, and a
+    # quote too near that to tell apart has no single one either.
+    margin = np.where(
+        _exercised_without_volatility(options, floor), options.tolerance / 2, rounding
+    )
     reason = np.select(
         [
             options.maturity == 0,
-            quote < floor - rounding,
-            quote <= floor + rounding,
+            quote < floor - margin,
+            quote <= floor + margin,
             quote >= ceiling,
         ],
         [EXPIRED, BELOW, AT_INTRINSIC, ABOVE],
