@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -237,3 +240,14 @@ def test_in_and_out_make_a_vanilla(model, side, times):
         for way in ("in", "out")
     )
     assert both == pytest.approx(closed_form(call, SPOTS).value, abs=2e-4)
+
+
+def test_a_fresh_process_runs_from_the_cache():
+    solve(PUT, UniformGrid(0, 200, 20), steps=2)
+    code = (
+        "from pdekit import solve; from pdekit.problems import American, BlackScholes, Option, Put;"
+        f"print(solve({PUT!r}).value(100))"
+    )
+    assert float(subprocess.check_output([sys.executable, "-c", code])) == pytest.approx(
+        EXACT, abs=1e-4
+    )

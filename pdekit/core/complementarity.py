@@ -1,6 +1,7 @@
 """How each implicit stage is kept above an obstacle."""
 
 import functools
+import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -35,6 +36,8 @@ class ComplementaritySolver(ABC):
 @functools.cache
 def compile_solver(kernel: Callable[..., bool]) -> Any:
     """A function pointer, so that one compiled loop serves every solver."""
+    # Teaches Numba the pointer's type, which loading from the cache does not.
+    importlib.import_module("numba.experimental.function_type")
     matrix, vector = numba.float64[:, ::1], numba.float64[::1]
     arguments = matrix, matrix, vector, vector, vector, vector
     pointer = cached(CFunc(kernel, (arguments, numba.boolean), {}, OPTIONS), kernel)
