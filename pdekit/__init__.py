@@ -35,6 +35,7 @@ from pdekit.core import (
     difference_weights,
     discretize,
 )
+from pdekit.pricing.books.running import imply_chain, price_book
 from pdekit.pricing.implied import implied_volatility
 from pdekit.pricing.solving import solve
 from pdekit.pricing.valuation import AccuracyWarning, Valuation, price
@@ -78,6 +79,8 @@ __all__ = [
     "difference_weights",
     "discretize",
     "implied_volatility",
+    "imply_chain",
     "price",
+    "price_book",
     "solve",
 ]

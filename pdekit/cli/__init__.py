@@ -15,6 +15,7 @@ __all__ = ["main"]
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(pricing.price)
 app.command()(pricing.implied)
+app.command()(pricing.book)
 app.command()(research.compare)
 app.command()(research.reproduce)
 app.command()(verification.verify)

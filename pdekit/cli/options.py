@@ -21,6 +21,30 @@ Dividends = Annotated[
 Tolerance = Annotated[
     float | None, typer.Option(help="Absolute price error; by default 1e-6 of the strike.")
 ]
+Kind = Annotated[str | None, typer.Option(help="call or put.")]
+Maturity = Annotated[float | None, typer.Option(help="In years.")]
+Rate = Annotated[float | None, typer.Option(help="Continuous; 5% is 0.05.")]
+Style = Annotated[str | None, typer.Option(help="european, the default, or american.")]
+Date = Annotated[str | None, typer.Option(help="The valuation date, such as 2025-01-31.")]
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="A .csv, .xlsx or .parquet; by default CSV on standard output."
+    ),
+]
+Column = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FIELD=NAME", help="Read a field from that column; repeatable."),
+]
+Decimal = Annotated[
+    str | None, typer.Option(help="The file's decimal mark, if it leaves that open.")
+]
+DayFirst = Annotated[
+    bool | None, typer.Option("--day-first/--month-first", help="For dates like 01/02/2025.")
+]
+Encoding = Annotated[str | None, typer.Option(help="Of a CSV file, such as cp1251.")]
+Workers = Annotated[int | None, typer.Option(help="Threads; by default one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -31,10 +55,12 @@ def drawing(path: Path | None) -> Iterator[Any]:
         yield None
         return
     from pdekit.plot.canvas import blank_figure
+    from pdekit.pricing.books.writing import replacing
 
     figure = blank_figure(path)
     yield figure
-    figure.savefig(path, dpi=110)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=110)
 
 
 def parse_dividends(texts: list[str] | None) -> list[tuple[float, float]]:

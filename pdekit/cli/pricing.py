@@ -1,14 +1,36 @@
 """The commands that price."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 import pdekit
-from pdekit.cli.options import Dividends, Json, Plot, Tolerance, drawing, parse_dividends, show
-
-GREEKS = ("delta", "gamma", "theta", "vega", "rho")
+from pdekit.cli.files import process
+from pdekit.cli.options import (
+    Column,
+    Date,
+    DayFirst,
+    Decimal,
+    Dividends,
+    Encoding,
+    Json,
+    Kind,
+    Maturity,
+    Output,
+    Plot,
+    Rate,
+    Scheduler,
+    Style,
+    Tolerance,
+    Workers,
+    drawing,
+    parse_dividends,
+    show,
+)
+from pdekit.pricing.books.evaluation import GREEKS
+from pdekit.pricing.books.running import GIVEN
 
 
 def price(
@@ -63,29 +85,105 @@ def price(
             finish(ax, "spot", "value", f"{style} {kind}, strike {strike:g}")
 
 
-def implied(
-    kind: Annotated[str, typer.Option(help="call or put.")],
-    price: Annotated[float, typer.Option(help="The quote.")],
-    spot: Annotated[float, typer.Option()],
-    strike: Annotated[float, typer.Option()],
-    maturity: Annotated[float, typer.Option(help="In years.")],
-    rate: Annotated[float, typer.Option(help="Continuous; 5% is 0.05.")],
-    style: Annotated[str, typer.Option(help="european or american.")] = "european",
-    dividend_yield: float = 0.0,
+def _flags(context: typer.Context) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What the flags give in place of columns, and all the flags."""
+    flags = dict(context.params)
+    flags |= {name: Path(flags[name]) for name in ("output", "plot") if flags.get(name)}
+    given = {name: flags.get(name) for name in GIVEN} | {
+        "dividends": ";".join(flags["dividends"] or ()) or None
+    }
+    return given, flags
+
+
+def book(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(help="CSV, xlsx or Parquet, one option a row.")],
+    output: Output = None,
+    kind: Kind = None,
+    spot: float | None = None,
+    strike: float | None = None,
+    maturity: Maturity = None,
+    date: Date = None,
+    rate: Rate = None,
+    volatility: Annotated[float | None, typer.Option(help="20% is 0.2.")] = None,
+    style: Style = None,
+    dividend_yield: float | None = None,
     dividends: Dividends = None,
     tolerance: Tolerance = None,
-    as_json: Json = False,
+    column: Column = None,
+    decimal: Decimal = None,
+    day_first: DayFirst = None,
+    encoding: Encoding = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
-    """The implied volatility of one quote, and the Greeks at it."""
-    terms: dict[str, Any] = {
-        "style": style,
-        "dividend_yield": dividend_yield,
+    """Price, error and Greeks for every row of a file. Flags supply what the file lacks.
+
+    Exits 1 if a row is malformed; the row stays, with the cause in its status.
+    """
+    process("book", file, *_flags(context))
+
+
+def implied(
+    context: typer.Context,
+    file: Annotated[
+        Path | None, typer.Argument(help="A chain; without one, flags give one quote.")
+    ] = None,
+    price: Annotated[float | None, typer.Option(help="The quote, if there is no file.")] = None,
+    output: Output = None,
+    kind: Kind = None,
+    spot: float | None = None,
+    strike: float | None = None,
+    maturity: Maturity = None,
+    date: Date = None,
+    rate: Rate = None,
+    style: Style = None,
+    dividend_yield: float | None = None,
+    dividends: Dividends = None,
+    tolerance: Tolerance = None,
+    column: Column = None,
+    decimal: Decimal = None,
+    day_first: DayFirst = None,
+    encoding: Encoding = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Implied volatility and Greeks, for one quote or for every quote in a file.
+
+    --plot draws a file's smiles. Exits 1 if a row is malformed, but not if it has no volatility.
+    """
+    given, flags = _flags(context)
+    if file is not None:
+        if price is not None or as_json:
+            raise ValueError("--price and --json are for one quote; drop them, or the file")
+        return process("implied", file, given, flags)
+    market: dict[str, Any] = {
+        name: flags[name] for name in ("kind", "price", "spot", "strike", "maturity", "rate")
+    }
+    if missing := [f"--{name}" for name, value in market.items() if value is None]:
+        raise ValueError(
+            f"there is no file, so one quote needs {', '.join(missing)}; pass those, or a file"
+        )
+    if stray := [
+        f"--{name}" for name in ("output", "plot", "date", "column", "scheduler") if flags[name]
+    ]:
+        raise ValueError(f"{', '.join(stray)} is for a file; name one, or drop that")
+    market |= {
+        "style": style or "european",
+        "dividend_yield": dividend_yield or 0.0,
         "dividends": parse_dividends(dividends),
         "tolerance": tolerance,
     }
-    volatility = pdekit.implied_volatility(kind, price, spot, strike, maturity, rate, **terms)
-    found = pdekit.price(kind, spot, strike, maturity, rate, volatility, **terms)
-    show(
+    volatility, reason = pdekit.implied_volatility(**market, on_failure="nan")
+    if reason:
+        raise ValueError(
+            f"--price is {market['price']}, which is {reason}; check the quote and the spot"
+        )
+    del market["price"]
+    found = pdekit.price(**market, volatility=volatility)
+    return show(
         {"implied_volatility": volatility} | {name: getattr(found, name) for name in GREEKS},
         as_json,
     )

@@ -1,5 +1,6 @@
 """Pictures. Each function takes optional matplotlib Axes as `ax`, draws, and returns the Axes."""
 
+from pdekit.plot.smiles import smiles
 from pdekit.plot.solutions import error, exercise_boundary, greek, surface, value
 from pdekit.plot.studies import (
     convergence,
@@ -16,6 +17,7 @@ __all__ = [
     "exercise_boundary",
     "greek",
     "l2_error",
+    "smiles",
     "stability_map",
     "stability_region",
     "surface",

@@ -1,7 +1,7 @@
 """`price` and its result."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -129,21 +129,19 @@ def shaped(values: Any, shape: tuple[int, ...]) -> Any:
     return values.reshape(shape) if shape else values.item()
 
 
-def warn_of_misses(error: Array, tolerance: Array, shape: tuple[int, ...]) -> None:
-    """Say so, with the accuracy reached, if any error is above its tolerance."""
-    missed = error > tolerance
-    if missed.any():
-        worst = int(np.argmax(error / tolerance))
-        place = f" at index {tuple(map(int, np.unravel_index(worst, shape)))}" if shape else ""
-        warnings.warn(
-            f"{missed.sum()} of {missed.size} prices missed the tolerance within double "
-            "precision and the limit "
-            f"of {engine.WORK_LIMIT:.0e} intervals × steps; the worst{place} reached "
-            f"{error[worst]:.1e} "
-            f"against {tolerance[worst]:.1e}. Read `error`, or pass a larger tolerance",
-            AccuracyWarning,
-            stacklevel=3,
-        )
+def _warn_of_misses(found: Valuation, missed: Any) -> None:
+    error, tolerance, shape = np.ravel(found.error), found._options.tolerance, np.shape(found.price)
+    worst = int(np.argmax(error / tolerance))
+    place = f" at index {tuple(map(int, np.unravel_index(worst, shape)))}" if shape else ""
+    warnings.warn(
+        f"{missed.sum()} of {missed.size} prices missed the tolerance within double "
+        "precision and the limit "
+        f"of {engine.WORK_LIMIT:.0e} intervals × steps; the worst{place} reached "
+        f"{error[worst]:.1e} "
+        f"against {tolerance[worst]:.1e}. Read `error`, or pass a larger tolerance",
+        AccuracyWarning,
+        stacklevel=3,
+    )
 
 
 def price(
@@ -181,20 +179,29 @@ def price(
             a digital's payout. A price that cannot meet it comes with an `AccuracyWarning`.
         workers: Threads; by default one for each core. The result does not depend on it.
     """
-    shape, columns = broadcast(
-        {
-            "kind": kind,
-            "style": style,
-            "payoff": payoff,
-            "spot": spot,
-            "strike": strike,
-            "maturity": maturity,
-            "rate": rate,
-            "dividend_yield": dividend_yield,
-            "volatility": volatility,
-            "tolerance": tolerance,
-        }
-    )
+    arguments = {
+        "kind": kind,
+        "style": style,
+        "payoff": payoff,
+        "spot": spot,
+        "strike": strike,
+        "maturity": maturity,
+        "rate": rate,
+        "dividend_yield": dividend_yield,
+        "volatility": volatility,
+        "tolerance": tolerance,
+    }
+    found, missed = valuation_of(arguments, dividends, barrier, workers)
+    if missed.any():
+        _warn_of_misses(found, missed)
+    return found
+
+
+def valuation_of(
+    arguments: Mapping[str, Any], dividends: Any, barrier: Barrier | None, workers: int | None
+) -> tuple[Valuation, Any]:
+    """`price` without its warning, and which rows missed their tolerance."""
+    shape, columns = broadcast(arguments)
     options, terms, threads = (
         options_from(columns),
         terms_from(dividends, barrier),
@@ -224,6 +231,7 @@ def price(
         ~np.isfinite(results).all(axis=0).reshape(shape),
         remedy,
     )
-    warn_of_misses(results[ERROR], options.tolerance, shape)
-    found: list[Any] = [shaped(row, shape) for row in results]
-    return Valuation(*found, options, terms, resolution, threads)  # type: ignore[call-arg]
+    value, error, delta, gamma, theta = (shaped(row, shape) for row in results)
+    return Valuation(
+        value, error, delta, gamma, theta, options, terms, resolution, threads
+    ), results[ERROR] > options.tolerance

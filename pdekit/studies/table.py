@@ -10,6 +10,7 @@ import numpy as np
 from attrs import field, frozen
 
 from pdekit.extras import require
+from pdekit.text import inert
 
 Item = TypeVar("Item")
 
@@ -75,11 +76,6 @@ class Table:
     def to_dataframe(self) -> Any:
         """The rows as a pandas DataFrame."""
         return require("pandas", "tables").DataFrame(list(self.rows), columns=self.columns)
-
-
-def inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
 
 
 def progress(items: Iterable[Item], description: str) -> Iterator[Item]:
