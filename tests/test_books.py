@@ -52,7 +52,7 @@ def command(tmp_path, monkeypatch, capsys):
         CLEAN.replace("1000", '"$1,000.00"').replace("0.05", "5%").replace("0.2\n", "20 %\n"),
         CLEAN.replace("rate,volatility", "Rate (%), VOL %").replace("0.05,0.2", "5,20"),
         CLEAN.replace("kind,spot,strike", " Option Type ,Underlying_Price,STRIKE PRICE")
-        .replace("call", "C")
+        .replace("call", "Ｃ.")
         .replace("put", "PUT "),
         "sep=,\nBook of 20 March\n\n" + CLEAN.replace("\nb", "\n,,,\n\nb"),
         *(

@@ -4,6 +4,7 @@ import calendar
 import datetime as dt
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -44,7 +45,7 @@ def is_blank(cell: Any) -> bool:
 
 
 def _bare(text: str) -> str:
-    text = _DECORATION.sub("", text).replace("−", "-").replace("–", "-")
+    text = _DECORATION.sub("", unicodedata.normalize("NFKC", text)).replace("−", "-").replace("–", "-")
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
 
 
@@ -126,7 +127,7 @@ def day(cell: Any, day_first: bool | None) -> int:
 
 def word(cell: Any, meanings: Mapping[str, str]) -> str:
     """One of a few words, in any case or spacing."""
-    key = re.sub(r"[\s_-]+", "-", str(cell).strip().lower())
+    key = re.sub(r"[\s_-]+", "-", unicodedata.normalize("NFKC", str(cell)).strip(" \t\0.").lower())
     if key not in meanings:
         raise ValueError(f"not one of {', '.join(dict.fromkeys(meanings.values()))}")
     return meanings[key]
