@@ -2,12 +2,15 @@
 
 from pdekit.core import (
     PDE,
+    AccuracyWarning,
     Boundary,
     BrennanSchwartz,
     Coefficients,
     ComplementaritySolver,
+    Controlled,
     ConvergenceError,
     Coordinates,
+    Coupled,
     Domain,
     Edge,
     Equation,
@@ -32,13 +35,14 @@ from pdekit.core import (
     TimeStepper,
     UniformGrid,
     UnstableError,
+    checks,
     difference_weights,
     discretize,
 )
 from pdekit.pricing.books.running import imply_chain, price_book
 from pdekit.pricing.implied import implied_volatility
 from pdekit.pricing.solving import solve
-from pdekit.pricing.valuation import AccuracyWarning, Valuation, price
+from pdekit.pricing.valuation import Valuation, price
 from pdekit.problems import Barrier
 
 __all__ = [
@@ -49,8 +53,10 @@ __all__ = [
     "BrennanSchwartz",
     "Coefficients",
     "ComplementaritySolver",
+    "Controlled",
     "ConvergenceError",
     "Coordinates",
+    "Coupled",
     "Domain",
     "Edge",
     "Equation",
@@ -76,6 +82,7 @@ __all__ = [
     "UniformGrid",
     "UnstableError",
     "Valuation",
+    "checks",
     "difference_weights",
     "discretize",
     "implied_volatility",

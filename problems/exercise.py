@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import Event, Obstacle, Profile, checks
+from pdekit.core import Event, Obstacle, checks
 
 
 def dates(times: ArrayLike) -> tuple[float, ...]:
@@ -25,17 +25,24 @@ class Exercise:
     times: tuple[float, ...] = ()
     start: float = math.inf
 
-    def events(self, payoff: Profile) -> list[Event]:
-        """On each of `times` the holder takes the better of the option and the payoff."""
-        return [
-            Event(time, lambda value, nodes: value.maximum(payoff, nodes)) for time in self.times
-        ]
+    def check(self, maturity: float) -> None:
+        """Raise if a right begins after the maturity."""
+        if max([0.0, *self.times, *filter(math.isfinite, [self.start])]) > maturity * (1 + 1e-12):
+            raise ValueError(
+                f"exercise is {self!r}; its times must not pass the maturity, {maturity}"
+            )
 
-    def obstacle(self, payoff: Profile) -> Obstacle | None:
+    def events(self, payoff: Obstacle) -> list[Event]:
+        """On each of `times` the holder takes the better of the option and the payoff."""
+
+        def choice(time: float) -> Event:
+            return Event(time, lambda value, nodes: value.maximum(payoff.at(time), nodes))
+
+        return [choice(time) for time in self.times]
+
+    def obstacle(self, payoff: Obstacle) -> Obstacle | None:
         """From `start` on, the option is never worth less than the payoff."""
-        return (
-            Obstacle(payoff.function, payoff.kinks, self.start) if self.start < math.inf else None
-        )
+        return evolve(payoff, start=self.start) if self.start < math.inf else None
 
     def allowed(self, levels: Any, spacing: float) -> Any:
         """Which of some evenly spaced calendar times stand for a chance to exercise."""

@@ -12,6 +12,7 @@ from pdekit.core import (
     Coefficient,
     Coordinates,
     Domain,
+    Dynamics,
     Equation,
     Event,
     Obstacle,
@@ -61,7 +62,13 @@ class LogPrice(Problem):
             lambda x: profile(self.spot(x, t)), [self.state(k, t) for k in profile.kinks if k > 0]
         )
 
-    def _equation(self, in_spot: Equation) -> Equation:
+    def _equation(self, in_spot: Dynamics) -> Equation:
+        if not isinstance(in_spot, Equation):
+            raise ValueError(
+                f"model is {self.option.model!r}, which LogPrice cannot restate; solve the "
+                "option on a LogGrid"
+            )
+
         def diffusion(x: Any, t: Any) -> Any:
             spot = self.spot(x, t)
             return in_spot.at(t).diffusion(spot) / spot**2

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pdekit.core import Boundary, Coefficient, Equation, evaluate
+from pdekit.core import Boundary, Coefficient, Dynamics, Equation, equations_of, evaluate
 from pdekit.problems.curves import integral, jump_times
 
 
@@ -17,7 +17,7 @@ class Model(ABC):
     typical_spot = 100.0  # where to centre a grid for a payoff with no kink
 
     @abstractmethod
-    def equation(self) -> Equation:
+    def equation(self) -> Dynamics:
         """The pricing equation in the spot."""
 
     @property
@@ -59,5 +59,5 @@ class Model(ABC):
     def deviation(self, spot: float, maturity: float) -> float:
         """About one standard deviation of ln S at the maturity, from this spot."""
         times = maturity * (np.arange(32) + 0.5) / 32
-        diffusion = self.equation().at(times).diffusion(np.array([spot]))
-        return float(np.sqrt(2 * np.mean(diffusion) * maturity) / spot)
+        diffusion = [e.at(times).diffusion(np.array([spot])) for e in equations_of(self.equation())]
+        return float(np.sqrt(2 * max(map(np.mean, diffusion)) * maturity) / spot)

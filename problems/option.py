@@ -7,7 +7,19 @@ from typing import Any
 import numpy as np
 from attrs import evolve, field, frozen
 
-from pdekit.core import PDE, Array, Boundary, Domain, Event, Problem, Profile, SinhGrid, checks
+from pdekit.core import (
+    PDE,
+    Array,
+    Boundary,
+    Controlled,
+    Domain,
+    Event,
+    Obstacle,
+    Problem,
+    Profile,
+    SinhGrid,
+    checks,
+)
 from pdekit.problems.barriers import Corridor
 from pdekit.problems.boundaries import Dirichlet
 from pdekit.problems.dividends import Dividend, schedule
@@ -51,13 +63,8 @@ class Option(Problem):
     upper: Boundary | None = field(default=None, kw_only=True, validator=_BOUNDARY)
 
     def __attrs_post_init__(self) -> None:
-        early = [*self.exercise.times, *filter(math.isfinite, [self.exercise.start])]
-        if max(early, default=0) > self.maturity * (1 + 1e-12):
-            raise ValueError(
-                f"exercise is {self.exercise!r}; its times must not pass the maturity, "
-                f"{self.maturity}"
-            )
-        if early and self.barrier and self.barrier.knocks_in:
+        self.exercise.check(self.maturity)
+        if self.exercise != European() and self.barrier and self.barrier.knocks_in:
             raise ValueError(
                 f"barrier is {self.barrier!r}, with early exercise; only knock-outs take "
                 "that, so use European()"
@@ -133,6 +140,11 @@ class Option(Problem):
             return [self]
         # Unless it is hit, the holder hands back the plain option and takes the rebate.
         out = evolve(self.barrier, kind=self.barrier.kind.removesuffix("in") + "out", rebate=0.0)  # type: ignore[misc]
+        if isinstance(self.model.equation(), Controlled):
+            raise ValueError(
+                f"model is {self.model!r}, which is nonlinear, so a knock-in is not a sum "
+                "of parts; use a knock-out"
+            )
         if self.lower or self.upper:
             raise ValueError(
                 "lower or upper is given for a knock-in, which is two solves; leave them out"
@@ -148,7 +160,7 @@ class Option(Problem):
         return posed if len(posed) > 1 else posed[0]
 
     def _pose(self, nodes: Array) -> PDE:
-        barrier, payoff = self.barrier, Profile(self.payoff, self.payoff.kinks)
+        barrier, payoff = self.barrier, Obstacle(self.payoff, self.payoff.kinks)
         continuous = barrier if barrier and barrier.times is None else None
 
         def usual(spot: float) -> Boundary:
@@ -164,7 +176,7 @@ class Option(Problem):
         )
         return PDE(
             self.model.equation(),
-            payoff,
+            Profile(self.payoff, self.payoff.kinks),
             self.maturity,
             lower,
             upper,

@@ -5,20 +5,21 @@ from pdekit.core.boundary import Boundary, Edge
 from pdekit.core.complementarity import (
     BrennanSchwartz,
     ComplementaritySolver,
-    ConvergenceError,
     PenaltyMethod,
     PolicyIteration,
     ProjectedSOR,
 )
+from pdekit.core.composite import Controlled, Coupled, Dynamics, equations_of
+from pdekit.core.domain import Domain
 from pdekit.core.equation import Coefficients, Equation, Forcing
+from pdekit.core.errors import AccuracyWarning, ConvergenceError, UnstableError
 from pdekit.core.functions import Coefficient, arity, evaluate
 from pdekit.core.grid import Grid, LogGrid, SinhGrid, UniformGrid
 from pdekit.core.operator import Row, SpatialOperator, difference_weights, taylor_row
-from pdekit.core.problem import PDE, Coordinates, Domain, Event, Obstacle, Problem
+from pdekit.core.problem import PDE, Coordinates, Event, Obstacle, Problem
 from pdekit.core.profile import Profile
 from pdekit.core.setup import Setup
 from pdekit.core.solution import Solution
-from pdekit.core.stability import UnstableError
 from pdekit.core.stepper import Step, TimeStepper
 from pdekit.core.system import System, discretize
 from pdekit.core.timeline import GradedSteps
@@ -26,15 +27,19 @@ from pdekit.kernels.jit import Array
 
 __all__ = [
     "PDE",
+    "AccuracyWarning",
     "Array",
     "Boundary",
     "BrennanSchwartz",
     "Coefficient",
     "Coefficients",
     "ComplementaritySolver",
+    "Controlled",
     "ConvergenceError",
     "Coordinates",
+    "Coupled",
     "Domain",
+    "Dynamics",
     "Edge",
     "Equation",
     "Event",
@@ -62,6 +67,7 @@ __all__ = [
     "checks",
     "difference_weights",
     "discretize",
+    "equations_of",
     "evaluate",
     "taylor_row",
 ]

@@ -86,7 +86,7 @@ class OneOf:
 class Instance:
     """An object of a class; `example` shows the user one."""
 
-    kind: type
+    kind: Any
     example: str
     optional: bool = False
 
@@ -96,7 +96,7 @@ class Instance:
             return
         if isinstance(value, type) and issubclass(value, self.kind):
             raise TypeError(f"{name} is the class {value.__name__}; pass {value.__name__}(...)")
-        raise TypeError(f"{name} is {value!r}; pass a {self.kind.__name__}, such as {self.example}")
+        raise TypeError(f"{name} is {value!r}; pass something like {self.example}")
 
     def __call__(self, instance: object, attribute: "Attribute[Any]", value: object) -> None:
         self.check(attribute.name, value)

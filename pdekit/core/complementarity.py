@@ -45,10 +45,6 @@ def compile_solver(kernel: Callable[..., bool]) -> Any:
     return pointer
 
 
-class ConvergenceError(ArithmeticError):
-    """An iteration stopped short of its answer."""
-
-
 @frozen
 class PolicyIteration(ComplementaritySolver):
     """Exact for any exercise region, and the default.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import scipy
@@ -11,10 +12,10 @@ from attrs import frozen
 
 from pdekit.core.complementarity import (
     ComplementaritySolver,
-    ConvergenceError,
     PolicyIteration,
     compile_solver,
 )
+from pdekit.core.errors import ConvergenceError
 from pdekit.core.functions import arity
 from pdekit.core.plan import Plan
 from pdekit.core.problem import Obstacle
@@ -46,6 +47,31 @@ class Leg:
             else self.obstacle.table(nodes, times)
         )
 
+    def compiled_solver(self) -> tuple[Any, Array]:
+        """The complementarity solver and its settings, as the kernel takes them."""
+        if self.obstacle is None:
+            return None, np.empty(0)
+        typical = typical_size(self.floor(self.span.calendar(self.plan.times[0, :1])))
+        return compile_solver(self.solver.kernel), np.array(self.solver.settings(typical))
+
+    def chunks(self, size: int) -> Iterator[tuple[int, Stages, Array, Array | None]]:
+        """Runs of stages: the first's number, the stages, their moments' calendar times, and for
+        an operator tied to time, the length of the step that arrives at each."""
+        size = max(size, 4)
+        for first in range(0, len(self.plan.back), size):
+            part, steps = self.plan.part(slice(first, first + size)), None
+            moments, index = np.unique(part.times, return_inverse=True)
+            if self.assembly.operator.stepper:  # a stage of no length joins the next step
+                moments, index = part.times[:, -2], np.indices(part.times.shape)[0]
+                lengths = part.slope_weight.sum(axis=1) + part.implicit_weight
+                steps = np.where(lengths > 0, lengths, lengths[min(1, lengths.size - 1)])
+            yield (
+                first,
+                Stages(*part[:4], index.reshape(part.times.shape), part.ends_step),
+                self.span.calendar(moments),
+                steps,
+            )
+
     def failure(self, t: float) -> ConvergenceError:
         """The error for a complementarity solve that failed at calendar time t."""
         remedy = "take more steps" if self.solver == PolicyIteration() else "use PolicyIteration()"
@@ -57,7 +83,7 @@ class Leg:
 
 def typical_size(values: Array) -> float:
     """The scale against which small values are judged."""
-    sizes = abs(values[abs(values) > 1e-9 * np.median(abs(values)) + 1e-200])
+    sizes = abs(values[abs(values) > 1e-9 * np.quantile(abs(values), 0.9) + 1e-200])
     return float(np.median(sizes)) if sizes.size else 1.0
 
 
@@ -72,24 +98,13 @@ def compiled_loop(leg: Leg, values: Array, record: bool) -> Iterator[Array]:
         or len(assembly.ends(calendar(plan.times[0]))[0]) > 1
     )
     tied = assembly.operator.stepper is not None
-    chunk = max(4, (TABULATED_CHUNK if varies or record or tied else CONSTANT_CHUNK) // size)
-    solver, settings = None, np.empty(0)
-    if leg.obstacle:
-        solver = compile_solver(leg.solver.kernel)
-        settings = np.array(
-            leg.solver.settings(typical_size(leg.floor(calendar(plan.times[0, :1]))))
+    chunk = (TABULATED_CHUNK if varies or record or tied else CONSTANT_CHUNK) // size
+    solver, settings = leg.compiled_solver()
+    for first, stages, times, steps in leg.chunks(chunk):
+        block, slot = (
+            np.empty((stages.ends_step.sum() if record else 0, size)),
+            (first + 1) % len(ring),
         )
-    for first in range(0, len(plan.back), chunk):
-        part = plan.part(slice(first, first + chunk))
-        moments, index = np.unique(part.times, return_inverse=True)
-        steps = None
-        if tied:  # one system for each step, in which a stage of no length joins the next
-            moments, index = part.times[:, -2], np.indices(part.times.shape)[0]
-            lengths = part.slope_weight.sum(axis=1) + part.implicit_weight
-            steps = np.where(lengths > 0, lengths, lengths[min(1, lengths.size - 1)])
-        stages = Stages(*part[:4], index.reshape(part.times.shape), part.ends_step)
-        block, times = np.empty((part.ends_step.sum() if record else 0, size)), calendar(moments)
-        slot = (first + 1) % len(ring)
         failed = march(
             stages,
             assembly.tables(times, steps),
@@ -101,7 +116,7 @@ def compiled_loop(leg: Leg, values: Array, record: bool) -> Iterator[Array]:
             settings,
         )
         if failed >= 0:
-            raise leg.failure(calendar(part.times[failed, -2]))
+            raise leg.failure(times[stages.moment[failed, -2]])
         if block.size:
             yield block
     if not record:

@@ -1,16 +1,21 @@
 """Take one PDE from its maturity back to today, stopping at each event."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
 
 from pdekit.core.checks import fits_in_memory
+from pdekit.core.composite import Controlled, Coupled, Coupling, equations_of
 from pdekit.core.contact import ExerciseBoundary, edges
+from pdekit.core.domain import Domain
+from pdekit.core.equation import Equation
+from pdekit.core.iterated import controlled_loop, coupled_loop
 from pdekit.core.loops import Leg, compiled_loop, scipy_loop
 from pdekit.core.plan import plan_steps
-from pdekit.core.problem import PDE, Domain, Event
+from pdekit.core.problem import PDE, Event
 from pdekit.core.profile import Profile, smoothed
 from pdekit.core.setup import Setup
 from pdekit.core.sheet import Sheet
@@ -64,76 +69,145 @@ def _terminal(pde: PDE, events: Sequence[Event]) -> Profile:
 def _through_todays_events(sheet: Sheet, undo: Callable[[Profile], Profile]) -> Sheet:
     values = undo(sheet.profile())(sheet.nodes)
 
-    def rates() -> Array:
+    def rates(_: Sheet) -> Array:
         moment = 1e-7 * sheet.pde.maturity
         later = evolve(sheet, values=sheet.values + moment * sheet.rates)
         return (undo(later.profile())(sheet.nodes) - values) / moment
 
-    return evolve(sheet, values=values, given_rates=rates)
+    return evolve(sheet, values=values, find_rates=rates)
+
+
+def _steps(
+    pde: PDE,
+    leg: Leg,
+    assemblies: Sequence[Assembly],
+    coupling: Coupling | None,
+    values: Array,
+    record: bool,
+) -> Iterator[Array]:
+    """The loop that suits the equation. It leaves the last values, unknown × node, in `values`."""
+    if coupling:
+        yield from coupled_loop(leg, assemblies, coupling, values)
+        return
+    if isinstance(pde.equation, Controlled):
+        blocks = controlled_loop(leg, assemblies, pde.equation.choose, values[0].copy())
+    else:
+        blocks = (compiled_loop if leg.assembly.is_tridiagonal else scipy_loop)(
+            leg, values[0].copy(), record
+        )
+    for block in blocks:
+        values[0] = block[-1]
+        yield block
+
+
+def _rates(sheet: Sheet, values: Array, coupling: Coupling | None) -> Array:
+    """∂V/∂t at the nodes, from the equation."""
+    (value, slope, curvature), x, dynamics = sheet.jet(sheet.nodes), sheet.nodes, sheet.pde.equation
+    sides = [
+        now.diffusion(x) * curvature
+        + now.convection(x) * slope
+        + now.reaction(x) * value
+        + now.source(x)
+        for now in (equation.at(sheet.time) for equation in equations_of(dynamics))
+    ]
+    if isinstance(dynamics, Controlled):
+        return -np.asarray(getattr(np, dynamics.choose)(sides, axis=0))
+    return -np.asarray(sides[0] + (coupling(values)[0] if coupling else 0))
+
+
+def _check(
+    pde: PDE, setup: Setup, assemblies: Sequence[Assembly], taus: Array, allow_unstable: bool
+) -> None:
+    if not isinstance(pde.equation, Equation) and (
+        setup.operator.stepper or not assemblies[0].is_tridiagonal
+    ):
+        raise ValueError(
+            f"operator is {setup.operator!r}; a coupled or controlled equation needs a "
+            "plain tridiagonal one"
+        )
+
+    def spectrum() -> Array:
+        return np.concatenate(
+            [
+                frozen_spectrum(*assembly.interior(t))
+                for assembly in assemblies
+                for t in np.linspace(0, pde.maturity, 9 if assembly.equation.varies_in_time else 1)
+            ]
+        )
+
+    if not allow_unstable:
+        require_stable(setup.stepper, spectrum, np.diff(taus).max(), taus.size - 1, pde.maturity)
 
 
 def march(
     pde: PDE, nodes: Array, setup: Setup, keep_surface: bool, allow_unstable: bool
 ) -> History:
     """Solve one PDE with the setup's parts."""
-    operator, stepper, nodes = setup.operator, setup.stepper, pde.domain.cut(nodes)
-    assembly = Assembly(pde.equation, (pde.lower, pde.upper), nodes, operator)
-    stops = _stops(pde)
+    operator, stepper, nodes, stops = (
+        setup.operator,
+        setup.stepper,
+        pde.domain.cut(nodes),
+        _stops(pde),
+    )
+    assemblies = [
+        Assembly(e, (pde.lower, pde.upper), nodes, operator) for e in equations_of(pde.equation)
+    ]
     levels = time_levels(setup.steps, [tau for tau, _ in stops])
     taus = np.concatenate([[0], *(stretch[1:] for stretch in levels)])
     if keep_surface:
         fits_in_memory("the surface", f"{taus.size} × {nodes.size}", 2 * taus.size * nodes.size)
-    if not allow_unstable:
-        moments = np.linspace(0, pde.maturity, 9 if pde.equation.varies_in_time else 1)
-        require_stable(
-            stepper,
-            lambda: np.concatenate([frozen_spectrum(*assembly.interior(t)) for t in moments]),
-            np.diff(taus).max(),
-            taus.size - 1,
-            pde.maturity,
-        )
-    loop = compiled_loop if assembly.is_tridiagonal else scipy_loop
-    sheet, surface = None, []
+    _check(pde, setup, assemblies, taus, allow_unstable)
+    coupling = (
+        pde.equation.coupling(nodes, pde.domain) if isinstance(pde.equation, Coupled) else None
+    )
+    afterwards = [_terminal(pde, stops[0][1])] * (len(assemblies) if coupling else 1)
+    surface: list[Array] = []
     contacts: list[tuple[Array, Array, Mask]] = [(np.empty(0), np.empty(0), np.empty(0, bool))]
     for (_, events), stretch in zip(stops, levels, strict=False):
-        if sheet is None or events:
-            profile = _just_before(
-                pde, sheet.profile() if sheet else _terminal(pde, events), events, nodes
+        if events or not surface:
+            profiles = [_just_before(pde, after, events, nodes) for after in afterwards]
+            values = np.array(
+                [
+                    smoothed(p, nodes, operator.order) if setup.smoothing else p(nodes)
+                    for p in profiles
+                ]
             )
-            values = smoothed(profile, nodes, operator.order) if setup.smoothing else profile(nodes)
-        if sheet is None:
-            surface.append(profile(nodes)[None])
+            surface = surface or [profiles[0](nodes)[None]]
         span = Stretch(pde.maturity, stretch[0], stretch[-1])
-        binds = pde.obstacle and pde.obstacle.start <= span.calendar(stretch.mean())
+        binds = pde.obstacle is not None and pde.obstacle.start <= span.calendar(stretch.mean())
         leg = Leg(
-            assembly,
+            assemblies[0],
             plan_steps(stepper, stretch),
             span,
             pde.obstacle if binds else None,
             setup.complementarity,
         )
-        times, exact_times = span.calendar(stretch[1:]), np.maximum(pde.maturity - stretch[1:], 0)
-        for block in loop(leg, values, keep_surface or bool(binds)):
-            values = block[-1]
-            if keep_surface:
-                surface.append(block)
+        reached = stretch[1:]
+        for block in _steps(pde, leg, assemblies, coupling, values, keep_surface or binds):
+            surface += [block] * keep_surface
             if binds:
-                rows, places, below = edges(nodes, block, leg.floor(times[: len(block)]))
-                contacts.append((exact_times[rows], places, below))
-                times, exact_times = times[len(block) :], exact_times[len(block) :]
+                rows, places, below = edges(
+                    nodes, block, leg.floor(span.calendar(reached[: len(block)]))
+                )
+                contacts.append((np.maximum(pde.maturity - reached[rows], 0), places, below))
+                reached = reached[len(block) :]
         if not allow_unstable and not np.isfinite(values).all():
             raise ArithmeticError(
                 f"{operator!r} with {stepper!r} overflowed; try more steps, or another scheme"
             )
-        sheet = Sheet(pde, nodes, values, float(span.calendar(stretch[-1])), operator.order + 2)
-    assert sheet is not None
+        rates = functools.partial(_rates, values=values, coupling=coupling)
+        sheets = [
+            Sheet(pde, nodes, row, float(span.calendar(stretch[-1])), operator.order + 2, rates)
+            for row in values
+        ]
+        afterwards = [sheet.profile() for sheet in sheets]
+    today, kept = sheets[0], None
     if events := stops[-1][1]:
-        sheet = _through_todays_events(sheet, lambda after: _just_before(pde, after, events, nodes))
-    kept = None
+        today = _through_todays_events(today, lambda after: _just_before(pde, after, events, nodes))
     if keep_surface:
-        kept = np.concatenate(surface)[::-1]
-        kept[0] = sheet.values
+        kept = np.concatenate([*surface])[::-1]
+        kept[0] = today.values
     when, where, below = (np.concatenate(column)[::-1] for column in zip(*contacts, strict=True))
     return History(
-        sheet, np.maximum(pde.maturity - taus[::-1], 0), kept, ExerciseBoundary(when, where, below)
+        today, np.maximum(pde.maturity - taus[::-1], 0), kept, ExerciseBoundary(when, where, below)
     )

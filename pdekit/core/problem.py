@@ -1,16 +1,15 @@
 """What is to be solved."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from attrs import field, frozen
 
 from pdekit.core.boundary import Boundary
 from pdekit.core.checks import Instance, Number
-from pdekit.core.equation import Equation
+from pdekit.core.composite import Dynamics
+from pdekit.core.domain import Domain
 from pdekit.core.functions import Coefficient, arity, evaluate, sample
 from pdekit.core.grid import Grid, SinhGrid, UniformGrid
 from pdekit.core.profile import Profile
@@ -20,6 +19,11 @@ from pdekit.kernels.jit import Array
 class Problem(ABC):
     """Anything that can be posed as a `PDE` on given nodes. A subclass writes `pose`."""
 
+    @property
+    def scale(self) -> float | None:
+        """The size that errors count against, if the values themselves are no guide."""
+        return None
+
     @abstractmethod
     def pose(self, nodes: Array) -> "PDE | Sequence[PDE]":
         """The problem on a grid with these nodes, or several whose solutions add up to it."""
@@ -27,11 +31,6 @@ class Problem(ABC):
     def grid(self, intervals: int) -> Grid:
         """A good grid with that many intervals, for a solve that is given none."""
         raise ValueError(f"grid is None, and this {type(self).__name__} suggests none; pass a grid")
-
-    @property
-    def scale(self) -> float | None:
-        """The size that errors count against, if the values themselves are no guide."""
-        return None
 
     def spot(self, x: Any, t: Any) -> Any:
         """The spot that node x stands for at calendar time t."""
@@ -73,29 +72,6 @@ class Obstacle:
         )
 
 
-class Domain(NamedTuple):
-    """The equation holds between `lower` and `upper`; on and beyond them, V is `outside`."""
-
-    lower: float = -math.inf
-    upper: float = math.inf
-    outside: float = 0.0
-
-    def cut(self, nodes: Array) -> Array:
-        """The nodes within, ending exactly on each limit that the grid reaches."""
-        spacing = np.gradient(nodes)
-        limits = np.clip([self.lower, self.upper], nodes[0], nodes[-1])
-        # A sliver of a cell would only add rounding error.
-        inner = nodes[(nodes > limits[0] + spacing / 4) & (nodes < limits[1] - spacing / 4)]
-        if limits.tolist() == [nodes[0], nodes[-1]]:
-            return nodes
-        if not inner.size:
-            raise ValueError(
-                f"the grid has no node between {self.lower:g} and {self.upper:g}; refine it "
-                "or move it"
-            )
-        return np.concatenate([limits[:1], inner, limits[1:]])
-
-
 @frozen
 class Coordinates:
     """How a spot's value is read from a PDE in another variable: V = scale · W(state).
@@ -119,7 +95,7 @@ class PDE(Problem):
     """An equation, its value at maturity, and what holds at the two ends of the grid.
 
     Args:
-        equation: The coefficients.
+        equation: An `Equation`, or a `Coupled` or `Controlled` set of them.
         terminal: V at maturity: a number, a function of S, or a `Profile` that lists its kinks.
         maturity: The length of time to solve over.
         lower: The condition at the first node.
@@ -131,7 +107,7 @@ class PDE(Problem):
         coordinates: How to read the solution, if the nodes are not spots.
     """
 
-    equation: Equation = field(validator=Instance(Equation, "Equation(diffusion=1)"))
+    equation: Dynamics = field(validator=Instance(Dynamics, "Equation(diffusion=1)"))
     terminal: Profile = field(converter=_profile)
     maturity: float = field(validator=Number(above=0))
     lower: Boundary = field(validator=Instance(Boundary, "Dirichlet(0)"))

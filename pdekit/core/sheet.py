@@ -25,7 +25,7 @@ class Sheet:
     values: Array
     time: float
     points: int
-    given_rates: Callable[[], Array] | None = None
+    find_rates: Callable[["Sheet"], Array]
 
     @cached_property
     def obstacle(self) -> Profile | None:
@@ -85,19 +85,8 @@ class Sheet:
 
     @cached_property
     def rates(self) -> Array:
-        """∂V/∂t at the nodes, from the equation."""
-        if self.given_rates:
-            return self.given_rates()
-        value, slope, curvature = self.jet(self.nodes)
-        x, now = self.nodes, self.pde.equation.at(self.time)
-        return np.asarray(
-            -(
-                now.diffusion(x) * curvature
-                + now.convection(x) * slope
-                + now.reaction(x) * value
-                + now.source(x)
-            )
-        )
+        """∂V/∂t at the nodes."""
+        return self.find_rates(self)
 
     def profile(self) -> Profile:
         """The values as a function, continued in a straight line beyond the grid."""

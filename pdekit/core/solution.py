@@ -106,3 +106,8 @@ def run(setup: Setup, keep_surface: bool = False, allow_unstable: bool = False) 
             for pde in posed(setup.problem, nodes)
         ],
     )
+
+
+def between_nodes(solution: Solution, x: Array) -> Array:
+    """Today's values at points given in the nodes' own variable."""
+    return np.asarray(sum(part.today.profile()(x) for part in solution._parts))

@@ -9,18 +9,13 @@ from typing import Any
 import numpy as np
 import scipy
 
+from pdekit.core.errors import UnstableError
 from pdekit.core.stepper import TimeStepper
 from pdekit.kernels.jit import Array
 
 DEPTH = 8  # more past values than a stable multistep formula uses
 _ANGLES = np.exp(1j * np.linspace(np.pi / 2, np.pi, 5))
 _LEFT_HALF_PLANE = np.outer(np.geomspace(1e-2, 1e8, 21), _ANGLES).ravel()
-
-
-class UnstableError(ValueError):
-    """Too few steps for a stable scheme. `steps_needed` is None if no number will do."""
-
-    steps_needed: int | None = None
 
 
 class _Mode:

@@ -137,6 +137,11 @@ def discretize(
     nodes = nodes_of(grid)
     pde = posed(problem, nodes)[0]
     nodes = pde.domain.cut(nodes)
+    if not isinstance(pde.equation, Equation):
+        raise ValueError(
+            f"problem is {type(pde.equation).__name__.lower()}, so it is no one pair of "
+            "matrices; discretize each of its equations"
+        )
     Number(at_least=0, at_most=pde.maturity).check("t", t)
     assembly = Assembly(pde.equation, (pde.lower, pde.upper), nodes, operator)
     mass, stiffness = assembly.interior(t)

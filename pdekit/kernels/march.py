@@ -41,7 +41,7 @@ def entry(table: Array, moment: int) -> int:
     return min(moment, table.shape[0] - 1)
 
 
-@leaf
+@compiled
 def add_term(
     value: float, mass: Array, slope: float, stiffness: Array, x: Array, out: Array
 ) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import Array, SpatialOperator, TimeStepper, checks
+from pdekit.core import AccuracyWarning, Array, SpatialOperator, TimeStepper, checks
 from pdekit.pricing import engine
 from pdekit.pricing.block import (
     ERROR,
@@ -23,10 +23,6 @@ from pdekit.pricing.block import (
 from pdekit.pricing.inputs import Options, Terms, broadcast, options_from, terms_from, worker_count
 from pdekit.pricing.threads import in_blocks
 from pdekit.problems import Barrier
-
-
-class AccuracyWarning(UserWarning):
-    """The limit on work was reached before the tolerance."""
 
 
 class Method(NamedTuple):

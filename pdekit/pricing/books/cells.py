@@ -45,7 +45,9 @@ def is_blank(cell: Any) -> bool:
 
 
 def _bare(text: str) -> str:
-    text = _DECORATION.sub("", unicodedata.normalize("NFKC", text)).replace("−", "-").replace("–", "-")
+    text = (
+        _DECORATION.sub("", unicodedata.normalize("NFKC", text)).replace("−", "-").replace("–", "-")
+    )
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
 
 

@@ -1,0 +1,31 @@
+"""Limits within which an equation holds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdekit.kernels.jit import Array
+
+
+class Domain(NamedTuple):
+    """The equation holds between `lower` and `upper`; on and beyond them, V is `outside`."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    outside: float = 0.0
+
+    def cut(self, nodes: Array) -> Array:
+        """The nodes within, ending exactly on each limit that the grid reaches."""
+        spacing = np.gradient(nodes)
+        limits = np.clip([self.lower, self.upper], nodes[0], nodes[-1])
+        # A sliver of a cell would only add rounding error.
+        inner = nodes[(nodes > limits[0] + spacing / 4) & (nodes < limits[1] - spacing / 4)]
+        if limits.tolist() == [nodes[0], nodes[-1]]:
+            return nodes
+        if not inner.size:
+            raise ValueError(
+                f"the grid has no node between {self.lower:g} and {self.upper:g}; refine it "
+                "or move it"
+            )
+        return np.concatenate([limits[:1], inner, limits[1:]])
