@@ -2,17 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint types
+.PHONY: demo test lint types docs
 
 demo: $(VENV)/.installed
 	$(BIN)/pdekit compare
+	$(BIN)/pdekit price --kind put --style american --spot 100 --strike 100 --maturity 1 --rate 0.05 --volatility 0.2
 
-test: lint types
+test: lint types docs
 	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+
+docs: $(VENV)/.developing
+	$(BIN)/mkdocs build --strict --quiet
 
 # mypy and import-linter do not follow setuptools' package-dir, so they read an installed tree.
 types: $(VENV)/.developing

@@ -1,6 +1,7 @@
 """Levels that end an option, or start it."""
 
 import math
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pdekit.core import Array, Event, Profile, checks
 from pdekit.problems.exercise import dates
 
 
-class Corridor:
+class Corridor(ABC):
     """The spots between `lower` and `upper`, in which nothing has been hit.
 
     A knock-out pays its rebate at the hit, and a knock-in that was never hit pays it at expiry.
@@ -23,9 +24,9 @@ class Corridor:
     times: tuple[float, ...] | None
 
     @property
+    @abstractmethod
     def bounds(self) -> tuple[float, float]:
         """The corridor's two ends; one may be infinite."""
-        raise NotImplementedError
 
     @property
     def knocks_in(self) -> bool:

@@ -39,10 +39,10 @@ class BlackScholes(Model):
         )
 
 
-def constant_parameters(model: BlackScholes, name: str = "model") -> tuple[float, float, float]:
+def constant_parameters(model: Any, name: str = "model") -> tuple[float, float, float]:
     """The rate, volatility and yield, for methods that need them constant."""
     checks.Instance(BlackScholes, "BlackScholes(rate=0.05, volatility=0.2)").check(name, model)
     rate, volatility, dividend_yield = model.rate, model.volatility, model.dividend_yield
     if callable(rate) or callable(volatility) or callable(dividend_yield):
         raise ValueError(f"{name} is {model!r}; pass one whose parameters are numbers")
-    return rate, volatility, dividend_yield
+    return float(rate), float(volatility), float(dividend_yield)

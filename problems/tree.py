@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pdekit.core import checks
-from pdekit.problems.black_scholes import BlackScholes
+from pdekit.problems.black_scholes import constant_parameters
 from pdekit.problems.option import Option
 
 
@@ -21,10 +21,10 @@ def binomial_tree(option: Option, spot: float, steps: int) -> float:
     checks.Count().check("steps", steps)
     checks.fits_in_memory("steps", steps, 10 * steps)
     model = option.model
-    if not (option.is_plain and isinstance(model, BlackScholes)) or model.equation().varies_in_time:
+    constant_parameters(model)
+    if not option.is_plain:
         raise ValueError(
-            "the tree takes constant Black–Scholes parameters and no dividends or barrier; "
-            "use solve"
+            "option has dividends or a barrier, which the tree does not take; use solve"
         )
     k = option.maturity / steps
     move, growth = model.deviation(spot, k), model.growth(0, k)

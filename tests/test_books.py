@@ -161,6 +161,11 @@ CHAINS = {
     "ACME,100,ACME260102P00100000,put,01/02/2026,01/02/2025,100,5.573526,0\n",
 }
 
+_TITLES, _TABLE = CHAINS["cboe"].replace("Last: 100", "Last: 100.00").split("Expiration")
+CHAINS["cboe with decimal commas"] = (_TITLES + "Expiration").replace(",", ";").replace(
+    "20; ", "20, "
+) + _TABLE.replace(",", ";").replace(".", ",")
+
 
 @pytest.mark.parametrize("layout", CHAINS)
 def test_chains(command, layout):

@@ -15,7 +15,7 @@ from pdekit.core.equation import Coefficients, Equation, Forcing
 from pdekit.core.errors import AccuracyWarning, ConvergenceError, UnstableError
 from pdekit.core.functions import Coefficient, arity, evaluate
 from pdekit.core.grid import Grid, LogGrid, SinhGrid, UniformGrid
-from pdekit.core.operator import Row, SpatialOperator, difference_weights, taylor_row
+from pdekit.core.operator import Row, SpatialOperator, difference_weights
 from pdekit.core.problem import PDE, Coordinates, Event, Obstacle, Problem
 from pdekit.core.profile import Profile
 from pdekit.core.setup import Setup
@@ -69,5 +69,4 @@ __all__ = [
     "discretize",
     "equations_of",
     "evaluate",
-    "taylor_row",
 ]

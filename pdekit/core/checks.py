@@ -13,6 +13,8 @@ from attrs import Attribute, frozen
 
 from pdekit.kernels.jit import Array
 
+__all__ = ["Count", "Instance", "Number", "OneOf", "finite_array", "increasing", "refuse"]
+
 
 @frozen
 class Number:

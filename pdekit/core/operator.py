@@ -81,7 +81,7 @@ def difference_weights(nodes: Sequence[Any], x: Any, derivative: int) -> list[An
     return weights
 
 
-def taylor_row(nodes: Sequence[Any], equation: Coefficients) -> Row:
+def _taylor_row(nodes: Sequence[Any], equation: Coefficients) -> Row:
     """The equation at the middle node, with each derivative replaced by its difference weights."""
     middle = len(nodes) // 2
     x = nodes[middle]
@@ -111,7 +111,7 @@ def bands(
         centres = np.arange(size)[rows]
         stencil = [nodes[centres + j] for j in range(-half, half + 1)]
         with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
-            row = (operator.row if half == reach else taylor_row)(stencil, equation)
+            row = (operator.row if half == reach else _taylor_row)(stencil, equation)
         if not isinstance(row, Row) or {len(row.stiffness), len(row.mass_weights)} != {
             len(stencil)
         }:

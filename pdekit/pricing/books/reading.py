@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pdekit.extras import require
+from pdekit.pricing.books import cells
 from pdekit.pricing.books.columns import KNOWN, plain
 
 CHUNK = 10_000  # rows
@@ -138,7 +139,10 @@ def _one_side_a_row(
         name: re.search(rf"(?im)^\s*{label}:\s*(.+)$", text)
         for name, label in (("Underlying Price", "last"), ("Quote Date", "date"))
     }
-    shared = {name: match[1].strip() for name, match in found.items() if match}
+    shared: dict[str, Any] = {name: match[1].strip() for name, match in found.items() if match}
+    # A spreadsheet that rewrites the rows' decimal marks leaves the title's text alone.
+    if len(marks := cells.decimal_marks(shared.get("Underlying Price", ""))) == 1:
+        shared["Underlying Price"] = cells.number(shared["Underlying Price"], marks.pop())
 
     def split(row: list[Any]) -> list[list[Any]]:
         return [
