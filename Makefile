@@ -15,7 +15,7 @@ lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-docs: $(VENV)/.developing
+docs: types
 	$(BIN)/mkdocs build --strict --quiet
 
 # mypy and import-linter do not follow setuptools' package-dir, so they read an installed tree.

@@ -45,6 +45,9 @@ def main() -> None:
     try:
         with event.install_listener("numba:compile", _CompileNotice()):
             app()
-    except (ValueError, TypeError, ArithmeticError, ImportError, OSError, MemoryError) as error:
+    except (ValueError, TypeError, ArithmeticError, ImportError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except Exception as error:  # from a library, such as a lost cluster or a damaged workbook
+        print(f"error: {type(error).__name__}: {error}", file=sys.stderr)
         sys.exit(2)

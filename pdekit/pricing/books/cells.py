@@ -19,6 +19,7 @@ _NUMBER = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_PLAIN = re.compile(r"-?[0-9]+\.?[0-9]*")  # nearly every cell, and needs no cleaning
 _NUMERIC_DATE = re.compile(r"(\d{1,2})\s*[/.\-]\s*(\d{1,2})\s*[/.\-]\s*(\d{4}|\d\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[/.\-年]\s*(\d{1,2})[/.\-月]\s*(\d{1,2})日?|(\d\d)(\d\d))")
 _CLOCK = re.compile(r"(?i)(,?\s+(at\s+)?|T)\d{1,2}:\d\d.*$")
@@ -64,7 +65,7 @@ def decimal_marks(text: str) -> set[str]:
 def number(cell: Any, decimal: str, percent: float | None = None) -> float:
     """A finite number. `percent` is None if a % sign is wrong, and else the scale without one."""
     scale = percent or 1.0
-    if isinstance(cell, str):
+    if isinstance(cell, str) and not (decimal == "." and _PLAIN.fullmatch(cell)):
         if decimal not in decimal_marks(cell):
             raise ValueError("not a number" + " with a decimal comma" * (decimal == ","))
         cell = _bare(cell)
