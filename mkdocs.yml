@@ -23,6 +23,7 @@ plugins:
           # The installed tree that `make types` builds, where schemes and problems are subpackages.
           paths: [build/tree]
           options:
+            docstring_options: {warn_missing_types: false}
             show_root_heading: true
             show_source: false
             show_if_no_docstring: true

@@ -28,18 +28,20 @@ def superlu(system, steps):
     return np.interp(50, system.nodes, values)
 
 
-def seconds(work, *arguments, repeat=15):
+def seconds(work, *arguments, repeat=3):
     return min(timeit.repeat(lambda: work(*arguments), number=1, repeat=repeat))
 
 
 if __name__ == "__main__":
     system = discretize(CALL, UniformGrid(0, 200, 1000), FittedFiniteVolume())
-    ours, theirs = seconds(compiled, 1000, 1000), seconds(superlu, system, 1000)
+    # In turns, so that a busy moment on the machine does not fall on one side alone.
+    rounds = [(seconds(compiled, 1000, 1000), seconds(superlu, system, 1000)) for _ in range(20)]
+    ours, theirs = np.min(rounds, axis=0)
     print(f"solve      {compiled(1000, 1000):.8f}  {1e3 * ours:5.1f} ms")
     print(f"splu loop  {superlu(system, 1000):.8f}  {1e3 * theirs:5.1f} ms  ({theirs / ours:.1f}×)")
     print("\nintervals   steps  ns per node and step  peak MB")
     for intervals, steps in [(1000, 1000), (10_000, 1000), (1000, 10_000), (10_000, 10_000)]:
-        each = 1e9 * seconds(compiled, intervals, steps, repeat=3) / (intervals * steps)
+        each = 1e9 * seconds(compiled, intervals, steps) / (intervals * steps)
         tracemalloc.start()
         compiled(intervals, steps)
         peak = tracemalloc.get_traced_memory()[1] / 1e6

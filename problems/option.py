@@ -34,7 +34,7 @@ _BOUNDARY = checks.Instance(Boundary, "ZeroGamma()", optional=True)
 class Option(Problem):
     """A payoff at a maturity, under a model.
 
-    Args:
+    Attributes:
         payoff: What exercise pays.
         maturity: In years.
         model: How the stock moves.

@@ -16,8 +16,12 @@ def arity(function: Coefficient) -> int:
     """How many arguments a coefficient needs: 0 for a number, 1 for f(x), 2 for f(S, t)."""
     if not callable(function):
         return 0
-    if isinstance(function, FunctionType) and not (function.__defaults__ or function.__dict__):
-        return max(1, function.__code__.co_argcount)  # as below, a hundred times sooner
+    plain = function if isinstance(function, FunctionType) else type(function).__call__
+    wrapped = hasattr(function, "__wrapped__")
+    if isinstance(plain, FunctionType) and not (
+        plain.__defaults__ or wrapped or plain.__code__.co_flags & inspect.CO_VARARGS
+    ):
+        return max(1, plain.__code__.co_argcount - (plain is not function))  # as below, but sooner
     if isinstance(function, np.ufunc):
         return function.nin
     if isinstance(function, np.vectorize):

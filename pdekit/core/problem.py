@@ -94,7 +94,7 @@ def _profile(terminal: Profile | Coefficient) -> Profile:
 class PDE(Problem):
     """An equation, its value at maturity, and what holds at the two ends of the grid.
 
-    Args:
+    Attributes:
         equation: An `Equation`, or a `Coupled` or `Controlled` set of them.
         terminal: V at maturity: a number, a function of S, or a `Profile` that lists its kinks.
         maturity: The length of time to solve over.
