@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from pdekit.core import Coefficient, Equation, arity, checks, evaluate
+from pdekit.core import Coefficient, Equation, arity, checks, evaluate, lone_argument
 from pdekit.problems.curves import jump_times
 from pdekit.problems.model import Model
 
@@ -21,6 +21,13 @@ class BlackScholes(Model):
     rate: Coefficient = field(validator=checks.Number(or_callable=True))
     volatility: Coefficient = field(validator=checks.Number(at_least=0, or_callable=True))
     dividend_yield: Coefficient = field(default=0.0, validator=checks.Number(or_callable=True))
+
+    def __attrs_post_init__(self) -> None:
+        if lone_argument(self.volatility) in ("s", "spot", "price"):
+            raise ValueError(
+                "volatility is a function of S alone, but a lone argument is the time; "
+                "write it as a function of (S, t)"
+            )
 
     @property
     def stopping_times(self) -> list[float]:

@@ -50,6 +50,17 @@ class Escrowed(Problem):
         """The spot at node x at calendar time t."""
         return x + self._escrow(t, t)
 
+    def _risky_part(self, spot: Any, t: Any) -> Any:
+        rest = spot - self._escrow(t, 0.0)
+        checks.refuse(
+            "spot",
+            spot,
+            np.asarray(rest < 0),
+            "the dividends are worth more than that, which the escrowed model cannot "
+            "price; use the plain Option",
+        )
+        return rest
+
     def _payoff(self, t: float) -> Profile:
         payoff, escrow = self.option.payoff, self._escrow(t, t)
         return Profile(lambda x: payoff(x + escrow), np.subtract(payoff.kinks, escrow))
@@ -98,5 +109,5 @@ class Escrowed(Problem):
                 lambda t: self._payoff(t).kinks,
                 exercise.start,
             ),
-            coordinates=Coordinates(lambda spot, t: spot - self._escrow(t, 0.0)),
+            coordinates=Coordinates(self._risky_part),
         )

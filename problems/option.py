@@ -82,32 +82,34 @@ class Option(Problem):
         """
         exercise, barrier, model = self.exercise, self.barrier, self.model
         watched = (barrier.times or ()) if barrier else ()
-        dates = {
-            *exercise.times,
-            exercise.start,
-            *watched,
-            *(d.time for d in self.dividends),
-            self.maturity,
-        }
-        best: Any = -np.inf
-        alive, now = np.True_, t
-        for date in sorted(date for date in dates if date <= self.maturity):
-            ahead = alive & ((t < date) | (date == self.maturity))
-            spot, now = spot * model.growth(now, np.maximum(now, date)), np.maximum(now, date)
-            if date in exercise.times or date >= exercise.start:
-                best = np.where(
-                    ahead, np.maximum(best, model.discount(t, date) * self.payoff(spot)), best
-                )
-            for dividend in (d for d in self.dividends if d.time == date):
-                spot = np.where(ahead, dividend.after(spot), spot)
-            if barrier and date in watched:
-                hit = ahead & barrier.is_hit(spot)
-                best, alive = (
-                    np.where(hit, np.maximum(best, model.discount(t, date) * barrier.rebate), best),
-                    alive & ~hit,
-                )
-        return np.where(
-            alive, np.maximum(best, model.discount(t, self.maturity) * self.payoff(spot)), best
+        dividends = [d for d in self.dividends if d.time <= self.maturity]
+        dates = np.unique(
+            [*exercise.times, exercise.start, *watched, *(d.time for d in dividends), self.maturity]
+        )
+        spot, t = np.broadcast_arrays(spot, t)
+        dates = dates[dates <= self.maturity].reshape(
+            -1, *[1] * t.ndim
+        )  # the first axis of all below
+        ahead, discount = (t < dates) | (dates == self.maturity), model.discount(t, dates)
+        before = spot * model.growth(t, np.maximum(t, dates))
+        after = before.copy()  # the spot on either side of each date's dividends
+        for dividend in dividends:
+            i = int(np.searchsorted(dates.ravel(), dividend.time))
+            left = np.where(ahead[i], dividend.after(after[i]) / (after[i] + 1e-300), 1.0)
+            before[i + 1 :] *= left
+            after[i:] *= left
+        held = discount[-1] * self.payoff(after[-1])
+        if barrier and watched:
+            hit = ahead & np.isin(dates, watched) & barrier.is_hit(after)
+            ahead = ahead & (np.cumsum(hit, axis=0) == hit)  # up to the first hit
+            held = np.where(
+                hit.any(axis=0), barrier.rebate * (discount * (hit & ahead)).sum(axis=0), held
+            )
+        if exercise == European():
+            return held
+        chances = ahead & (np.isin(dates, exercise.times) | (dates >= exercise.start))
+        return np.maximum(
+            held, np.where(chances, discount * self.payoff(before), -np.inf).max(axis=0)
         )
 
     @property

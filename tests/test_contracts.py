@@ -10,9 +10,11 @@ from helpers import OPERATORS, model_of, option_of, reference
 from scipy.stats import multivariate_normal
 
 from pdekit import (
+    Equation,
     GradedSteps,
     SinhGrid,
     UniformGrid,
+    price,
     solve,
 )
 from pdekit.problems import (
@@ -215,3 +217,38 @@ def test_a_custom_payoff():
 def test_bad_contracts(attempt, message):
     with pytest.raises(ValueError, match=message):
         attempt()
+
+
+def test_events_today_are_read_exactly_between_nodes():
+    spots = np.array([94.9, 95, 95.05, 95.5])
+    watched, later = (
+        solved(evolve(CALL, barrier=Barrier("down-and-out", 95, times=t)))
+        for t in ([0, 0.5], [0.5])
+    )
+    for name in ("value", "delta", "gamma", "theta"):
+        assert getattr(watched, name)(spots) == pytest.approx(
+            getattr(later, name)(spots) * (spots > 95), abs=1e-5
+        )
+    put, spots = Option(Put(100), 1, MODEL), np.linspace(70, 95, 501)
+    expected = np.maximum(closed_form(put, spots).value, 100 - spots)
+    assert solved(evolve(put, exercise=Bermudan([0]))).value(spots) == pytest.approx(
+        expected, abs=2e-5
+    )
+
+
+def test_dates_a_rounding_error_apart_are_one():
+    values = [
+        solved(evolve(CALL, exercise=Bermudan([t]), dividends=[(0.3, 80)])).value(100)
+        for t in (0.3, 0.1 + 0.2)
+    ]
+    assert values == pytest.approx([black_scholes(100, maturity=0.3)] * 2, abs=1e-3)
+    at_expiry = price("call", 100, 100, 0.3, 0.06, 0.3, dividends=[(0.1 + 0.2, 5)]).price
+    assert at_expiry == pytest.approx(black_scholes(105, maturity=0.3), abs=1e-4)
+
+
+def test_a_lone_argument_of_the_wrong_kind_is_refused():
+    for attempt in (lambda: BlackScholes(0, lambda s: 0.2), lambda: Equation(lambda t: t)):
+        with pytest.raises(ValueError, match=r"function of \(S, t\)"):
+            attempt()
+    with pytest.raises(ValueError, match="worth more"):
+        solved(Escrowed(evolve(CALL, dividends=[(0.5, 150)]))).value(100)

@@ -178,9 +178,7 @@ def implied(
     }
     volatility, reason = pdekit.implied_volatility(**market, on_failure="nan")
     if reason:
-        raise ValueError(
-            f"--price is {market['price']}, which is {reason}; check the quote and the spot"
-        )
+        raise ValueError(f"--price is {market['price']}: {reason}; check the quote and the spot")
     del market["price"]
     found = pdekit.price(**market, volatility=volatility)
     return show(

@@ -13,7 +13,7 @@ from pdekit.core.composite import Controlled, Coupled, Dynamics, equations_of
 from pdekit.core.domain import Domain
 from pdekit.core.equation import Coefficients, Equation, Forcing
 from pdekit.core.errors import AccuracyWarning, ConvergenceError, UnstableError
-from pdekit.core.functions import Coefficient, arity, evaluate
+from pdekit.core.functions import Coefficient, arity, evaluate, lone_argument
 from pdekit.core.grid import Grid, LogGrid, SinhGrid, UniformGrid
 from pdekit.core.operator import Row, SpatialOperator, difference_weights
 from pdekit.core.problem import PDE, Coordinates, Event, Obstacle, Problem
@@ -69,4 +69,5 @@ __all__ = [
     "discretize",
     "equations_of",
     "evaluate",
+    "lone_argument",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import field, frozen
 
 from pdekit.core.checks import Number
-from pdekit.core.functions import Coefficient, arity, differentiate, evaluate
+from pdekit.core.functions import Coefficient, arity, differentiate, evaluate, lone_argument
 
 Term = Callable[[Any], Any]
 
@@ -76,6 +76,14 @@ class Equation:
     reaction: Coefficient = field(default=0.0, validator=Number(or_callable=True))
     source: Coefficient = field(default=0.0, validator=Number(or_callable=True))
     geometric: bool = field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        for name in ("diffusion", "convection", "reaction", "source"):
+            if lone_argument(getattr(self, name)) in ("t", "time", "tau"):
+                raise ValueError(
+                    f"{name} is a function of time alone, but a lone argument is S; write "
+                    "it as a function of (S, t)"
+                )
 
     @property
     def varies_in_time(self) -> bool:

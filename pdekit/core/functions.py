@@ -75,3 +75,9 @@ def differentiate(function: Callable[[Array], Array], x: Array, step: Any) -> Ar
     slope = (8 * (right - left) - (far_right - far_left)) / (12 * step)
     curvature = (16 * (right + left) - (far_right + far_left) - 30 * centre) / (12 * step**2)
     return np.array(np.broadcast_arrays(centre, slope, curvature))
+
+
+def lone_argument(function: Coefficient) -> str:
+    """The name of a function's argument, in lower case, if it has just one."""
+    code = getattr(function, "__code__", None)
+    return code.co_varnames[0].lower() if code and code.co_argcount == 1 else ""

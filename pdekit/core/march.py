@@ -1,11 +1,11 @@
 """Take one PDE from its maturity back to today, stopping at each event."""
 
+import bisect
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from attrs import evolve
 
 from pdekit.core.checks import fits_in_memory
 from pdekit.core.composite import Controlled, Coupled, Coupling, equations_of
@@ -18,7 +18,7 @@ from pdekit.core.plan import plan_steps
 from pdekit.core.problem import PDE, Event
 from pdekit.core.profile import Profile, smoothed
 from pdekit.core.setup import Setup
-from pdekit.core.sheet import Sheet
+from pdekit.core.sheet import JumpedSheet, Sheet
 from pdekit.core.stability import frozen_spectrum, require_stable
 from pdekit.core.system import Assembly
 from pdekit.core.timeline import SAME_TIME, Stretch, time_levels
@@ -37,15 +37,16 @@ class History(NamedTuple):
 def _stops(pde: PDE) -> list[tuple[float, list[Event]]]:
     """Each τ to stop at, from 0 to the maturity, with its events in the order they are undone."""
     margin = SAME_TIME * pde.maturity
-    stops: list[tuple[float, list[Event]]] = [(0.0, [])]
-    starts = [Event(0.0), Event(pde.obstacle.start if pde.obstacle else 0.0)]
-    for event in sorted([*starts, *pde.events], key=lambda event: event.time)[::-1]:
-        tau = pde.maturity - event.time
-        if tau > stops[-1][0] + margin:
-            stops.append((tau, []))
-        if tau >= -margin and event.jump:
-            stops[-1][1].append(event)
-    stops[-1] = pde.maturity, stops[-1][1]
+    taus, starts = [0.0], (0.0, pde.obstacle.start if pde.obstacle else 0.0)
+    for time in sorted([*starts, *(event.time for event in pde.events)], reverse=True):
+        if pde.maturity - time > taus[-1] + margin:
+            taus.append(pde.maturity - time)
+    taus[-1] = pde.maturity
+    stops: list[tuple[float, list[Event]]] = [(tau, []) for tau in taus]
+    # Times that differ by rounding are one, so only the listing orders their events.
+    for event in reversed(pde.events):
+        if event.jump and event.time <= pde.maturity + margin:
+            stops[bisect.bisect_left(taus, pde.maturity - event.time - margin)][1].append(event)
     return stops
 
 
@@ -64,17 +65,6 @@ def _terminal(pde: PDE, events: Sequence[Event]) -> Profile:
         return pde.terminal
     kinks = [*pde.terminal.kinks, *filter(np.isfinite, (lower, upper))]
     return Profile(lambda x: np.where((x < lower) | (x > upper), outside, pde.terminal(x)), kinks)
-
-
-def _through_todays_events(sheet: Sheet, undo: Callable[[Profile], Profile]) -> Sheet:
-    values = undo(sheet.profile())(sheet.nodes)
-
-    def rates(_: Sheet) -> Array:
-        moment = 1e-7 * sheet.pde.maturity
-        later = evolve(sheet, values=sheet.values + moment * sheet.rates)
-        return (undo(later.profile())(sheet.nodes) - values) / moment
-
-    return evolve(sheet, values=values, find_rates=rates)
 
 
 def _steps(
@@ -203,7 +193,7 @@ def march(
         afterwards = [sheet.profile() for sheet in sheets]
     today, kept = sheets[0], None
     if events := stops[-1][1]:
-        today = _through_todays_events(today, lambda after: _just_before(pde, after, events, nodes))
+        today = JumpedSheet.before(today, lambda after: _just_before(pde, after, events, nodes))
     if keep_surface:
         kept = np.concatenate([*surface])[::-1]
         kept[0] = today.values

@@ -153,3 +153,57 @@ class Sheet:
         x_rate, scale_rate = ((4 * u[1] - 3 * u[0] - u[2]) / (2 * step) for u in (x, scale))
         value, slope, _ = self.jet(state)
         return np.where(outside, 0.0, scale_rate * value + scale[0] * (slope * x_rate + rate))
+
+
+@frozen(eq=False, slots=False)
+class JumpedSheet(Sheet):
+    """The values just before today's events.
+
+    No time has passed to smooth their jumps and kinks, so they are read from the events'
+    own formulas, and not between nodes.
+    """
+
+    after: Sheet
+    undo: Callable[[Profile], Profile]
+
+    @classmethod
+    def before(cls, after: Sheet, undo: Callable[[Profile], Profile]) -> "JumpedSheet":
+        """From the values just after the events, and what takes them back across."""
+        values = undo(after.profile())(after.nodes)
+        return cls(
+            after.pde, after.nodes, values, after.time, after.points, after.find_rates, after, undo
+        )
+
+    @cached_property
+    def _function(self) -> Profile:
+        return self.undo(self.after.profile())
+
+    def _jet(self, x: Array) -> tuple[Array, Mask]:
+        function, step = self._function, np.interp(x, self.nodes, np.gradient(self.nodes)) / 16
+        value = function(x)
+        left, right = (
+            function(x + side * step * np.arange(1, 4)[:, None]) - value for side in (-1, 1)
+        )
+        # One-sided differences, on the side that is smoother.
+        roughness = [abs(d[2] - 3 * d[1] + 3 * d[0]) for d in (left, right)]
+        d, step = (
+            np.where(roughness[0] < roughness[1], left, right),
+            np.where(roughness[0] < roughness[1], -step, step),
+        )
+        slope, curvature = (
+            (18 * d[0] - 9 * d[1] + 2 * d[2]) / (6 * step),
+            (4 * d[1] - 5 * d[0] - d[2]) / step**2,
+        )
+        return np.array([value, slope, curvature]), np.zeros(x.size, bool)
+
+    def _rate(self, x: Array) -> Array:
+        moment = 1e-7 * self.pde.maturity
+        drift = Profile(
+            lambda s: (
+                self.after.profile()(s)
+                + moment
+                * self.after._rate(np.clip(np.ravel(s), *self.nodes[[0, -1]])).reshape(np.shape(s))
+                * ~self._is_outside(s)
+            )
+        )
+        return (self.undo(drift)(x) - self._function(x)) / moment

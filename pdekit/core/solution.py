@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core.checks import finite_array
@@ -61,7 +61,12 @@ class Solution:
         for today, times, surface, _ in self._parts[1:]:
             rows = zip(times, np.asarray(surface), strict=True)
             total = total + np.array(
-                [evolve(today, values=row, time=t).profile()(self.nodes) for t, row in rows]
+                [
+                    Sheet(today.pde, today.nodes, row, t, today.points, today.find_rates).profile()(
+                        self.nodes
+                    )
+                    for t, row in rows
+                ]
             )
         return total
 

@@ -232,7 +232,7 @@ def implied_volatility(
         first = int(np.argmax(reason > 0))
         floor, ceiling = (bound[0] for bound in _bounds(options.take([first]), terms))
         remedy = (
-            f"that is {REASONS[reason[first]]} (prices lie between {floor:.8g} and "
+            f"{REASONS[reason[first]]} (prices lie between {floor:.8g} and "
             f'{ceiling:.8g}); check the quote, or pass on_failure="nan"'
         )
         checks.refuse("price", quote.reshape(shape), (reason > 0).reshape(shape), remedy)

@@ -131,7 +131,7 @@ def lay_out(legs: Any, stretches: Any, times: Array, amounts: Array) -> None:
             if time < late * (1 - 1e-12):
                 parts[count].length, parts[count].dividend = late - time, dividend
                 late, count, dividend = time, count + 1, 0.0
-            if d >= 0 and time <= leg.maturity:
+            if d >= 0 and time <= leg.maturity * (1 + 1e-12):
                 dividend, total = (
                     dividend + amounts[d] / leg.strike,
                     total + amounts[d] / leg.strike,

@@ -52,7 +52,8 @@ def without_volatility(options: Options, terms: Terms) -> Array:
                 alive = start < hit_time
                 best = np.where((american > 0) & alive, np.maximum(best, taken), best)
             spot = np.maximum(
-                spot * np.exp(drift * (end - start)) - amount * (date <= maturity), 0.0
+                spot * np.exp(drift * (end - start)) - amount * (date <= maturity * (1 + 1e-12)),
+                0.0,
             )
             hit_time, start = (
                 np.where(is_hit(terms, spot), np.minimum(hit_time, end), hit_time),
