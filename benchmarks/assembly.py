@@ -18,7 +18,7 @@ ARITHMETIC = re.compile(
 
 def assembly():
     """Of one time step."""
-    step = numba.njit(**jit.OPTIONS)(lane_step.step.py_func)
+    step = numba.njit(**jit.FUSED)(lane_step.step.py_func)
     step.compile((*[numba.typeof(np.empty((1, WIDTH)))] * 7, numba.int64, numba.int64))
     return step.inspect_asm(step.signatures[0])
 

@@ -7,10 +7,10 @@ One-sided boundary formulas need those entries, and they fill in nothing outside
 
 import numpy as np
 
-from pdekit.kernels.jit import Array, compiled, inlined, leaf
+from pdekit.kernels.jit import Array, compiled, hot
 
 
-@inlined
+@hot
 def row_product(bands: Array, corners: Array, x: Array, i: int) -> float:
     """Row i of the matrix times x."""
     last = x.size - 1
@@ -28,7 +28,7 @@ def row_product(bands: Array, corners: Array, x: Array, i: int) -> float:
     return total
 
 
-@leaf
+@hot
 def factor(bands: Array, corners: Array, factors: Array, fill: Array) -> None:
     """LU without pivoting.
 
@@ -61,7 +61,7 @@ def factor(bands: Array, corners: Array, factors: Array, fill: Array) -> None:
     reciprocal[last], upper[last] = 1.0 / (bands[1, last] - entry * upper[last - 1]), 0.0
 
 
-@leaf
+@hot
 def eliminate(factors: Array, fill: Array, width: int, rhs: Array, y: Array) -> None:
     """Solve L y = rhs."""
     last, multiplier = rhs.size - 1, factors[0]
@@ -79,7 +79,7 @@ def eliminate(factors: Array, fill: Array, width: int, rhs: Array, y: Array) -> 
         y[last] -= fill[fill.size - 1 - back] * y[last - back - 2]
 
 
-@inlined
+@hot
 def back_row(factors: Array, fill: Array, corners: Array, x: Array, i: int) -> float:
     """Unknown i of U x = y, where x holds the solution after i and y up to i."""
     value: float = factors[1, i] * x[i]
@@ -90,7 +90,7 @@ def back_row(factors: Array, fill: Array, corners: Array, x: Array, i: int) -> f
     return value
 
 
-@leaf
+@hot
 def substitute(factors: Array, fill: Array, corners: Array, rhs: Array, x: Array) -> None:
     """Solve L U x = rhs."""
     last, width = rhs.size - 1, corners.shape[1]

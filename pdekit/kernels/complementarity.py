@@ -7,10 +7,10 @@ the solution in x, and returns whether it converged. `settings` starts with a ty
 import numpy as np
 
 from pdekit.kernels.banded import back_row, eliminate, factor, row_product, substitute, workspace
-from pdekit.kernels.jit import Array, Mask, compiled, inlined, leaf
+from pdekit.kernels.jit import Array, Mask, compiled, hot, leaf
 
 
-@inlined
+@hot
 def _excess(bands: Array, corners: Array, rhs: Array, x: Array, i: int) -> float:
     """How far xᵢ lies above what its own row asks of it."""
     excess: float = (row_product(bands, corners, x, i) - rhs[i]) / bands[1, i]

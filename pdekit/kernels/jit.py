@@ -17,8 +17,11 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Fused multiply-add is the only liberty taken with the arithmetic: NaN and infinity stay visible.
-OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
+OPTIONS = {"fastmath": False, "error_model": "numpy"}
+# Fused multiply-add is the only liberty taken with arithmetic, and only in the inner loops:
+# elsewhere it
+# lets the last bit differ between a kernel just compiled and the same one from the cache.
+FUSED = OPTIONS | {"fastmath": {"contract"}}
 
 # Added to right-hand sides so that decaying tails never turn subnormal, which stalls some CPUs.
 FLOOR = 1e-290
@@ -65,15 +68,19 @@ def compiled(function: Function) -> Function:
     return cast(Function, cached(kernel, function))
 
 
-def leaf(function: Function, inline: bool = False) -> Function:
+def _helper(function: Function, **options: Any) -> Function:
+    bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**bare, **options)(function))
+
+
+def leaf(function: Function) -> Function:
     """Compile a helper that only kernels call, and that allocates nothing.
 
     It then counts no references, and is cached as part of its callers.
     """
-    bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(forceinline=inline, **bare, **OPTIONS)(function))
+    return _helper(function, **OPTIONS)
 
 
-def inlined(function: Function) -> Function:
-    """A `leaf` for an inner loop."""
-    return leaf(function, inline=True)
+def hot(function: Function) -> Function:
+    """A `leaf` that is, or is within, an inner loop: inlined, and with fused multiply-add."""
+    return _helper(function, forceinline=True, **FUSED)

@@ -7,7 +7,7 @@ Each lane has its own number of nodes, constant rows of M and A, step and obstac
 import math
 from typing import Any
 
-from pdekit.kernels.jit import FLOOR, Array, inlined, leaf
+from pdekit.kernels.jit import FLOOR, Array, hot
 from pdekit.kernels.lanes import (
     floor,
     larger,
@@ -38,7 +38,7 @@ FIELDS = 38
 TAYLOR = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 
 
-@inlined
+@hot
 def exp(x: Any) -> Any:
     """By Taylor's series once the powers of two are taken out; x is clipped to ±700."""
     x = smaller(larger(x, -700.0), 700.0)
@@ -50,7 +50,7 @@ def exp(x: Any) -> Any:
     return series * two_to_the(twos)
 
 
-@inlined
+@hot
 def _pasted(gap: Any, coupling: Any, bend: Any) -> Any:
     """The height above the obstacle at the first free node, if the edge lies θ cells before it.
 
@@ -64,17 +64,17 @@ def _pasted(gap: Any, coupling: Any, bend: Any) -> Any:
     return bend * theta * theta
 
 
-@inlined
+@hot
 def _known(state: Array, now: Array, before: Array, i: int) -> Any:
     return load(state, PLAN) * load(now, i) + load(state, PLAN + 1) * load(before, i)
 
 
-@inlined
+@hot
 def _obstacle(state: Array, stock: Array, i: int) -> Any:
     return load(state, NOW_CASH) - load(state, NOW_CASH + 1) * load(stock, i)
 
 
-@inlined
+@hot
 def _sweep(
     state: Array,
     stock: Array,
@@ -138,7 +138,7 @@ def _sweep(
         store(out, i, x)
 
 
-@leaf
+@hot
 def step(
     state: Array,
     stock: Array,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pdekit.kernels.interpolation import kink_correction
-from pdekit.kernels.jit import Array, inlined, leaf
+from pdekit.kernels.jit import Array, leaf
 
 
 def _record(names: str) -> np.dtype[Any]:
@@ -107,7 +107,7 @@ def read(
     return value, slope / h, curvature / (h * h), False
 
 
-@inlined
+@leaf
 def _value(leg: Any, curve: Any, values: Array, y: float, work: Array) -> float:
     """`read`'s W, by Lagrange's formula where the stencil is clear of the ends and of contact."""
     x = (y - curve.origin) / curve.spacing

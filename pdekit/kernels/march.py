@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdekit.kernels.banded import factor, row_product, substitute, workspace
-from pdekit.kernels.jit import FLOOR, Array, Indices, Mask, compiled, inlined, leaf
+from pdekit.kernels.jit import FLOOR, Array, Indices, Mask, compiled, hot, leaf
 
 
 class Stages(NamedTuple):
@@ -35,7 +35,7 @@ class Tables(NamedTuple):
     constrained: Mask  # an end whose row is 0 = A V + g, held at each stage's own time
 
 
-@inlined
+@hot
 def entry(table: Array, moment: int) -> int:
     """The index of a moment in a table that may be constant."""
     return min(moment, table.shape[0] - 1)
@@ -54,7 +54,7 @@ def add_term(
             out[i + 1] += value * _interior(mass, x, i) + slope * _interior(stiffness, x, i)
 
 
-@inlined
+@hot
 def _interior(bands: Array, x: Array, i: int) -> float:
     # Row i + 1: indices that cannot be negative let the loops above vectorise.
     total: float = bands[0, i + 1] * x[i] + bands[1, i + 1] * x[i + 1] + bands[2, i + 1] * x[i + 2]
