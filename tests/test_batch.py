@@ -1,6 +1,7 @@
 """The batched path: it equals `solve`, and no row feels its neighbours."""
 
 import _thread
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -134,6 +135,7 @@ def test_an_interrupt_stops_the_work(workers, monkeypatch):
         return value_block(*arguments)
 
     monkeypatch.setattr(valuation, "value_block", counted)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
     with pytest.raises(KeyboardInterrupt):
         price(**peers.book(200_000, 1), style="american", workers=workers)
     assert len(blocks) < 10

@@ -20,7 +20,7 @@ def smiles(strike: ArrayLike, years: ArrayLike, volatility: ArrayLike, ax: Any =
         np.linspace(0, distinct.size - 1, min(distinct.size, MOST_SMILES)).round().astype(int)
     ]:
         rows = maturities == maturity
-        ax.plot(strikes[rows], volatilities[rows], ".-", lw=1, label=f"{365 * maturity:.0f} days")
+        ax.plot(strikes[rows], volatilities[rows], ".-", lw=1, label=f"{365 * maturity:.0f} d")
     return finish(
         ax,
         "strike",
