@@ -75,8 +75,9 @@ def targets(options, american):
     american_book = ours(options, american, style="american", tolerance=1e-4)
     worth_quoting = american - price(**options | {"volatility": 0}, style="american").price > 0.25
     market = {name: column for name, column in options.items() if name != "volatility"}
+    beside = ours(options, american, 15, style="american", tolerance=1e-4)
     seconds, (found, _) = best_of(
-        5,
+        15,
         dict,
         lambda _: implied_volatility(
             price=american, **market, style="american", tolerance=1e-4, workers=1, on_failure="nan"
@@ -112,7 +113,7 @@ def targets(options, american):
             "Fd 100 × 100",
             theirs(ONE, one, "american", differences(100, 100), repeats=200),
         ),
-        ("American implied vol.", implied, "pdekit's price", american_book),
+        ("American implied vol.", implied, "pdekit's price", beside),
     ]:
         print(
             f"{work:26}{1e6 * mine[0]:10.1f}{mine[1]:9.1e}  "

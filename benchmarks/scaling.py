@@ -7,6 +7,7 @@ import sys
 import tempfile
 import timeit
 
+import numpy as np
 from peers import book
 
 from pdekit import price
@@ -39,7 +40,9 @@ def process(arguments, repeat, **environment):
 
 
 if __name__ == "__main__":
-    print(f"two threads against one: {pricing(50_000, 1, 3) / pricing(50_000, 2, 3):.2f}×")
+    # In turns, so that a busy moment on the machine does not fall on one side alone.
+    one, two = np.min([(pricing(20_000, 1, 1), pricing(20_000, 2, 1)) for _ in range(8)], axis=0)
+    print(f"two threads against one: {one / two:.2f}×")
     for rows in (100_000, 1_000_000):
         taken = pricing(rows, 2, 1)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
