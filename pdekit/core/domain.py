@@ -17,12 +17,12 @@ class Domain(NamedTuple):
 
     def cut(self, nodes: Array) -> Array:
         """The nodes within, ending exactly on each limit that the grid reaches."""
-        spacing = np.gradient(nodes)
         limits = np.clip([self.lower, self.upper], nodes[0], nodes[-1])
-        # A sliver of a cell would only add rounding error.
-        inner = nodes[(nodes > limits[0] + spacing / 4) & (nodes < limits[1] - spacing / 4)]
         if limits.tolist() == [nodes[0], nodes[-1]]:
             return nodes
+        spacing = np.gradient(nodes)
+        # A sliver of a cell would only add rounding error.
+        inner = nodes[(nodes > limits[0] + spacing / 4) & (nodes < limits[1] - spacing / 4)]
         if not inner.size:
             raise ValueError(
                 f"the grid has no node between {self.lower:g} and {self.upper:g}; refine it "

@@ -11,7 +11,7 @@ from pdekit.pricing import engine
 from pdekit.pricing.contracts import Legs, legs_of, set_market
 from pdekit.pricing.inputs import Options, Terms
 from pdekit.pricing.layout import lay_out
-from pdekit.pricing.limits import is_hit, limit_values, payoff, without_volatility
+from pdekit.pricing.limits import is_hit, is_knocked_out, limit_values, payoff, without_volatility
 
 PRICE, ERROR, DELTA, GAMMA, THETA = range(5)
 MOST_LEGS = 3
@@ -25,7 +25,7 @@ class Block(NamedTuple):
 
 
 def ex_dividend(options: Options, terms: Terms) -> Options:
-    """Just after today's dividend. A barrier that has been hit stays hit."""
+    """Just after today's dividend."""
     if not terms.today:
         return options
     return options._replace(spot=np.maximum(options.spot - terms.today, 0.0))
@@ -45,7 +45,7 @@ def _nearly_certain(options: Options, terms: Terms) -> Mask:
 def _settled(options: Options, terms: Terms) -> tuple[Mask, Array]:
     """The options that are over today, whatever the volatility, and what they pay."""
     barrier = terms.barrier
-    out = is_hit(terms, options.spot) & (barrier is not None and not barrier.knocks_in)
+    out = is_knocked_out(terms, options.spot)
     taken = (
         (options.digital * options.american > 0)
         & (options.rate >= 0)
@@ -106,11 +106,11 @@ def _by_pde(options: Options, terms: Terms) -> Block:
     return Block(results, resolution)
 
 
-def value_block(given: Options, terms: Terms) -> Block:
+def value_block(options: Options, terms: Terms) -> Block:
     """Price, error, delta, gamma and theta."""
     if terms.today:
-        return _across_todays_dividend(given, terms)
-    options, count = given, len(given.spot)
+        return _across_todays_dividend(options, terms)
+    count = len(options.spot)
     special = _nearly_certain(options, terms)
     over, paid = (
         _settled(options, terms)
@@ -186,7 +186,7 @@ def sensitivity(given: Options, terms: Terms, resolution: Any, name: str) -> Arr
     options = after.take(solved)
     (legs, rows, unit), stretches = prepared(options, later)
     legs["intervals"], legs["steps"] = resolution[solved][rows, _leg_numbers(rows)].T
-    # A thousandth of the volatility, or a rate that moves the forward by as much of a deviation.
+    # 0.2% of the volatility, or a rate that moves the forward by as much of a deviation.
     scale = (
         options.volatility
         if name == "volatility"

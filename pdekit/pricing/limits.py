@@ -18,6 +18,11 @@ def is_hit(terms: Terms, spot: Array) -> Mask:
     return np.asarray(terms.barrier.is_hit(spot)) if terms.barrier else np.zeros(spot.shape, bool)
 
 
+def is_knocked_out(terms: Terms, spot: Array) -> Mask:
+    """Whether the spot has hit a barrier that ends the option."""
+    return is_hit(terms, spot) & (terms.barrier is not None and not terms.barrier.knocks_in)
+
+
 def without_volatility(options: Options, terms: Terms) -> Array:
     """The value if the stock follows its forward, from just after today's dividend."""
     _, american, _, spot, strike, maturity, rate, dividend_yield, _, _ = options
@@ -105,9 +110,7 @@ def limit_values(options: Options, terms: Terms) -> Array:
         up,
     )
     exercised = (options.american > 0) & (centre <= payoff(options, spot))
-    over = (options.maturity == 0) | (
-        is_hit(terms, spot) & (terms.barrier is not None and not terms.barrier.knocks_in)
-    )
+    over = (options.maturity == 0) | is_knocked_out(terms, spot)
     theta = options.rate * centre - (options.rate - options.dividend_yield) * spot * delta
     return np.array(
         [centre, error, delta, np.zeros_like(spot), np.where(exercised | over, 0.0, theta)]

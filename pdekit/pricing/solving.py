@@ -54,8 +54,8 @@ def solve(
     """Solve a problem with exactly the parts given, and good ones for those left out.
 
     Left out, the operator and the stepper are those of `price` (or monotone ones, for a controlled
-    equation), and the grid and the steps are
-    refined until the error is about a millionth of the problem's scale.
+    equation), and the grid and the steps are refined until the error is about a millionth of the
+    problem's scale.
 
     Args:
         problem: An `Option`, a `PDE`, or any other `Problem`.
@@ -69,12 +69,13 @@ def solve(
         allow_unstable: Run a conditionally stable scheme past its limit.
     """
     checks.Instance(Problem, "Option(...) or PDE(...)").check("problem", problem)
-    nodes = nodes_of(problem.grid(FIRST_INTERVALS) if grid is None else grid)
+    first_grid = problem.grid(FIRST_INTERVALS) if grid is None else grid
+    nodes = nodes_of(first_grid)
     pde = posed(problem, nodes)[0]
     usual_operator, usual_stepper, work_limit = _usual_parts(pde, nodes)
     setup = Setup(
         problem,
-        problem.grid(FIRST_INTERVALS) if grid is None else grid,
+        first_grid,
         usual_operator if operator is None else operator,
         (getattr(operator, "stepper", None) or usual_stepper) if stepper is None else stepper,
         steps,
@@ -92,7 +93,7 @@ def solve(
 def _usual_parts(pde: PDE, nodes: Array) -> tuple[SpatialOperator, TimeStepper, float]:
     """The operator, the stepper and the limit on work."""
     if not isinstance(pde.equation, Controlled):
-        # A coupled stage is repeated from Python, at ten times the cost.
+        # A coupled stage is repeated from Python, at many times the cost.
         return OPERATOR, STEPPER, WORK_LIMIT / (15 if isinstance(pde.equation, Coupled) else 1)
     ends = pde.lower, pde.upper
     central = all(
