@@ -1,5 +1,6 @@
 """Option-pricing PDEs from parts: a grid, a spatial operator and a time stepper."""
 
+from pdekit.books.running import imply_chain, price_book
 from pdekit.core import (
     PDE,
     AccuracyWarning,
@@ -39,7 +40,6 @@ from pdekit.core import (
     difference_weights,
     discretize,
 )
-from pdekit.pricing.books.running import imply_chain, price_book
 from pdekit.pricing.implied import implied_volatility
 from pdekit.pricing.solving import solve
 from pdekit.pricing.valuation import Valuation, price

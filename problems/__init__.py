@@ -1,26 +1,35 @@
 """Models, payoffs, boundaries, exercise rights and closed forms."""
 
-from pdekit.problems.asian import Asian
-from pdekit.problems.barriers import Barrier, DoubleBarrier
-from pdekit.problems.black_scholes import BlackScholes
 from pdekit.problems.boundaries import Degenerate, Dirichlet, Neumann, Robin, ZeroGamma
-from pdekit.problems.cev import CEV
 from pdekit.problems.closed_forms import closed_form
-from pdekit.problems.cox_ingersoll_ross import BondOption, CoxIngersollRoss, ZeroCouponBond
-from pdekit.problems.curves import PiecewiseConstant, PiecewiseLinear, VolatilityTable
-from pdekit.problems.dividends import CashDividend, ProportionalDividend
-from pdekit.problems.escrowed import Escrowed
-from pdekit.problems.exercise import American, Bermudan, European
-from pdekit.problems.jumps import Kou, Merton
-from pdekit.problems.log_price import LogPrice
-from pdekit.problems.lookback import Lookback
-from pdekit.problems.model import Model
-from pdekit.problems.option import Option
-from pdekit.problems.payoffs import AssetDigital, Call, Cash, CashDigital, CustomPayoff, Payoff, Put
-from pdekit.problems.regime_switching import RegimeSwitching
-from pdekit.problems.touch import no_touch, one_touch
+from pdekit.problems.contracts.asian import Asian
+from pdekit.problems.contracts.barriers import Barrier, DoubleBarrier
+from pdekit.problems.contracts.bonds import BondOption, ZeroCouponBond
+from pdekit.problems.contracts.dividends import CashDividend, ProportionalDividend
+from pdekit.problems.contracts.escrowed import Escrowed
+from pdekit.problems.contracts.exercise import American, Bermudan, European
+from pdekit.problems.contracts.log_price import LogPrice
+from pdekit.problems.contracts.lookback import Lookback
+from pdekit.problems.contracts.option import Option
+from pdekit.problems.contracts.payoffs import (
+    AssetDigital,
+    Call,
+    Cash,
+    CashDigital,
+    CustomPayoff,
+    Payoff,
+    Put,
+)
+from pdekit.problems.contracts.touch import no_touch, one_touch
+from pdekit.problems.models.black_scholes import BlackScholes
+from pdekit.problems.models.cev import CEV
+from pdekit.problems.models.cox_ingersoll_ross import CoxIngersollRoss
+from pdekit.problems.models.curves import PiecewiseConstant, PiecewiseLinear, VolatilityTable
+from pdekit.problems.models.jumps import Kou, Merton
+from pdekit.problems.models.model import Model
+from pdekit.problems.models.regime_switching import RegimeSwitching
+from pdekit.problems.models.uncertain_volatility import UncertainVolatility
 from pdekit.problems.tree import binomial_tree
-from pdekit.problems.uncertain_volatility import UncertainVolatility
 
 __all__ = [
     "CEV",

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdekit.core import Problem, arity, checks
-from pdekit.problems.black_scholes import BlackScholes
-from pdekit.problems.curves import integral
-from pdekit.problems.exercise import European
-from pdekit.problems.log_price import LogPrice
-from pdekit.problems.option import Option
-from pdekit.problems.payoffs import Call, Put
+from pdekit.problems.contracts.exercise import European
+from pdekit.problems.contracts.log_price import LogPrice
+from pdekit.problems.contracts.option import Option
+from pdekit.problems.contracts.payoffs import Call, Put
+from pdekit.problems.models.black_scholes import BlackScholes
+from pdekit.problems.models.curves import integral
 
 
 class Greeks(NamedTuple):

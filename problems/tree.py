@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pdekit.core import checks
-from pdekit.problems.black_scholes import constant_parameters
-from pdekit.problems.option import Option
+from pdekit.problems.contracts.option import Option
+from pdekit.problems.models.black_scholes import constant_parameters
 
 
 def binomial_tree(option: Option, spot: float, steps: int) -> float:

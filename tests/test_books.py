@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from pdekit import cli, imply_chain, price_book
-from pdekit.pricing.books import cells, reading, running
+from pdekit.books import cells, reading, running
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "book.csv"
 CALL, PUT = 10.450583572, 5.573526022  # at the money for a year, at 5% and 20%

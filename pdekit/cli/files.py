@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import typer
 
+from pdekit.books import running, writing
+from pdekit.books.evaluation import MALFORMED, OK, Outcome
+from pdekit.books.reading import open_table
 from pdekit.cli.options import drawing
 from pdekit.extras import require
-from pdekit.pricing.books import running, writing
-from pdekit.pricing.books.evaluation import MALFORMED, OK, Outcome
-from pdekit.pricing.books.reading import open_table
 
 SHOWN_FAULTS, MOST_POINTS = 5, 100_000
 

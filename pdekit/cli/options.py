@@ -54,8 +54,8 @@ def drawing(path: Path | None) -> Iterator[Any]:
     if path is None:
         yield None
         return
+    from pdekit.books.writing import replacing
     from pdekit.plot.canvas import blank_figure
-    from pdekit.pricing.books.writing import replacing
 
     figure = blank_figure(path)
     yield figure

@@ -7,6 +7,8 @@ import numpy as np
 import typer
 
 import pdekit
+from pdekit.books.evaluation import GREEKS
+from pdekit.books.running import GIVEN
 from pdekit.cli.files import process
 from pdekit.cli.options import (
     Column,
@@ -29,8 +31,6 @@ from pdekit.cli.options import (
     parse_dividends,
     show,
 )
-from pdekit.pricing.books.evaluation import GREEKS
-from pdekit.pricing.books.running import GIVEN
 
 
 def price(

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdekit.core import Array, checks
 from pdekit.problems import Barrier, CashDividend
-from pdekit.problems.dividends import schedule
+from pdekit.problems.contracts.dividends import schedule
 
 CHOICES = {
     "kind": ("put", "call"),

@@ -10,7 +10,7 @@ import scipy
 from attrs import field, frozen
 
 from pdekit.core import Array, Coupled, Domain, Equation, checks, difference_weights
-from pdekit.problems.model import Model
+from pdekit.problems.models.model import Model
 
 NUMBER, NOT_NEGATIVE = checks.Number(), checks.Number(at_least=0)
 

@@ -6,8 +6,8 @@ import numpy as np
 from attrs import field, frozen
 
 from pdekit.core import Coefficient, Equation, arity, checks, evaluate, lone_argument
-from pdekit.problems.curves import jump_times
-from pdekit.problems.model import Model
+from pdekit.problems.models.curves import jump_times
+from pdekit.problems.models.model import Model
 
 
 @frozen

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pdekit.pricing.books import cells
+from pdekit.books import cells
 
 WORD_FIELDS = ("kind", "style", "payoff", "barrier_kind", "dividends", "symbol")
 DATE_FIELDS = ("expiry", "date")

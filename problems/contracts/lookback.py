@@ -7,8 +7,8 @@ import numpy as np
 from attrs import field, frozen
 
 from pdekit.core import PDE, Array, Coordinates, Problem, SinhGrid, checks
-from pdekit.problems.black_scholes import BlackScholes, constant_parameters
 from pdekit.problems.boundaries import Dirichlet, Neumann
+from pdekit.problems.models.black_scholes import BlackScholes, constant_parameters
 
 
 @frozen

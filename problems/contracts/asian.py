@@ -8,8 +8,8 @@ import scipy
 from attrs import field, frozen
 
 from pdekit.core import PDE, Array, Coordinates, Equation, Problem, Profile, SinhGrid, checks
-from pdekit.problems.black_scholes import BlackScholes, constant_parameters
 from pdekit.problems.boundaries import Dirichlet
+from pdekit.problems.models.black_scholes import BlackScholes, constant_parameters
 
 
 @frozen

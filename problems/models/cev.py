@@ -3,7 +3,7 @@
 from attrs import field, frozen
 
 from pdekit.core import Equation, checks
-from pdekit.problems.model import Model
+from pdekit.problems.models.model import Model
 
 
 @frozen

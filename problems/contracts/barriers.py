@@ -9,7 +9,7 @@ from attrs import field, frozen
 from attrs.converters import optional
 
 from pdekit.core import Array, Event, Profile, checks
-from pdekit.problems.exercise import dates
+from pdekit.problems.contracts.exercise import dates
 
 
 class Corridor(ABC):

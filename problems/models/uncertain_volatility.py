@@ -3,8 +3,8 @@
 from attrs import field, frozen
 
 from pdekit.core import Controlled, checks
-from pdekit.problems.black_scholes import BlackScholes
-from pdekit.problems.model import Model
+from pdekit.problems.models.black_scholes import BlackScholes
+from pdekit.problems.models.model import Model
 
 
 @frozen

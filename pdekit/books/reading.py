@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pdekit.books import cells
+from pdekit.books.columns import KNOWN, plain
 from pdekit.extras import require
-from pdekit.pricing.books import cells
-from pdekit.pricing.books.columns import KNOWN, plain
 
 CHUNK = 10_000  # rows
 SURPLUS = "__surplus__"  # a column for the cells that a row has beyond the header

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdekit.core import Boundary, Coefficient, Dynamics, Equation, equations_of, evaluate
-from pdekit.problems.curves import integral, jump_times
+from pdekit.problems.models.curves import integral, jump_times
 
 
 class Model(ABC):

@@ -7,8 +7,8 @@ from attrs import evolve, field, frozen
 
 from pdekit.core import PDE, Array, Coordinates, Event, Grid, Obstacle, Problem, Profile, checks
 from pdekit.problems.boundaries import Dirichlet
-from pdekit.problems.dividends import CashDividend
-from pdekit.problems.option import Option
+from pdekit.problems.contracts.dividends import CashDividend
+from pdekit.problems.contracts.option import Option
 
 
 @frozen

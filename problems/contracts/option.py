@@ -20,12 +20,12 @@ from pdekit.core import (
     SinhGrid,
     checks,
 )
-from pdekit.problems.barriers import Corridor
 from pdekit.problems.boundaries import Dirichlet
-from pdekit.problems.dividends import Dividend, schedule
-from pdekit.problems.exercise import European, Exercise
-from pdekit.problems.model import Model
-from pdekit.problems.payoffs import Payoff
+from pdekit.problems.contracts.barriers import Corridor
+from pdekit.problems.contracts.dividends import Dividend, schedule
+from pdekit.problems.contracts.exercise import European, Exercise
+from pdekit.problems.contracts.payoffs import Payoff
+from pdekit.problems.models.model import Model
 
 _BOUNDARY = checks.Instance(Boundary, "ZeroGamma()", optional=True)
 

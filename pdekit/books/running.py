@@ -6,14 +6,14 @@ from typing import Any
 
 from attrs import evolve
 
+from pdekit.books import reading
+from pdekit.books.columns import recognise
+from pdekit.books.conventions import settle
+from pdekit.books.evaluation import RESULTS, Outcome, evaluate
+from pdekit.books.parsing import DEFAULTS, Job, counts_days, parser
+from pdekit.books.reading import SURPLUS, Source
 from pdekit.core import checks
 from pdekit.extras import require
-from pdekit.pricing.books import reading
-from pdekit.pricing.books.columns import recognise
-from pdekit.pricing.books.conventions import settle
-from pdekit.pricing.books.evaluation import RESULTS, Outcome, evaluate
-from pdekit.pricing.books.parsing import DEFAULTS, Job, counts_days, parser
-from pdekit.pricing.books.reading import SURPLUS, Source
 from pdekit.pricing.inputs import LIMITS, dividends_from_text, terms_from, worker_count
 
 GIVEN = (

@@ -7,9 +7,9 @@ from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core import Boundary, Coupled, checks
-from pdekit.problems.black_scholes import BlackScholes, constant_parameters
 from pdekit.problems.boundaries import ZeroGamma
-from pdekit.problems.model import Model
+from pdekit.problems.models.black_scholes import BlackScholes, constant_parameters
+from pdekit.problems.models.model import Model
 
 
 def _rows(intensities: ArrayLike) -> tuple[tuple[float, ...], ...]:

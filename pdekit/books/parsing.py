@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from pdekit.books import cells
+from pdekit.books.columns import in_percent
+from pdekit.books.reading import SURPLUS
 from pdekit.extras import require
-from pdekit.pricing.books import cells
-from pdekit.pricing.books.columns import in_percent
-from pdekit.pricing.books.reading import SURPLUS
 from pdekit.pricing.inputs import LIMITS
 
 DAYS_IN_A_YEAR = 365

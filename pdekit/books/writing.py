@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from pdekit.books.reading import SURPLUS, Source
 from pdekit.extras import require
-from pdekit.pricing.books.reading import SURPLUS, Source
 from pdekit.text import inert
 
 SHEET_ROWS = 1_048_575

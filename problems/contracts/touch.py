@@ -1,10 +1,10 @@
 """Bets on whether a level is reached, as barrier options on cash."""
 
 from pdekit.core import checks
-from pdekit.problems.barriers import Barrier
-from pdekit.problems.model import Model
-from pdekit.problems.option import Option
-from pdekit.problems.payoffs import Cash
+from pdekit.problems.contracts.barriers import Barrier
+from pdekit.problems.contracts.option import Option
+from pdekit.problems.contracts.payoffs import Cash
+from pdekit.problems.models.model import Model
 
 
 def one_touch(

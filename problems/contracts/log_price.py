@@ -22,10 +22,10 @@ from pdekit.core import (
     checks,
     evaluate,
 )
-from pdekit.problems.black_scholes import BlackScholes
 from pdekit.problems.boundaries import Dirichlet
-from pdekit.problems.curves import integral, jump_times
-from pdekit.problems.option import Option
+from pdekit.problems.contracts.option import Option
+from pdekit.problems.models.black_scholes import BlackScholes
+from pdekit.problems.models.curves import integral, jump_times
 
 
 @frozen

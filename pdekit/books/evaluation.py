@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdekit.pricing.books import cells
-from pdekit.pricing.books.parsing import DAYS_IN_A_YEAR, Job, Rows
+from pdekit.books import cells
+from pdekit.books.parsing import DAYS_IN_A_YEAR, Job, Rows
 from pdekit.pricing.implied import implied_volatility
 from pdekit.pricing.inputs import dividends_from_text
 from pdekit.pricing.valuation import valuation_of

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pdekit.pricing.books import cells
+from pdekit.books import cells
 
 # Each field's usual names, best first, in lower case and without spaces or punctuation.
 NAMES = {

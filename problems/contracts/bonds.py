@@ -1,4 +1,4 @@
-"""Bonds and their options under the Cox–Ingersoll–Ross short rate. The "spot" is that rate."""
+"""Bonds and their options under a short rate. The "spot" is that rate."""
 
 import math
 from typing import Any
@@ -6,52 +6,11 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from pdekit.core import PDE, Array, Equation, Obstacle, Problem, SinhGrid, checks
+from pdekit.core import PDE, Array, Obstacle, Problem, SinhGrid, checks
 from pdekit.problems.boundaries import Degenerate, ZeroGamma
-from pdekit.problems.exercise import European, Exercise
-from pdekit.problems.payoffs import Payoff
-
-
-@frozen
-class CoxIngersollRoss:
-    """dr = mean_reversion (long_term_rate − r) dt + volatility √r dW.
-
-    The equation itself holds at r = 0, so the Feller condition need not.
-    """
-
-    mean_reversion: float = field(validator=checks.Number(above=0))
-    long_term_rate: float = field(validator=checks.Number(at_least=0))
-    volatility: float = field(validator=checks.Number(above=0))
-
-    def equation(self) -> Equation:
-        """The pricing equation in the short rate."""
-        return Equation(
-            lambda r: self.volatility**2 * r / 2,
-            lambda r: self.mean_reversion * (self.long_term_rate - r),
-            lambda r: -r,
-        )
-
-    def affine(self, tau: Any) -> tuple[Any, Any]:
-        """ln A and B in the value A exp(−B r) of 1 paid in τ years."""
-        kappa, variance = self.mean_reversion, self.volatility**2
-        gamma = math.sqrt(kappa**2 + 2 * variance)
-        gone = -np.expm1(-gamma * tau)
-        divisor = 2 * gamma + (kappa - gamma) * gone
-        return 2 * kappa * self.long_term_rate / variance * (
-            np.log(2 * gamma / divisor) + (kappa - gamma) * tau / 2
-        ), 2 * gone / divisor
-
-    def grid(self, intervals: int, maturity: float, points: list[float]) -> SinhGrid:
-        """From zero to far into the rate's exponential tail."""
-        tail = (
-            self.volatility**2
-            * -math.expm1(-self.mean_reversion * maturity)
-            / (2 * self.mean_reversion)
-        )
-        upper = max(1.0, 4 * self.long_term_rate) + 12 * tail
-        width = max(math.sqrt(tail * max([self.long_term_rate, *points])), 1e-3)
-        return SinhGrid(0, upper, intervals, [0, *(p for p in points if 0 < p < upper)], width)
-
+from pdekit.problems.contracts.exercise import European, Exercise
+from pdekit.problems.contracts.payoffs import Payoff
+from pdekit.problems.models.cox_ingersoll_ross import CoxIngersollRoss
 
 _MODEL = checks.Instance(CoxIngersollRoss, "CoxIngersollRoss(0.5, 0.05, 0.1)")
 

@@ -1,0 +1,1 @@
+"""The machinery that runs the parts: it turns a posed problem into jobs, and reads the result."""

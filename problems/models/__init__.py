@@ -1,0 +1,1 @@
+"""How the underlying moves. No model knows a contract."""
