@@ -19,7 +19,7 @@ from pdekit import (
     price,
     solve,
 )
-from pdekit.pricing import engine
+from pdekit.pricing.plain import solvers
 from pdekit.problems import (
     American,
     BlackScholes,
@@ -240,7 +240,7 @@ def test_a_valuation_shows_its_method():
 
 
 def test_a_missed_tolerance_is_reported(monkeypatch):
-    monkeypatch.setattr(engine, "WORK_LIMIT", 2e4)
+    monkeypatch.setattr(solvers, "WORK_LIMIT", 2e4)
     with pytest.warns(AccuracyWarning, match="reached"):
         found = price(**PUT, style="american", tolerance=1e-9)
     assert 1e-9 < abs(found.price - 6.0903706065) < found.error

@@ -11,17 +11,18 @@ from pdekit.core.complementarity import (
 )
 from pdekit.core.composite import Controlled, Coupled, Dynamics, equations_of
 from pdekit.core.domain import Domain
-from pdekit.core.equation import Coefficients, Equation, Forcing
+from pdekit.core.engine.solution import Solution
+from pdekit.core.engine.system import System, discretize
+from pdekit.core.equation import Coefficients, Equation, Forcing, Stepwise
 from pdekit.core.errors import AccuracyWarning, ConvergenceError, UnstableError
 from pdekit.core.functions import Coefficient, arity, evaluate, lone_argument
 from pdekit.core.grid import Grid, LogGrid, SinhGrid, UniformGrid
+from pdekit.core.jump import Jump
 from pdekit.core.operator import Row, SpatialOperator, difference_weights
 from pdekit.core.problem import PDE, Coordinates, Event, Obstacle, Problem
 from pdekit.core.profile import Profile
 from pdekit.core.setup import Setup
-from pdekit.core.solution import Solution
 from pdekit.core.stepper import Step, TimeStepper
-from pdekit.core.system import System, discretize
 from pdekit.core.timeline import GradedSteps
 from pdekit.kernels.jit import Array
 
@@ -46,6 +47,7 @@ __all__ = [
     "Forcing",
     "GradedSteps",
     "Grid",
+    "Jump",
     "LogGrid",
     "Obstacle",
     "PenaltyMethod",
@@ -59,6 +61,7 @@ __all__ = [
     "Solution",
     "SpatialOperator",
     "Step",
+    "Stepwise",
     "System",
     "TimeStepper",
     "UniformGrid",

@@ -1,18 +1,12 @@
 """How each implicit stage is kept above an obstacle."""
 
-import functools
-import importlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
-import numba
 from attrs import astuple, field, frozen, has
-from numba.core.ccallback import CFunc
 
 from pdekit.core.checks import Count, Number
 from pdekit.kernels import complementarity as kernels
-from pdekit.kernels.jit import OPTIONS, cached
 
 
 class ComplementaritySolver(ABC):
@@ -31,18 +25,6 @@ class ComplementaritySolver(ABC):
     def settings(self, typical: float) -> list[float]:
         """The kernel's numbers."""
         return [typical, *map(float, astuple(self) if has(type(self)) else ())]  # type: ignore[arg-type]
-
-
-@functools.cache
-def compile_solver(kernel: Callable[..., bool]) -> Any:
-    """A function pointer, so that one compiled loop serves every solver."""
-    # Teaches Numba the pointer's type, which loading from the cache does not.
-    importlib.import_module("numba.experimental.function_type")
-    matrix, vector = numba.float64[:, ::1], numba.float64[::1]
-    arguments = matrix, matrix, vector, vector, vector, vector
-    pointer = cached(CFunc(kernel, (arguments, numba.boolean), {}, OPTIONS), kernel)
-    pointer.compile()
-    return pointer
 
 
 @frozen

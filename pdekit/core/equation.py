@@ -9,6 +9,7 @@ from attrs import field, frozen
 
 from pdekit.core.checks import Number
 from pdekit.core.functions import Coefficient, arity, differentiate, evaluate, lone_argument
+from pdekit.kernels.jit import Array
 
 Term = Callable[[Any], Any]
 
@@ -45,6 +46,20 @@ class Forcing:
             else Equation.term(part, spot, t)
             for n, part in enumerate(self.parts)
         )
+
+
+@frozen
+class Stepwise:
+    """A coefficient of (S, t) that changes with t only at the given calendar `times`.
+
+    If the problem stops at each of them, its matrices are assembled once between stops.
+    """
+
+    function: Callable[[Any, Any], Any]
+    times: tuple[float, ...] = field(converter=tuple)
+
+    def __call__(self, spot: Any, t: Any) -> Array:
+        return evaluate("the coefficient", self.function, spot, t)
 
 
 @frozen

@@ -65,8 +65,9 @@ def evaluate(name: str, function: Coefficient, *arguments: Any) -> Array:
 
 def sample(name: str, function: Coefficient, *arguments: Any) -> Array:
     """`evaluate`, as a fresh array of the arguments' common shape."""
-    shape = np.broadcast_shapes(*map(np.shape, arguments))
-    return np.array(np.broadcast_to(evaluate(name, function, *arguments), shape))
+    values = np.empty(np.broadcast(*arguments).shape)
+    values[...] = evaluate(name, function, *arguments)
+    return values
 
 
 def differentiate(function: Callable[[Array], Array], x: Array, step: Any) -> Array:

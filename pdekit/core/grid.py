@@ -70,12 +70,14 @@ class SinhGrid(_Span):
     """Dense around `points`: the nodes are even in Σ asinh((S − point) / width).
 
     Cells are smallest within `width` of a point, and by default that is a twentieth of the
-    range. With `log`, the same is done in ln S, and `width` is a distance in ln S.
+    range. With `log`, the same is done in ln S, and `width` is a distance in ln S. The grid is
+    bent slightly so that each spot in `through` is an even-numbered node, where there is room.
     """
 
     points: tuple[float, ...] = field(converter=_points)
     width: float | None = field(default=None, validator=Number(above=0, optional=True))
     log: bool = False
+    through: tuple[float, ...] = field(default=(), kw_only=True, converter=_points)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -97,13 +99,47 @@ class SinhGrid(_Span):
         def index(x: Array) -> Array:
             return np.asarray(np.arcsinh((x - points) / width).sum(axis=0))
 
-        ends = index(marks[:2])
-        target = np.linspace(ends[0], ends[1], self.intervals + 1)
-        reach = np.arcsinh((upper - lower) / width)
-        table = np.sort(points + width * np.sinh(np.linspace(-reach, reach, 401)), axis=None)
-        x = np.interp(target, index(table), table)
-        for _ in range(5):  # Newton's method, from a guess good to three digits
-            x -= (index(x) - target) / (1 / np.hypot(x - points, width)).sum(axis=0)
+        spots = sorted(spot for spot in self.through if self.lower < spot < self.upper)
+        first, last = index(marks[:2])
+        cell = (last - first) / self.intervals
+        places = (index(np.log(spots) if self.log else np.array(spots)) - first) / cell
+        numbers, pinned = _bent(self.intervals, places.tolist())
+        target = first + cell * numbers
+        if len(points) == 1:
+            x = points[0] + width * np.sinh(target)
+        else:
+            reach = np.arcsinh((upper - lower) / width)
+            table = np.sort(points + width * np.sinh(np.linspace(-reach, reach, 401)), axis=None)
+            x = np.interp(target, index(table), table)
+            for _ in range(5):  # Newton's method, from a guess good to three digits
+                x -= (index(x) - target) / (1 / np.hypot(x - points, width)).sum(axis=0)
         nodes: Array = np.exp(x) if self.log else x
-        nodes[[0, -1]] = self.lower, self.upper
+        nodes[0], nodes[-1] = self.lower, self.upper
+        for node, which in pinned.items():
+            nodes[node] = spots[which]
         return nodes
+
+
+def _bent(intervals: int, places: list[float]) -> tuple[Array, dict[int, int]]:
+    """The numbers 0 to `intervals`, shifted smoothly so that an even one falls on each place.
+
+    Also returns which place each such number took. A place too near another, or an end, gets none.
+    """
+    numbers = np.arange(intervals + 1.0)
+    anchors, shifts, pinned = [0], [0.0], {}
+    for which, place in enumerate(places):
+        node = 2 * round(place / 2)
+        shift = place - node
+        # Between anchors, cells change by up to 1.5 · (change of shift) / distance: under a half.
+        has_room = node - anchors[-1] > 3 * abs(shift - shifts[-1])
+        if has_room and intervals - node > 3 * abs(shift):
+            anchors.append(node)
+            shifts.append(shift)
+            pinned[node] = which
+    if not pinned:
+        return numbers, pinned
+    between = np.interp(numbers, [*anchors, intervals], range(len(anchors) + 1))
+    whole = np.floor(between)
+    t = between - whole
+    eased = whole + t * t * (3 - 2 * t)  # level at each anchor, so the cells have no step there
+    return numbers + np.interp(eased, range(len(anchors) + 1), [*shifts, 0.0]), pinned

@@ -8,9 +8,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import scipy
+from attrs import evolve
 
 from pdekit.core.checks import Count, Instance
-from pdekit.core.equation import Coefficients
+from pdekit.core.equation import Coefficients, Term
 from pdekit.core.stepper import TimeStepper
 from pdekit.kernels.jit import Array
 
@@ -92,6 +93,46 @@ def _taylor_row(nodes: Sequence[Any], equation: Coefficients) -> Row:
     return Row(stiffness)
 
 
+def checked_row(operator: SpatialOperator, stencil: Sequence[Any], equation: Coefficients) -> Row:
+    """The operator's row, which must have a weight for each node of the stencil."""
+    with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
+        row = operator.row(stencil, equation)
+    if not isinstance(row, Row) or {len(row.stiffness), len(row.mass_weights)} != {len(stencil)}:
+        raise TypeError(
+            f"{operator!r}.row must return a Row with {len(stencil)} weights, one for each node"
+        )
+    return row
+
+
+def _sharing(
+    equation: Coefficients, nodes: Array, stencil: list[Array], places: list[slice]
+) -> Coefficients:
+    """The same coefficients, evaluated once at a node that several rows ask about."""
+
+    def shared(term: Term) -> Term:
+        at_nodes: list[Array] = []
+
+        def value(x: Any) -> Any:
+            for j, place in enumerate(places):
+                unchanged = x is stencil[j] and x[0] == nodes[place.start]
+                # A row that asks only about its centre may have no value at the grid's ends.
+                if unchanged and (at_nodes or j != len(places) // 2):
+                    if not at_nodes:
+                        at_nodes.append(term(nodes))
+                    found = at_nodes[0]
+                    return found[..., place].copy() if found.shape[-1:] == nodes.shape else found
+            return term(x)
+
+        return value
+
+    return evolve(
+        equation,
+        diffusion=shared(equation.diffusion),
+        convection=shared(equation.convection),
+        reaction=shared(equation.reaction),
+    )
+
+
 def bands(
     operator: SpatialOperator, nodes: Array, equation: Coefficients, moments: int
 ) -> tuple[Array, Array, Array | None]:
@@ -107,17 +148,14 @@ def bands(
     mass, stiffness = np.zeros((2, moments, 2 * reach + 1, size))
     load = None
     for half in range(1, reach + 1):
-        rows: Any = slice(reach, size - reach) if half == reach else [half, size - 1 - half]
-        centres = np.arange(size)[rows]
-        stencil = [nodes[centres + j] for j in range(-half, half + 1)]
-        with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
-            row = (operator.row if half == reach else _taylor_row)(stencil, equation)
-        if not isinstance(row, Row) or {len(row.stiffness), len(row.mass_weights)} != {
-            len(stencil)
-        }:
-            raise TypeError(
-                f"{operator!r}.row must return a Row with {len(stencil)} weights, one for each node"
-            )
+        step = 1 if half == reach else size - 1 - 2 * half  # all the rows, or the two outermost
+        rows = slice(half, size - half, step)
+        places = [slice(half + j, size - half + j, step) for j in range(-half, half + 1)]
+        stencil = [nodes[place].copy() for place in places]
+        if half == reach:
+            row = checked_row(operator, stencil, _sharing(equation, nodes, stencil, places))
+        else:
+            row = _taylor_row(stencil, equation)
         for j, weights in enumerate(
             zip(row.mass_weights, row.stiffness, strict=True), reach - half
         ):

@@ -12,7 +12,7 @@ from pdekit.core.composite import Dynamics
 from pdekit.core.domain import Domain
 from pdekit.core.functions import Coefficient, arity, evaluate, sample
 from pdekit.core.grid import Grid, SinhGrid, UniformGrid
-from pdekit.core.profile import Profile
+from pdekit.core.profile import Profile, as_profile
 from pdekit.kernels.jit import Array
 
 
@@ -32,6 +32,10 @@ class Problem(ABC):
         """A good grid with that many intervals, for a solve that is given none."""
         raise ValueError(f"grid is None, and this {type(self).__name__} suggests none; pass a grid")
 
+    def grid_around(self, spots: Array, intervals: int) -> Grid:
+        """The grid for `price`, which reads only these spots. By default it is `grid`'s."""
+        return self.grid(intervals)
+
     def spot(self, x: Any, t: Any) -> Any:
         """The spot that node x stands for at calendar time t."""
         return x
@@ -42,7 +46,8 @@ class Event:
     """A calendar time at which the solve stops, and the steps and their damping start afresh.
 
     `jump`, if given, takes the value just after that time, and the nodes, and returns the value
-    just before. Events at one time happen in the order listed.
+    just before. `Jump` makes the usual ones, which are far quicker than a function of your own.
+    Events at one time happen in the order listed.
     """
 
     time: float = field(validator=Number(at_least=0))
@@ -63,6 +68,8 @@ class Obstacle:
     def at(self, t: float) -> Profile:
         """The obstacle at one time."""
         kinks = self.kinks(t) if callable(self.kinks) else self.kinks
+        if arity(self.payoff) == 1:  # the same function at every time, so it is sampled once
+            return Profile(self.payoff, kinks)
         return Profile(lambda spot: evaluate("the obstacle", self.payoff, spot, t), kinks)
 
     def table(self, nodes: Array, times: Array) -> Array:
@@ -83,11 +90,8 @@ class Coordinates:
     scale: Coefficient = 1.0
 
 
-def _profile(terminal: Profile | Coefficient) -> Profile:
-    if isinstance(terminal, Profile):
-        return terminal
-    Number(or_callable=True).check("terminal", terminal)
-    return Profile(terminal if callable(terminal) else lambda spot: terminal)
+def _terminal(terminal: Profile | Coefficient) -> Profile:
+    return as_profile("terminal", terminal)
 
 
 @frozen
@@ -108,7 +112,7 @@ class PDE(Problem):
     """
 
     equation: Dynamics = field(validator=Instance(Dynamics, "Equation(diffusion=1)"))
-    terminal: Profile = field(converter=_profile)
+    terminal: Profile = field(converter=_terminal)
     maturity: float = field(validator=Number(above=0))
     lower: Boundary = field(validator=Instance(Boundary, "Dirichlet(0)"))
     upper: Boundary = field(validator=Instance(Boundary, "Dirichlet(0)"))
@@ -127,7 +131,7 @@ class PDE(Problem):
         lower, upper = self.extent
         kinks = [kink for kink in self.terminal.kinks if lower < kink < upper]
         return (
-            SinhGrid(lower, upper, intervals, kinks)
+            SinhGrid(lower, upper, intervals, kinks, through=kinks)
             if kinks
             else UniformGrid(lower, upper, intervals)
         )

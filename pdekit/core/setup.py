@@ -21,7 +21,7 @@ class Setup:
     problem: Problem = field(validator=Instance(Problem, "Option(...) or PDE(...)"))
     grid: Any
     operator: SpatialOperator
-    stepper: TimeStepper = field(validator=Instance(TimeStepper, "CrankNicolson()"))
+    stepper: TimeStepper
     steps: Any
     smoothing: bool = field(default=False, kw_only=True)
     complementarity: ComplementaritySolver = field(
@@ -31,12 +31,7 @@ class Setup:
     )
 
     def __attrs_post_init__(self) -> None:
-        check_operator(self.operator)
-        if self.operator.stepper not in (None, self.stepper):
-            raise ValueError(
-                f"stepper is {self.stepper!r}, but {self.operator!r} ties space to time; "
-                f"pass {self.operator.stepper!r}"
-            )
+        check_pair(self.operator, self.stepper)
 
     def refined(self, space: int = 2, time: int = 2) -> "Setup":
         """With `space` times as many intervals and `time` times as many steps."""
@@ -51,6 +46,17 @@ class Setup:
         else:
             steps = self.steps * time if np.ndim(self.steps) == 0 else _subdivided(self.steps, time)
         return evolve(self, grid=grid, steps=steps)
+
+
+def check_pair(operator: SpatialOperator, stepper: TimeStepper) -> None:
+    """Raise unless they are an operator and a stepper that run together."""
+    check_operator(operator)
+    Instance(TimeStepper, "CrankNicolson()").check("stepper", stepper)
+    if operator.stepper not in (None, stepper):
+        raise ValueError(
+            f"stepper is {stepper!r}, but {operator!r} ties space to time; pass "
+            f"{operator.stepper!r}"
+        )
 
 
 def _subdivided(points: Any, parts: int) -> Any:

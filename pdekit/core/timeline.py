@@ -1,9 +1,10 @@
 """Where the time levels are."""
 
 import itertools
+import math
 import numbers
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from attrs import field, frozen
@@ -27,40 +28,52 @@ class GradedSteps:
     power: float = field(default=2.0, validator=Number(at_least=1, at_most=4))
 
 
-class Stretch(NamedTuple):
-    """The values of τ from one stop to the next."""
-
-    maturity: float
-    start: float
-    end: float
-
-    def calendar(self, tau: Any) -> Any:
-        """Calendar times, a hair inside the stretch, to read data that jump on its side."""
-        hair = 1e-14 * self.maturity
-        return self.maturity - np.clip(tau, self.start + hair, self.end - hair)
-
-
 Steps = int | GradedSteps | ArrayLike
 
 
-def time_levels(steps: Steps, stops: Sequence[float]) -> list[Array]:
-    """The levels of τ between each two `stops`, which run from 0 to the maturity.
+class NestedSteps(NamedTuple):
+    """Steps that halve twice in every stretch, as the error control's do: a `divisor`th of them.
 
-    A count is shared among the stretches between stops, at least one step each. Given calendar
-    times are kept, and the stops are added to them.
+    A problem with no stops takes `count`. The error of a stretch grows with the root of its
+    length, and so does its share.
     """
-    maturity, spans = stops[-1], list(itertools.pairwise(stops))
+
+    count: int
+    power: float
+    divisor: int = 1
+
+
+class Counts(NamedTuple):
+    """The number of steps in each stretch between stops, even in τ^(1/power) from its start."""
+
+    steps: Sequence[int]
+    power: float
+
+
+def unit_levels(count: int, power: float) -> Array:
+    """That many graded steps from 0 to 1."""
+    return np.linspace(0, 1, count + 1) ** power
+
+
+def divide_steps(steps: Steps | NestedSteps, stops: Sequence[float]) -> Counts | list[Array]:
+    """The steps between each two `stops`, which are values of τ from 0 to the maturity.
+
+    A count is shared among the stretches, at least one step each. Given calendar times are kept,
+    and the stops are added to them; they come back as each stretch's levels of τ.
+    """
+    lengths = [end - start for start, end in itertools.pairwise(stops)]
+    if isinstance(steps, NestedSteps):
+        quarters = (math.ceil(steps.count / 4 * math.sqrt(each / stops[-1])) for each in lengths)
+        return Counts([4 * quarter // steps.divisor for quarter in quarters], steps.power)
     if isinstance(steps, numbers.Number):
         Count().check("steps", steps)
         steps = GradedSteps(steps, power=1)
     if isinstance(steps, GradedSteps):
         fits_in_memory("steps", steps.count, FLOATS_PER_STEP * steps.count)
-        share = np.cumsum(np.diff(stops) ** (1 / steps.power))
-        counts = np.maximum(np.diff(np.rint(steps.count * share / share[-1]), prepend=0), 1)
-        return [
-            start + (end - start) * np.linspace(0, 1, int(count) + 1) ** steps.power
-            for (start, end), count in zip(spans, counts, strict=True)
-        ]
+        shares = list(itertools.accumulate(length ** (1 / steps.power) for length in lengths))
+        reached = [0, *(round(steps.count * share / shares[-1]) for share in shares)]
+        return Counts([max(b - a, 1) for a, b in itertools.pairwise(reached)], steps.power)
+    maturity = stops[-1]
     times, margin = increasing("steps", steps, at_least=2), SAME_TIME * maturity
     if abs(times[0]) > margin or abs(times[-1] - maturity) > margin:
         raise ValueError(
@@ -72,5 +85,5 @@ def time_levels(steps: Steps, stops: Sequence[float]) -> list[Array]:
         np.concatenate(
             [[start], levels[(levels > start + margin) & (levels < end - margin)], [end]]
         )
-        for start, end in spans
+        for start, end in itertools.pairwise(stops)
     ]

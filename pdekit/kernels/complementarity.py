@@ -1,120 +1,158 @@
-"""Solvers of min(B x − rhs, x − obstacle) = 0, for a banded B as in `kernels.banded`.
+"""The complementarity problem min(B x − rhs, x − obstacle) = 0.
 
-Each takes (bands, corners, rhs, obstacle, x, settings), with the last step's values in x, leaves
-the solution in x, and returns whether it converged. `settings` starts with a typical value of x.
+`sweep` is the step that every solve above an obstacle starts from. The solvers after it are the
+kernels of `ComplementaritySolver`s. Each takes (bands, corners, rhs, obstacle, x, settings), with
+the last step's values in x, leaves the solution in x, and returns whether it converged.
+`bands[0]`, `bands[1]` and `bands[2]` hold each row's lower, diagonal and upper entry of B.
+`corners[0, j]` is the first row's entry in column j + 2, and `corners[1, j]` mirrors it in the
+last. `settings` starts with a typical value of x.
 """
 
 import numpy as np
 
-from pdekit.kernels.banded import back_row, eliminate, factor, row_product, substitute, workspace
-from pdekit.kernels.jit import Array, Mask, compiled, hot, leaf
+from pdekit.kernels.jit import Array, Mask, allocating, hot, leaf
+from pdekit.kernels.lanes import anywhere, larger, where
+from pdekit.kernels.tridiagonal import (
+    Factors,
+    Floor,
+    Matrix,
+    eliminate,
+    end_product,
+    factor,
+    interior_product,
+    stored,
+    substitute,
+    substitute_above,
+)
 
-
-@hot
-def _excess(bands: Array, corners: Array, rhs: Array, x: Array, i: int) -> float:
-    """How far xᵢ lies above what its own row asks of it."""
-    excess: float = (row_product(bands, corners, x, i) - rhs[i]) / bands[1, i]
-    return excess
+EXACT = 1e-13  # of a value: the residual that rounding alone can leave
+MURTY_AFTER = 50  # iterations, far more than policy iteration takes unless it cycles
 
 
 @leaf
-def _is_solved(
-    bands: Array,
-    corners: Array,
+def sweep(
+    matrix: Matrix,
+    way: int,
+    factors: Factors,
     rhs: Array,
-    obstacle: Array,
+    floor: Floor,
     x: Array,
-    tolerance: float,
-    typical: float,
+    spare: Factors,
+    other: Array,
+) -> None:
+    """Brennan and Schwartz's sweep, given the factors for `way`.
+
+    Where contact is not one run from the end, it takes the greater of the sweeps both ways. That
+    is exact for one run anywhere. For several, each sweep misses only what one stage carries
+    across a whole gap between them.
+    """
+    eliminate(matrix, way, factors, rhs, x)
+    interrupted = substitute_above(matrix, way, factors, floor, x)
+    if anywhere(interrupted):
+        factor(matrix, -way, spare)
+        eliminate(matrix, -way, spare, rhs, other)
+        substitute_above(matrix, -way, spare, floor, other)
+        for i in range(matrix.last + 1):
+            x[i] = where(interrupted, larger(x[i], other[i]), x[i])
+
+
+@hot
+def _excess(matrix: Matrix, rhs: Array, x: Array, i: int) -> float:
+    """How far xᵢ lies above what its own row asks of it."""
+    if 0 < i < matrix.last:
+        product = interior_product(matrix, x, i)
+    else:
+        product = end_product(matrix, x, i // matrix.last)
+    return (product - rhs[i]) / matrix.bands[1, stored(matrix, i)]
+
+
+@leaf
+def is_solved(
+    matrix: Matrix, rhs: Array, obstacle: Array, x: Array, tolerance: float, typical: float
 ) -> bool:
-    for i in range(x.size):
-        residual = min(_excess(bands, corners, rhs, x, i), x[i] - obstacle[i])
+    """Whether every row's residual is within the tolerance, relative to x."""
+    for i in range(matrix.last + 1):
+        residual = min(_excess(matrix, rhs, x, i), x[i] - obstacle[i])
         if not abs(residual) <= tolerance * (abs(x[i]) + typical):
             return False
     return True
 
 
-@compiled
-def _sweep(
-    bands: Array, corners: Array, rhs: Array, obstacle: Array, x: Array, from_top: bool
-) -> None:
-    """Substitute back from one end, lifting each value to the obstacle as it is found."""
-    last, width = x.size - 1, corners.shape[1]
-    turned, ends, known = np.empty((3, last + 1)), np.empty((2, width)), np.empty(last + 1)
-    for i in range(last + 1):
-        source = i if from_top else last - i
-        known[i] = rhs[source]
-        for band in range(3):
-            turned[band, i] = bands[band if from_top else 2 - band, source]
-    for end in range(2):
-        for j in range(width):
-            ends[end, j] = corners[end if from_top else 1 - end, j]
-    factors, fill = workspace(last + 1, width)
-    factor(turned, ends, factors, fill)
-    y = np.empty(last + 1)
-    eliminate(factors, fill, width, known, y)
-    for i in range(last, -1, -1):
-        source = i if from_top else last - i
-        x[source] = y[i] = max(back_row(factors, fill, ends, y, i), obstacle[source])
+@allocating
+def _matrix(bands: Array, corners: Array) -> Matrix:
+    return Matrix(bands, corners, corners.shape[1], np.int64(1), bands.shape[1] - 1)
 
 
-@compiled
+@allocating
+def _factors(matrix: Matrix) -> Factors:
+    return Factors(np.empty(matrix.last + 1), np.empty((2, matrix.width + 1)))
+
+
+@allocating
+def _plain_floor(matrix: Matrix, obstacle: Array) -> tuple[Floor, int]:
+    """A floor without pasting, and the way that ends where the obstacle is higher."""
+    floor = Floor(obstacle, np.zeros(obstacle.size), matrix.bands, 0.0, float(matrix.last))
+    return floor, 1 if obstacle[-1] > obstacle[0] else -1
+
+
+@allocating
 def _solve_held(
-    bands: Array, corners: Array, rhs: Array, obstacle: Array, held: Mask, slack: float, x: Array
+    matrix: Matrix, rhs: Array, obstacle: Array, held: Mask, slack: float, x: Array
 ) -> None:
     """Each held row becomes x = obstacle, plus `slack` times its own equation."""
-    last = x.size - 1
-    changed, ends, known = bands.copy(), corners.copy(), rhs.copy()
-    for i in range(last + 1):
+    bands, corners, known = matrix.bands.copy(), matrix.corners.copy(), rhs.copy()
+    for i in range(matrix.last + 1):
         if held[i]:
             share = slack / bands[1, i]
-            changed[0, i], changed[1, i], changed[2, i] = (
-                share * bands[0, i],
-                1 + slack,
-                share * bands[2, i],
-            )
+            bands[0, i] *= share
+            bands[1, i] = 1 + slack
+            bands[2, i] *= share
             known[i] = obstacle[i] + share * rhs[i]
-            for j in range(corners.shape[1] if i in (0, last) else 0):
-                ends[i // last, j] *= share
-    factors, fill = workspace(last + 1, corners.shape[1])
-    factor(changed, ends, factors, fill)
-    substitute(factors, fill, ends, known, x)
+            for j in range(matrix.width if i in (0, matrix.last) else 0):
+                corners[i // matrix.last, j] *= share
+    changed, factors, way = _matrix(bands, corners), _factors(matrix), np.int64(1)
+    factor(changed, way, factors)
+    eliminate(changed, way, factors, known, x)
+    substitute(changed, way, factors, x)
 
 
 def brennan_schwartz(
     bands: Array, corners: Array, rhs: Array, obstacle: Array, x: Array, settings: Array
 ) -> bool:
     """One sweep, from the end where the obstacle is higher."""
-    _sweep(bands, corners, rhs, obstacle, x, obstacle[-1] > obstacle[0])
-    return _is_solved(bands, corners, rhs, obstacle, x, settings[1], settings[0])
+    typical, tolerance = settings[0], settings[1]
+    matrix = _matrix(bands, corners)
+    factors = _factors(matrix)
+    floor, way = _plain_floor(matrix, obstacle)
+    factor(matrix, way, factors)
+    eliminate(matrix, way, factors, rhs, x)
+    substitute_above(matrix, way, factors, floor, x)
+    return is_solved(matrix, rhs, obstacle, x, tolerance, typical)
 
 
 def policy_iteration(
     bands: Array, corners: Array, rhs: Array, obstacle: Array, x: Array, settings: Array
 ) -> bool:
-    """Howard's algorithm, started from the greater of the two sweeps."""
-    typical, tolerance, limit = settings[0], 1e-13, int(settings[1])
-    from_top = obstacle[-1] > obstacle[0]
-    _sweep(bands, corners, rhs, obstacle, x, from_top)
-    if _is_solved(bands, corners, rhs, obstacle, x, tolerance, typical):
-        return True
-    other, held = np.empty(x.size), np.zeros(x.size, np.bool_)
-    _sweep(bands, corners, rhs, obstacle, other, not from_top)
-    for i in range(x.size):
-        x[i] = max(x[i], other[i])
+    """Howard's algorithm, started from the sweeps."""
+    typical, limit = settings[0], int(settings[1])
+    matrix = _matrix(bands, corners)
+    factors = _factors(matrix)
+    floor, way = _plain_floor(matrix, obstacle)
+    factor(matrix, way, factors)
+    sweep(matrix, way, factors, rhs, floor, x, factors, np.empty(x.size))
+    held = np.zeros(x.size, np.bool_)
     for iteration in range(limit):
-        if _is_solved(bands, corners, rhs, obstacle, x, tolerance, typical):
+        if is_solved(matrix, rhs, obstacle, x, EXACT, typical):
             return True
         for i in range(x.size):
-            gain = _excess(bands, corners, rhs, x, i) - (x[i] - obstacle[i])
-            if iteration == 0 or (
-                abs(gain) > tolerance * (abs(x[i]) + typical) and held[i] != (gain > 0)
-            ):
+            gain = _excess(matrix, rhs, x, i) - (x[i] - obstacle[i])
+            changes = abs(gain) > EXACT * (abs(x[i]) + typical) and held[i] != (gain > 0)
+            if iteration == 0 or changes:
                 held[i] = gain > 0
-                if iteration > 50:  # one change at a time cannot cycle (Murty's rule)
+                if iteration > MURTY_AFTER:  # one change at a time cannot cycle (Murty's rule)
                     break
-        _solve_held(bands, corners, rhs, obstacle, held, 0.0, x)
-    return _is_solved(bands, corners, rhs, obstacle, x, tolerance, typical)
+        _solve_held(matrix, rhs, obstacle, held, 0.0, x)
+    return is_solved(matrix, rhs, obstacle, x, EXACT, typical)
 
 
 def projected_sor(
@@ -122,10 +160,11 @@ def projected_sor(
 ) -> bool:
     """Over-relaxed Gauss–Seidel, lifted to the obstacle at each node."""
     typical, relaxation, tolerance, limit = settings[0], settings[1], settings[2], int(settings[3])
+    matrix = _matrix(bands, corners)
     for _ in range(limit):
         for i in range(x.size):
-            x[i] = max(x[i] - relaxation * _excess(bands, corners, rhs, x, i), obstacle[i])
-        if _is_solved(bands, corners, rhs, obstacle, x, tolerance, typical):
+            x[i] = max(x[i] - relaxation * _excess(matrix, rhs, x, i), obstacle[i])
+        if is_solved(matrix, rhs, obstacle, x, tolerance, typical):
             return True
     return False
 
@@ -135,13 +174,13 @@ def penalty(
 ) -> bool:
     """Newton's method on the rows, each pushed up by penalty · max(obstacle − x, 0)."""
     typical, slack, limit = settings[0], 1.0 / settings[1], int(settings[2])
+    matrix = _matrix(bands, corners)
     held = np.zeros(x.size, np.bool_)
     for _ in range(limit):
-        for i in range(
-            x.size
-        ):  # on a held row x − obstacle is below rounding, but its excess is not
-            held[i] = x[i] - obstacle[i] < _excess(bands, corners, rhs, x, i)
-        _solve_held(bands, corners, rhs, obstacle, held, slack, x)
-        if _is_solved(bands, corners, rhs, obstacle, x, slack + 1e-13, typical):
+        for i in range(x.size):
+            # On a held row x − obstacle is below rounding, but its excess is not.
+            held[i] = x[i] - obstacle[i] < _excess(matrix, rhs, x, i)
+        _solve_held(matrix, rhs, obstacle, held, slack, x)
+        if is_solved(matrix, rhs, obstacle, x, slack + EXACT, typical):
             return True
     return False

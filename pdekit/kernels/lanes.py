@@ -1,146 +1,203 @@
-"""A Numba type for `WIDTH` numbers side by side, with ordinary arithmetic.
+"""A Numba type for `WIDTH` numbers side by side, so that one source serves one lane or many.
 
-It is LLVM's generic vector, which each CPU's back end splits into whatever registers it has.
-Left to itself, LLVM does not vectorise a recurrence across independent problems reliably.
-A comparison gives a mask for `where`. A scalar operand stands for itself in every lane.
+A kernel written for arrays of floats runs unchanged on `in_lanes(array)`, whose entries are
+LLVM's generic vectors. Each CPU's back end splits those into whatever registers it has; left to
+itself, LLVM does not vectorise a recurrence across independent problems reliably. A plain number
+stands for itself in every lane, and a comparison gives a mask for `where` and `anywhere`.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.core.typeconv import Conversion
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
 
 WIDTH = 16  # enough independent work to hide the latency of a division
-_VECTOR, _MASK, _INTEGERS = (
-    ir.VectorType(element, WIDTH) for element in (ir.DoubleType(), ir.IntType(1), ir.IntType(64))
-)
+
+Lanes = Any  # in a kernel: a number, or one for each lane
+Truths = Any  # likewise, a truth or a mask
+Numba = Any  # an object of Numba's compiler or of llvmlite, neither of which is typed
 
 
 class _LaneType(types.Type):
-    """Lanes of numbers, or of truths."""
+    """Lanes of one scalar type."""
+
+    def __init__(self, name: str, element: Numba) -> None:
+        super().__init__(name)
+        self.element = element
+
+    def can_convert_from(self, context: Numba, other: Numba) -> Numba:
+        accepted = types.Boolean if self.element == types.boolean else types.Number
+        return Conversion.safe if isinstance(other, accepted) else None
 
 
-LANES, MASK = _LaneType("lanes"), _LaneType("lane_mask")
+LANES = _LaneType("lanes", types.float64)
+MASK = _LaneType("lane_mask", types.boolean)
+_VECTORS = {LANES: ir.VectorType(ir.DoubleType(), WIDTH), MASK: ir.VectorType(ir.IntType(1), WIDTH)}
 
 
 @register_model(_LaneType)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR if kind == LANES else _MASK)
+    def __init__(self, manager: Numba, kind: Numba) -> None:
+        super().__init__(manager, kind, _VECTORS[kind])
 
 
-def _widened(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    if not isinstance(kind, types.Number):
-        return value
-    first = builder.insert_element(
-        _VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0)
-    )
+def _spread(context: Numba, builder: Numba, source: Numba, target: Numba, value: Numba) -> Numba:
+    scalar = context.cast(builder, value, source, target.element)
+    first = builder.insert_element(_VECTORS[target](ir.Undefined), scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
-def _define(
-    function: Any, result: Any, build: Callable[..., Any], *overloads: tuple[Any, ...]
-) -> None:
-    """Teach Numba that `function` of such operands is `build(builder, *operands)`."""
-
-    def matches(*given: Any) -> Any:
-        for wanted in overloads:
-            if all(
-                g == w or (isinstance(w, type) and isinstance(g, w))
-                for g, w in zip(given, wanted, strict=True)
-            ):
-                return result
-        return None
-
-    typers = {
-        1: lambda x: matches(x),
-        2: lambda x, y: matches(x, y),
-        3: lambda x, y, z: matches(x, y, z),
-    }
-    type_callable(function)(lambda context: typers[len(overloads[0])])
-    for wanted in overloads:
-        lower_builtin(function, *wanted)(
-            lambda context, builder, signature, values: build(
-                builder,
-                *(
-                    _widened(context, builder, *pair)
-                    for pair in zip(signature.args, values, strict=True)
-                ),
-            )
-        )
+lower_cast(types.Number, _LaneType)(_spread)
+lower_cast(types.Boolean, _LaneType)(_spread)
 
 
-def _intrinsic(builder: Any, name: str, x: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR])
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), [x]
+def _define(function: Numba, operands: list[Numba], result: Numba, build: Numba) -> None:
+    """Teach Numba that, once an operand has lanes, `function` is `build(builder, *operands)`."""
+
+    def typer(*given: Numba) -> Numba:
+        has_lanes = any(isinstance(kind, _LaneType) for kind in given)
+        return result(*operands) if has_lanes else None
+
+    typers = {1: lambda x: typer(x), 2: lambda x, y: typer(x, y)}
+    type_callable(function)(lambda context: typers[len(operands)])
+    lower_builtin(function, *operands)(lambda _, builder, __, values: build(builder, *values))
+
+
+def _llvm(builder: Numba, name: str, *operands: Numba) -> Numba:
+    """A call of one of LLVM's own functions, on numbers or on lanes."""
+    kind = operands[0].type
+    suffix = f"v{WIDTH}f64" if isinstance(kind, ir.VectorType) else "f64"
+    signature = ir.FunctionType(kind, [kind] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, operands)
+
+
+def _comparison(symbol: str) -> Callable[..., Numba]:
+    return lambda builder, x, y: builder.fcmp_ordered(symbol, x, y)
+
+
+_define(operator.add, [LANES, LANES], LANES, ir.IRBuilder.fadd)
+_define(operator.sub, [LANES, LANES], LANES, ir.IRBuilder.fsub)
+_define(operator.mul, [LANES, LANES], LANES, ir.IRBuilder.fmul)
+_define(operator.truediv, [LANES, LANES], LANES, ir.IRBuilder.fdiv)
+_define(operator.neg, [LANES], LANES, ir.IRBuilder.fneg)
+_define(abs, [LANES], LANES, lambda builder, x: _llvm(builder, "fabs", x))
+_define(math.sqrt, [LANES], LANES, lambda builder, x: _llvm(builder, "sqrt", x))
+_define(operator.lt, [LANES, LANES], MASK, _comparison("<"))
+_define(operator.le, [LANES, LANES], MASK, _comparison("<="))
+_define(operator.gt, [LANES, LANES], MASK, _comparison(">"))
+_define(operator.and_, [MASK, MASK], MASK, ir.IRBuilder.and_)
+_define(operator.or_, [MASK, MASK], MASK, ir.IRBuilder.or_)
+_define(operator.invert, [MASK], MASK, ir.IRBuilder.not_)
+
+
+def _in_kernels(define: Callable[..., Numba]) -> Callable[..., Lanes]:
+    """A function that exists only in compiled code."""
+    function: Callable[..., Lanes] = intrinsic(define)
+    return function
+
+
+def _widest(*kinds: Numba) -> Numba:
+    return LANES if any(isinstance(kind, _LaneType) for kind in kinds) else types.float64
+
+
+@_in_kernels
+def fused(typing: Numba, a: Numba, b: Numba, c: Numba) -> Numba:
+    """a · b + c, in one instruction where the CPU has it. It shortens a recurrence."""
+    kind = _widest(a, b, c)
+    return kind(kind, kind, kind), lambda _, builder, __, values: _llvm(builder, "fmuladd", *values)
+
+
+@_in_kernels
+def where(typing: Numba, condition: Numba, x: Numba, y: Numba) -> Numba:
+    """x where the condition holds, and y elsewhere."""
+    kind = _widest(condition, x, y)
+    return kind(condition, kind, kind), lambda _, builder, __, values: builder.select(*values)
+
+
+def _extreme(symbol: str, *operands: Numba) -> Numba:
+    def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
+        x, y = values
+        return builder.select(builder.fcmp_ordered(symbol, x, y), y, x)
+
+    kind = _widest(*operands)
+    return kind(kind, kind), build
+
+
+@_in_kernels
+def larger(typing: Numba, x: Numba, y: Numba) -> Numba:
+    """The larger in each lane. A NaN in x stays."""
+    return _extreme("<", x, y)
+
+
+@_in_kernels
+def smaller(typing: Numba, x: Numba, y: Numba) -> Numba:
+    """The smaller in each lane. A NaN in x stays."""
+    return _extreme(">", x, y)
+
+
+@_in_kernels
+def anywhere(typing: Numba, condition: Numba) -> Numba:
+    """Whether it holds in any lane."""
+
+    def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
+        if condition != MASK:
+            return values[0]
+        bits = builder.bitcast(values[0], ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(condition), build
+
+
+def _view(context: Numba, builder: Numba, kind: Numba, source: Numba, data: Numba) -> Numba:
+    """An array of another type over the source's memory, with the source's leading axes."""
+    view = context.make_array(kind)(context, builder)
+    context.populate_array(
+        view,
+        data=builder.bitcast(data, view.data.type),
+        shape=cgutils.unpack_tuple(builder, source.shape)[: kind.ndim],
+        strides=cgutils.unpack_tuple(builder, source.strides)[: kind.ndim],
+        itemsize=context.get_abi_sizeof(context.get_data_type(kind.dtype)),
+        meminfo=None,
     )
+    return view._getvalue()
 
 
-def _in_kernels_only(name: str) -> Any:
-    def stand_in(*operands: Any) -> Any:
-        raise TypeError(f"{name} exists only inside compiled kernels")
+@_in_kernels
+def in_lanes(typing: Numba, array: Numba) -> Numba:
+    """A matrix of floats as it is, or one with a third axis of `WIDTH` as a matrix of lanes.
 
-    return stand_in
+    The latter must start at a multiple of 8 · `WIDTH` bytes.
+    """
+    kind = types.Array(LANES if array.ndim == 3 else types.float64, 2, "C")
 
+    def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
+        source = context.make_array(array)(context, builder, values[0])
+        return _view(context, builder, kind, source, source.data)
 
-spread, where, larger, smaller, root, floor, two_to_the, load, store = map(
-    _in_kernels_only,
-    ("spread", "where", "larger", "smaller", "root", "floor", "two_to_the", "load", "store"),
-)
-
-_PAIRS = (LANES, LANES), (LANES, types.Number), (types.Number, LANES)
-for _function, _instruction in (
-    (operator.add, "fadd"),
-    (operator.sub, "fsub"),
-    (operator.mul, "fmul"),
-    (operator.truediv, "fdiv"),
-):
-    _define(_function, LANES, getattr(ir.IRBuilder, _instruction), *_PAIRS)
-for _function, _symbol in ((operator.lt, "<"), (operator.gt, ">"), (operator.eq, "==")):
-    _define(_function, MASK, lambda b, x, y, symbol=_symbol: b.fcmp_ordered(symbol, x, y), *_PAIRS)
-_define(operator.and_, MASK, ir.IRBuilder.and_, (MASK, MASK))
-_define(operator.or_, MASK, ir.IRBuilder.or_, (MASK, MASK))
-_define(operator.invert, MASK, ir.IRBuilder.not_, (MASK,))
-_define(spread, LANES, lambda b, x: x, (types.Number,))
-_define(where, LANES, ir.IRBuilder.select, *((MASK, *pair) for pair in _PAIRS))
-_define(larger, LANES, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), y, x), *_PAIRS)
-_define(smaller, LANES, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), y, x), *_PAIRS)
-_define(root, LANES, lambda b, x: _intrinsic(b, "sqrt", x), (LANES,))
-_define(floor, LANES, lambda b, x: _intrinsic(b, "floor", x), (LANES,))
-_define(  # for whole numbers, by writing the exponent's bits
-    two_to_the,
-    LANES,
-    lambda b, n: b.bitcast(
-        b.shl(b.add(b.fptosi(n, _INTEGERS), _INTEGERS([1023] * WIDTH)), _INTEGERS([52] * WIDTH)),
-        _VECTOR,
-    ),
-    (LANES,),
-)
+    return kind(array), build
 
 
-def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """The address of a row of a contiguous array that has `WIDTH` columns."""
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.gep(
-        builder.bitcast(data, _VECTOR.as_pointer()),
-        [context.cast(builder, values[1], signature.args[1], types.intp)],
-    )
+@_in_kernels
+def lane_of(typing: Numba, array: Numba, lane: Numba) -> Numba:
+    """One lane of an array, as a view of plain floats."""
+    kind = types.Array(types.float64, array.ndim, "A")
 
+    def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
+        source = context.make_array(array)(context, builder, values[0])
+        floats = builder.bitcast(source.data, ir.DoubleType().as_pointer())
+        return _view(context, builder, kind, source, builder.gep(floats, [values[1]]))
 
-type_callable(load)(lambda context: lambda array, row: LANES)
-type_callable(store)(lambda context: lambda array, row, value: types.none)
-
-
-@lower_builtin(load, types.Array, types.Integer)  # type: ignore[untyped-decorator]
-def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_row(context, builder, signature, values), align=8)
-
-
-@lower_builtin(store, types.Array, types.Integer, LANES)  # type: ignore[untyped-decorator]
-def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    builder.store(values[2], _row(context, builder, signature, values), align=8)
-    return context.get_dummy_value()
+    return kind(array, types.intp), build

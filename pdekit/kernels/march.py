@@ -1,159 +1,267 @@
-"""The compiled time loop. Stage s solves
+"""The time loop. Lanes take jobs from the batch in turn, and run their stretches side by side.
 
-    (M − w A) Y = Σⱼ [αⱼ M Yⱼ + βⱼ (A Yⱼ + g)] + w g
-
-for Y, from earlier vectors Yⱼ kept in a ring. A stepper is a table of α, β and w.
+No lane reads another, so a job's result depends neither on its neighbours nor on the width.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.kernels.banded import factor, row_product, substitute, workspace
-from pdekit.kernels.jit import FLOOR, Array, Indices, Mask, compiled, hot, leaf
+from pdekit.kernels.complementarity import sweep
+from pdekit.kernels.exact import ROWS_FOR_SOLVER, make_exact
+from pdekit.kernels.jit import Array, Indices, Record, Records, compiled, hot, leaf
+from pdekit.kernels.jobs import Batch, Lanes, Rules
+from pdekit.kernels.lanes import WIDTH, in_lanes, lane_of
+from pdekit.kernels.step import (
+    add_source,
+    choose,
+    form_system,
+    keep_slope,
+    known_side,
+    prepare_pasting,
+)
+from pdekit.kernels.stops import Scratch, scratch_for
+from pdekit.kernels.tables import NOTHING
+from pdekit.kernels.transfer import (
+    Needs,
+    begin_stretch,
+    clear,
+    end_stretch,
+    put_end_data,
+    put_stage,
+    record_step,
+)
+from pdekit.kernels.tridiagonal import Floor, eliminate, factor, substitute
+from pdekit.kernels.work import (
+    BEND,
+    FACTORS,
+    HEIGHTS,
+    LAST,
+    LENGTH,
+    OPTION_ROWS,
+    RHS,
+    RING,
+    SPARE,
+    SPARE_FACTORS,
+    STIFFNESS,
+    SYSTEM,
+    Shape,
+    factors_at,
+    matrix_at,
+    value_row,
+)
+
+MOST_CHOICES = 200  # rounds of policy iteration in a stage; a monotone scheme takes a few
 
 
-class Stages(NamedTuple):
-    """One row for each stage, one column for each of its terms."""
+class Room(NamedTuple):
+    """The memory that `march` works in."""
 
-    back: Indices  # how many stages ago Yⱼ was computed; 0 marks an unused column
-    value_weight: Array  # αⱼ
-    slope_weight: Array  # βⱼ
-    implicit_weight: Array  # w
-    moment: Indices  # where in the tables to read each βⱼ's A and g, then w's, then M
-    ends_step: Mask
+    memory: Array  # see `kernels.work`; with a last axis for the lanes, if there are several
+    lanes: Lanes
+    scratch: Scratch
+    for_solver: Array
 
 
-class Tables(NamedTuple):
-    """The system at each moment. A table that does not vary has one entry; no source has none."""
+class Failure(NamedTuple):
+    """The stretch and the stage where an iteration did not converge, or `NOTHING` twice."""
 
-    mass: Array  # moment × band × node
-    stiffness: Array
-    corners: Array  # moment × end × column, of the stiffness
-    load: Array  # moment × node
-    end_load: Array  # moment × end
-    constrained: Mask  # an end whose row is 0 = A V + g, held at each stage's own time
+    stretch: int
+    stage: int
 
 
-@hot
-def entry(table: Array, moment: int) -> int:
-    """The index of a moment in a table that may be constant."""
-    return min(moment, table.shape[0] - 1)
+def room_for(batch: Batch, in_lanes: bool) -> Room:
+    """Room for the batch, in `WIDTH` lanes or in one.
 
-
-@compiled
-def add_term(
-    value: float, mass: Array, slope: float, stiffness: Array, x: Array, out: Array
-) -> None:
-    """out += (value · M + slope · A) x on the interior rows."""
-    if slope == 0.0:
-        for i in range(x.size - 2):
-            out[i + 1] += value * _interior(mass, x, i)
-    else:
-        for i in range(x.size - 2):
-            out[i + 1] += value * _interior(mass, x, i) + slope * _interior(stiffness, x, i)
-
-
-@hot
-def _interior(bands: Array, x: Array, i: int) -> float:
-    # Row i + 1: indices that cannot be negative let the loops above vectorise.
-    total: float = bands[0, i + 1] * x[i] + bands[1, i + 1] * x[i + 1] + bands[2, i + 1] * x[i + 2]
-    return total
-
-
-@leaf
-def right_hand_side(
-    stages: Stages, tables: Tables, s: int, ring: Array, slot: int, rhs: Array
-) -> None:
-    """The known side of stage s, whose result will go to `ring[slot]`."""
-    terms, last = stages.back.shape[1], rhs.size - 1
-    mass = tables.mass[entry(tables.mass, stages.moment[s, terms + 1])]
-    for i in range(rhs.size):
-        rhs[i] = FLOOR
-    for j in range(terms + 1):
-        moment = stages.moment[s, j]
-        slope = stages.slope_weight[s, j] if j < terms else stages.implicit_weight[s]
-        if j < terms and stages.back[s, j]:
-            known = ring[(slot - stages.back[s, j]) % ring.shape[0]]
-            value = stages.value_weight[s, j]
-            at = entry(tables.stiffness, moment)
-            add_term(value, mass, slope, tables.stiffness[at], known, rhs)
-            for i in (0, last):
-                rate = row_product(tables.stiffness[at], tables.corners[at], known, i)
-                rhs[i] += value * known[i] + slope * rate
-        if slope != 0.0 and tables.load.shape[0]:
-            load = tables.load[entry(tables.load, moment)]
-            for i in range(1, last):
-                rhs[i] += slope * load[i]
-        for end in range(2):
-            data = tables.end_load[entry(tables.end_load, moment), end]
-            rhs[end * last] = data if tables.constrained[end] else rhs[end * last] + slope * data
-
-
-@leaf
-def left_hand_side(
-    tables: Tables, mass_at: int, at: int, weight: float, bands: Array, corners: Array
-) -> None:
-    """M − w A, with a constrained end's row left as −A."""
-    mass, stiffness, last = tables.mass[mass_at], tables.stiffness[at], bands.shape[1] - 1
-    for band in range(3):
-        for i in range(last + 1):
-            bands[band, i] = mass[band, i] - weight * stiffness[band, i]
-    for end in range(2):
-        scale = 1.0 if tables.constrained[end] else weight
-        for band in range(3):
-            bands[band, end * last] = mass[band, end * last] - scale * stiffness[band, end * last]
-        for j in range(corners.shape[1]):
-            corners[end, j] = -scale * tables.corners[at, end, j]
-
-
-@compiled
-def march(
-    stages: Stages,
-    tables: Tables,
-    ring: Array,
-    slot: int,
-    record: Array,
-    obstacle: Array,
-    solver: Any,
-    settings: Array,
-) -> int:
-    """Run the stages, the first into `ring[slot]`. Returns −1, or the stage where `solver` failed.
-
-    `record`, unless empty, receives the values after each whole step. With a `solver`, each
-    stage is a complementarity problem above `obstacle`.
+    Several lanes take no corners, no solver after the sweep, and no `surface`.
     """
-    nodes, terms, width = ring.shape[1], stages.back.shape[1], tables.corners.shape[2]
-    bands, corners, rhs = np.empty((3, nodes)), np.empty((2, width)), np.empty(nodes)
-    factors, fill = workspace(nodes, width)
-    held_mass, held_stiffness, held_weight, recorded = -1, -1, 0.0, 0
-    for s in range(stages.back.shape[0]):
-        weight, moment = stages.implicit_weight[s], stages.moment[s, terms]
-        mass_at, at = (
-            entry(tables.mass, stages.moment[s, terms + 1]),
-            entry(tables.stiffness, moment),
-        )
-        if (
-            mass_at != held_mass
-            or at != held_stiffness
-            or abs(weight - held_weight) > 1e-13 * weight
+    stretches, options = batch.stretches, batch.rules.options
+    size, width = int(stretches["size"].max()), WIDTH if in_lanes else 1
+    depth = batch.plans.value_weights.shape[1] + 1
+    rows = RING + 2 * depth + (OPTION_ROWS * options if options > 1 else 0)
+    floats = np.zeros((rows * size + 1) * width)
+    skip = -(floats.ctypes.data // 8) % width  # lanes start on their own boundaries
+    memory = floats[skip : skip + rows * size * width]
+    job, stretch, running = np.empty((3, width), np.int64)
+    nodes, values = np.empty((2, width, size))
+    actions = int((stretches["stop_action"] - stretches["first_action"]).max())
+    return Room(
+        memory.reshape((rows, size, width) if in_lanes else (rows, size)),
+        Lanes(job, stretch, running, nodes, values),
+        scratch_for(size, actions, len(batch.tables.pieces)),
+        np.empty(ROWS_FOR_SOLVER * size),
+    )
+
+
+@hot
+def _run_together(first: Record, second: Record) -> bool:
+    return bool(
+        first.plan == second.plan
+        and first.first == second.first
+        and first.stop == second.stop
+        and first.way == second.way
+        and (first.obstacle == NOTHING) == (second.obstacle == NOTHING)
+    )
+
+
+@leaf
+def _fill_lanes(jobs: Records, stretches: Records, lanes: Lanes, taken: int) -> tuple[int, int]:
+    """Give idle lanes the next jobs, and mark the stretches that can run with the oldest job's.
+
+    Returns that stretch, or `NOTHING` at the end, and how many jobs have now been taken.
+    """
+    oldest = NOTHING
+    for lane in range(len(lanes.job)):
+        if lanes.job[lane] == NOTHING and taken < len(jobs):
+            lanes.job[lane] = taken
+            lanes.stretch[lane] = jobs[taken].first_stretch
+            taken += 1
+        if lanes.job[lane] != NOTHING and (
+            oldest == NOTHING or lanes.job[lane] < lanes.job[oldest]
         ):
-            held_mass, held_stiffness, held_weight = mass_at, at, weight
-            left_hand_side(tables, mass_at, at, weight, bands, corners)
-            if solver is None:
-                factor(bands, corners, factors, fill)
-        right_hand_side(stages, tables, s, ring, slot, rhs)
-        new = ring[slot]
-        if solver is None:
-            substitute(factors, fill, corners, rhs, new)
-        else:
-            for i in range(nodes):
-                new[i] = ring[slot - 1, i]
-            if not solver(bands, corners, rhs, obstacle[entry(obstacle, moment)], new, settings):
+            oldest = lane
+    if oldest == NOTHING:
+        return NOTHING, taken
+    lead = lanes.stretch[oldest]
+    for lane in range(len(lanes.job)):
+        joins = lanes.job[lane] != NOTHING and _run_together(
+            stretches[lead], stretches[lanes.stretch[lane]]
+        )
+        lanes.running[lane] = lanes.stretch[lane] if joins else NOTHING
+    return lead, taken
+
+
+@leaf
+def _survey(stretches: Records, running: Indices, rules: Rules, depth: int) -> tuple[Shape, Needs]:
+    last, alike = 0, 1 << 62
+    load, new_tables, moving_obstacle, constraints = rules.options > 1, False, False, False
+    for index in running:
+        if index != NOTHING:
+            stretch = stretches[index]
+            last = max(last, stretch.size - 1)
+            alike = min(alike, stretch.size - 2 if stretch.alike else 1)
+            load |= stretch.load != NOTHING or stretch.source != NOTHING
+            moves = stretch.obstacle_rows != NOTHING or stretch.dilation != 0 or stretch.growth != 0
+            moving_obstacle |= moves and stretch.obstacle != NOTHING
+            new_tables |= stretch.rows_stride != 0 or stretch.load_stride != 0
+            constraints |= stretch.low_constrained or stretch.high_constrained
+    needs = Needs(load, new_tables or moving_obstacle, moving_obstacle, constraints)
+    return Shape(rules.corner_width, alike, last, depth), needs
+
+
+@leaf
+def _solve(
+    work: Array, shape: Shape, way: int, weight: float, has_obstacle: bool, new: Array
+) -> None:
+    """Solve the factored system for `new`, by a sweep if there is an obstacle."""
+    system, factors = matrix_at(work, SYSTEM, shape), factors_at(work, FACTORS)
+    if has_obstacle:
+        pull = work[STIFFNESS : STIFFNESS + 3]
+        floor = Floor(work[HEIGHTS], work[BEND], pull, weight, work[LAST, 0])
+        sweep(
+            system,
+            way,
+            factors,
+            work[RHS],
+            floor,
+            new,
+            factors_at(work, SPARE_FACTORS),
+            work[SPARE],
+        )
+    else:
+        eliminate(system, way, factors, work[RHS], new)
+        substitute(system, way, factors, new)
+
+
+@hot
+def _take_stages(
+    batch: Batch, room: Room, lead: Record, shape: Shape, needs: Needs, work: Array
+) -> int:
+    """Run the stages of the running stretches. Returns `NOTHING`, or the stage that failed."""
+    rules, plans, running = batch.rules, batch.plans, room.lanes.running
+    has_obstacle, factored_weight, steps = lead.obstacle != NOTHING, np.nan, 0
+    for s in range(lead.first, lead.stop):
+        row = lead.plan + s
+        stage, new = plans.stages[row], work[value_row(s, shape)]
+        weight = stage.implicit_weight * work[LENGTH, 0]
+        changed = s == lead.first or needs.new_tables
+        for lane in range(len(running) if changed else 0):
+            if running[lane] != NOTHING:
+                stretch = batch.stretches[running[lane]]
+                put_stage(
+                    batch,
+                    stretch,
+                    s,
+                    needs,
+                    room.lanes.nodes[lane],
+                    room.scratch.nodes.x,
+                    shape,
+                    lane_of(work, lane),
+                )
+        if changed and needs.load:
+            add_source(work, shape)
+        for choices in range(MOST_CHOICES):  # without options, there is one round
+            if rules.options > 1:
+                guess = work[value_row(s if choices else s - 1, shape)]
+                changed |= choose(work, shape, rules.sense, rules.typical, guess)
+            if choices and not changed:
+                break
+            if changed or stage.implicit_weight != factored_weight:
+                form_system(work, shape, weight)
+                factor(matrix_at(work, SYSTEM, shape), lead.way, factors_at(work, FACTORS))
+                factored_weight = stage.implicit_weight
+            if changed and has_obstacle and rules.pastes:
+                prepare_pasting(work, shape, stage.since * needs.moving_obstacle, needs.load)
+            changed = False
+            known_side(
+                work,
+                shape,
+                s,
+                plans.value_weights[row],
+                plans.slope_weights[row],
+                stage.implicit_weight * needs.load,
+            )
+            for lane in range(len(running) if needs.constraints else 0):
+                if running[lane] != NOTHING:
+                    put_end_data(
+                        batch.numbers, batch.stretches[running[lane]], s, lane_of(work[RHS], lane)
+                    )
+            _solve(work, shape, lead.way, weight, has_obstacle, new)
+            is_exact = has_obstacle and not rules.pastes
+            if is_exact and not make_exact(rules, batch.solver_settings, s, shape, lane_of(work, 0), room.for_solver):
                 return s
-        if stages.ends_step[s] and record.shape[0]:
-            for i in range(nodes):
-                record[recorded, i] = new[i]
-            recorded += 1
-        slot = (slot + 1) % ring.shape[0]
-    return -1
+        else:
+            return s
+        if stage.keeps_slope:
+            keep_slope(work, shape, s, needs.load)
+        if lead.surface != NOTHING and stage.ends_step:
+            record_step(lead, steps, lane_of(new, 0), batch.exchange)
+            steps += 1
+    return NOTHING
+
+
+@compiled
+def march(batch: Batch, room: Room) -> Failure:
+    """Run every job of the batch."""
+    work, lanes, taken = in_lanes(room.memory), room.lanes, np.int64(0)
+    for lane in range(len(lanes.job)):
+        lanes.job[lane] = NOTHING
+    while True:
+        lead, taken = _fill_lanes(batch.jobs, batch.stretches, lanes, taken)
+        if lead == NOTHING:
+            return Failure(np.int64(NOTHING), np.int64(NOTHING))
+        depth = batch.plans.value_weights.shape[1] + 1
+        shape, needs = _survey(batch.stretches, lanes.running, batch.rules, depth)
+        for lane in range(len(lanes.job)):
+            if lanes.running[lane] == NOTHING:
+                clear(shape, lane_of(work, lane))
+            else:
+                begin_stretch(batch, lanes, lane, room.scratch, shape, lane_of(work, lane))
+        failed = _take_stages(batch, room, batch.stretches[lead], shape, needs, work)
+        if failed != NOTHING:
+            return Failure(lead, failed)
+        for lane in range(len(lanes.job)):
+            if lanes.running[lane] != NOTHING:
+                end_stretch(
+                    batch, lanes, lane, room.scratch.nodes.operand, shape, lane_of(work, lane)
+                )

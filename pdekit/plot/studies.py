@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pdekit.core import TimeStepper
-from pdekit.core.stability import amplification
+from pdekit.core.engine.stability import amplification
 from pdekit.extras import require
 from pdekit.plot.canvas import axes, finish
 from pdekit.studies import Table

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdekit.core import Array, checks
-from pdekit.pricing.block import ERROR, PRICE, ex_dividend, value_block
+from pdekit.pricing.defaults import Choice
 from pdekit.pricing.inputs import (
     MOST_VOLATILITY,
     Options,
@@ -17,8 +17,9 @@ from pdekit.pricing.inputs import (
     terms_from,
     worker_count,
 )
-from pdekit.pricing.limits import payoff, without_volatility
-from pdekit.pricing.threads import in_blocks
+from pdekit.pricing.plain.block import ex_dividend, in_blocks, value_block
+from pdekit.pricing.plain.solvers import Solver, solver_for
+from pdekit.pricing.plain.limits import payoff, without_volatility
 from pdekit.pricing.valuation import shaped
 
 REASONS = (
@@ -84,7 +85,7 @@ def _black_guess(options: Options, terms: Terms, time_value: Array) -> tuple[Arr
     return np.minimum(deviation / np.sqrt(options.maturity), MOST_VOLATILITY), elasticity
 
 
-def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple[Array, Any]:
+def _search(options: Options, terms: Terms, quote: Array, floor: Array, solver: Solver) -> tuple[Array, Any]:
     """A bracketed secant search in ln σ. Prices are only as accurate as each step can use."""
     target, count = quote - floor, len(quote)
     sigma, slope = _black_guess(options, terms, target)
@@ -101,10 +102,9 @@ def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple
     last_x, last_miss, last_noise = np.full((3, count), np.nan)
     found, reason, rows = np.full(count, np.nan), np.full(count, UNRESOLVED), np.arange(count)
     for _ in range(MOST_ITERATIONS):
-        results = value_block(
-            options.take(rows)._replace(volatility=np.exp(x), tolerance=accuracy), terms
-        ).results
-        excess, error = results[PRICE] - floor[rows], results[ERROR]
+        trial = options.take(rows)._replace(volatility=np.exp(x), tolerance=accuracy)
+        results = value_block(trial, terms, solver)
+        excess, error = results.price - floor[rows], results.error
         gap = excess - target[rows]
         usable = excess > error
         miss, noise = (
@@ -152,7 +152,7 @@ def _search(options: Options, terms: Terms, quote: Array, floor: Array) -> tuple
     return found, reason
 
 
-def implied_block(options: Options, terms: Terms, quote: Array) -> tuple[Array, Any]:
+def implied_block(options: Options, terms: Terms, quote: Array, solver: Solver) -> tuple[Array, Any]:
     """Each quote's volatility or NaN, and its index in `REASONS`."""
     floor, ceiling = _bounds(options, terms)
     rounding = 1e-13 * np.maximum(options.spot, options.strike)
@@ -174,7 +174,7 @@ def implied_block(options: Options, terms: Terms, quote: Array) -> tuple[Array, 
     found, open_rows = np.full(len(quote), np.nan), reason == SOLVED
     if open_rows.any():
         found[open_rows], reason[open_rows] = _search(
-            options.take(open_rows), terms, quote[open_rows], floor[open_rows]
+            options.take(open_rows), terms, quote[open_rows], floor[open_rows], solver
         )
     return found, reason
 
@@ -220,8 +220,10 @@ def implied_volatility(
     options, terms, quote = options_from(columns), terms_from(dividends, None), columns["price"]
     found, reason = np.empty(quote.size), np.empty(quote.size, np.int64)
 
+    solver = solver_for(Choice(), quote.size)
+
     def work(rows: slice) -> None:
-        found[rows], reason[rows] = implied_block(options.take(rows), terms, quote[rows])
+        found[rows], reason[rows] = implied_block(options.take(rows), terms, quote[rows], solver)
 
     in_blocks(work, quote.size, worker_count(workers))
     if on_failure == "nan":

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdekit.core import Array, checks
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE
 from pdekit.problems import Barrier, CashDividend
 from pdekit.problems.contracts.dividends import schedule
 
@@ -29,7 +31,6 @@ LIMITS = {
     "tolerance": (5e-324, 1e200, "pass a positive absolute error, such as 1e-4"),
 }
 FINEST_TOLERANCE = 1e-13  # of the larger of spot and strike
-DEFAULT_TOLERANCE = 1e-6  # of the strike, or of a digital's payout
 
 
 class Options(NamedTuple):
@@ -75,7 +76,8 @@ def _choice(name: str, value: Any) -> Array:
     return np.asarray(is_second, dtype=np.float64)
 
 
-def _number(name: str, value: Any) -> Array:
+def checked_number(name: str, value: Any) -> Array:
+    """An argument as an array, within its `LIMITS`."""
     low, high, remedy = LIMITS[name]
     if isinstance(value, float | int) and low <= value <= high:
         return np.array(float(value))
@@ -84,14 +86,11 @@ def _number(name: str, value: Any) -> Array:
     return array
 
 
-def broadcast(arguments: Mapping[str, Any]) -> tuple[tuple[int, ...], dict[str, Array]]:
-    """The common shape, and each argument as a flat array. A tolerance of None gets its default."""
-    arrays = {
-        name: _choice(name, value) if name in CHOICES else _number(name, value)
-        for name, value in arguments.items()
-        if not (name == "tolerance" and value is None)
-    }
+def common_shape(arrays: Mapping[str, NDArray[np.generic]]) -> tuple[int, ...]:
+    """The shape that the named arrays broadcast to."""
     shapes = {name: array.shape for name, array in arrays.items() if array.ndim}
+    if not shapes:
+        return ()
     try:
         shape = np.broadcast_shapes(*shapes.values())
     except ValueError:
@@ -99,7 +98,18 @@ def broadcast(arguments: Mapping[str, Any]) -> tuple[tuple[int, ...], dict[str, 
         raise ValueError(
             f"the shapes do not broadcast: {listed}; give them one length, or scalars"
         ) from None
-    checks.fits_in_memory("the shape", shape, 20 * float(np.prod(shape, dtype=float)))
+    checks.fits_in_memory("the shape", shape, 30 * float(np.prod(shape, dtype=float)))
+    return shape
+
+
+def broadcast(arguments: Mapping[str, Any]) -> tuple[tuple[int, ...], dict[str, Array]]:
+    """The common shape, and each argument as a flat array. A tolerance of None gets its default."""
+    arrays = {
+        name: _choice(name, value) if name in CHOICES else checked_number(name, value)
+        for name, value in arguments.items()
+        if not (name == "tolerance" and value is None)
+    }
+    shape = common_shape(arrays)
     digital, spot, strike = arrays["payoff"] > 0, arrays["spot"], arrays["strike"]
     if "tolerance" in arrays:
         too_fine = arrays["tolerance"] < FINEST_TOLERANCE * np.where(
@@ -132,13 +142,14 @@ def terms_from(dividends: Any, barrier: Barrier | None) -> Terms:
     )
     if barrier and barrier.times:
         raise ValueError(
-            f"barrier is {barrier!r}; price takes continuous barriers, so use solve for one "
-            "on dates"
+            f"barrier is {barrier!r}; this form of price takes continuous barriers, so pass "
+            "price an Option for one on dates"
         )
     paid = schedule(dividends)
     if not all(isinstance(dividend, CashDividend) for dividend in paid):
         raise ValueError(
-            "dividends holds a proportional one; price takes cash dividends, so use solve"
+            "dividends holds a proportional one; this form of price takes cash dividends, so pass "
+            "price an Option"
         )
     later = [d for d in paid if d.time > 0]
     today = sum(d.before(0.0) for d in paid if d.time == 0)

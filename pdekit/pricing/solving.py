@@ -1,18 +1,15 @@
 """`solve`, and the parts that it picks when they are left out."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from attrs import evolve
 from numpy.typing import ArrayLike
 
 from pdekit.core import (
-    PDE,
     AccuracyWarning,
-    Array,
     ComplementaritySolver,
-    Controlled,
-    Coupled,
     GradedSteps,
     Grid,
     PolicyIteration,
@@ -21,21 +18,16 @@ from pdekit.core import (
     Solution,
     SpatialOperator,
     TimeStepper,
-    UnstableError,
     checks,
 )
-from pdekit.core.grid import nodes_of
-from pdekit.core.iterated import is_monotone
-from pdekit.core.problem import posed
-from pdekit.core.solution import between_nodes, run
-from pdekit.core.system import Assembly
+from pdekit.core.engine.ladder import Climber, across_the_grid, pose
+from pdekit.core.engine.run import Keep, Scheme
+from pdekit.core.engine.solution import run
 from pdekit.core.timeline import Steps
-from pdekit.pricing.engine import OPERATOR, STEPPER
-from pdekit.pricing.inputs import DEFAULT_TOLERANCE
-from pdekit.schemes import CentralDifference, FittedFiniteVolume, ImplicitEuler
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice
 
-FIRST_INTERVALS, FIRST_STEPS = 200, 50
-WORK_LIMIT = 3e6  # intervals × steps of the last solve
+FIRST_INTERVALS, FIRST_STEPS = 240, 48
+WORK_LIMIT = 2e7  # intervals × steps of the finest run: a few tenths of a second
 WORRYING = 1000  # tolerances: a larger error at the limit is warned of
 
 
@@ -69,73 +61,48 @@ def solve(
         allow_unstable: Run a conditionally stable scheme past its limit.
     """
     checks.Instance(Problem, "Option(...) or PDE(...)").check("problem", problem)
-    first_grid = problem.grid(FIRST_INTERVALS) if grid is None else grid
-    nodes = nodes_of(first_grid)
-    pde = posed(problem, nodes)[0]
-    usual_operator, usual_stepper, work_limit = _usual_parts(pde, nodes)
+    first = pose(problem, problem.grid(FIRST_INTERVALS) if grid is None else grid)
+    operator, stepper, *_ = Choice(operator, stepper).scheme(first)
+    smoothing = grid is None if smoothing is None else smoothing
     setup = Setup(
         problem,
-        first_grid,
-        usual_operator if operator is None else operator,
-        (getattr(operator, "stepper", None) or usual_stepper) if stepper is None else stepper,
+        first.grid,
+        operator,
+        stepper,
         steps,
-        smoothing=grid is None if smoothing is None else smoothing,
+        smoothing=smoothing,
         complementarity=complementarity,
     )
     if grid is not None and steps is not None:
-        return run(setup, keep_surface, allow_unstable)
-    if steps is None:
-        setup = evolve(setup, steps=GradedSteps(FIRST_STEPS + 4 * len(pde.events)))
-    solution = _refine(setup, grid is None, steps is None, work_limit)
-    return evolve(run(solution.setup, True), error=solution.error) if keep_surface else solution
-
-
-def _usual_parts(pde: PDE, nodes: Array) -> tuple[SpatialOperator, TimeStepper, float]:
-    """The operator, the stepper and the limit on work."""
-    if not isinstance(pde.equation, Controlled):
-        # A coupled stage is repeated from Python, at many times the cost.
-        return OPERATOR, STEPPER, WORK_LIMIT / (15 if isinstance(pde.equation, Coupled) else 1)
-    ends = pde.lower, pde.upper
-    central = all(
-        is_monotone(Assembly(e, ends, nodes, CentralDifference())) for e in pde.equation.equations
+        return run(setup, keep_surface, allow_unstable, first.parts)
+    climber = Climber(
+        problem,
+        first,
+        Scheme(operator, stepper, smoothing, complementarity, pasting=grid is None),
+        problem.grid if grid is None else None,
+        steps,
+        Keep.SURFACE if keep_surface else Keep.EDGES,
+        allow_unstable,
     )
-    return CentralDifference() if central else FittedFiniteVolume(), ImplicitEuler(), WORK_LIMIT
+    return _refined(setup, climber)
 
 
-def _run(setup: Setup, in_time: bool) -> Solution:
-    try:
-        return run(setup)
-    except UnstableError as error:
-        if not (in_time and error.steps_needed and error.steps_needed < 1e6):
-            raise
-        return run(evolve(setup, steps=error.steps_needed))
-
-
-def _refine(setup: Setup, in_space: bool, in_time: bool, work_limit: float) -> Solution:
-    """Double whichever of the intervals and the steps has the larger error."""
-    best = _run(setup, in_time)
-    # The outermost nodes only carry the boundaries away.
-    spots = best.nodes[best.nodes.size // 8 : -best.nodes.size // 8]
-    values = between_nodes(best, spots)
-    scale = setup.problem.scale or float(np.quantile(abs(values), 0.75)) or 1.0
-    errors = np.array([np.inf if in_space else 0.0, np.inf if in_time else 0.0])
-    while errors.sum() > DEFAULT_TOLERANCE and (
-        errors.max() == np.inf or 2 * best.nodes.size * best.times.size < work_limit
-    ):
-        axis = int(np.argmax(errors))
-        best = _run(best.setup.refined(2 - axis, 1 + axis), in_time)
-        values, before = between_nodes(best, spots), values
-        order = min(2, (best.setup.operator, best.setup.stepper)[axis].order)
-        errors[axis] = np.max(abs(values - before) / np.maximum(scale, abs(values))) / (
-            2**order - 1
-        )
-    error = float(errors.sum() * scale)
-    if errors.sum() > WORRYING * DEFAULT_TOLERANCE:
+def _refined(setup: Setup, climber: Climber) -> Solution:
+    """With whichever of the grid and the steps were left out chosen by the error control."""
+    sample = partial(across_the_grid, share=DEFAULT_TOLERANCE, scale=setup.problem.scale)
+    _, ladder, errors = climber.refine(FIRST_STEPS, sample, WORK_LIMIT)
+    climb, tolerances = ladder.result, float(np.max(errors / ladder.tolerance))
+    error = tolerances * float(ladder.tolerance.min())
+    if tolerances > WORRYING:
         warnings.warn(
-            f"solve reached its limit of {work_limit:.0e} intervals × steps with an error "
-            f"of up to {error:.1e}; "
-            "pass a finer grid and more steps if that is too much",
+            f"solve reached its limit on work with an error of up to {error:.1e}; pass a finer "
+            "grid and more steps if that is too much",
             AccuracyWarning,
             stacklevel=3,
         )
-    return evolve(best, error=error)
+    steps = setup.steps
+    if steps is None:
+        steps = GradedSteps(sum(climber.counts(climb.steps)), climber.power)
+    return Solution(
+        evolve(setup, grid=climb.posed.grid, steps=steps), climb.best(climber.scheme), error
+    )

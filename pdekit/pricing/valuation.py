@@ -1,44 +1,34 @@
 """`price` and its result."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import AccuracyWarning, Array, SpatialOperator, TimeStepper, checks
-from pdekit.pricing import engine
-from pdekit.pricing.block import (
-    ERROR,
-    MOST_LEGS,
-    PRICE,
-    ex_dividend,
-    prepared,
-    sensitivity,
-    value_block,
-)
-from pdekit.pricing.inputs import Options, Terms, broadcast, options_from, terms_from, worker_count
-from pdekit.pricing.threads import in_blocks
+from pdekit.core import AccuracyWarning, Array, Problem, SpatialOperator, TimeStepper, checks
+from pdekit.kernels.jit import Indices, Mask
+from pdekit.pricing.defaults import Choice
+from pdekit.pricing.inputs import broadcast, options_from, terms_from, worker_count
+from pdekit.pricing.plain.block import PlainOptions
+from pdekit.pricing.problems import problems_of
+from pdekit.pricing.results import Method, Results
 from pdekit.problems import Barrier
 
+Numbers = Any  # a float, or an array of the arguments' shape
 
-class Method(NamedTuple):
-    """How one price was found: today's `nodes` as spots, and the steps between dividends."""
 
-    operator: SpatialOperator
-    stepper: TimeStepper
-    nodes: Array
-    steps: int
+class Rows(Protocol):
+    """What was priced, by either front end."""
 
-    def __repr__(self) -> str:
-        return (
-            f"{self.operator!r} on {self.nodes.size - 1} intervals, even in ln S from "
-            f"{self.nodes[0]:.6g} to {self.nodes[-1]:.6g}; {self.stepper!r} with {self.steps} "
-            "steps, extrapolated with half as many"
-        )
+    def sensitivity(self, name: str, choice: Choice, resolution: Indices, workers: int) -> Array:
+        """Every row's derivative in "volatility" or "rate"."""
+
+    def method(self, row: int, choice: Choice, resolution: Indices) -> Method:
+        """How one row was solved."""
 
 
 @frozen(eq=False, repr=False, slots=False)
@@ -53,14 +43,14 @@ class Valuation:
         theta: Per calendar year.
     """
 
-    price: Any
-    error: Any
-    delta: Any
-    gamma: Any
-    theta: Any
-    _options: Options
-    _terms: Terms
-    _resolution: Any
+    price: Numbers
+    error: Numbers
+    delta: Numbers
+    gamma: Numbers
+    theta: Numbers
+    _options: Rows
+    _terms: Choice
+    _resolution: Indices
     _workers: int
 
     def __repr__(self) -> str:
@@ -70,25 +60,18 @@ class Valuation:
         )
         return f"Valuation({', '.join(shown)})"
 
-    def _derivative(self, name: str) -> Any:
-        found = np.empty(len(self._options.spot))
-
-        def work(rows: slice) -> None:
-            found[rows] = sensitivity(
-                self._options.take(rows), self._terms, self._resolution[rows], name
-            )
-
-        in_blocks(work, found.size, self._workers)
+    def _derivative(self, name: str) -> Numbers:
+        found = self._options.sensitivity(name, self._terms, self._resolution, self._workers)
         return shaped(found, np.shape(self.price))
 
     @cached_property
-    def vega(self) -> Any:
-        """Per unit of volatility; computed when first read."""
+    def vega(self) -> Numbers:
+        """Per unit of volatility, or of a parallel shift of it; computed when first read."""
         return self._derivative("volatility")
 
     @cached_property
-    def rho(self) -> Any:
-        """Per unit of rate; computed when first read."""
+    def rho(self) -> Numbers:
+        """Per unit of rate, or of a parallel shift of it; computed when first read."""
         return self._derivative("rate")
 
     def method(self, *index: int) -> Method | None:
@@ -101,23 +84,7 @@ class Valuation:
         row = int(np.arange(len(self._resolution)).reshape(shape)[index])
         if not self._resolution[row, 0, 0]:
             return None
-        (legs, _, _), stretches = prepared(
-            ex_dividend(self._options.take([row]), self._terms), self._terms
-        )
-        legs["intervals"], legs["steps"] = intervals, steps = self._resolution[row, 0]
-        leg, last = legs[0], int(legs[0]["stretches"]) - 1
-        origin, spacing = engine.grids_of(legs, stretches)[0, 0, last, :2]
-        y = (
-            origin
-            + spacing * np.arange(intervals + 1)
-            - leg["velocity"] * stretches[0, last]["length"]
-        )
-        return Method(
-            engine.OPERATOR,
-            engine.STEPPER,
-            np.sort(leg["strike"] * np.exp(np.minimum(leg["sign"] * y, 400))),
-            int(steps),
-        )
+        return self._options.method(row, self._terms, self._resolution[row])
 
 
 def shaped(values: Any, shape: tuple[int, ...]) -> Any:
@@ -125,28 +92,29 @@ def shaped(values: Any, shape: tuple[int, ...]) -> Any:
     return values.reshape(shape) if shape else values.item()
 
 
-def _warn_of_misses(found: Valuation, missed: Any) -> None:
-    error, tolerance, shape = np.ravel(found.error), found._options.tolerance, np.shape(found.price)
+def _warn_of_misses(found: Valuation, tolerance: Array) -> None:
+    error, shape = np.ravel(found.error), np.shape(found.price)
+    missed = error > tolerance
+    if not missed.any():
+        return
     worst = int(np.argmax(error / tolerance))
     place = f" at index {tuple(map(int, np.unravel_index(worst, shape)))}" if shape else ""
     warnings.warn(
-        f"{missed.sum()} of {missed.size} prices missed the tolerance within double "
-        "precision and the limit "
-        f"of {engine.WORK_LIMIT:.0e} intervals × steps; the worst{place} reached "
-        f"{error[worst]:.1e} "
-        f"against {tolerance[worst]:.1e}. Read `error`, or pass a larger tolerance",
+        f"{missed.sum()} of {missed.size} prices missed the tolerance within double precision and "
+        f"the limit on work; the worst{place} reached {error[worst]:.1e} against "
+        f"{tolerance[worst]:.1e}. Read `error`, or pass a larger tolerance",
         AccuracyWarning,
         stacklevel=3,
     )
 
 
 def price(
-    kind: ArrayLike,
+    kind: ArrayLike | Problem | Sequence[Problem],
     spot: ArrayLike,
-    strike: ArrayLike,
-    maturity: ArrayLike,
-    rate: ArrayLike,
-    volatility: ArrayLike,
+    strike: ArrayLike | None = None,
+    maturity: ArrayLike | None = None,
+    rate: ArrayLike | None = None,
+    volatility: ArrayLike | None = None,
     *,
     style: ArrayLike = "european",
     dividend_yield: ArrayLike = 0.0,
@@ -155,11 +123,17 @@ def price(
     barrier: Barrier | None = None,
     tolerance: ArrayLike | None = None,
     workers: int | None = None,
+    operator: SpatialOperator | None = None,
+    stepper: TimeStepper | None = None,
 ) -> Valuation:
-    """Solve the Black–Scholes equation to a requested accuracy. Arguments broadcast as in NumPy.
+    """Value options to a requested accuracy. Arguments broadcast as in NumPy.
+
+    `price(problem, spot)` takes any `Problem`, or a list of them, which holds all its own terms.
+    `price(kind, spot, strike, maturity, rate, volatility)` takes plain Black–Scholes options, and
+    is the form for a large book.
 
     Args:
-        kind: "call" or "put".
+        kind: "call" or "put"; or else the problem, or the list of them.
         spot: The stock's price, before any dividend at time 0.
         strike: The strike.
         maturity: In years.
@@ -172,62 +146,91 @@ def price(
         payoff: "vanilla", or "digital", which pays 1.
         barrier: One continuous `Barrier` for the whole call.
         tolerance: The absolute price error to meet; by default a millionth of the strike, or of
-            a digital's payout. A price that cannot meet it comes with an `AccuracyWarning`.
+            a digital's payout, or of a problem's `scale`. A price that cannot meet it comes with
+            an `AccuracyWarning`.
         workers: Threads; by default one for each core. The result does not depend on it.
+        operator: How space is discretised; by default `CompactDifference`.
+        stepper: How time is; by default `BDF2`. A controlled equation gets a monotone pair.
     """
-    arguments = {
-        "kind": kind,
-        "style": style,
-        "payoff": payoff,
-        "spot": spot,
-        "strike": strike,
-        "maturity": maturity,
-        "rate": rate,
-        "dividend_yield": dividend_yield,
-        "volatility": volatility,
-        "tolerance": tolerance,
-    }
-    found, missed = valuation_of(arguments, dividends, barrier, workers)
-    if missed.any():
-        _warn_of_misses(found, missed)
+    market = {"strike": strike, "maturity": maturity, "rate": rate, "volatility": volatility}
+    terms = {"style": style, "payoff": payoff, "dividend_yield": dividend_yield}
+    choice = Choice(operator, stepper)
+    if _holds_problems(kind, market):
+        _refuse_terms(market | terms | {"dividends": dividends, "barrier": barrier})
+        shape, problems, wanted = problems_of(kind, spot, tolerance)
+        threads = worker_count(workers)
+        results = problems.value(wanted, choice, threads)
+        found = _valuation(results, shape, problems, choice, threads)
+    else:
+        if missing := [name for name, value in market.items() if value is None]:
+            raise MissingTermsError(
+                f"{missing[0]} is None; with a kind of {kind!r:.40}, pass {', '.join(missing)}"
+            )
+        arguments = {"kind": kind, "spot": spot, **market, **terms, "tolerance": tolerance}
+        found, results = _plain(arguments, dividends, barrier, workers, choice)
+    _warn_of_misses(found, results.tolerance)
     return found
 
 
-def valuation_of(
-    arguments: Mapping[str, Any], dividends: Any, barrier: Barrier | None, workers: int | None
-) -> tuple[Valuation, Any]:
-    """`price` without its warning, and which rows missed their tolerance."""
-    shape, columns = broadcast(arguments)
-    options, terms, threads = (
-        options_from(columns),
-        terms_from(dividends, barrier),
-        worker_count(workers),
-    )
-    if barrier and barrier.knocks_in and options.american.any():
-        raise ValueError(
-            f"style is 'american' with {barrier!r}; only knock-outs take early exercise, so "
-            "pass 'european'"
-        )
-    results, resolution = (
-        np.empty((5, len(options.spot))),
-        np.empty((len(options.spot), MOST_LEGS, 2), np.int32),
-    )
+class MissingTermsError(TypeError, ValueError):
+    """An argument of the plain call is left out, or is None."""
 
-    def work(rows: slice) -> None:
-        results[:, rows], resolution[rows] = value_block(options.take(rows), terms)
 
-    in_blocks(work, len(options.spot), threads)
+def _holds_problems(kind: object, market: Mapping[str, object]) -> bool:
+    if isinstance(kind, str | Problem):
+        return isinstance(kind, Problem)
+    entries = np.asarray(kind)
+    if not entries.size:
+        return all(value is None for value in market.values())
+    return entries.dtype == object and any(isinstance(entry, Problem) for entry in entries.flat)
+
+
+def _refuse_terms(terms: Mapping[str, object]) -> None:
+    defaults = {"style": "european", "payoff": "vanilla", "dividend_yield": 0.0}
+    for name, value in terms.items():
+        if value is not None and not (np.isscalar(value) and value == defaults.get(name)):
+            raise ValueError(
+                f"{name} is {value!r:.80}, but a problem holds its own terms; put it in the "
+                "problem, and pass only the spot"
+            )
+
+
+def _valuation(
+    results: Results, shape: tuple[int, ...], rows: Rows, choice: Choice, workers: int
+) -> Valuation:
+    columns = results.price, results.error, results.delta, results.gamma, results.theta
+    overflowed = ~np.isfinite(sum(columns))
     remedy = (
         "these inputs overflow double precision, so bring the maturity, rates and volatility "
         "closer to a market's"
     )
-    checks.refuse(
-        "price",
-        results[PRICE].reshape(shape),
-        ~np.isfinite(results).all(axis=0).reshape(shape),
-        remedy,
-    )
-    value, error, delta, gamma, theta = (shaped(row, shape) for row in results)
-    return Valuation(
-        value, error, delta, gamma, theta, options, terms, resolution, threads
-    ), results[ERROR] > options.tolerance
+    checks.refuse("price", results.price.reshape(shape), overflowed.reshape(shape), remedy)
+    value, error, delta, gamma, theta = (shaped(column, shape) for column in columns)
+    return Valuation(value, error, delta, gamma, theta, rows, choice, results.resolution, workers)
+
+
+def _plain(
+    arguments: Mapping[str, object],
+    dividends: object,
+    barrier: Barrier | None,
+    workers: int | None,
+    choice: Choice,
+) -> tuple[Valuation, Results]:
+    shape, columns = broadcast(arguments)
+    rows = PlainOptions(options_from(columns), terms_from(dividends, barrier))
+    threads = worker_count(workers)
+    if barrier and barrier.knocks_in and rows.options.american.any():
+        raise ValueError(
+            f"style is 'american' with {barrier!r}; only knock-outs take early exercise, so "
+            "pass 'european'"
+        )
+    results = rows.value(choice, threads)
+    return _valuation(results, shape, rows, choice, threads), results
+
+
+def valuation_of(
+    arguments: Mapping[str, object], dividends: object, barrier: Barrier | None, workers: int | None
+) -> tuple[Valuation, Mask]:
+    """The plain `price` without its warning, and which rows missed their tolerance."""
+    found, results = _plain(arguments, dividends, barrier, workers, Choice())
+    return found, results.error > results.tolerance

@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from pdekit.core import Boundary, Setup, UniformGrid, UnstableError, checks
+from pdekit.core.engine.solution import run
 from pdekit.core.grid import nodes_of
 from pdekit.core.problem import posed
-from pdekit.core.solution import run
 from pdekit.studies.measuring import FORMATS, Exact, check_setup, label, outcome
 from pdekit.studies.table import Table, progress
 

@@ -4,11 +4,10 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any
 
-import numpy as np
 from attrs import field, frozen
 from attrs.converters import optional
 
-from pdekit.core import Array, Event, Profile, checks
+from pdekit.core import Event, Jump, checks
 from pdekit.problems.contracts.exercise import dates
 
 
@@ -39,14 +38,7 @@ class Corridor(ABC):
 
     def events(self, rebate: float) -> list[Event]:
         """On each monitoring date, a hit replaces the option by `rebate`."""
-
-        def jump(value: Profile, nodes: Array) -> Profile:
-            kinks = [
-                *filter(math.isfinite, self.bounds),
-                *(k for k in value.kinks if not self.is_hit(k)),
-            ]
-            return Profile(lambda spot: np.where(self.is_hit(spot), rebate, value(spot)), kinks)
-
+        jump = Jump.replaced(rebate, *self.bounds)
         return [Event(time, jump) for time in self.times or ()]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from pdekit.core import Array, Event, Profile, checks
+from pdekit.core import Event, Jump, Profile, checks
 
 
 @frozen
@@ -26,13 +26,8 @@ class Dividend(ABC):
 
     def event(self) -> Event:
         """No arbitrage: the option is worth the same across the drop."""
-
-        def jump(value: Profile, nodes: Array) -> Profile:
-            return Profile(
-                lambda spot: value(self.after(spot)), [self.before(k) for k in (0.0, *value.kinks)]
-            )
-
-        return Event(self.time, jump)
+        drop = Profile(self.after, kinks=[self.before(0.0)])
+        return Event(self.time, Jump.moved(drop, inverse=self.before))
 
 
 @frozen

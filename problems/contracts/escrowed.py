@@ -5,9 +5,21 @@ from typing import Any
 import numpy as np
 from attrs import evolve, field, frozen
 
-from pdekit.core import PDE, Array, Coordinates, Event, Grid, Obstacle, Problem, Profile, checks
+from pdekit.core import (
+    PDE,
+    Array,
+    Coordinates,
+    Event,
+    Grid,
+    Jump,
+    Obstacle,
+    Problem,
+    Profile,
+    checks,
+)
 from pdekit.problems.boundaries import Dirichlet
 from pdekit.problems.contracts.dividends import CashDividend
+from pdekit.problems.contracts.forward import dates_under, value_along_forward
 from pdekit.problems.contracts.option import Option
 
 
@@ -36,6 +48,9 @@ class Escrowed(Problem):
 
     def grid(self, intervals: int) -> Grid:
         return self.option.grid(intervals)
+
+    def grid_around(self, spots: Array, intervals: int) -> Grid:
+        return self.option.grid_around(self._risky_part(spots, 0.0), intervals)
 
     def _escrow(self, t: Any, after: Any) -> Any:
         """The value at t of the dividends due from `after` on."""
@@ -78,21 +93,15 @@ class Escrowed(Problem):
         )
 
         def far_value(x: float, t: Any) -> Any:
-            values = [
-                np.where(
-                    (t < date) | (date == maturity),
-                    model.discount(t, date) * payoff(x * model.growth(t, date)),
-                    -np.inf,
+            now, dates = dates_under(model, t, [*chances, maturity])
+            for n, chance in enumerate(chances):
+                dates[n] = dates[n]._replace(
+                    exercise=self._payoff(chance), ahead=dates[n].ahead | (chance == maturity)
                 )
-                for date, payoff in [
-                    *((date, self._payoff(date)) for date in chances),
-                    (maturity, pde.terminal),
-                ]
-            ]
-            return np.max(values, axis=0)
+            return value_along_forward(x, now, dates, pde.terminal)
 
         def exercise_at(date: float) -> Event:
-            return Event(date, lambda value, nodes: value.maximum(self._payoff(date), nodes))
+            return Event(date, Jump.at_least(self._payoff(date)))
 
         return evolve(
             pde,

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import Event, Obstacle, checks
+from pdekit.core import Event, Jump, Obstacle, checks
 
 
 def dates(times: ArrayLike) -> tuple[float, ...]:
@@ -34,11 +34,7 @@ class Exercise:
 
     def events(self, payoff: Obstacle) -> list[Event]:
         """On each of `times` the holder takes the better of the option and the payoff."""
-
-        def choice(time: float) -> Event:
-            return Event(time, lambda value, nodes: value.maximum(payoff.at(time), nodes))
-
-        return [choice(time) for time in self.times]
+        return [Event(time, Jump.at_least(payoff.at(time))) for time in self.times]
 
     def obstacle(self, payoff: Obstacle) -> Obstacle | None:
         """From `start` on, the option is never worth less than the payoff."""

@@ -28,6 +28,11 @@ from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.curves import integral, jump_times
 
 
+def _logarithm(grid: SinhGrid) -> SinhGrid:
+    lower, upper, *points = np.log([grid.lower, grid.upper, *grid.points])
+    return SinhGrid(lower, upper, grid.intervals, points, grid.width, through=np.log(grid.through))
+
+
 @frozen
 class LogPrice(Problem):
     """An option on nodes x = ln S, where Black–Scholes has constant coefficients.
@@ -53,9 +58,11 @@ class LogPrice(Problem):
         return self.option.scale
 
     def grid(self, intervals: int) -> SinhGrid:
-        in_spot = self.option.grid(intervals)
-        lower, upper, *points = np.log([in_spot.lower, in_spot.upper, *in_spot.points])
-        return SinhGrid(lower, upper, intervals, points, in_spot.width)
+        return _logarithm(self.option.grid(intervals))
+
+    def grid_around(self, spots: Array, intervals: int) -> SinhGrid:
+        checks.Number(above=0).check("spot", float(spots.min()))
+        return _logarithm(self.option.grid_around(spots, intervals))
 
     def _in_x(self, profile: Profile, t: float) -> Profile:
         return Profile(

@@ -1,6 +1,7 @@
 """An option on one stock."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,6 +25,7 @@ from pdekit.problems.boundaries import Dirichlet
 from pdekit.problems.contracts.barriers import Corridor
 from pdekit.problems.contracts.dividends import Dividend, schedule
 from pdekit.problems.contracts.exercise import European, Exercise
+from pdekit.problems.contracts.forward import dates_under, value_along_forward
 from pdekit.problems.contracts.payoffs import Payoff
 from pdekit.problems.models.model import Model
 
@@ -80,37 +82,20 @@ class Option(Problem):
 
         Exercise and the barrier are looked at only on the contract's own dates.
         """
-        exercise, barrier, model = self.exercise, self.barrier, self.model
-        watched = (barrier.times or ()) if barrier else ()
-        dividends = [d for d in self.dividends if d.time <= self.maturity]
-        dates = np.unique(
-            [*exercise.times, exercise.start, *watched, *(d.time for d in dividends), self.maturity]
-        )
-        spot, t = np.broadcast_arrays(spot, t)
-        dates = dates[dates <= self.maturity].reshape(
-            -1, *[1] * t.ndim
-        )  # the first axis of all below
-        ahead, discount = (t < dates) | (dates == self.maturity), model.discount(t, dates)
-        before = spot * model.growth(t, np.maximum(t, dates))
-        after = before.copy()  # the spot on either side of each date's dividends
-        for dividend in dividends:
-            i = int(np.searchsorted(dates.ravel(), dividend.time))
-            left = np.where(ahead[i], dividend.after(after[i]) / (after[i] + 1e-300), 1.0)
-            before[i + 1 :] *= left
-            after[i:] *= left
-        held = discount[-1] * self.payoff(after[-1])
-        if barrier and watched:
-            hit = ahead & np.isin(dates, watched) & barrier.is_hit(after)
-            ahead = ahead & (np.cumsum(hit, axis=0) == hit)  # up to the first hit
-            held = np.where(
-                hit.any(axis=0), barrier.rebate * (discount * (hit & ahead)).sum(axis=0), held
+        exercise, maturity = self.exercise, self.maturity
+        watched = set(self.barrier.times or ()) if self.barrier else set()
+        own = {*exercise.times, exercise.start, *watched, *(d.time for d in self.dividends)}
+        times = [*sorted(time for time in own if time < maturity), maturity]
+        now, bare = dates_under(self.model, t, times)
+        dates = (
+            date._replace(
+                exercise=self.payoff if time >= exercise.start or time in exercise.times else None,
+                dividends=[d.after for d in self.dividends if d.time == time],
+                watched=time in watched,
             )
-        if exercise == European():
-            return held
-        chances = ahead & (np.isin(dates, exercise.times) | (dates >= exercise.start))
-        return np.maximum(
-            held, np.where(chances, discount * self.payoff(before), -np.inf).max(axis=0)
+            for time, date in zip(times, bare, strict=True)
         )
+        return value_along_forward(spot, now, dates, self.payoff, self.barrier if watched else None)
 
     @property
     def scale(self) -> float | None:
@@ -120,21 +105,32 @@ class Option(Problem):
 
     def grid(self, intervals: int) -> SinhGrid:
         """Dense in ln S around the kinks and the barriers, and a thousand times as wide."""
-        barrier, growth = self.barrier, float(self.model.growth(0.0, self.maturity))
+        return self._grid(np.empty(0), intervals)
+
+    def grid_around(self, spots: Array, intervals: int) -> SinhGrid:
+        """`grid`, widened to reach as far beyond the spots."""
+        checks.refuse("spot", spots.min(), np.array(spots.min() < 0), "pass a spot of at least 0")
+        return self._grid(spots, intervals)
+
+    def _grid(self, spots: Array, intervals: int) -> SinhGrid:
+        barrier, drift = self.barrier, abs(math.log(self.model.growth(0.0, self.maturity)))
+        positive = spots[spots > 0]
+        extremes = [float(positive.min()), float(positive.max())] if positive.size else []
         levels = [level for level in barrier.bounds if math.isfinite(level)] if barrier else []
-        points = [k for k in (*self.payoff.kinks, *levels) if k > 0] or [self.model.typical_spot]
+        kinks = sorted(kink for kink in (*self.payoff.kinks, *levels) if kink > 0)
+        points = kinks or sorted({*extremes}) or [self.model.typical_spot]
         deviation = max(
-            self.model.deviation(float(np.median(points)), self.maturity),
-            abs(math.log(growth)) / 4,
-            1e-4,
+            self.model.deviation(statistics.median(points), self.maturity), drift / 4, 1e-4
         )
-        reach = math.exp(min(max(6 * deviation + abs(math.log(growth)), 7), 100))
-        lower, upper = min(points) / reach, max(points) * reach
+        reach = math.exp(min(max(6 * deviation + drift, 7), 100))
+        lower, upper = min([*points, *extremes]) / reach, max([*points, *extremes]) * reach
         if barrier and not (barrier.knocks_in or barrier.times):
             lower, upper = max(lower, barrier.bounds[0]), min(upper, barrier.bounds[1])
-        return SinhGrid(
-            lower, upper, intervals, np.clip(points, lower, upper), min(deviation, 1), log=True
-        )
+        points = [min(max(point, lower), upper) for point in points]
+        if positive.size < spots.size and not (barrier and barrier.is_hit(0.0)):
+            width = min(deviation, 1) * points[0]  # a spot of zero has no logarithm
+            return SinhGrid(0, upper, intervals, points, width, through=kinks)
+        return SinhGrid(lower, upper, intervals, points, min(deviation, 1), log=True, through=kinks)
 
     def parts(self) -> Sequence["Option"]:
         """Options without a knock-in that add up to this one."""

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import field, frozen
 
 from pdekit.core import Coefficient, Equation, arity, checks, evaluate, lone_argument
-from pdekit.problems.models.curves import jump_times
+from pdekit.problems.models.curves import jump_times, stepwise
 from pdekit.problems.models.model import Model
 
 
@@ -41,9 +41,9 @@ class BlackScholes(Model):
                 raise ValueError(f"volatility falls to {np.min(sigma):g}; it must not be negative")
             return (sigma * spot) ** 2 / 2
 
-        return self.risk_neutral(
-            diffusion if callable(self.volatility) else lambda spot: diffusion(spot, 0)
-        )
+        if callable(self.volatility):
+            return self.risk_neutral(stepwise(diffusion, self.volatility))
+        return self.risk_neutral(lambda spot: (self.volatility * spot) ** 2 / 2)
 
 
 def constant_parameters(model: Any, name: str = "model") -> tuple[float, float, float]:

@@ -1,12 +1,13 @@
 """Rates, yields and volatilities that vary."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import Array, Coefficient, checks, evaluate
+from pdekit.core import Array, Coefficient, Stepwise, checks, evaluate
 
 
 def _floats(values: ArrayLike) -> tuple[float, ...]:
@@ -96,10 +97,27 @@ def jump_times(*curves: Coefficient) -> list[float]:
     return [t for curve in curves if isinstance(curve, PiecewiseConstant) for t in curve.times[:-1]]
 
 
+def stepwise(function: Callable[[Any, Any], Any], *curves: Coefficient) -> Coefficient:
+    """A coefficient of (S, t) that takes t through these curves, marked if they only jump."""
+    if all(isinstance(curve, PiecewiseConstant) or not callable(curve) for curve in curves):
+        return Stepwise(function, jump_times(*curves))
+    return function
+
+
 def integral(name: str, curve: Coefficient, start: Any, end: Any, power: int = 1) -> Any:
-    """∫ curve^power dt, by Gauss's rule on panels that break at a piecewise curve's times."""
+    """∫ curve^power dt, exactly for steps, or else by Gauss's rule between the curve's times."""
     if not callable(curve):
         return curve**power * (end - start)
+    if isinstance(curve, PiecewiseConstant):
+        cuts = np.array([0.0, *curve.times[:-1]])
+        heights = np.array(curve.values) ** power
+        areas = np.concatenate([[0.0], (heights[:-1] * (cuts[1:] - cuts[:-1])).cumsum()])
+
+        def from_zero(t: Any) -> Any:
+            piece = cuts[1:].searchsorted(t)
+            return areas[piece] + heights[piece] * (t - cuts[piece])
+
+        return from_zero(end) - from_zero(start)
     start, end = np.broadcast_arrays(start, end)
     first, last = min(start.min(), end.min()), max(start.max(), end.max())
     knots: Array = np.clip(getattr(curve, "times", ()), first, last)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdekit.core import Boundary, Coefficient, Dynamics, Equation, equations_of, evaluate
-from pdekit.problems.models.curves import integral, jump_times
+from pdekit.problems.models.curves import integral, jump_times, stepwise
 
 
 class Model(ABC):
@@ -36,12 +36,16 @@ class Model(ABC):
             return Equation(
                 diffusion, lambda spot: (rate - dividend_yield) * spot, -rate, geometric=geometric
             )
+
+        def convection(spot: Any, t: Any) -> Any:
+            return (
+                evaluate("rate", rate, t) - evaluate("dividend_yield", dividend_yield, t)
+            ) * spot
+
         return Equation(
             diffusion,
-            lambda spot, t: (
-                (evaluate("rate", rate, t) - evaluate("dividend_yield", dividend_yield, t)) * spot
-            ),
-            lambda spot, t: -evaluate("rate", rate, t),
+            stepwise(convection, rate, dividend_yield),
+            stepwise(lambda spot, t: -evaluate("rate", rate, t), rate),
             geometric=geometric,
         )
 

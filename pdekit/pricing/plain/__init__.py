@@ -1,1 +1,1 @@
-"""The array front end: it fills the tables of plain Black–Scholes options, with no Python per row."""
+"""The front end for arrays of plain options: it fills tables, with no Python for each row."""

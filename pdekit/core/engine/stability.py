@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,12 @@ from pdekit.kernels.jit import Array
 DEPTH = 8  # more past values than a stable multistep formula uses
 _ANGLES = np.exp(1j * np.linspace(np.pi / 2, np.pi, 5))
 _LEFT_HALF_PLANE = np.outer(np.geomspace(1e-2, 1e8, 21), _ANGLES).ravel()
+
+
+class StepLimitError(UnstableError):
+    """Steps that are `shortfall` times as long as a stable one."""
+
+    shortfall: float
 
 
 class _Mode:
@@ -100,15 +105,12 @@ def _spectral_radius(mass: scipy.sparse.csr_array, stiffness: scipy.sparse.csr_a
 
 def require_stable(
     stepper: TimeStepper,
-    spectrum: Callable[[], Any],
+    rates: Any,
     largest_step: float,
     steps: int,
     maturity: float,
 ) -> None:
     """Raise, with the number of steps needed, if a mode would grow faster than e-fold overall."""
-    if is_unconditionally_stable(stepper):
-        return
-    rates = spectrum()
 
     def stable(step: float) -> bool:
         return bool(
@@ -125,9 +127,10 @@ def require_stable(
             safe, unstable = (middle, unstable) if stable(middle) else (safe, middle)
         needed = math.ceil(steps * largest_step / safe)
         remedy = f"it needs at least {needed} steps. Take that many, or"
-    error = UnstableError(
+    error = StepLimitError(
         f"steps is {steps}, and {stepper!r} is unstable with that on this grid; {remedy} "
         "an implicit stepper such as TRBDF2, or pass allow_unstable=True to study the blow-up"
     )
     error.steps_needed = needed
+    error.shortfall = largest_step / safe
     raise error

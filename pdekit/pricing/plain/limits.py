@@ -1,10 +1,15 @@
 """Values that need no PDE: no time left, no volatility, or already knocked out."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 
 from pdekit.core import Array
 from pdekit.kernels.jit import Mask
 from pdekit.pricing.inputs import Options, Terms
+from pdekit.pricing.results import Results
+from pdekit.problems.contracts.forward import Date, value_along_forward
 
 
 def payoff(options: Options, spot: Array) -> Array:
@@ -25,53 +30,58 @@ def is_knocked_out(terms: Terms, spot: Array) -> Mask:
 
 def without_volatility(options: Options, terms: Terms) -> Array:
     """The value if the stock follows its forward, from just after today's dividend."""
-    _, american, _, spot, strike, maturity, rate, dividend_yield, _, _ = options
-    barrier, drift = terms.barrier, rate - dividend_yield
-    knocks_out = barrier is not None and not barrier.knocks_in
-    hit, best, start = is_hit(terms, spot), np.zeros_like(spot), np.zeros_like(spot)
-    hit_time = np.where(hit, 0.0, np.inf)
+    dates = _dates(options, terms)
+    return value_along_forward(
+        options.spot, Date(1.0, 1.0), dates, partial(payoff, options), terms.barrier
+    )
+
+
+def _dates(options: Options, terms: Terms) -> Iterator[Date]:
+    """The dividends' dates and the maturity, and between them, those where anything can happen."""
+    carry, maturity = options.rate - options.dividend_yield, options.maturity
+
+    def exercise(spot: Array) -> Array:
+        return np.where(options.american > 0, payoff(options, spot), -np.inf)
+
+    def date(time: Array) -> Date:
+        return Date(
+            np.exp(carry * time), np.exp(-options.rate * time), exercise=exercise, watched=True
+        )
+
+    spot, start = options.spot, np.zeros_like(maturity)
+    yield date(start)._replace(exercise=None)
+    for time, amount in [*zip(terms.times, terms.amounts, strict=True), (np.inf, 0.0)]:
+        end = np.minimum(time, maturity)
+        if terms.barrier or options.american.any():
+            waits = _waits(options, terms, spot)
+            yield from map(date, np.minimum(start + waits, end))
+        paid = amount * (time <= maturity * (1 + 1e-12))
+
+        def after(spot: Array, paid: Array = paid) -> Array:
+            return np.maximum(spot - paid, 0.0)
+
+        yield date(end)._replace(dividends=[after])
+        spot, start = after(spot * np.exp(carry * (end - start))), end
+
+
+def _waits(options: Options, terms: Terms, spot: Array) -> Array:
+    """How long until the forward meets the barrier, or the discounted payoff may peak, in order.
+
+    That is now, or on coming into the money, or where r K = q S.
+    """
+    beyond = 1 + 1e-14  # so that rounding cannot leave the forward just short
     with np.errstate(all="ignore"):  # a level that is never reached has an infinite or no time
-
-        def reaching(level: Array | float) -> Array:
-            wait = np.log(level / spot) / drift
-            return np.where(wait >= 0, start + wait, np.inf)
-
-        for date, amount in [*zip(terms.times, terms.amounts, strict=True), (np.inf, 0.0)]:
-            end = np.minimum(date, maturity)
-            if barrier:
-                crossing = reaching(barrier.level)
-                hit_time = np.minimum(hit_time, np.where(crossing <= end, crossing, np.inf))
-            stop = np.minimum(end, hit_time) if knocks_out else end
-            # The discounted payoff peaks at an end, at the strike, or where r K = q S.
-            in_the_money = strike * (1 + (2 * options.call - 1) * 1e-14)
-            for peak in (
-                start,
-                stop,
-                reaching(in_the_money),
-                reaching(strike * rate / dividend_yield),
-            ):
-                when = np.minimum(peak, stop)
-                taken = np.exp(-rate * when) * payoff(
-                    options, spot * np.exp(drift * (when - start))
-                )
-                alive = start < hit_time
-                best = np.where((american > 0) & alive, np.maximum(best, taken), best)
-            spot = np.maximum(
-                spot * np.exp(drift * (end - start)) - amount * (date <= maturity * (1 + 1e-12)),
-                0.0,
+        levels = [
+            options.strike * beyond ** (2 * options.call - 1),
+            options.strike * options.rate / options.dividend_yield,
+        ]
+        if terms.barrier:
+            is_down = terms.barrier.kind.startswith("down")
+            levels.append(
+                np.full(spot.shape, terms.barrier.level * beyond ** (-1 if is_down else 1))
             )
-            hit_time, start = (
-                np.where(is_hit(terms, spot), np.minimum(hit_time, end), hit_time),
-                end,
-            )
-        held = np.exp(-rate * maturity) * payoff(options, spot)
-        if barrier:
-            hit, rebate = (
-                hit_time <= maturity,
-                barrier.rebate * np.exp(-rate * np.minimum(hit_time, maturity)),
-            )
-            held = np.where(hit == knocks_out, rebate, held)
-    return np.maximum(best, held)
+        waits = np.log(np.divide(levels, spot)) / (options.rate - options.dividend_yield)
+    return np.sort([np.zeros_like(spot), *np.where(waits >= 0, waits, np.inf)], axis=0)
 
 
 def _horizon(options: Options, terms: Terms) -> Array:
@@ -83,8 +93,8 @@ def _horizon(options: Options, terms: Terms) -> Array:
     return np.where(wait > 0, np.minimum(2 * wait, options.maturity), options.maturity)
 
 
-def limit_values(options: Options, terms: Terms) -> Array:
-    """Value, error, delta, gamma and theta as rows, for options with next to no volatility.
+def limit_values(options: Options, terms: Terms) -> Results:
+    """For options with next to no volatility.
 
     The error is how far the value bends over the spots that the volatility could reach.
     """
@@ -112,6 +122,5 @@ def limit_values(options: Options, terms: Terms) -> Array:
     exercised = (options.american > 0) & (centre <= payoff(options, spot))
     over = (options.maturity == 0) | is_knocked_out(terms, spot)
     theta = options.rate * centre - (options.rate - options.dividend_yield) * spot * delta
-    return np.array(
-        [centre, error, delta, np.zeros_like(spot), np.where(exercised | over, 0.0, theta)]
-    )
+    theta = np.where(exercised | over, 0.0, theta)
+    return Results.zeros(spot.size)._replace(price=centre, error=error, delta=delta, theta=theta)

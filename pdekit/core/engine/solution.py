@@ -8,12 +8,14 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core.checks import finite_array
-from pdekit.core.contact import ExerciseBoundary
+from pdekit.core.engine.driver import Case, solve_pde
+from pdekit.core.engine.history import ExerciseBoundary, History
+from pdekit.core.engine.plan import planner_for
+from pdekit.core.engine.run import Keep, Scheme
+from pdekit.core.engine.sheet import Reader, Sheet
 from pdekit.core.grid import nodes_of
-from pdekit.core.march import History, march
-from pdekit.core.problem import posed
+from pdekit.core.problem import PDE, posed
 from pdekit.core.setup import Setup
-from pdekit.core.sheet import Sheet
 from pdekit.kernels.jit import Array
 
 
@@ -45,7 +47,7 @@ class Solution:
     def values(self) -> Array:
         """Today's value at each node."""
         first, *others = (part.today for part in self._parts)
-        return sum((sheet.profile()(self.nodes) for sheet in others), first.values)
+        return sum((sheet.at(self.nodes) for sheet in others), first.values)
 
     @property
     def times(self) -> Array:
@@ -58,16 +60,13 @@ class Solution:
         total = self._parts[0].surface
         if total is None:
             raise ValueError("the surface was not kept; pass keep_surface=True to solve")
-        for today, times, surface, _ in self._parts[1:]:
-            rows = zip(times, np.asarray(surface), strict=True)
-            total = total + np.array(
-                [
-                    Sheet(today.pde, today.nodes, row, t, today.points, today.find_rates).profile()(
-                        self.nodes
-                    )
-                    for t, row in rows
-                ]
+        for part in self._parts[1:]:
+            pde, nodes = part.run.pde, part.run.nodes
+            readers = (
+                Reader(pde, nodes, pde.maturity - t, part.reader.stencil) for t in part.times
             )
+            rows = zip(readers, np.asarray(part.surface), strict=True)
+            total = total + np.array([each.sheet(nodes, row).at(self.nodes) for each, row in rows])
         return total
 
     @property
@@ -86,33 +85,35 @@ class Solution:
 
     def value(self, spot: ArrayLike) -> Any:
         """V."""
-        return self._total(spot, lambda sheet, spots: sheet.read(spots)[0])
+        return self._total(spot, lambda sheet, spots: sheet.read(spots).value)
 
     def delta(self, spot: ArrayLike) -> Any:
         """∂V/∂S."""
-        return self._total(spot, lambda sheet, spots: sheet.read(spots)[1])
+        return self._total(spot, lambda sheet, spots: sheet.read(spots).slope)
 
     def gamma(self, spot: ArrayLike) -> Any:
         """∂²V/∂S²."""
-        return self._total(spot, lambda sheet, spots: sheet.read(spots)[2])
+        return self._total(spot, lambda sheet, spots: sheet.read(spots).curvature)
 
     def theta(self, spot: ArrayLike) -> Any:
         """∂V/∂t, per unit of calendar time."""
-        return self._total(spot, Sheet.theta)
+        return self._total(spot, lambda sheet, spots: sheet.theta(spots))
 
 
-def run(setup: Setup, keep_surface: bool = False, allow_unstable: bool = False) -> Solution:
-    """Solve with exactly the setup's parts."""
+def run(
+    setup: Setup,
+    keep_surface: bool = False,
+    allow_unstable: bool = False,
+    parts: Sequence[PDE] = (),
+) -> Solution:
+    """Solve with exactly the setup's choices. `parts` are its problem's, if it is posed already."""
     nodes = nodes_of(setup.grid)
-    return Solution(
-        setup,
-        [
-            march(pde, nodes, setup, keep_surface, allow_unstable)
-            for pde in posed(setup.problem, nodes)
-        ],
+    scheme = Scheme(
+        setup.operator, setup.stepper, setup.smoothing, setup.complementarity, pasting=False
     )
-
-
-def between_nodes(solution: Solution, x: Array) -> Array:
-    """Today's values at points given in the nodes' own variable."""
-    return np.asarray(sum(part.today.profile()(x) for part in solution._parts))
+    planner = planner_for(setup.stepper, setup.operator.stepper is not None)
+    cases = [Case(nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)]
+    parts = parts or posed(setup.problem, nodes)
+    return Solution(
+        setup, [solve_pde(pde, scheme, planner, cases, allow_unstable)[0] for pde in parts]
+    )

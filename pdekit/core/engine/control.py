@@ -1,0 +1,191 @@
+"""The error control: solve on a ladder of four runs, estimate, and refine by what each axis needs.
+
+With N intervals and M steps, the runs are (N, M), (N, M/2), (N/2, M/2) and (N/2, M/4). The first
+two extrapolate to the answer. The middle two show the error of space, and the two pairs'
+extrapolations that of time. It works on rows, each of which is one thing to solve.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from attrs import frozen
+
+from pdekit.core.engine.run import Scheme
+from pdekit.kernels.jit import Array, Indices, Mask
+
+SPACE_DIVISORS, TIME_DIVISORS = (1, 1, 2, 2), (1, 2, 2, 4)  # of the four runs
+FEWEST_INTERVALS, MOST_INTERVALS = 32, 1 << 17
+FEWEST_STEPS, MOST_STEPS = 8, 1 << 15
+
+# A free boundary limits the orders. In space it is 3 with smooth pasting and 2 without. In time,
+# on graded steps and after extrapolation, it is about 2.5.
+PASTED_ORDER, UNPASTED_ORDER, FREE_BOUNDARY_TIME_ORDER = 3.0, 2.0, 2.5
+# Coarse runs are not yet asymptotic, so the estimate is this many times what the orders promise.
+SAFETY = 2.3
+# Twice that where a jump or a moving grid keeps putting a kink at new places among the nodes.
+ROUGH_SAFETY = 2 * SAFETY
+AIM = 0.4  # of the tolerance, for each axis's error after a refinement
+MOST_GROWTH = 4.0  # in one refinement: a larger need is not yet measured well
+ROUNDING = 1e-17  # of a value, for each interval and each root of a step
+
+Result = TypeVar("Result")
+
+
+class Resolution(NamedTuple):
+    """The finest run's intervals and steps, for each row."""
+
+    intervals: Indices
+    steps: Indices
+
+
+@frozen(eq=False)
+class Ladder(Generic[Result]):
+    """What the runs gave for some rows.
+
+    Attributes:
+        values: As run × sample × row × point. Sample 0 is at the point. The others lie beside
+            it, so that a change that happens to vanish there does not pass for accuracy.
+        bend: x² V'' at the points, as run × row × point, if gamma is wanted.
+        tolerance: As row × point.
+        other_error: What refinement cannot reduce, such as that of cutting off the domain.
+        resolution: What was used, which stability may have raised.
+        stretches: For each row, how many times its `steps` were taken in all.
+        result: Whatever else the caller wants back.
+    """
+
+    values: Array
+    bend: Array | None
+    tolerance: Array
+    other_error: Array | float
+    resolution: Resolution
+    stretches: Array
+    result: Result
+
+
+class Traits(NamedTuple):
+    """What is known of each row beforehand."""
+
+    has_obstacle: Mask
+    is_rough: Mask
+    work_limit: float  # intervals × steps of the finest run
+    in_space: bool = True  # whether the intervals may be refined
+    in_time: bool = True
+
+
+class Attempt(NamedTuple, Generic[Result]):
+    """Some rows' latest ladder, and the error at each of their points."""
+
+    rows: Indices
+    ladder: Ladder[Result]
+    error: Array
+
+
+def extrapolation_weight(scheme: Scheme) -> float:
+    """Adding this much of the change from M/2 steps to M removes the stepper's leading error."""
+    return 1.0 / (2.0**scheme.stepper.order - 1.0)
+
+
+def orders(scheme: Scheme, has_obstacle: Mask) -> Array:
+    """The orders in space, and in time after extrapolation, as axis × row."""
+    smooth = np.array([[scheme.operator.order], [scheme.stepper.order + 1]], float)
+    ceiling = [[PASTED_ORDER if scheme.pastes else UNPASTED_ORDER], [FREE_BOUNDARY_TIME_ORDER]]
+    return np.where(has_obstacle, np.minimum(smooth, ceiling), smooth)
+
+
+def rounded(
+    intervals: Array, steps: Array, stretches: Array | float, work_limit: float
+) -> Resolution:
+    """A resolution that halves as the ladder needs, within the limit on work."""
+    intervals = np.minimum(np.maximum(intervals, FEWEST_INTERVALS), MOST_INTERVALS)
+    steps = np.minimum(np.maximum(steps, FEWEST_STEPS), MOST_STEPS)
+    shrink = np.sqrt(np.minimum(work_limit / (intervals * steps * stretches), 1))
+    steps = np.maximum(steps * shrink, FEWEST_STEPS)
+    # Four step counts to an octave, so that many rows share a plan, and with it the lanes.
+    grain = np.maximum(4, 2 ** np.floor(np.log2(steps)) / 4)
+    return Resolution(
+        (2 * np.ceil(intervals * shrink / 2)).astype(np.int64),
+        (grain * np.ceil(steps / grain)).astype(np.int64),
+    )
+
+
+def _changes(runs: Array, weight: float) -> Array:
+    """How the answer changes with half the intervals, and with half the steps."""
+    best, halved, coarse, coarsest = runs
+    in_time = (1 + weight) * (best - halved) - weight * (coarse - coarsest)
+    return abs(np.array([halved - coarse, in_time]))
+
+
+def _gamma_excess(bend: Array, errors: Array, tolerance: Array, has_obstacle: Mask) -> Array:
+    """Each axis's error in x² V'', over what is allowed: far out, a value is met before its gamma.
+
+    At the default tolerance, that allows a thousandth of it, or ten tolerances. Beside a free
+    boundary it jumps, and ten times as much is allowed.
+    """
+    allowed = tolerance * (1e3 * abs(bend) + 10) * np.where(has_obstacle, 10, 1)[:, None]
+    return np.asarray(np.minimum(errors / allowed, 16).max(axis=2))
+
+
+def refine(
+    climb: Callable[[Indices, Resolution], Ladder[Result]],
+    first: Resolution,
+    scheme: Scheme,
+    traits: Traits,
+) -> Iterator[Attempt[Result]]:
+    """Climb each row's ladder until its error is within its tolerance, or work is at its limit.
+
+    A row's last attempt is its best.
+    """
+    rows, resolution = np.arange(len(first.intervals)), first
+    weight, is_first = extrapolation_weight(scheme), True
+    while rows.size:
+        ladder = climb(rows, resolution)
+        order = orders(scheme, traits.has_obstacle[rows])
+        share = (np.where(traits.is_rough[rows], ROUGH_SAFETY, SAFETY) / (2**order - 1))[..., None]
+        by_axis = _changes(ladder.values, weight).max(axis=1) * share
+        intervals, steps = ladder.resolution
+        size = intervals * np.sqrt(steps * ladder.stretches)
+        rounding = ROUNDING * abs(ladder.values[0, 0]) * size[:, None]
+        discretisation = by_axis[0] + by_axis[1]
+        error = discretisation + ladder.other_error + rounding
+        yield Attempt(rows, ladder, error)
+
+        again = (~(error <= ladder.tolerance) & ~(discretisation < rounding)).any(axis=1)
+        excess = (by_axis / ladder.tolerance).max(axis=2)
+        if is_first and ladder.bend is not None:
+            errors = _changes(ladder.bend, weight) * share
+            in_gamma = _gamma_excess(
+                ladder.bend[0], errors, ladder.tolerance, traits.has_obstacle[rows]
+            )
+            again |= in_gamma[0] + in_gamma[1] > 1
+            excess = np.maximum(excess, in_gamma)
+        if not again.any():
+            return
+        before = Resolution(intervals[again], steps[again])
+        resolution, grew = _finer(
+            before, excess[:, again], order[:, again], ladder.stretches[again], traits
+        )
+        rows, is_first = rows[again][grew], False
+
+
+def _finer(
+    before: Resolution, excess: Array, order: Array, stretches: Array, traits: Traits
+) -> tuple[Resolution, Mask]:
+    """The next resolution of the rows that have room to grow, and which those are."""
+    needed = (np.nan_to_num(excess, nan=np.inf) / AIM) ** (1 / (0.9 * order))
+    more_space, more_time = np.minimum(needed, MOST_GROWTH)
+    least = 1.1  # so that a near miss does not repeat
+    intervals = before.intervals * (np.maximum(more_space, least) if traits.in_space else 1)
+    steps = before.steps * (
+        np.maximum(more_time, 1 if traits.in_space else least) if traits.in_time else 1
+    )
+    after = rounded(intervals, steps, stretches, traits.work_limit)
+    after = Resolution(
+        after.intervals if traits.in_space else before.intervals,
+        after.steps if traits.in_time else before.steps,
+    )
+    work = before.intervals * before.steps
+    grew = (after.intervals * after.steps > 1.05 * work) & (
+        work * stretches < 0.95 * traits.work_limit
+    )
+    return Resolution(after.intervals[grew], after.steps[grew]), grew

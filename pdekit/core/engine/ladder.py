@@ -1,0 +1,227 @@
+"""Any problem under the error control: pose it, run its ladder, and sample the results."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdekit.core.composite import Controlled, Coupled, equations_of
+from pdekit.core.engine import control
+from pdekit.core.engine.assembly import is_tridiagonal
+from pdekit.core.engine.driver import Case, solve_pde
+from pdekit.core.engine.history import History
+from pdekit.core.engine.plan import planner_for
+from pdekit.core.engine.run import Keep, Scheme
+from pdekit.core.engine.schedule import is_steady_between, stops_of
+from pdekit.core.engine.stability import StepLimitError
+from pdekit.core.grid import Grid, nodes_of
+from pdekit.core.problem import PDE, Problem, posed
+from pdekit.core.timeline import Counts, NestedSteps, Steps, divide_steps
+from pdekit.kernels.jit import Array, Indices
+
+PROBES = np.array([-0.1, -0.05, 0.05, 0.1])  # where else to sample, in shares of the nodes
+MOST_STEPS_FOR_STABILITY = 1_000_000
+# How many times dearer a node's step is than in the compiled loop with rows that hold.
+VARYING_COST, ITERATED_COST, SPARSE_COST, CONDITIONAL_COST = 8, 30, 100, 16
+
+
+class Posed(NamedTuple):
+    """A problem on one grid."""
+
+    grid: Grid | ArrayLike
+    nodes: Array
+    parts: Sequence[PDE]
+
+
+def pose(problem: Problem, grid: Grid | ArrayLike) -> Posed:
+    """The problem's parts on that grid."""
+    nodes = nodes_of(grid)
+    return Posed(grid, nodes, posed(problem, nodes))
+
+
+def every_other(nodes: Array) -> Array:
+    """The grid with half the intervals."""
+    return np.append(nodes[:-1:2], nodes[-1])
+
+
+class Climb(NamedTuple):
+    """A problem's runs at one resolution, as part × run."""
+
+    posed: Posed
+    steps: int
+    runs: list[list[History]]
+
+    def best(self, scheme: Scheme) -> list[History]:
+        """Each part, extrapolated if its first two runs differ in their steps."""
+        weight = control.extrapolation_weight(scheme)
+        return [
+            fine if fine is halved else fine.extrapolated(halved, weight)
+            for fine, halved, *_ in self.runs
+        ]
+
+
+class Climber:
+    """Solves one problem at any resolution.
+
+    `grid_of` gives the grid with that many intervals, or is None if the first is to be kept.
+    Likewise, `steps` are kept if they are given.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        first: Posed,
+        scheme: Scheme,
+        grid_of: Callable[[int], Grid] | None,
+        steps: Steps | None = None,
+        keep: Keep = Keep.NOTHING,
+        allow_unstable: bool = False,
+    ) -> None:
+        self.problem = problem
+        self.first = first
+        self.scheme = scheme
+        self.grid_of = grid_of
+        self.steps = steps
+        self.keep = keep
+        self.allow_unstable = allow_unstable and steps is not None
+        self.planner = planner_for(scheme.stepper, scheme.operator.stepper is not None)
+        self._stops = stops_of(first.parts[0], pasting=False)
+        self.has_obstacle = any(pde.obstacle for pde in first.parts)
+        has_free_boundary = self.has_obstacle or isinstance(first.parts[0].equation, Controlled)
+        # Without one, equal steps are four times as accurate. They also keep a step limit best.
+        self.power = 2.0 if has_free_boundary and self.planner.is_stable else 1.0
+
+    def traits(self, work_limit: float) -> control.Traits:
+        """For a limit on work that suits the quickest kind of problem."""
+        parts, dynamics = self.first.parts, self.first.parts[0].equation
+        if not is_tridiagonal(self.scheme.operator):
+            work_limit /= SPARSE_COST
+        elif isinstance(dynamics, Coupled):
+            work_limit /= ITERATED_COST
+        elif not all(is_steady_between(each, self._stops) for each in equations_of(dynamics)):
+            work_limit /= VARYING_COST
+        if not self.planner.is_stable:  # steps then grow with the square of the intervals
+            work_limit /= CONDITIONAL_COST
+        is_rough = any(event.jump for pde in parts for event in pde.events)
+        return control.Traits(
+            has_obstacle=np.array([self.has_obstacle]),
+            is_rough=np.array([is_rough]),
+            work_limit=work_limit,
+            in_space=self.grid_of is not None,
+            in_time=self.steps is None,
+        )
+
+    def counts(self, steps: int) -> Sequence[int]:
+        """The steps of each stretch, at a resolution of that many."""
+        counts = divide_steps(NestedSteps(steps, self.power), [stop.tau for stop in self._stops])
+        assert isinstance(counts, Counts)
+        return counts.steps
+
+    def climb(self, intervals: int, steps: int, runs: int = 4) -> Climb:
+        """The first few runs of the ladder, with more steps if stability needs them."""
+        here = self.first
+        if self.grid_of is not None and intervals != here.nodes.size - 1:
+            here = pose(self.problem, self.grid_of(intervals))
+        while True:
+            try:
+                return Climb(
+                    here, steps, [self._runs(pde, here.nodes, steps, runs) for pde in here.parts]
+                )
+            except StepLimitError as error:
+                needed = error.steps_needed
+                if self.steps is not None or not needed or needed > MOST_STEPS_FOR_STABILITY:
+                    raise
+                steps = 4 * math.ceil(steps * max(error.shortfall, 1.05) / 4)
+
+    def _runs(self, pde: PDE, nodes: Array, steps: int, count: int) -> list[History]:
+        """Runs that would be the same, on an axis that is kept, are solved once."""
+        grids = {1: nodes, 2: every_other(nodes)}
+        timelines = {n: NestedSteps(steps, self.power, n) for n in control.TIME_DIVISORS}
+        rungs = [
+            (space if self.grid_of else 1, time if self.steps is None else 1)
+            for space, time in zip(
+                control.SPACE_DIVISORS[:count], control.TIME_DIVISORS, strict=False
+            )
+        ]
+        distinct = list(dict.fromkeys(rungs))
+        keeps = {
+            (1, 1): self.keep,
+            (1, 2): Keep.SURFACE if self.keep == Keep.SURFACE else Keep.NOTHING,
+        }
+        cases = [
+            Case(
+                grids[space],
+                timelines[time] if self.steps is None else self.steps,
+                keeps.get((space, time), Keep.NOTHING),
+            )
+            for space, time in distinct
+        ]
+        found = solve_pde(pde, self.scheme, self.planner, cases, self.allow_unstable)
+        return [found[distinct.index(rung)] for rung in rungs]
+
+    def ladder(
+        self, resolution: control.Resolution, sample: Callable[[Climb], "Samples"]
+    ) -> control.Ladder[Climb]:
+        """One row for the error control."""
+        climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
+        samples = sample(climb)
+        taken = sum(len(plan.levels) - 1 for plan in climb.runs[0][0].run.timeline.plans)
+        return control.Ladder(
+            values=samples.values[:, :, None],
+            bend=None if samples.bend is None else samples.bend[:, None],
+            tolerance=samples.tolerance[None],
+            other_error=0.0,
+            resolution=control.Resolution(resolution.intervals, np.array([climb.steps])),
+            stretches=np.array([taken / climb.steps]),
+            result=climb,
+        )
+
+    def refine(
+        self, steps: int, sample: Callable[[Climb], "Samples"], work_limit: float
+    ) -> control.Attempt[Climb]:
+        """The last attempt of the error control, starting from the first grid and that many steps."""
+
+        def ladder(rows: Indices, resolution: control.Resolution) -> control.Ladder[Climb]:
+            return self.ladder(resolution, sample)
+
+        first = control.Resolution(np.array([self.first.nodes.size - 1]), np.array([steps]))
+        for attempt in control.refine(ladder, first, self.scheme, self.traits(work_limit)):
+            last = attempt
+        return last
+
+
+class Samples(NamedTuple):
+    """`control.Ladder`'s arrays for one row."""
+
+    values: Array
+    bend: Array | None
+    tolerance: Array
+
+
+def at_spots(climb: Climb, spots: Array, tolerance: Array) -> Samples:
+    """The runs' values at and beside some spots."""
+    values, bend = np.zeros((4, 1 + PROBES.size, spots.size)), np.zeros((4, spots.size))
+    for runs in climb.runs:
+        sheet, coarse = runs[0].today, runs[-1].run.nodes
+        x, outside = sheet.state(spots)
+        beside = coarse.searchsorted(x) + (PROBES[:, None] * coarse.size).astype(int)
+        points = np.concatenate([x, coarse.take(beside, mode="clip").ravel()])
+        unit = sheet.unit(spots) * ~outside
+        for n, history in enumerate(runs):
+            jet = history.today.jet(points)
+            values[n] += unit * jet.value.reshape(-1, spots.size)
+            bend[n] += unit * x * x * jet.curvature[: spots.size]
+    return Samples(values, bend, tolerance)
+
+
+def across_the_grid(climb: Climb, share: float, scale: float | None) -> Samples:
+    """The runs' values at the nodes, each to that share of its own size or of the scale."""
+    nodes = climb.runs[0][-1].run.nodes
+    margin = nodes.size // 8  # the outermost nodes only carry the boundaries away
+    x = nodes[margin : nodes.size - margin]
+    values = np.sum([[history.today.at(x) for history in runs] for runs in climb.runs], axis=0)
+    sizes = abs(values[0])
+    scale = scale or float(np.quantile(sizes, 0.75)) or 1.0
+    return Samples(values[:, None], None, share * np.maximum(sizes, scale))

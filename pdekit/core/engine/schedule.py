@@ -1,0 +1,170 @@
+"""A PDE in time: its stops, and the stages of the stretches between them."""
+
+import bisect
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pdekit.core.domain import Domain
+from pdekit.core.engine.plan import Plan, Planner, plan_steps
+from pdekit.core.equation import Equation, Stepwise
+from pdekit.core.functions import arity
+from pdekit.core.jump import Action, Jump
+from pdekit.core.problem import PDE
+from pdekit.core.profile import Profile
+from pdekit.core.timeline import SAME_TIME, Counts, unit_levels
+from pdekit.kernels.jit import Array, Indices, Mask
+
+HAIR = 1e-14  # of the maturity: data that jump at a stop are read this far inside the stretch
+
+AnyJump = Callable[[Profile, Array], Profile]
+
+
+class Stop(NamedTuple):
+    """A value of τ, and the jumps that take the value after it to the value before, in turn."""
+
+    tau: float
+    jumps: list[AnyJump]
+
+    @property
+    def is_data(self) -> bool:
+        """Whether the compiled loop can cross it."""
+        return all(isinstance(jump, Action) for jump in self.jumps)
+
+    def before(self, after: Profile, nodes: Array) -> Profile:
+        """Cross it in Python."""
+        for jump in self.jumps:
+            found = jump(after, nodes)
+            if not callable(found):
+                raise TypeError(
+                    f"an event's jump returned {found!r:.80}; return a Profile or a function of S"
+                )
+            after = found if isinstance(found, Profile) else Profile(found)
+        return after
+
+
+def binds(pde: PDE, tau: float) -> bool:
+    """Whether the obstacle is in force at τ."""
+    if pde.obstacle is None:
+        return False
+    return pde.obstacle.start <= pde.maturity - tau + SAME_TIME * pde.maturity
+
+
+def stops_of(pde: PDE, pasting: bool) -> list[Stop]:
+    """The stops, from the maturity back to today.
+
+    With `pasting`, the obstacle is imposed only where the equation would take V below it. So V
+    must start above it, at the maturity and wherever it may have jumped.
+    """
+    margin = SAME_TIME * pde.maturity
+    times = [0.0, pde.obstacle.start if pde.obstacle else 0.0, *(e.time for e in pde.events)]
+    taus = [0.0]
+    for time in sorted(times, reverse=True):
+        if pde.maturity - time > taus[-1] + margin:
+            taus.append(pde.maturity - time)
+    taus[-1] = pde.maturity
+    stops = [Stop(tau, []) for tau in taus]
+    event_times: dict[int, float] = {}
+    # Times that differ by rounding are one, so only the listing orders their events.
+    for event in reversed(pde.events):
+        if event.jump and event.time <= pde.maturity + margin:
+            index = bisect.bisect_left(taus, pde.maturity - event.time - margin)
+            stops[index].jumps.append(event.jump)
+            event_times.setdefault(index, min(event.time, pde.maturity))
+    outside = _outside(pde.domain)
+    for index, time in event_times.items():
+        stops[index].jumps[:0] = outside
+        if pde.obstacle and binds(pde, taus[index]):
+            stops[index].jumps.append(Jump.at_least(pde.obstacle.at(time)))
+    if pasting and pde.obstacle:
+        for index in range(len(stops) - 1 if arity(pde.obstacle.payoff) > 1 else 1):
+            if binds(pde, taus[index + 1]):
+                time = pde.maturity - (taus[index] + HAIR * pde.maturity)
+                stops[index].jumps.append(Jump.at_least(pde.obstacle.at(time)))
+    return stops
+
+
+def _outside(domain: Domain) -> list[AnyJump]:
+    """An event may read beyond the domain. At a limit itself, it reads the value just inside."""
+    if domain == Domain():
+        return []
+    lower = domain.lower - 1e-13 * abs(domain.lower)
+    upper = domain.upper + 1e-13 * abs(domain.upper)
+    return [
+        Jump.replaced(
+            domain.outside, math.nextafter(lower, -math.inf), math.nextafter(upper, math.inf)
+        )
+    ]
+
+
+def is_steady_between(equation: Equation, stops: Sequence[Stop]) -> bool:
+    """Whether a, b and c change only at the stops."""
+    maturity, changes = stops[-1].tau, set[float]()
+    for term in (equation.diffusion, equation.convection, equation.reaction):
+        if isinstance(term, Stepwise):
+            changes.update(maturity - time for time in term.times if 0 < time < maturity)
+        elif arity(term) > 1:
+            return False
+    taus, margin = [stop.tau for stop in stops], SAME_TIME * maturity
+    return all(taus[bisect.bisect_left(taus, tau - margin)] <= tau + margin for tau in changes)
+
+
+class Timeline:
+    """The stages of every stretch, numbered on from the maturity.
+
+    Stretch j has the stages `first[j]` to `first[j + 1]`. Its plan's times are in units of
+    `lengths[j]`, and count from the stop `taus[j]`.
+    """
+
+    def __init__(
+        self, stops: Sequence[Stop], steps: Counts | list[Array], planner: Planner
+    ) -> None:
+        self.taus = np.array([stop.tau for stop in stops])
+        self.maturity = stops[-1].tau
+        self.lengths = self.taus[1:] - self.taus[:-1]
+        if isinstance(steps, Counts) and planner.scales:
+            self.plans = [planner.graded(count, steps.power) for count in steps.steps]
+        else:
+            if isinstance(steps, Counts):
+                spans = zip(self.lengths, steps.steps, strict=True)
+                steps = [length * unit_levels(count, steps.power) for length, count in spans]
+            self.plans = [plan_steps(planner.stepper, t - t[0], planner.restarts) for t in steps]
+            self.lengths = np.ones(len(self.plans))
+        self.counts = np.array([len(plan.stages) for plan in self.plans])
+        self.first = np.array([0, *itertools.accumulate(self.counts.tolist())])
+        self.stretch_of: Indices = np.arange(len(self.plans)).repeat(self.counts)
+        self.times = self.calendar(lambda plan: plan.stages["elapsed"])
+
+    @functools.cached_property
+    def ends_step(self) -> Mask:
+        """Which stages are the last of a step."""
+        return np.concatenate([plan.stages["ends_step"] for plan in self.plans])
+
+    def each_stage(self, column: Callable[[Plan], Array]) -> Array:
+        """A column of the plans, for all the stages."""
+        return np.concatenate([column(plan) for plan in self.plans])
+
+    def calendar(self, elapsed: Callable[[Plan], Array]) -> Array:
+        """A calendar time for each stage, from a time in its plan."""
+        return self.within(self.stretch_of, self.each_stage(elapsed))
+
+    def within(self, stretch: Indices, elapsed: Array | float) -> Array:
+        """Calendar times in some stretches, a hair inside them, from times in their plans."""
+        start, hair = self.taus[stretch], HAIR * self.maturity
+        tau = start + self.lengths[stretch] * elapsed
+        tau = np.minimum(np.maximum(tau, start + hair), self.taus[stretch + 1] - hair)
+        return np.asarray(self.maturity - tau)
+
+    @property
+    def levels(self) -> Array:
+        """τ at the maturity and after each step."""
+        spans = zip(self.taus, self.lengths, self.plans, strict=False)
+        levels = np.concatenate(
+            [[0], *(tau + length * plan.levels[1:] for tau, length, plan in spans)]
+        )
+        levels[-1] = self.maturity
+        return levels

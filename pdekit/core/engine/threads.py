@@ -1,0 +1,36 @@
+"""Share work among threads, and let Ctrl-C stop them."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+_worker = threading.local()  # its `give_up` is set once the thread that started it has
+
+
+def check_interrupt() -> None:
+    """Between calls of a kernel: stop a worker whose caller was interrupted, or has failed."""
+    give_up = getattr(_worker, "give_up", None)
+    if give_up is not None and give_up.is_set():
+        raise KeyboardInterrupt
+
+
+def in_threads(
+    work: Callable[[Piece], Result], pieces: Sequence[Piece], workers: int
+) -> list[Result]:
+    """`work` of each piece. The kernels release the GIL."""
+    if workers == 1 or len(pieces) < 2:
+        return [work(piece) for piece in pieces]
+    give_up = threading.Event()
+    with ThreadPoolExecutor(
+        workers, initializer=lambda: setattr(_worker, "give_up", give_up)
+    ) as pool:
+        try:
+            return list(pool.map(work, pieces))
+        except BaseException:
+            give_up.set()
+            pool.shutdown(cancel_futures=True)
+            raise

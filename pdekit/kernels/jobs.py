@@ -1,0 +1,140 @@
+"""What the time loop is given. A job is data: a run of stretches, each begun by a stop.
+
+An offset points into `Batch.numbers`, or where it says so into `Batch.exchange`. Stage s of a
+stretch reads at offset + s · stride, so a stride of 0 means that it does not vary.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdekit.kernels.jit import Array, Indices, Records, record
+from pdekit.kernels.tables import NOTHING, Tables
+
+# Stage s solves (M − w A) Y = M Σ αⱼ Yⱼ + Σ βⱼ Fⱼ + w g, where Yⱼ was found j stages ago and its
+# slope is Fⱼ = A Yⱼ + g. Its times, and w and β, are in units of the stretch's length.
+STAGE = record(
+    implicit_weight=np.float64,  # w
+    elapsed=np.float64,  # from the start of the stretch to Y
+    since=np.float64,  # from the last stage's Y to this one
+    keeps_slope=np.bool_,  # whether a later stage needs its F
+    ends_step=np.bool_,
+)
+
+STRETCH = record(
+    # The stop before it.
+    first_action=np.int64,
+    stop_action=np.int64,
+    # Its nodes: an offset, or with NOTHING, first_node · ratioⁱ.
+    size=np.int64,
+    nodes=np.int64,
+    first_node=np.float64,
+    ratio=np.float64,
+    # At time s into it, node x stands for x · exp(−dilation · s) and holds V · exp(growth · s).
+    dilation=np.float64,
+    growth=np.float64,
+    # Its stages are `first` to `stop` of the plan that begins at row `plan`.
+    length=np.float64,
+    plan=np.int64,
+    first=np.int64,
+    stop=np.int64,
+    # M and then A, each as 3 bands and 2 corners, for each of the options. If the interior rows
+    # are `alike`, a band has only three entries: the first row's, theirs, and the last row's.
+    rows=np.int64,
+    rows_stride=np.int64,
+    alike=np.bool_,
+    load=np.int64,  # g for each of the options, or NOTHING
+    load_stride=np.int64,
+    # A constrained end has its weights in M, none in A, and the equation M Y = its datum.
+    low_constrained=np.bool_,
+    high_constrained=np.bool_,
+    ends=np.int64,  # the two data
+    ends_stride=np.int64,
+    obstacle=np.int64,  # a table, which holds as the stretch ends, or NOTHING
+    obstacle_rows=np.int64,  # if it changes, its values at the nodes for each stage from first − 1
+    way=np.int64,  # of elimination: 1 if contact lies high or nowhere, and −1 if it lies low
+    # Offsets in `exchange`, or NOTHING.
+    source=np.int64,  # f, where g gains M f
+    resume=np.int64,  # a ring of past stages to go on from, in place of the stop
+    keep=np.int64,  # where to leave that ring
+    surface=np.int64,  # where to leave the values after each step
+)
+
+JOB = record(
+    terminal=np.int64,  # the table that the first stop acts on
+    first_stretch=np.int64,
+    stop_stretch=np.int64,
+    points=np.int64,  # where to read the result,
+    readings=np.int64,  # and the first of `Batch.readings` to fill
+)
+
+
+class Plans(NamedTuple):
+    """Stages, with α and β as stage × j − 1. Stage s leaves its Y in slot s + 1 of a ring."""
+
+    stages: Records
+    value_weights: Array
+    slope_weights: Array
+
+
+class Rules(NamedTuple):
+    """What all the jobs of a batch share."""
+
+    smoothing_order: int  # the order that the correction at a kink keeps, or 0 for none
+    corner_width: int
+    points: int  # to read for each job
+    # With several options, each row of A and g is the one that makes sense · F greatest.
+    options: int = 1
+    sense: float = 1.0
+    typical: float = 1.0  # the size that small values are judged against
+    # Above an obstacle, a stage is swept. Unless that `pastes`, the solver at address `solver`
+    # takes over where the sweep leaves a residual, or always, if `sweeps` are not to be trusted.
+    sweeps: bool = True
+    pastes: bool = True
+    solver: int = 0
+
+
+class Batch(NamedTuple):
+    """Jobs in the order to take them. Neighbours that share a plan can share the lanes."""
+
+    jobs: Records
+    stretches: Records
+    actions: Records
+    tables: Tables  # its last samples, and its pieces from `spare_pieces` on, are the loop's own
+    spare_pieces: int
+    plans: Plans
+    numbers: Array
+    rules: Rules
+    solver_settings: Array
+    exchange: Array
+    readings: Records
+
+
+class Lanes(NamedTuple):
+    """What each lane is doing, and its nodes and values between two stretches."""
+
+    job: Indices
+    stretch: Indices  # the job's next
+    running: Indices  # that stretch, if it is being run now, or else NOTHING
+    nodes: Array
+    values: Array
+
+
+def _blank_stretch() -> Records:
+    stretch = np.zeros(1, STRETCH)
+    for name in [
+        "nodes",
+        "load",
+        "obstacle",
+        "obstacle_rows",
+        "source",
+        "resume",
+        "keep",
+        "surface",
+    ]:
+        stretch[name] = NOTHING
+    stretch["way"] = 1
+    return stretch
+
+
+BLANK_STRETCH = _blank_stretch()  # repeat it, and fill in what is needed

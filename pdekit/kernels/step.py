@@ -1,0 +1,156 @@
+"""The arithmetic of one stage, for one lane or many. `kernels.jobs` gives its equation."""
+
+from pdekit.kernels.complementarity import EXACT
+from pdekit.kernels.jit import FLOOR, Array, leaf
+from pdekit.kernels.lanes import Lanes, anywhere, smaller, where
+from pdekit.kernels.tridiagonal import Matrix, end_product, interior_product
+from pdekit.kernels.work import (
+    BEND,
+    EARLIER_OBSTACLE,
+    HEIGHTS,
+    LAST,
+    LENGTH,
+    LOAD,
+    MASS,
+    OBSTACLE,
+    OPTION_LOAD,
+    OPTION_ROWS,
+    RHS,
+    SPARE,
+    STIFFNESS,
+    SYSTEM,
+    Shape,
+    first_option,
+    matrix_at,
+    value_row,
+)
+
+ROUNDING = 1e-15  # of a row's largest term
+FAR = 1e300  # stands for infinity, and keeps differences finite
+# A bend this many times its neighbour's comes from a kink of the obstacle, not from its slope.
+SPIKE = 4.0
+
+
+@leaf
+def multiply(matrix: Matrix, x: Array, out: Array) -> None:
+    """out = matrix · x, and a trace that keeps it from decaying into subnormal numbers."""
+    for i in range(1, matrix.last):
+        out[i] = interior_product(matrix, x, i) + FLOOR
+    for end in range(2):
+        out[end * matrix.last] = end_product(matrix, x, end) + FLOOR
+
+
+@leaf
+def mix(a: Lanes, x: Array, b: Lanes, y: Array, out: Array, last: int) -> None:
+    """out = a · x + b · y."""
+    for i in range(last + 1):
+        out[i] = a * x[i] + b * y[i]
+
+
+@leaf
+def known_side(
+    work: Array, shape: Shape, s: int, alphas: Array, betas: Array, load_weight: float
+) -> None:
+    """rhs = M Σ αⱼ Yⱼ + Σ βⱼ Fⱼ + w g, for stage s."""
+    known, rhs, length, last = work[SPARE], work[RHS], work[LENGTH, 0], shape.last
+    # The first two terms at once, which is all that most steppers have.
+    second = alphas[1] if len(alphas) > 1 else 0.0
+    earlier = work[value_row(s - 2 if second else s - 1, shape)]
+    mix(alphas[0], work[value_row(s - 1, shape)], second, earlier, known, last)
+    for j in range(2, len(alphas)):
+        if alphas[j]:
+            mix(1.0, known, alphas[j], work[value_row(s - 1 - j, shape)], known, last)
+    multiply(matrix_at(work, MASS, shape), known, rhs)
+    for j in range(len(betas)):
+        if betas[j]:
+            slope = work[value_row(s - 1 - j, shape) + shape.depth]
+            mix(1.0, rhs, betas[j] * length, slope, rhs, last)
+    if load_weight:
+        mix(1.0, rhs, load_weight * length, work[LOAD], rhs, last)
+
+
+@leaf
+def add_source(work: Array, shape: Shape) -> None:
+    """g += M f, with f in the spare row."""
+    multiply(matrix_at(work, MASS, shape), work[SPARE], work[RHS])
+    for i in range(shape.last + 1):
+        work[LOAD, i] = work[LOAD, i] + work[RHS, i]
+
+
+@leaf
+def keep_slope(work: Array, shape: Shape, s: int, has_load: bool) -> None:
+    """F = A Y + g, for stage s."""
+    slope = work[value_row(s, shape) + shape.depth]
+    multiply(matrix_at(work, STIFFNESS, shape), work[value_row(s, shape)], slope)
+    for i in range(shape.last + 1 if has_load else 0):
+        slope[i] = slope[i] + work[LOAD, i]
+
+
+@leaf
+def form_system(work: Array, shape: Shape, weight: Lanes) -> None:
+    """M − w A."""
+    for band in range(5):
+        m, a, out = work[MASS + band], work[STIFFNESS + band], work[SYSTEM + band]
+        is_corner = band > 2
+        out[0] = m[0] - weight * a[0]
+        for i in range(
+            1 if is_corner else shape.alike, shape.width if is_corner else shape.last + 1
+        ):
+            out[i] = m[i] - weight * a[i]
+
+
+@leaf
+def prepare_pasting(work: Array, shape: Shape, since: float, has_load: bool) -> None:
+    """Fill in the floor's heights and bends. If the obstacle φ moves, it did so `since` ago.
+
+    On the obstacle, holding on forgoes M φ_τ − A φ − g. Beside contact, V − φ is a parabola whose
+    diffusion makes that up. Where nothing is forgone there can be no contact, and the obstacle
+    could only clip a kink's correction, so it is left out.
+    """
+    obstacle, heights, bend, last = work[OBSTACLE], work[HEIGHTS], work[BEND], shape.last
+    stiffness, rise, unlimited = matrix_at(work, STIFFNESS, shape), work[RHS], work[SPARE]
+    if since:
+        per_time = 1.0 / (since * work[LENGTH, 0])
+        for i in range(last + 1):
+            unlimited[i] = (obstacle[i] - work[EARLIER_OBSTACLE, i]) * per_time
+        multiply(matrix_at(work, MASS, shape), unlimited, rise)
+    for i in range(1, last):
+        row = max(i, shape.alike)
+        lower, upper = stiffness.bands[0, row], stiffness.bands[2, row]
+        forgone = -interior_product(stiffness, obstacle, i)
+        if since:
+            forgone = forgone + rise[i]
+        if has_load:
+            forgone = forgone - work[LOAD, i]
+        can_bind = forgone > ROUNDING * abs(stiffness.bands[1, row] * obstacle[i]) + 10 * FLOOR
+        is_diffusive = smaller(lower, upper) > 0.0  # or the layer is thinner than a cell
+        inside = work[LAST, 0] > i
+        heights[i] = where(can_bind | ~inside, obstacle[i], -FAR)
+        unlimited[i] = where(
+            inside, where(can_bind & is_diffusive, forgone / (lower + upper), 0.0), FAR
+        )
+    for end in range(2):
+        unlimited[end * last] = FAR
+        heights[end * last] = obstacle[end * last]
+        bend[end * last] = 0.0
+    for i in range(1, last):
+        limit = SPIKE * smaller(unlimited[i - 1], unlimited[i + 1])
+        bend[i] = where(work[LAST, 0] > i, smaller(unlimited[i], limit), 0.0)
+
+
+@leaf
+def choose(work: Array, shape: Shape, sense: float, typical: float, x: Array) -> bool:
+    """Give each interior row of A and g the option that is best for x. Returns if any changed."""
+    improved = False
+    for option in range(first_option(shape), len(work), OPTION_ROWS):
+        for i in range(1, shape.last):
+            gain = work[option + OPTION_LOAD, i] - work[LOAD, i]
+            for band in range(3):
+                gain = gain + (work[option + band, i] - work[STIFFNESS + band, i]) * x[i - 1 + band]
+            better = sense * gain > EXACT * abs(work[STIFFNESS + 1, i]) * (abs(x[i]) + typical)
+            if anywhere(better):
+                improved = True
+                for part in range(OPTION_ROWS):
+                    row = LOAD if part == OPTION_LOAD else STIFFNESS + part
+                    work[row, i] = where(better, work[option + part, i], work[row, i])
+    return improved

@@ -1,0 +1,129 @@
+"""Piecewise polynomials, and the one reader of values between nodes.
+
+A table is a function of x: a payoff, a map of positions, an obstacle or a solution. It is a run
+of pieces, known by the index of the first. Within a piece it is the polynomial through the
+nearest few samples, so no stencil reaches across a kink.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdekit.kernels.jit import Array, Record, Records, compiled, hot, leaf, record
+
+PIECE = record(
+    first=np.int64,  # its samples are first, first + 1, …, stop − 1
+    stop=np.int64,
+    until=np.float64,  # it holds for x < until, which is infinite in a table's last piece
+    low=np.float64,  # beyond these two it goes on in a straight line
+    high=np.float64,
+    kinked=np.bool_,  # whether the value or the slope jumps at `until`
+    held=np.bool_,  # whether it is a solution resting on its obstacle
+)
+NOTHING = -1  # in place of any index
+
+
+class Tables(NamedTuple):
+    """Any number of tables. `differences[n, i]` is Newton's f[xᵢ, …, xᵢ₊ₙ], so row 0 is f."""
+
+    x: Array
+    differences: Array
+    pieces: Records
+
+
+@leaf
+def divide_differences(tables: Tables, first: int, stop: int) -> None:
+    """Fill in the higher differences of some consecutive samples."""
+    x = tables.x[first:stop]
+    for n in range(1, min(len(tables.differences), len(x))):
+        lower = tables.differences[n - 1][first:stop]
+        higher = tables.differences[n][first:stop]
+        ahead = x[n:]
+        for i in range(len(ahead)):
+            higher[i] = (lower[i + 1] - lower[i]) / (ahead[i] - x[i])
+
+
+@compiled
+def fit_pieces(tables: Tables, count: int) -> None:
+    """Make the first `count` pieces ready to read, from their samples."""
+    for piece in tables.pieces[:count]:
+        divide_differences(tables, piece.first, piece.stop)
+
+
+@hot
+def _polynomial(tables: Tables, piece: Record, cell: int, x: float) -> tuple[float, float, float]:
+    """Value, slope and curvature at x, from the piece's samples around that cell."""
+    count = min(len(tables.differences), piece.stop - piece.first)
+    first = np.uint64(min(max(cell + 1 - count // 2, piece.first), piece.stop - count))
+    inside = min(max(x, piece.low), piece.high)
+    value = slope = curvature = 0.0
+    for n in range(count - 1, -1, -1):
+        distance = inside - tables.x[first + np.uint64(n)]
+        curvature = curvature * distance + 2.0 * slope
+        slope = slope * distance + value
+        value = value * distance + tables.differences[np.uint64(n), first]
+    if inside == x:
+        return value, slope, curvature
+    return value + slope * (x - inside), slope, 0.0
+
+
+@hot
+def piece_at(tables: Tables, table: int, x: float) -> int:
+    """The index of the piece that holds at x."""
+    while tables.pieces[table].until <= x and tables.pieces[table].until < math.inf:
+        table += 1
+    return table
+
+
+@hot
+def _cell_at(tables: Tables, piece: Record, x: float) -> int:
+    """The piece's last sample at or below x, or else its first."""
+    low: int = piece.first
+    high: int = piece.stop
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if tables.x[middle] <= x:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@leaf
+def jet(tables: Tables, table: int, x: float) -> tuple[float, float, float]:
+    """A table's value, slope and curvature at x."""
+    piece = tables.pieces[piece_at(tables, table, x)]
+    return _polynomial(tables, piece, _cell_at(tables, piece, x), x)
+
+
+@leaf
+def read_values(tables: Tables, table: int, x: Array, out: Array) -> None:
+    """A table's values at many points. It is quickest if they increase."""
+    i = 0
+    while i < len(x):
+        piece = tables.pieces[piece_at(tables, table, x[i])]
+        stop = i + 1
+        while stop < len(x) and x[stop - 1] <= x[stop] < piece.until:
+            stop += 1
+        _read_piece(tables, piece, x[i:stop], out[i:stop])
+        i = stop
+
+
+@hot
+def _read_piece(tables: Tables, piece: Record, x: Array, out: Array) -> None:
+    if piece.stop - piece.first == 2:  # a straight line needs no search
+        origin = tables.x[piece.first]
+        height = tables.differences[0, piece.first]
+        slope = tables.differences[1, piece.first]
+        for i in range(len(x)):
+            out[i] = height + slope * (x[i] - origin)
+        return
+    cell = _cell_at(tables, piece, x[0])
+    for i in range(len(x)):
+        while cell + 1 < piece.stop and tables.x[cell + 1] <= x[i]:
+            cell += 1
+        if x[i] == tables.x[cell]:
+            out[i] = tables.differences[0, cell]
+        else:
+            out[i] = _polynomial(tables, piece, cell, x[i])[0]

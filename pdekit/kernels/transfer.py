@@ -1,0 +1,252 @@
+"""Move one lane's data between a batch and the loop's arrays.
+
+`lane` is that lane of the loop's memory, as plain floats, so this is compiled once for all widths.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdekit.kernels.contact import fit_solution, read_solution
+from pdekit.kernels.jit import Array, Record, leaf
+from pdekit.kernels.jobs import Batch, Lanes
+from pdekit.kernels.stops import Scratch, Stop, cross
+from pdekit.kernels.tables import NOTHING, Tables, read_values
+from pdekit.kernels.work import (
+    EARLIER_OBSTACLE,
+    HEIGHTS,
+    LAST,
+    LENGTH,
+    LOAD,
+    MASS,
+    OBSTACLE,
+    OPTION_LOAD,
+    OPTION_ROWS,
+    RING,
+    SPARE,
+    STIFFNESS,
+    Shape,
+    first_option,
+    value_row,
+)
+
+
+class Needs(NamedTuple):
+    """What any of the stretches that run together needs."""
+
+    load: bool
+    new_tables: bool  # at every stage
+    moving_obstacle: bool
+    constraints: bool
+
+
+@leaf
+def _put(numbers: Array, at: int, size: int, row: Array, last: int) -> None:
+    """Copy `size` numbers into a row, and pad it with zeros up to node `last`."""
+    given = numbers[at : at + size]
+    for i in range(size):
+        row[i] = given[i]
+    for i in range(size, last + 1):
+        row[i] = 0.0
+
+
+@leaf
+def _take(row: Array, size: int, numbers: Array, at: int) -> None:
+    wanted = numbers[at : at + size]
+    for i in range(size):
+        wanted[i] = row[i]
+
+
+@leaf
+def _put_bands(numbers: Array, at: int, stretch: Record, shape: Shape, bands: Array) -> int:
+    """Returns the offset after them."""
+    last = stretch.size - 1
+    for band in range(3):
+        row = bands[band]
+        if stretch.alike:
+            row[0] = numbers[at]
+            for i in range(shape.alike, last):
+                row[i] = numbers[at + 1]
+            _put(numbers, at + 2, min(last, 1), row[last:], shape.last - last)
+            at += 3
+        else:
+            _put(numbers, at, stretch.size, row, shape.last)
+            at += stretch.size
+    return at
+
+
+@leaf
+def _put_rows(numbers: Array, stretch: Record, s: int, shape: Shape, lane: Array) -> None:
+    """M and A for stage s, and the options for A if there are several."""
+    at = start = stretch.rows + s * stretch.rows_stride
+    for first in (MASS, STIFFNESS):
+        matrix = lane[first:]
+        at = _put_bands(numbers, at, stretch, shape, matrix)
+        for end in range(2):
+            _put(numbers, at, shape.width, matrix[3 + end], shape.width - 1)
+            at += shape.width
+    for i in range(stretch.size, shape.last + 1):
+        lane[MASS + 1, i] = 1.0
+    matrix_size = (at - start) // 2
+    at = start + matrix_size
+    for option in range(first_option(shape), len(lane), OPTION_ROWS):
+        _put_bands(numbers, at, stretch, shape, lane[option:])
+        at += 2 * matrix_size
+
+
+@leaf
+def _put_load(
+    numbers: Array, exchange: Array, stretch: Record, s: int, shape: Shape, lane: Array
+) -> None:
+    """g for stage s, the options for it, and in the spare row any source."""
+    size = 0 if stretch.load == NOTHING else stretch.size
+    at = stretch.load + s * stretch.load_stride
+    _put(numbers, at, size, lane[LOAD], shape.last)
+    for option in range(first_option(shape), len(lane), OPTION_ROWS):
+        _put(numbers, at, size, lane[option + OPTION_LOAD], shape.last)
+        at += size
+    size = 0 if stretch.source == NOTHING else stretch.size
+    _put(exchange, stretch.source, size, lane[SPARE], shape.last)
+
+
+@leaf
+def _put_obstacle(
+    tables: Tables,
+    numbers: Array,
+    stretch: Record,
+    s: int,
+    elapsed: float,
+    nodes: Array,
+    room: Array,
+    row: Array,
+) -> None:
+    """The obstacle for stage s, which lies `elapsed` of the way through the stretch."""
+    size = stretch.size
+    if stretch.obstacle_rows != NOTHING:
+        _put(numbers, stretch.obstacle_rows + s * size, size, row, len(row) - 1)
+        return
+    moved, heights = room[0][:size], room[1]
+    shrink = math.exp(-stretch.dilation * elapsed * stretch.length)
+    grow = math.exp(stretch.growth * elapsed * stretch.length)
+    for i in range(size):
+        moved[i] = shrink * nodes[i]
+    read_values(tables, stretch.obstacle, moved, heights)
+    for i in range(len(row)):
+        row[i] = grow * heights[i] if i < size else 0.0
+
+
+@leaf
+def put_stage(
+    batch: Batch,
+    stretch: Record,
+    s: int,
+    needs: Needs,
+    nodes: Array,
+    room: Array,
+    shape: Shape,
+    lane: Array,
+) -> None:
+    """Whatever is new at stage s: rows, load and obstacle."""
+    is_first, stage = s == stretch.first, batch.plans.stages[stretch.plan + s]
+    if is_first or stretch.rows_stride or batch.rules.options > 1:
+        _put_rows(batch.numbers, stretch, s, shape, lane)
+    if needs.load:
+        _put_load(batch.numbers, batch.exchange, stretch, s, shape, lane)
+    if stretch.obstacle == NOTHING or not (is_first or needs.moving_obstacle):
+        return
+    # Pasting needs the rate at which it moves, and so where it was a stage ago.
+    for back in range(1 + (needs.moving_obstacle and batch.rules.pastes)):
+        row = OBSTACLE if batch.rules.pastes else HEIGHTS
+        heights = lane[EARLIER_OBSTACLE if back else row][: shape.last + 1]
+        elapsed = stage.elapsed - back * stage.since
+        _put_obstacle(batch.tables, batch.numbers, stretch, s - back, elapsed, nodes, room, heights)
+
+
+@leaf
+def put_end_data(numbers: Array, stretch: Record, s: int, rhs: Array) -> None:
+    """A constrained end's side of its equation."""
+    at = stretch.ends + s * stretch.ends_stride
+    if stretch.low_constrained:
+        rhs[0] = numbers[at]
+    if stretch.high_constrained:
+        rhs[stretch.size - 1] = numbers[at + 1]
+
+
+@leaf
+def begin_stretch(
+    batch: Batch, lanes: Lanes, index: int, scratch: Scratch, shape: Shape, lane: Array
+) -> None:
+    """Cross the stop before lane `index`'s stretch, or take up a ring that was kept."""
+    job, stretch = batch.jobs[lanes.job[index]], batch.stretches[lanes.stretch[index]]
+    nodes, values, size = lanes.nodes[index], lanes.values[index], stretch.size
+    after = job.terminal
+    if lanes.stretch[index] > job.first_stretch:
+        after, earlier = batch.spare_pieces, batch.stretches[lanes.stretch[index] - 1]
+        fit_solution(
+            batch.tables,
+            after,
+            nodes[: earlier.size],
+            values,
+            earlier.obstacle,
+            scratch.nodes.operand,
+        )
+    node = stretch.first_node
+    for i in range(size):
+        nodes[i] = node if stretch.nodes == NOTHING else batch.numbers[stretch.nodes + i]
+        node *= stretch.ratio
+    lane[LENGTH, 0] = stretch.length
+    lane[LAST, 0] = size - 1
+    if stretch.resume == NOTHING:
+        stop = Stop(batch.tables, after, batch.actions[stretch.first_action : stretch.stop_action])
+        cross(stop, nodes[:size], batch.rules.smoothing_order, scratch, values)
+        _put(values, np.int64(0), size, lane[RING], shape.last)
+        return
+    for slot in range(2 * shape.depth):
+        _put(batch.exchange, stretch.resume + slot * size, size, lane[RING + slot], shape.last)
+
+
+@leaf
+def end_stretch(
+    batch: Batch, lanes: Lanes, index: int, room: Array, shape: Shape, lane: Array
+) -> None:
+    """Take lane `index`'s values out, and after a job's last stretch, read them."""
+    job, stretch = batch.jobs[lanes.job[index]], batch.stretches[lanes.stretch[index]]
+    nodes, values, size = lanes.nodes[index], lanes.values[index], stretch.size
+    for slot in range(0 if stretch.keep == NOTHING else 2 * shape.depth):
+        _take(lane[RING + slot], size, batch.exchange, stretch.keep + slot * size)
+    latest = lane[value_row(stretch.stop - 1, shape)]
+    shrink = math.exp(-stretch.dilation * stretch.length)
+    deflate = math.exp(-stretch.growth * stretch.length)
+    for i in range(size):
+        nodes[i] *= shrink
+        values[i] = latest[i] * deflate
+    lanes.stretch[index] += 1
+    if lanes.stretch[index] < job.stop_stretch:
+        return
+    lanes.job[index] = NOTHING
+    if batch.rules.points:
+        table = batch.spare_pieces
+        fit_solution(batch.tables, table, nodes[:size], values, stretch.obstacle, room)
+        points = batch.numbers[job.points : job.points + batch.rules.points]
+        read_solution(batch.tables, table, stretch.obstacle, points, batch.readings[job.readings :])
+
+
+@leaf
+def record_step(stretch: Record, step: int, values: Array, exchange: Array) -> None:
+    """Keep the values after that many earlier steps."""
+    _take(values, stretch.size, exchange, stretch.surface + step * stretch.size)
+
+
+@leaf
+def clear(shape: Shape, lane: Array) -> None:
+    """Make an idle lane all padding, so that what it computes is harmless."""
+    lane[LENGTH, 0] = 1.0
+    lane[LAST, 0] = 0.0
+    for i in range(shape.last + 1):
+        lane[RING, i] = lane[OBSTACLE, i] = lane[LOAD, i] = lane[SPARE, i] = 0.0
+    for i in range(shape.alike - 1, shape.last + 1):
+        row = i if i >= shape.alike else 0
+        for band in range(3):
+            lane[MASS + band, row] = band == 1
+            lane[STIFFNESS + band, row] = 0.0

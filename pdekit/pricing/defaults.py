@@ -1,0 +1,52 @@
+"""The parts that `solve` and `price` use when they are given none."""
+
+from typing import NamedTuple
+
+from pdekit.core import Controlled, SpatialOperator, TimeStepper, equations_of
+from pdekit.core.engine.assembly import Assembly
+from pdekit.core.engine.ladder import Posed, every_other
+from pdekit.core.engine.monotone import is_monotone
+from pdekit.core.engine.run import Scheme
+from pdekit.core.setup import check_pair
+from pdekit.schemes import (
+    BDF2,
+    CentralDifference,
+    CompactDifference,
+    FittedFiniteVolume,
+    ImplicitEuler,
+)
+
+OPERATOR, STEPPER = CompactDifference(), BDF2()
+DEFAULT_TOLERANCE = 1e-6  # of a problem's scale: the strike, or a digital's payout
+WORK_LIMIT = 1e8  # intervals × steps of the finest run behind a price: a second or two
+
+
+class Choice(NamedTuple):
+    """The operator and the stepper that were asked for, with None for the usual one."""
+
+    operator: SpatialOperator | None = None
+    stepper: TimeStepper | None = None
+
+    def scheme(self, posed: Posed | None = None) -> Scheme:
+        """For a posed problem, or else for plain options. A control needs a monotone pair."""
+        usual_operator: SpatialOperator = OPERATOR
+        usual_stepper: TimeStepper = STEPPER
+        if posed is not None and isinstance(posed.parts[0].equation, Controlled):
+            usual_operator, usual_stepper = _monotone_operator(posed), ImplicitEuler()
+        operator = usual_operator if self.operator is None else self.operator
+        stepper = self.stepper
+        if stepper is None:
+            stepper = getattr(operator, "stepper", None) or usual_stepper
+        check_pair(operator, stepper)
+        return Scheme(operator, stepper)
+
+
+def _monotone_operator(posed: Posed) -> SpatialOperator:
+    """Central differences if they will do, even on every other node as the error control runs."""
+    pde, central = posed.parts[0], CentralDifference()
+    nodes = every_other(posed.nodes) if posed.nodes.size > 4 else posed.nodes
+    assemblies = (
+        Assembly(each, (pde.lower, pde.upper), nodes, central)
+        for each in equations_of(pde.equation)
+    )
+    return central if all(map(is_monotone, assemblies)) else FittedFiniteVolume()

@@ -1,0 +1,288 @@
+"""Write legs as jobs for the time loop, and run them.
+
+In x = S / spot, everything in a plain contract is made of straight lines. On nodes in geometric
+progression the Black–Scholes equation looks the same at each, so one row serves them all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdekit.core import Array, Coefficients, SpatialOperator
+from pdekit.core.engine.control import SPACE_DIVISORS, TIME_DIVISORS, Resolution
+from pdekit.core.engine.plan import Planner, stacked
+from pdekit.core.engine.threads import check_interrupt
+from pdekit.core.operator import checked_row
+from pdekit.core.tabulation import STENCIL
+from pdekit.kernels.contact import READING
+from pdekit.kernels.jit import Indices, Records
+from pdekit.kernels.jobs import BLANK_STRETCH, JOB, Batch, Plans, Rules
+from pdekit.kernels.march import march, room_for
+from pdekit.kernels.stops import ACTION, AT_LEAST, MOVE, REPLACE
+from pdekit.kernels.tables import NOTHING, PIECE, Tables
+from pdekit.pricing.plain.layout import place_grids
+from pdekit.problems import ZeroGamma
+
+PROBES = np.array([0.0, -2.0, -1.0, 1.0, 2.0])  # where to read, in `probe`s from the spot
+WORK_PER_CALL = 3e8  # intervals × steps: Python sees Ctrl-C between calls of the kernel
+NUDGE = 1e-10  # of a spot: more than the nodes' rounding, so a node on a level is on its side
+
+
+class Stretches(NamedTuple):
+    """All the legs' spans in one list: each one's leg, and each leg's first."""
+
+    spans: Records
+    legs: Records
+    owner: Indices
+    first: Indices
+
+
+def flattened(legs: Records, spans: Records) -> Stretches:
+    """From a row of spans for each leg."""
+    counts = legs["stretches"]
+    owner = np.arange(len(legs)).repeat(counts)
+    if spans.shape[1] == 1:
+        return Stretches(spans[:, 0], legs, owner, owner)
+    first = np.cumsum(counts) - counts
+    return Stretches(spans[owner, np.arange(owner.size) - first[owner]], legs[owner], owner, first)
+
+
+def _x(legs: Records, y: Array | float) -> Array:
+    return np.asarray(np.exp(legs["sign"] * (y - legs["spot"])))
+
+
+class Grids(NamedTuple):
+    """Each stretch's lowest node, and the ratio between its nodes when the intervals are halved."""
+
+    lowest: Array
+    coarse_ratio: Array
+
+
+def grids_of(stretches: Stretches, intervals: Indices) -> Grids:
+    """For each leg's number of intervals."""
+    legs, cells = stretches.legs, intervals[stretches.owner] / 2
+    is_last = np.zeros(len(legs), bool)
+    is_last[stretches.first] = True
+    low, spacing = place_grids(legs, stretches.spans, is_last, cells)
+    return Grids(_x(legs, np.where(legs["sign"] > 0, low, low + cells * spacing)), np.exp(spacing))
+
+
+class _Lines:
+    """Collects tables whose pieces are straight lines, an array of them at a time."""
+
+    def __init__(self) -> None:
+        self._lines: list[Array] = []
+        self.count = 0
+
+    def add(self, *pieces: tuple[Array | float, Array | float, Array | float]) -> Indices:
+        """Tables from the height at x = 0, the slope and the end of each piece in turn."""
+        size = np.broadcast(*(part for piece in pieces for part in piece)).size
+        lines = np.empty((3, size, len(pieces)))
+        for n, (height, slope, until) in enumerate(pieces):
+            lines[0, :, n], lines[1, :, n], lines[2, :, n] = height, slope, until
+        self._lines.append(lines.reshape(3, -1))
+        self.count += size * len(pieces)
+        return np.arange(self.count - size * len(pieces), self.count, len(pieces))
+
+    def tables(self, spare_nodes: int) -> Tables:
+        """Each line is Newton's form through x = 0 and x = 1."""
+        heights, slopes, untils = np.concatenate(self._lines, axis=1)
+        samples = 2 * self.count
+        x = np.zeros(samples + spare_nodes)
+        x[1:samples:2] = 1.0
+        differences = np.empty((STENCIL, x.size))
+        differences[0, :samples:2] = heights
+        differences[0, 1:samples:2] = heights + slopes
+        differences[1, :samples:2] = slopes
+        pieces = np.zeros(self.count + 2 * spare_nodes, PIECE)
+        own = pieces[: self.count]
+        own["first"] = np.arange(0, samples, 2)
+        own["stop"] = own["first"] + 2
+        own["until"] = untils
+        own["low"], own["high"] = -np.inf, np.inf
+        own["kinked"] = True
+        return Tables(x, differences, pieces)
+
+
+def _payoffs(legs: Records, lines: _Lines) -> Indices:
+    """A put's line comes first, and a call's after the kink."""
+    is_put, strike = legs["sign"] > 0, _x(legs, 0.0)
+    height = np.where(legs["per_share"], -strike, legs["cash"])
+    slope = np.where(legs["per_share"], 1.0, -legs["shares"] / strike)
+    kink = _x(legs, legs["kink"]) * (1 + NUDGE * legs["sign"] * (legs["shares"] == 0))
+    return lines.add(
+        (height * is_put, slope * is_put, kink), (height * ~is_put, slope * ~is_put, np.inf)
+    )
+
+
+class _Ends(NamedTuple):
+    """What is known of the lowest and the highest x: for a call, y runs the other way."""
+
+    lower: Array
+    upper: Array
+
+
+def _in_x(legs: Records, low: Array, high: Array) -> _Ends:
+    is_put = legs["sign"] > 0
+    return _Ends(np.where(is_put, low, high), np.where(is_put, high, low))
+
+
+def _dividend_stops(
+    stretches: Stretches, payoffs: Indices, lines: _Lines, records: Records
+) -> Records:
+    """Four actions for each stretch, of which it takes those that it needs.
+
+    Going back in time: beyond each barrier the value is its rebate, the stock drops, and the
+    holder may exercise.
+    """
+    legs, dividend = stretches.legs, stretches.spans["dividend"]
+    if not dividend.any():
+        return np.empty(0, ACTION)
+    actions = np.zeros((len(legs), 4), ACTION)
+    actions["kind"] = REPLACE, REPLACE, MOVE, AT_LEAST
+    below, above, drop, exercise = actions.T
+    has_barrier = np.isfinite(legs["low_barrier"]) | np.isfinite(legs["high_barrier"])
+    if has_barrier.any():
+        levels = _in_x(legs, _x(legs, legs["low_barrier"]), _x(legs, legs["high_barrier"]))
+        rebates = _in_x(legs, legs["low_rebate"], legs["high_rebate"])
+        below["table"] = lines.add((rebates.lower, 0.0, np.inf))
+        below["lower"] = np.where(levels.lower > 0, levels.lower * (1 - NUDGE), -np.inf)
+        below["upper"] = np.inf
+        above["table"] = lines.add((rebates.upper, 0.0, np.inf))
+        above["lower"], above["upper"] = -np.inf, levels.upper * (1 + NUDGE)
+    amount = dividend * _x(legs, 0.0)
+    drop["table"] = lines.add((0.0, 0.0, amount), (-amount, 1.0, np.inf))
+    drop["inverse"] = lines.add((amount, 1.0, np.inf))
+    exercise["table"] = payoffs[stretches.owner]
+    start = 4 * np.arange(len(legs))
+    records["first_action"] = start + 2 * ~has_barrier
+    records["stop_action"] = np.where(
+        dividend > 0, start + 3 + legs["american"], records["first_action"]
+    )
+    return actions.ravel()
+
+
+def _rows(operator: SpatialOperator, stretches: Stretches, ratio: Array) -> Array:
+    """M and A, as grid × stretch × matrix × band × (first row, the others, last row).
+
+    Unless it is a barrier, the end in the money takes the solution as straight. The other keeps
+    its value: there, a straight line under a strong drift would magnify any error.
+    """
+    legs = stretches.legs
+    a, is_still = legs["diffusion"].copy(), ~legs["moves"]
+    b, c = legs["carry"] * is_still, -legs["rate"] * is_still
+    equation = Coefficients(
+        lambda x: a * x * x, lambda x: b * x, lambda x: c + 0 * x, lambda x: 0 * x, True
+    )
+    one = np.ones_like(ratio)
+    row = checked_row(operator, (1 / ratio, one.copy(), ratio.copy()), equation)
+    rows = np.zeros((2, 3, 3, *ratio.shape))
+    mass, stiffness = rows
+    for band in range(3):
+        mass[band, 1], stiffness[band, 1] = row.mass_weights[band], row.stiffness[band]
+    if not np.isfinite(rows).all():
+        raise ValueError(
+            f"{operator!r} has a weight that is not finite for one of these options; check its "
+            "formula where the drift or the rate is zero, or choose another operator"
+        )
+    mass[1, 0] = mass[1, 2] = 1.0
+    is_straight = _in_x(legs, ~stretches.spans["low_is_barrier"], np.zeros(len(legs), bool))
+    if is_still.any():
+        first = ZeroGamma().edge([one, ratio], equation, 0.0).weights  # type: ignore[list-item]
+        last = ZeroGamma().edge([one, 1 / ratio], equation, 0.0).weights  # type: ignore[list-item]
+        stiffness[1, 0], stiffness[2, 0] = (weight * is_straight.lower for weight in first)
+        stiffness[1, 2], stiffness[0, 2] = (weight * is_straight.upper for weight in last)
+    return rows.transpose(3, 4, 0, 1, 2)
+
+
+def _plans(planner: Planner, steps: Indices, graded: Array) -> tuple[Plans, Indices, Indices]:
+    """The plans that some jobs need, and each job's first row and number of stages in them."""
+    keys = 2 * steps + graded
+    kinds = np.flatnonzero(np.bincount(keys.ravel()))
+    plans = [planner.graded(kind // 2, 1.0 + kind % 2) for kind in kinds.tolist()]
+    counts = np.array([len(plan.stages) for plan in plans])
+    which = kinds.searchsorted(keys)
+    return stacked(plans), (np.cumsum(counts) - counts)[which], counts[which]
+
+
+def _points(legs: Records, today: Records) -> Array:
+    """The spot and the probes beside it, as leg × point, within today's grid."""
+    moved = legs["sign"] * legs["carry"] * legs["moves"] * today["length"]
+    y = legs["spot"] + PROBES[:, None] * legs["probe"]
+    y[1:] = np.minimum(np.maximum(y[1:], today["low"] - moved), today["high"] - moved)
+    return _x(legs, y).T
+
+
+def batch_of(
+    legs: Records,
+    spans: Records,
+    resolution: Resolution,
+    operator: SpatialOperator,
+    planner: Planner,
+    runs: int,
+) -> Batch:
+    """A job for each of the first `runs` of each leg's ladder, with readings in that order."""
+    stretches = flattened(legs, spans)
+    own, owner, count = stretches.legs, stretches.owner, len(stretches.owner)
+    space = np.array(SPACE_DIVISORS[:runs])[:, None]
+    time = np.array(TIME_DIVISORS[:runs])[:, None]
+    grids = grids_of(stretches, resolution.intervals)
+    ratios = np.array([np.sqrt(grids.coarse_ratio), grids.coarse_ratio])[: space.max()]
+    fixed = _in_x(own, stretches.spans["low_is_barrier"], stretches.spans["high_is_barrier"])
+    rows = _rows(operator, stretches, ratios)
+    rebates = np.transpose(_in_x(own, own["low_rebate"], own["high_rebate"]))
+    points = _points(legs, stretches.spans[stretches.first + legs["stretches"] - 1])
+    # Only a free boundary needs graded steps; without one, equal steps are four times as accurate.
+    plans, plan, stages = _plans(planner, resolution.steps // time, legs["has_obstacle"])
+    lines = _Lines()
+    payoffs = _payoffs(legs, lines)
+
+    shared = BLANK_STRETCH.repeat(count)
+    actions = _dividend_stops(stretches, payoffs, lines, shared)
+    shared["first_node"] = grids.lowest
+    shared["dilation"] = own["carry"] * own["moves"]
+    shared["growth"] = own["rate"] * own["moves"]
+    shared["length"] = stretches.spans["length"]
+    shared["alike"] = True
+    shared["low_constrained"], shared["high_constrained"] = fixed
+    shared["ends"] = rows.size + 2 * np.arange(count)
+    shared["obstacle"] = np.where(own["has_obstacle"], payoffs[owner], NOTHING)
+    shared["way"] = np.where(own["has_obstacle"], -own["sign"], 1)
+    records = np.tile(shared.view(np.uint8), runs).view(shared.dtype).reshape(runs, count)
+    records["size"] = resolution.intervals[owner] // space + 1
+    records["ratio"] = ratios[space[:, 0] - 1]
+    records["rows"] = rows[0, 0].size * ((space - 1) * count + np.arange(count))
+    records["plan"], records["stop"] = plan[:, owner], stages[:, owner]
+
+    jobs = np.empty((runs, len(legs)), JOB)
+    jobs["terminal"] = payoffs
+    jobs["first_stretch"] = count * np.arange(runs)[:, None] + stretches.first
+    jobs["stop_stretch"] = jobs["first_stretch"] + legs["stretches"]
+    jobs["points"] = rows.size + rebates.size + PROBES.size * np.arange(len(legs))
+    jobs["readings"] = PROBES.size * np.arange(jobs.size).reshape(jobs.shape)
+    # Jobs that can share the lanes come together, the widest first.
+    way, size = shared["way"][stretches.first], resolution.intervals // space
+    order = np.argsort((((2 * plan + (way > 0)) << 20) - size).ravel())
+    return Batch(
+        jobs=jobs.ravel().take(order),
+        stretches=records.ravel(),
+        actions=actions,
+        tables=lines.tables(int(resolution.intervals.max()) + 1),
+        spare_pieces=lines.count,
+        plans=plans,
+        numbers=np.concatenate([rows.ravel(), rebates.ravel(), points.ravel()]),
+        rules=Rules(smoothing_order=int(operator.order), corner_width=0, points=PROBES.size),
+        solver_settings=np.empty(0),
+        exchange=np.empty(0),
+        readings=np.empty(jobs.size * PROBES.size, READING),
+    )
+
+
+def run_batch(batch: Batch, in_lanes: bool) -> None:
+    """Fill in the batch's readings."""
+    room = room_for(batch, in_lanes)
+    work = float(batch.stretches["size"] @ batch.stretches["stop"])
+    calls = min(1 + int(work / WORK_PER_CALL), len(batch.jobs))
+    for call in range(calls):
+        check_interrupt()
+        march(batch._replace(jobs=batch.jobs[call::calls].copy()), room)

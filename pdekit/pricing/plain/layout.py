@@ -1,0 +1,315 @@
+"""The rules that know Black–Scholes: each leg's frame, domain and first resolution.
+
+They work in a leg's y. Counted in its own numeraire, a leg's value W is bounded, and solves
+W_τ = diffusion · W_yy + drift · W_y − decay · W. The rules affect the time taken and the error of
+the cut-off, which they bound. The error control sees to the rest.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdekit.kernels.jit import Array, Record, Records, compiled, leaf, record
+
+# The stretches of a leg run from its maturity back to today, one between each two dividends.
+SPAN = record(
+    length=np.float64,
+    dividend=np.float64,  # over K, paid at its end in calendar time
+    low=np.float64,  # y at the grid's ends, at that time
+    high=np.float64,
+    low_is_barrier=np.bool_,
+    high_is_barrier=np.bool_,
+)
+DOMAIN_SHARE = 0.05  # of the tolerance, for cutting the domain off
+SAME_DATE = 1e-12  # of the maturity
+LARGEST_EXPONENT = 300.0  # keeps products of two exponentials finite
+
+
+class Motion(NamedTuple):
+    """W's equation, the rate at which eʸ decays under it, and the grid's velocity in y."""
+
+    drift: float
+    decay: float
+    stock_decay: float
+    velocity: float
+
+
+@leaf
+def _exp(x: float) -> float:
+    return math.exp(min(x, LARGEST_EXPONENT))
+
+
+@leaf
+def _motion(leg: Record) -> Motion:
+    drift = leg.sign * (leg.carry + (leg.diffusion if leg.per_share else -leg.diffusion))
+    decay = leg.rate - leg.carry if leg.per_share else leg.rate
+    velocity = leg.sign * leg.carry if leg.moves else 0.0
+    return Motion(drift, decay, decay - drift - leg.diffusion, velocity)
+
+
+@leaf
+def _divide_life(leg: Record, spans: Records, times: Array, amounts: Array) -> float:
+    """Fill in the stretches' lengths and dividends. Returns the dividends' sum."""
+    late, count, total, dividend = leg.maturity, 0, 0.0, 0.0
+    for d in range(times.size - 1, -2, -1):
+        time = times[d] if d >= 0 else 0.0
+        if time < late * (1 - SAME_DATE):
+            spans[count].length = late - time
+            spans[count].dividend = dividend
+            count += 1
+            late, dividend = time, 0.0
+        if d >= 0 and time <= leg.maturity * (1 + SAME_DATE):
+            dividend += amounts[d] / leg.strike
+            total += amounts[d] / leg.strike
+    leg.stretches = count
+    return total
+
+
+@leaf
+def _excursion(reach: float, drift: float, early: float, late: float) -> float:
+    """The most that reach · √t + drift · t gains between two times."""
+    t = late if drift >= 0 else min(max((reach / (2 * drift)) * (reach / (2 * drift)), early), late)
+    return reach * (math.sqrt(t) - math.sqrt(early)) + drift * (t - early)
+
+
+@leaf
+def _dropped(leg: Record, y: float, dividend: float, lowest: float) -> float:
+    """y once a dividend is paid, for a spot that is kept above `lowest`."""
+    if not dividend:
+        return y
+    return float(leg.sign) * math.log(max(_exp(leg.sign * y) - dividend, lowest))
+
+
+@leaf
+def _follow_paths(leg: Record, spans: Records, reach: float, lowest: float) -> None:
+    """Bound each stretch by the two paths that stray from the spot by `reach` · √t."""
+    drift, _, _, velocity = _motion(leg)
+    low = high = leg.spot
+    early = 0.0
+    for s in range(len(spans) - 1, -1, -1):
+        span = spans[s]
+        late = early + span.length
+        span.low = low + velocity * span.length - _excursion(reach, velocity - drift, early, late)
+        span.high = high + velocity * span.length + _excursion(reach, drift - velocity, early, late)
+        stray = reach * (math.sqrt(late) - math.sqrt(early))
+        low = _dropped(leg, low + drift * span.length - stray, span.dividend, lowest)
+        high = _dropped(leg, high + drift * span.length + stray, span.dividend, lowest)
+        early = late
+
+
+@leaf
+def _lowest_spot(leg: Record, spans: Records, reach: float, aim: float) -> float:
+    """Below this S / K, the next dividend will surely take all of the stock, so W is linear."""
+    lowest, speed = 1.0, abs(_motion(leg).drift) + 2 * leg.diffusion
+    for s in range(len(spans)):
+        # The stock must get here and back, so each way may be the likelier by a root of two.
+        stray = 0.7 * reach * math.sqrt(spans[s].length) + speed * spans[s].length
+        if spans[s].dividend:
+            lowest = min(lowest, spans[s].dividend * math.exp(-stray))
+        if s == 0:
+            lowest = min(lowest, math.exp(-1.5 * stray))
+    return max(lowest, DOMAIN_SHARE * aim if leg.shares else 1e-30)
+
+
+@leaf
+def _choose_frame(leg: Record, has_dividends: bool, has_barrier: bool) -> None:
+    """Let the grid follow the forward, unless something that stays put has to be resolved."""
+    _, decay, stock_decay, _ = _motion(leg)
+    earns_interest = decay > 0 or decay > stock_decay + 1e-14
+    leg.has_obstacle = leg.american and (earns_interest or not leg.shares)
+    # A drift away from exercise pins the boundary, with a thin layer beside it.
+    peclet = (decay - stock_decay) * math.sqrt(leg.maturity / (2 * leg.diffusion))
+    outruns_exercise = leg.shares and (peclet < -2 or (peclet > 6 and has_dividends))
+    leg.moves = (outruns_exercise or not leg.has_obstacle) and not has_barrier
+
+
+@leaf
+def _trim_to_kink(leg: Record, span: Record, deviation: float, reach: float) -> None:
+    """Narrow the one stretch of a leg without dividends.
+
+    An end's value is wrong only by the chance of getting from there to a kink, so the way from
+    the spot to the end and on to the kink is what must be `reach` long.
+    """
+    drift, decay, stock_decay, velocity = _motion(leg)
+    slip, spot = (drift - velocity) * leg.maturity, leg.spot + velocity * leg.maturity
+    kink_high = max(leg.kink, leg.low_barrier) if leg.high_barrier > span.high else math.inf
+    kink_low = min(leg.kink, leg.high_barrier) if leg.low_barrier < span.low else -math.inf
+    kink_low -= deviation * deviation / 2
+    if not leg.has_obstacle:
+        kink_low -= max(slip, 0.0)
+    elif leg.shares and decay > 0 and not leg.moves and leg.low_barrier == -math.inf:
+        kink_low += math.log(decay / max(stock_decay, decay))  # where exercise begins
+    else:
+        kink_low = -math.inf
+    high = (spot + kink_high + abs(slip) + reach) / 2
+    low = (spot + kink_low + min(slip, 0.0) - reach) / 2
+    span.high = min(span.high, max(high, spot + 1.5 * deviation))
+    span.low = max(span.low, min(low, spot - 1.5 * deviation))
+
+
+@leaf
+def _trim_to_perpetual(leg: Record, span: Record, scale: float, deviations: float) -> float:
+    """The perpetual option, W ∝ exp(−γ y), is exercised less and worth more than this one.
+
+    Returns the finest length in the solution.
+    """
+    drift, decay, _, _ = _motion(leg)
+    discriminant = drift * drift + 4 * leg.diffusion * decay
+    if discriminant <= 0 or drift + math.sqrt(discriminant) <= 0:
+        return scale
+    gamma = (drift + math.sqrt(discriminant)) / (2 * leg.diffusion)
+    scale = min(scale, 1 / gamma)
+    has_one_boundary = decay >= 0 and not leg.low_rebate
+    edge = math.log(gamma / (1 + gamma)) if has_one_boundary else -math.inf
+    negligible = deviations * deviations / (2 * gamma)
+    if edge - scale < leg.spot < 2 * negligible:
+        span.low = max(span.low, min(edge, leg.spot) - scale / 4)
+        span.high = min(span.high, max(negligible, leg.spot + 3 * scale))
+    else:
+        span.low, span.high = leg.spot - scale, leg.spot + scale
+    return scale
+
+
+@leaf
+def _trim_between_dividends(
+    leg: Record, span: Record, left: float, reach: float, total: float, lowest: float, scale: float
+) -> None:
+    """Leave out where the leg is worthless with `left` years to go, and where it is linear."""
+    drift, _, _, velocity = _motion(leg)
+    kink = max(leg.kink, leg.low_barrier) if leg.high_barrier > span.high else math.inf
+    if leg.sign > 0:
+        owed = total * _exp(abs(drift + leg.diffusion) * leg.maturity)
+        kink = math.log(_exp(kink) + owed)
+    drifted = max(-drift, 0.0) * left + max(velocity, 0.0) * span.length
+    span.high = min(span.high, kink + drifted + reach * math.sqrt(left))
+    if leg.sign > 0:
+        span.low = max(span.low, math.log(lowest) - scale / 2 + min(velocity, 0.0) * span.length)
+    span.low = min(span.low, span.high - scale)
+
+
+@leaf
+def _trim_to_linear(leg: Record, span: Record, depth: float, scale: float) -> None:
+    """Cut off the spots that are e^depth times too low to matter, or too high to reach.
+
+    Since the forward is a martingale, that holds however large the volatility.
+    """
+    depth += abs(leg.carry) * leg.maturity
+    if leg.low_barrier < span.low:
+        span.low = min(max(span.low, min(leg.spot, 0.0) - depth), span.high - scale)
+    if leg.high_barrier > span.high:
+        span.high = max(min(span.high, max(leg.spot, 0.0) + depth), span.low + scale)
+
+
+@leaf
+def _end_at_barriers(leg: Record, span: Record, scale: float) -> None:
+    span.low_is_barrier = span.low <= leg.low_barrier
+    span.high_is_barrier = span.high >= leg.high_barrier
+    span.low = max(span.low, leg.low_barrier)
+    span.high = min(span.high, leg.high_barrier)
+    if span.high <= span.low:  # a dividend has surely carried the stock over the barrier
+        if span.low_is_barrier:
+            span.high = min(span.low + scale, leg.high_barrier)
+        else:
+            span.low = max(span.high - scale, leg.low_barrier)
+
+
+@leaf
+def _guess_resolution(leg: Record, cells: float, digits: float) -> None:
+    """For a domain of `cells` finest lengths, and an error `digits` times below W's size there.
+
+    The factors suit the usual schemes on the books of `benchmarks/against_quantlib.py`, where most
+    legs then need no second attempt. They affect only time.
+    """
+    _, decay, stock_decay, _ = _motion(leg)
+    leg.intervals = 0.37 * cells * digits ** (1 / 4)
+    leg.steps = 1.95 * digits ** (1 / 4)
+    if leg.has_obstacle:
+        # The boundary's error grows with the interest that exercise earns, if it is near the kink.
+        nearness = min(abs(decay / max(stock_decay, 1e-9)), 1.0)
+        pull = min(
+            6 * nearness * nearness * abs(decay) * math.sqrt(leg.maturity / leg.diffusion), 5.0
+        )
+        leg.intervals = max(1.4 * leg.intervals, 0.31 * cells * (pull * digits) ** (1 / 3))
+        leg.steps = 1.2 * digits ** (1 / 3)
+    if leg.stretches > 1:
+        leg.intervals *= 1.5 if leg.has_obstacle else 1.15
+        leg.steps *= (1.8 if leg.has_obstacle else 1.3) / leg.stretches**0.6
+
+
+@leaf
+def _lay_out_leg(leg: Record, spans: Records, total: float) -> None:
+    sigma = math.sqrt(2 * leg.diffusion)
+    deviation = sigma * math.sqrt(leg.maturity)
+    inflation = _exp(max(-_motion(leg).decay, 0.0) * leg.maturity)
+    is_smooth = leg.shares and leg.low_barrier == -math.inf and leg.high_barrier == math.inf
+    # How wrong an end's value can be. The chance of reaching it is under exp(−m² / 2) / 3.
+    wrong = inflation * (1.0 + leg.low_rebate + leg.high_rebate)
+    if is_smooth and not total:
+        interest = (abs(leg.rate) + abs(leg.carry)) * leg.maturity * leg.american
+        wrong = inflation * min(deviation / 3 + interest, 1.0)
+    # The Greeks magnify an error by 1 / deviation, once or twice.
+    aim = leg.tolerance * min(max(5 * deviation, 1e-3), 1.0)
+    odds = max(wrong / (3 * DOMAIN_SHARE * aim * min(deviation, 1.0)), 500.0)
+    m = math.sqrt(2 * math.log(odds))
+    leg.cut_off = wrong / (3 * odds)
+
+    lowest = _lowest_spot(leg, spans, m * sigma, aim) if total else 0.0
+    _follow_paths(leg, spans, m * sigma, lowest)
+    has_barrier = np.False_
+    for span in spans:
+        has_barrier |= span.low <= leg.low_barrier or span.high >= leg.high_barrier
+    _choose_frame(leg, total > 0, has_barrier)
+    _follow_paths(leg, spans, m * sigma, lowest)
+
+    left, cells, scale = 0.0, 0.0, 1.0
+    for s in range(len(spans)):
+        span = spans[s]
+        scale = min(sigma * math.sqrt(leg.maturity - left), 1.0)
+        left += span.length
+        if not total:
+            _trim_to_kink(leg, span, deviation, m * deviation)
+            if leg.has_obstacle and leg.shares and not (leg.moves or has_barrier):
+                scale = _trim_to_perpetual(leg, span, scale, m)
+        elif s < len(spans) - 1:
+            _trim_between_dividends(leg, span, left, m * sigma, total, lowest, scale)
+        _trim_to_linear(leg, span, math.log(3 * odds * (1 + total)) + 2, scale)
+        _end_at_barriers(leg, span, scale)
+        cells = max(cells, (span.high - span.low) / scale)
+        leg.probe = min(scale / 2, (span.high - span.low) / 10)
+    _guess_resolution(leg, cells, inflation * (scale if is_smooth else 1.0) / aim)
+
+
+@compiled
+def lay_out(legs: Records, spans: Records, times: Array, amounts: Array) -> None:
+    """Fill in each leg's choices and its row of `spans`, for sorted dividends after today."""
+    for i in range(len(legs)):
+        total = _divide_life(legs[i], spans[i], times, amounts)
+        _lay_out_leg(legs[i], spans[i][: legs[i].stretches], total)
+
+
+def place_grids(legs: Records, spans: Records, is_last: Array, cells: Array) -> tuple[Array, Array]:
+    """The lowest y and the spacing of an even grid of that many cells, for each of some spans.
+
+    `legs` holds each one's leg. Where it can be, the kink is a node, so that the error has the
+    same shape when the cells are halved.
+    """
+    low, high, kink = spans["low"], spans["high"], legs["kink"]
+    spacing = (high - low) / cells
+    low_is_fixed, high_is_fixed = spans["low_is_barrier"], spans["high_is_barrier"]
+    wanted = (low < kink) & (kink < high) & (is_last | (legs["shares"] == 0))
+    kink = np.where(wanted, kink, (low + high) / 2)
+    wider = (high - low) / (cells - 1)
+    shifted = kink - np.ceil((kink - low) / wider) * wider
+    if (low_is_fixed | high_is_fixed).any():  # the barrier stays a node, and the cells stretch
+        distance = np.where(low_is_fixed, kink - low, high - kink)
+        stretched = distance / np.maximum(np.floor(distance / spacing), 1)
+        wider = np.where(low_is_fixed | high_is_fixed, stretched, wider)
+        shifted = np.where(
+            low_is_fixed, low, np.where(high_is_fixed, high - cells * wider, shifted)
+        )
+        wanted &= ~(low_is_fixed & high_is_fixed)
+        wanted &= ~(low_is_fixed | high_is_fixed) | (distance > 4 * spacing)
+    wanted &= low_is_fixed | (shifted > legs["low_barrier"])
+    wanted &= high_is_fixed | (shifted + cells * wider < legs["high_barrier"])
+    return np.where(wanted, shifted, low), np.where(wanted, wider, spacing)

@@ -1,0 +1,202 @@
+"""Solve plain options that are no exact limit: together in tables, or one by one as problems."""
+
+from typing import Protocol
+
+import numpy as np
+from attrs import frozen
+
+from pdekit.core import Array
+from pdekit.core.engine import control
+from pdekit.core.engine.assembly import is_tridiagonal
+from pdekit.core.engine.plan import Planner, planner_for
+from pdekit.core.engine.run import Scheme
+from pdekit.kernels.contact import READING
+from pdekit.kernels.jit import Indices, Records
+from pdekit.pricing import problems
+from pdekit.pricing.defaults import WORK_LIMIT, Choice
+from pdekit.pricing.inputs import Options, Terms
+from pdekit.pricing.plain.jobs import batch_of, flattened, grids_of, run_batch
+from pdekit.pricing.plain.layout import SPAN, lay_out
+from pdekit.pricing.plain.legs import Legs, legs_of, set_market
+from pdekit.pricing.plain.limits import payoff
+from pdekit.pricing.results import Method, Results
+from pdekit.pricing.shifting import RATE_SHIFT, VOLATILITY_SHARE
+from pdekit.problems import American, BlackScholes, Call, CashDigital, European, Option, Put
+
+FEWEST_FOR_LANES = 3  # options: fewer are solved sooner in one lane
+
+
+class Solver(Protocol):
+    """The options have time and volatility left, and no dividend today."""
+
+    def value(self, options: Options, terms: Terms) -> Results:
+        """To their tolerances."""
+
+    def sensitivity(self, options: Options, terms: Terms, resolution: Indices, name: str) -> Array:
+        """The derivative in "volatility" or "rate", at the resolution that `value` found."""
+
+    def method(self, option: Options, terms: Terms, resolution: Indices) -> Method:
+        """How one option was solved."""
+
+
+def solver_for(choice: Choice, count: int) -> Solver:
+    """For that many options. Tables need one tridiagonal row, and a plan for any length of time."""
+    scheme = choice.scheme()
+    planner = planner_for(scheme.stepper)
+    has_one_row = is_tridiagonal(scheme.operator) and scheme.operator.stepper is None
+    if has_one_row and planner.is_stable and planner.scales:
+        return InTables(scheme, planner, in_lanes=count >= FEWEST_FOR_LANES)
+    return OneByOne(choice)
+
+
+def laid_out(options: Options, terms: Terms) -> tuple[Legs, Records]:
+    """The options' legs, and a row of spans for each."""
+    legs = legs_of(options, terms)
+    most = 1 + np.searchsorted(terms.times, options.maturity.max())
+    spans = np.zeros((len(legs.records), most), SPAN)
+    lay_out(legs.records, spans, terms.times, terms.amounts)
+    return legs, spans
+
+
+@frozen(eq=False)
+class InTables:
+    """All the options' legs in one batch."""
+
+    scheme: Scheme
+    planner: Planner
+    in_lanes: bool
+
+    def _run(
+        self, legs: Records, spans: Records, resolution: control.Resolution, runs: int = 4
+    ) -> Records:
+        """The readings of each leg's ladder, as run × leg × point."""
+        batch = batch_of(legs, spans, resolution, self.scheme.operator, self.planner, runs)
+        run_batch(batch, self.in_lanes)
+        return batch.readings.reshape(runs, len(legs), -1)
+
+    def _extrapolated(self, readings: Records) -> Records:
+        """At the spot. Slope and curvature are not, if only one of the runs is in contact there."""
+        best, halved = readings[0, :, 0].copy(), readings[1, :, 0]
+        weight = control.extrapolation_weight(self.scheme)
+        best["value"] += weight * (best["value"] - halved["value"])
+        for name in ("slope", "curvature"):
+            best[name] += weight * (best[name] - halved[name]) * (best["held"] == halved["held"])
+        return best
+
+    def _refined(self, legs: Records, spans: Records) -> tuple[Records, Array, control.Resolution]:
+        """Each leg's reading at the spot, its error, and the resolution that gave them."""
+
+        def climb(rows: Indices, resolution: control.Resolution) -> control.Ladder[Records]:
+            some, their_spans = (
+                (legs, spans) if len(rows) == len(legs) else (legs[rows], spans[rows])
+            )
+            readings = self._run(some, their_spans, resolution)
+            return control.Ladder(
+                values=readings["value"].transpose(0, 2, 1)[..., None],
+                bend=readings["curvature"][:, :, :1],
+                tolerance=some["tolerance"][:, None],
+                other_error=some["cut_off"][:, None],
+                resolution=resolution,
+                stretches=some["stretches"],
+                result=self._extrapolated(readings),
+            )
+
+        first = control.rounded(legs["intervals"], legs["steps"], legs["stretches"], WORK_LIMIT)
+        is_rough = (legs["stretches"] > 1) | (legs["has_obstacle"] & legs["moves"])
+        traits = control.Traits(legs["has_obstacle"], is_rough, WORK_LIMIT)
+        found, errors = np.empty(len(legs), READING), np.empty(len(legs))
+        used = control.Resolution(first.intervals.copy(), first.steps.copy())
+        for rows, ladder, error in control.refine(climb, first, self.scheme, traits):
+            found[rows], errors[rows] = ladder.result, error[:, 0]
+            used.intervals[rows], used.steps[rows] = ladder.resolution
+        return found, errors, used
+
+    def value(self, options: Options, terms: Terms) -> Results:
+        """To their tolerances."""
+        legs, spans = laid_out(options, terms)
+        found, errors, resolution = self._refined(legs.records, spans)
+        count, spot = len(options.spot), options.spot
+        results = Results.zeros(count)
+        # In x = S / spot, the slope is S · delta and the curvature S² · gamma.
+        value, slope, bend = (
+            np.bincount(legs.rows, legs.unit * found[name], count)
+            for name in ("value", "slope", "curvature")
+        )
+        carry = options.rate - options.dividend_yield
+        theta = options.rate * value - carry * slope - options.volatility**2 / 2 * bend
+        held, intrinsic = found["held"][:count], options.american * payoff(options, spot)
+        is_exercised = held & (value < intrinsic + 1e-12 * legs.unit[:count])
+        results.price[:] = np.where(is_exercised, intrinsic, np.maximum(value, intrinsic))
+        results.error[:] = np.bincount(legs.rows, abs(legs.unit) * errors, count)
+        results.delta[:] = slope / spot
+        results.gamma[:] = bend / spot**2
+        results.theta[:] = np.where(held, 0.0, theta)
+        results.resolution[legs.rows, legs.numbers] = np.transpose(resolution)
+        return results
+
+    def sensitivity(self, options: Options, terms: Terms, resolution: Indices, name: str) -> Array:
+        """By central differences. The grids and steps stay, so their errors cancel."""
+        legs, spans = laid_out(options, terms)
+        kept = control.Resolution(*resolution[legs.rows, legs.numbers].T)
+        shift = VOLATILITY_SHARE * options.volatility
+        if name == "rate":  # a grid that stands still must not see the forward move far
+            shift = np.minimum(RATE_SHIFT, shift / np.sqrt(options.maturity))
+        values = []
+        for side in (1, -1):
+            shifted = options._replace(**{name: getattr(options, name) + side * shift})
+            set_market(legs.records, shifted.take(legs.rows))
+            found = self._extrapolated(self._run(legs.records, spans, kept, runs=2))
+            values.append(np.bincount(legs.rows, legs.unit * found["value"]))
+        return np.asarray((values[0] - values[1]) / (2 * shift))
+
+    def method(self, option: Options, terms: Terms, resolution: Indices) -> Method:
+        """Of the option's first leg."""
+        (legs, *_), spans = laid_out(option, terms)
+        intervals, steps = resolution[0]
+        grids = grids_of(flattened(legs[:1], spans[:1]), np.array([intervals]))
+        leg, today = legs[0], legs[0]["stretches"] - 1
+        shrink = np.exp(-leg["carry"] * leg["moves"] * spans[0, today]["length"])
+        x = (
+            shrink
+            * grids.lowest[today]
+            * grids.coarse_ratio[today] ** (np.arange(intervals + 1) / 2)
+        )
+        return Method(self.scheme.operator, self.scheme.stepper, option.spot * x, int(steps))
+
+
+@frozen
+class OneByOne:
+    """Each option as an `Option`, through the front end for any problem."""
+
+    choice: Choice
+
+    def value(self, options: Options, terms: Terms) -> Results:
+        """To their tolerances."""
+        return _as_problems(options, terms).value(options.tolerance, self.choice, workers=1)
+
+    def sensitivity(self, options: Options, terms: Terms, resolution: Indices, name: str) -> Array:
+        """At the resolution that `value` found."""
+        return _as_problems(options, terms).sensitivity(name, self.choice, resolution, workers=1)
+
+    def method(self, option: Options, terms: Terms, resolution: Indices) -> Method:
+        """How one option was solved."""
+        return _as_problems(option, terms).method(0, self.choice, resolution)
+
+
+def _as_problems(options: Options, terms: Terms) -> problems.Problems:
+    dividends = list(zip(terms.times, terms.amounts, strict=True))
+    listed = []
+    for row in map(Options._make, zip(*options, strict=True)):
+        vanilla = Call(row.strike) if row.call else Put(row.strike)
+        digital = CashDigital("call" if row.call else "put", row.strike)
+        listed.append(
+            Option(
+                digital if row.digital else vanilla,
+                row.maturity,
+                BlackScholes(row.rate, row.volatility, row.dividend_yield),
+                American() if row.american else European(),
+                dividends=dividends,
+                barrier=terms.barrier,
+            )
+        )
+    return problems.Problems(listed, np.arange(len(listed)), options.spot)

@@ -1,0 +1,176 @@
+"""The front end for any `Problem`: its value at some spots, to a tolerance."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from attrs import frozen
+
+from pdekit.core import Array, Problem, checks
+from pdekit.core.engine.control import rounded
+from pdekit.core.engine.ladder import Climb, Climber, Samples, at_spots, pose
+from pdekit.core.engine.posing import typical_size
+from pdekit.core.engine.threads import in_threads
+from pdekit.kernels.jit import Indices
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE, WORK_LIMIT, Choice
+from pdekit.pricing.inputs import checked_number, common_shape
+from pdekit.pricing.results import Method, Results
+from pdekit.pricing.shifting import derivative
+
+
+def first_resolution(share: float) -> tuple[int, int]:
+    """Intervals and steps for a tolerance of that share of the scale. They affect only time.
+
+    Posing a problem costs as much as solving it at this resolution, so they are generous: they
+    suit an American put at the first attempt.
+    """
+    digits = min(max(1 / share, 1e4), 1e8)
+    first = rounded(
+        np.array([2.4 * digits ** (1 / 3)]), np.array([0.8 * digits ** (1 / 3)]), 1, WORK_LIMIT
+    )
+    return int(first.intervals[0]), int(first.steps[0])
+
+
+def _climber(problem: Problem, spots: Array, choice: Choice, intervals: int) -> Climber:
+    grid_of = partial(problem.grid_around, spots)
+    first = pose(problem, grid_of(intervals))
+    return Climber(problem, first, choice.scheme(first), grid_of)
+
+
+def _values(climber: Climber, climb: Climb, spots: Array) -> Array:
+    parts = climb.best(climber.scheme)
+    return np.asarray(sum(part.today.read(spots).value for part in parts))
+
+
+def _default_tolerance(climber: Climber, climb: Climb, spots: Array) -> Array:
+    """A millionth of the scale, or for a problem that has none, of its usual value."""
+    sheet = climb.runs[0][0].today
+    scale = climber.problem.scale
+    if scale is None:
+        scale = float(np.quantile(abs(sheet.values), 0.75)) or typical_size(sheet.values)
+    return DEFAULT_TOLERANCE * scale * abs(sheet.unit(spots)) * np.ones(spots.size)
+
+
+def value_problem(
+    problem: Problem, spots: Array, tolerance: Array | None, choice: Choice
+) -> Results:
+    """One problem at some spots, from one solve that is fine enough for them all."""
+    share = DEFAULT_TOLERANCE
+    if tolerance is not None and problem.scale:
+        share = float(tolerance.min()) / problem.scale
+    intervals, steps = first_resolution(share)
+    climber = _climber(problem, spots, choice, intervals)
+
+    def sample(climb: Climb) -> Samples:
+        wanted = _default_tolerance(climber, climb, spots) if tolerance is None else tolerance
+        return at_spots(climb, spots, wanted)
+
+    _, ladder, error = climber.refine(steps, sample, WORK_LIMIT)
+    results = Results.zeros(spots.size)
+    for part in ladder.result.best(climber.scheme):
+        jet = part.today.read(spots)
+        results.price[:] += jet.value
+        results.delta[:] += jet.slope
+        results.gamma[:] += jet.curvature
+        results.theta[:] += part.today.theta(spots)
+    results.error[:] = error[0]
+    results.tolerance[:] = ladder.tolerance[0]
+    results.resolution[:, 0] = ladder.resolution.intervals[0], ladder.resolution.steps[0]
+    return results
+
+
+def sensitivity(
+    problem: Problem, spots: Array, choice: Choice, resolution: Indices, name: str
+) -> Array:
+    """The derivative in "volatility" or "rate", on the price's own grid and steps."""
+    intervals, steps = resolution.tolist()
+    base = _climber(problem, spots, choice, intervals)
+
+    def value(shifted: Problem) -> Array:
+        climber = Climber(shifted, pose(shifted, base.first.grid), base.scheme, None)
+        return _values(climber, climber.climb(intervals, steps, runs=2), spots)
+
+    return derivative(problem, name, value)
+
+
+def method(problem: Problem, spots: Array, choice: Choice, resolution: Indices) -> Method:
+    """How the problem was solved at that resolution."""
+    intervals, steps = resolution.tolist()
+    climber = _climber(problem, spots, choice, intervals)
+    nodes = climber.first.parts[0].domain.cut(climber.first.nodes)
+    try:
+        nodes = np.sort(problem.spot(nodes, 0.0))
+    except ValueError:  # its nodes stand for no spots
+        pass
+    return Method(
+        climber.scheme.operator, climber.scheme.stepper, nodes, max(climber.counts(steps))
+    )
+
+
+@frozen(eq=False)
+class Problems:
+    """Rows of a problem and a spot each. Those with the same problem share its solve."""
+
+    problems: Sequence[Problem]
+    which: Indices  # each row's problem
+    spots: Array
+
+    def _groups(self) -> list[tuple[Problem, Indices]]:
+        order = np.argsort(self.which, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(self.which[order])) + 1)
+        return [(self.problems[self.which[rows[0]]], rows) for rows in groups if rows.size]
+
+    def value(self, tolerance: Array | None, choice: Choice, workers: int) -> Results:
+        """Every row's price, error, delta, gamma and theta."""
+        results = Results.zeros(self.spots.size)
+
+        def work(group: tuple[Problem, Indices]) -> None:
+            problem, rows = group
+            wanted = None if tolerance is None else tolerance[rows]
+            results.put(rows, value_problem(problem, self.spots[rows], wanted, choice))
+
+        in_threads(work, self._groups(), workers)
+        return results
+
+    def sensitivity(self, name: str, choice: Choice, resolution: Indices, workers: int) -> Array:
+        """Every row's derivative in "volatility" or "rate"."""
+        found = np.empty(self.spots.size)
+
+        def work(group: tuple[Problem, Indices]) -> None:
+            problem, rows = group
+            found[rows] = sensitivity(
+                problem, self.spots[rows], choice, resolution[rows[0], 0], name
+            )
+
+        in_threads(work, self._groups(), workers)
+        return found
+
+    def method(self, row: int, choice: Choice, resolution: Indices) -> Method:
+        """How one row was solved."""
+        spots = self.spots[self.which == self.which[row]]
+        return method(self.problems[self.which[row]], spots, choice, resolution[0])
+
+
+def problems_of(
+    given: object, spot: object, tolerance: object
+) -> tuple[tuple[int, ...], Problems, Array | None]:
+    """Check and broadcast the arguments: their shape, the rows, and their tolerances if given."""
+    entries = np.empty((), object)
+    entries[()] = given
+    if not isinstance(given, Problem):
+        entries = np.array(given, dtype=object)
+    numbers: dict[int, int] = {}
+    problems, which = [], np.empty(entries.shape, np.int64)
+    for index, entry in np.ndenumerate(entries):
+        name = f"problem[{', '.join(map(str, index))}]"
+        checks.Instance(Problem, "Option(...)").check(name, entry)
+        if id(entry) not in numbers:
+            numbers[id(entry)] = len(problems)
+            problems.append(entry)
+        which[index] = numbers[id(entry)]
+    arrays = {"problems": which, "spot": checks.finite_array("spot", spot)}
+    if tolerance is not None:
+        arrays["tolerance"] = checked_number("tolerance", tolerance)
+    shape = common_shape(arrays)
+    flat = {name: np.broadcast_to(array, shape).flatten() for name, array in arrays.items()}
+    return shape, Problems(problems, flat["problems"], flat["spot"]), flat.get("tolerance")

@@ -1,0 +1,123 @@
+"""Vega and rho of any problem: shift its model's field, and difference the values."""
+
+import copy
+import dataclasses
+import inspect
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import attrs
+import numpy as np
+
+from pdekit.core import Array, Coefficient, Problem, arity, evaluate
+from pdekit.problems import Model, PiecewiseConstant, PiecewiseLinear, VolatilityTable
+
+# The fields that move. A band of volatilities moves as a whole.
+FIELDS = {"volatility": ("volatility", "min_volatility", "max_volatility"), "rate": ("rate",)}
+GREEKS = {"volatility": "vega", "rate": "rho"}
+# Small against any curvature, even that of a put whose exercise stops at a rate of zero, and far
+# above rounding. The grid and the steps stay as they are, so their errors cancel.
+VOLATILITY_SHARE, RATE_SHIFT = 2e-3, 1e-5
+USUAL_VOLATILITY = 0.1  # sizes the shift of one that is a function, or zero
+
+Holder = TypeVar("Holder")
+
+
+def derivative(problem: Problem, name: str, value: Callable[[Problem], Array]) -> Array:
+    """The derivative of `value` in a parallel shift of the problem's "volatility" or "rate"."""
+    present = list(_fields_in(problem, name))
+    if not present:
+        holder = type(getattr(problem, "model", problem)).__name__
+        raise ValueError(
+            f"{GREEKS[name]} is per unit of a model's `{name}`, and this {holder} has none; price "
+            "two problems that differ in the parameter that you mean, and difference them"
+        )
+    shift = RATE_SHIFT
+    if name == "volatility":
+        numbers = [float(field) for field in present if not callable(field) and field > 0]
+        shift = VOLATILITY_SHARE * min(numbers, default=USUAL_VOLATILITY)
+    up = value(_shifted(problem, name, shift))
+    try:
+        return (up - value(_shifted(problem, name, -shift))) / (2 * shift)
+    except ValueError:  # somewhere it cannot fall, so difference on one side
+        return (4 * up - 3 * value(problem) - value(_shifted(problem, name, 2 * shift))) / (
+            2 * shift
+        )
+
+
+def _members(holder: object) -> dict[str, object]:
+    """The attributes that hold its model, its models, or the problem that it wraps."""
+    if attrs.has(type(holder)):
+        members = attrs.asdict(holder, recurse=False)  # type: ignore[arg-type]
+    else:
+        members = dict(getattr(holder, "__dict__", {}))
+    if hasattr(holder, "model"):
+        members["model"] = holder.model
+    return {
+        key: member for key, member in members.items() if key == "model" or _holds_a_model(member)
+    }
+
+
+def _holds_a_model(member: object) -> bool:
+    if isinstance(member, tuple | list):
+        return bool(member) and all(map(_holds_a_model, member))
+    return isinstance(member, Model | Problem)
+
+
+def _fields_in(holder: object, name: str) -> Iterator[Coefficient]:
+    if isinstance(holder, tuple | list):
+        for member in holder:
+            yield from _fields_in(member, name)
+    elif own := _own_fields(holder, name):
+        yield from own.values()
+    else:
+        for member in _members(holder).values():
+            yield from _fields_in(member, name)
+
+
+def _own_fields(holder: object, name: str) -> dict[str, Coefficient]:
+    """A property is derived from something else, so it cannot be shifted."""
+    return {
+        key: getattr(holder, key)
+        for key in FIELDS[name]
+        if hasattr(holder, key) and not isinstance(getattr(type(holder), key, None), property)
+    }
+
+
+def _shifted(holder: Holder, name: str, shift: float) -> Holder:
+    if isinstance(holder, tuple | list):
+        return type(holder)(_shifted(member, name, shift) for member in holder)  # type: ignore[return-value]
+    changes: dict[str, object] = {
+        key: _plus(key, field, shift) for key, field in _own_fields(holder, name).items()
+    }
+    if not changes:
+        changes = {key: _shifted(member, name, shift) for key, member in _members(holder).items()}
+    return _replaced(holder, changes) if changes else holder
+
+
+def _plus(name: str, field: Coefficient, shift: float) -> Coefficient:
+    if isinstance(field, PiecewiseConstant | PiecewiseLinear):
+        return attrs.evolve(field, values=np.add(field.values, shift))
+    if isinstance(field, VolatilityTable):
+        return attrs.evolve(field, volatilities=np.add(field.volatilities, shift))
+    if not callable(field):
+        return field + shift
+    if arity(field) > 1:
+        return lambda spot, t: evaluate(name, field, spot, t) + shift
+    return lambda t: evaluate(name, field, t) + shift
+
+
+def _replaced(holder: Holder, changes: dict[str, object]) -> Holder:
+    """Built anew where it can be, so that whatever it derives from its fields follows them."""
+    parameters = inspect.signature(type(holder)).parameters
+    if changes.keys() <= parameters.keys():
+        if attrs.has(type(holder)):
+            return attrs.evolve(holder, **changes)  # type: ignore[misc]
+        if dataclasses.is_dataclass(holder):
+            return dataclasses.replace(holder, **changes)  # type: ignore[type-var]
+        if all(hasattr(holder, key) for key in parameters):
+            return type(holder)(**{key: getattr(holder, key) for key in parameters} | changes)
+    twin = copy.copy(holder)
+    for key, value in changes.items():
+        object.__setattr__(twin, key, value)
+    return twin

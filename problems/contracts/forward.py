@@ -1,0 +1,71 @@
+"""The value without volatility: the stock follows its forward, from one date to the next."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pdekit.core import Array
+from pdekit.problems.contracts.barriers import Corridor
+from pdekit.problems.models.model import Model
+
+
+class Date(NamedTuple):
+    """A date on which, in this order, the holder may exercise, dividends fall, a barrier is seen.
+
+    `growth` and `discount` count from one fixed time, and `ahead` says where it is still to come.
+    """
+
+    growth: Array | float
+    discount: Array | float
+    ahead: NDArray[np.bool_] | bool = True
+    exercise: Callable[[Array], Array] | None = None
+    dividends: Sequence[Callable[[Array], Array]] = ()
+    watched: bool = False
+
+
+def value_along_forward(
+    spot: ArrayLike,
+    start: Date,
+    dates: Iterable[Date],
+    payoff: Callable[[Array], Array],
+    barrier: Corridor | None = None,
+) -> Array:
+    """The value at `start`. The dates are in order, and the last is the maturity."""
+    holding = np.asarray(spot) / start.growth  # times a date's growth, it is the spot then
+    best: Array | float = -np.inf
+    alive: NDArray[np.bool_] | np.bool_ = np.True_
+    discount_at_hit: Array | float = 0.0
+    date = start
+    for date in dates:
+        if date.exercise:
+            taken = date.discount * date.exercise(holding * date.growth)
+            best = np.maximum(best, np.where(date.ahead & alive, taken, -np.inf))
+        for after in date.dividends:
+            holding = np.where(date.ahead, after(holding * date.growth) / date.growth, holding)
+        if barrier and date.watched:
+            hit = date.ahead & alive & barrier.is_hit(holding * date.growth)
+            discount_at_hit = np.where(hit, date.discount, discount_at_hit)
+            alive = alive & ~hit
+    held = date.discount * payoff(holding * date.growth)
+    if barrier and barrier.knocks_in:
+        held = np.where(alive, barrier.rebate * date.discount, held)
+    elif barrier:
+        held = np.where(alive, held, barrier.rebate * discount_at_hit)
+    return np.asarray(np.maximum(best, held) / start.discount)
+
+
+def dates_under(model: Model, start: ArrayLike, times: Sequence[float]) -> tuple[Date, list[Date]]:
+    """The calendar times `start`, and the given dates up to the maturity, with nothing on them."""
+    start = np.asarray(start, float)
+    moments = np.concatenate([start.ravel(), times])
+    growth, discount = model.growth(0.0, moments), model.discount(0.0, moments)
+    now = Date(
+        growth[: start.size].reshape(start.shape), discount[: start.size].reshape(start.shape)
+    )
+    dates = [
+        Date(growth[n], discount[n], start < moments[n]) for n in range(start.size, moments.size)
+    ]
+    dates[-1] = dates[-1]._replace(ahead=True)
+    return now, dates
