@@ -95,7 +95,7 @@ class Rules(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Jobs in the order to take them. Neighbours that share a plan can share the lanes."""
+    """Jobs in the order to take them. Neighbours that are alike in size and steps share the lanes best."""
 
     jobs: Records
     stretches: Records

@@ -1,6 +1,6 @@
 """A Numba type for `WIDTH` numbers side by side, so that one source serves one lane or many.
 
-A kernel written for arrays of floats runs unchanged on `in_lanes(array)`, whose entries are
+A kernel written for floats runs unchanged on a view (see `kernels.views`) whose entries are
 LLVM's generic vectors. Each CPU's back end splits those into whatever registers it has; left to
 itself, LLVM does not vectorise a recurrence across independent problems reliably. A plain number
 stands for itself in every lane, and a comparison gives a mask for `where` and `anywhere`.
@@ -103,7 +103,7 @@ _define(operator.or_, [MASK, MASK], MASK, ir.IRBuilder.or_)
 _define(operator.invert, [MASK], MASK, ir.IRBuilder.not_)
 
 
-def _in_kernels(define: Callable[..., Numba]) -> Callable[..., Lanes]:
+def in_kernels(define: Callable[..., Numba]) -> Callable[..., Lanes]:
     """A function that exists only in compiled code."""
     function: Callable[..., Lanes] = intrinsic(define)
     return function
@@ -113,14 +113,14 @@ def _widest(*kinds: Numba) -> Numba:
     return LANES if any(isinstance(kind, _LaneType) for kind in kinds) else types.float64
 
 
-@_in_kernels
+@in_kernels
 def fused(typing: Numba, a: Numba, b: Numba, c: Numba) -> Numba:
     """a · b + c, in one instruction where the CPU has it. It shortens a recurrence."""
     kind = _widest(a, b, c)
     return kind(kind, kind, kind), lambda _, builder, __, values: _llvm(builder, "fmuladd", *values)
 
 
-@_in_kernels
+@in_kernels
 def where(typing: Numba, condition: Numba, x: Numba, y: Numba) -> Numba:
     """x where the condition holds, and y elsewhere."""
     kind = _widest(condition, x, y)
@@ -136,19 +136,19 @@ def _extreme(symbol: str, *operands: Numba) -> Numba:
     return kind(kind, kind), build
 
 
-@_in_kernels
+@in_kernels
 def larger(typing: Numba, x: Numba, y: Numba) -> Numba:
     """The larger in each lane. A NaN in x stays."""
     return _extreme("<", x, y)
 
 
-@_in_kernels
+@in_kernels
 def smaller(typing: Numba, x: Numba, y: Numba) -> Numba:
     """The smaller in each lane. A NaN in x stays."""
     return _extreme(">", x, y)
 
 
-@_in_kernels
+@in_kernels
 def anywhere(typing: Numba, condition: Numba) -> Numba:
     """Whether it holds in any lane."""
 
@@ -159,45 +159,3 @@ def anywhere(typing: Numba, condition: Numba) -> Numba:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(condition), build
-
-
-def _view(context: Numba, builder: Numba, kind: Numba, source: Numba, data: Numba) -> Numba:
-    """An array of another type over the source's memory, with the source's leading axes."""
-    view = context.make_array(kind)(context, builder)
-    context.populate_array(
-        view,
-        data=builder.bitcast(data, view.data.type),
-        shape=cgutils.unpack_tuple(builder, source.shape)[: kind.ndim],
-        strides=cgutils.unpack_tuple(builder, source.strides)[: kind.ndim],
-        itemsize=context.get_abi_sizeof(context.get_data_type(kind.dtype)),
-        meminfo=None,
-    )
-    return view._getvalue()
-
-
-@_in_kernels
-def in_lanes(typing: Numba, array: Numba) -> Numba:
-    """A matrix of floats as it is, or one with a third axis of `WIDTH` as a matrix of lanes.
-
-    The latter must start at a multiple of 8 · `WIDTH` bytes.
-    """
-    kind = types.Array(LANES if array.ndim == 3 else types.float64, 2, "C")
-
-    def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
-        source = context.make_array(array)(context, builder, values[0])
-        return _view(context, builder, kind, source, source.data)
-
-    return kind(array), build
-
-
-@_in_kernels
-def lane_of(typing: Numba, array: Numba, lane: Numba) -> Numba:
-    """One lane of an array, as a view of plain floats."""
-    kind = types.Array(types.float64, array.ndim, "A")
-
-    def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
-        source = context.make_array(array)(context, builder, values[0])
-        floats = builder.bitcast(source.data, ir.DoubleType().as_pointer())
-        return _view(context, builder, kind, source, builder.gep(floats, [values[1]]))
-
-    return kind(array, types.intp), build

@@ -11,7 +11,7 @@ from pdekit.kernels.complementarity import sweep
 from pdekit.kernels.exact import ROWS_FOR_SOLVER, make_exact
 from pdekit.kernels.jit import Array, Indices, Record, Records, compiled, hot, leaf
 from pdekit.kernels.jobs import Batch, Lanes, Rules
-from pdekit.kernels.lanes import WIDTH, in_lanes, lane_of
+from pdekit.kernels.lanes import WIDTH
 from pdekit.kernels.step import (
     add_source,
     choose,
@@ -28,16 +28,18 @@ from pdekit.kernels.transfer import (
     clear,
     end_stretch,
     put_end_data,
-    put_stage,
+    put_tables,
+    put_weights,
     record_step,
 )
 from pdekit.kernels.tridiagonal import Floor, eliminate, factor, substitute
+from pdekit.kernels.views import lane_of, view_of
 from pdekit.kernels.work import (
     BEND,
     FACTORS,
     HEIGHTS,
     LAST,
-    LENGTH,
+    NUMBERS,
     OPTION_ROWS,
     RHS,
     RING,
@@ -45,6 +47,7 @@ from pdekit.kernels.work import (
     SPARE_FACTORS,
     STIFFNESS,
     SYSTEM,
+    WEIGHT,
     Shape,
     factors_at,
     matrix_at,
@@ -63,6 +66,13 @@ class Room(NamedTuple):
     for_solver: Array
 
 
+class News(NamedTuple):
+    """What has changed since the last stage."""
+
+    weight: bool
+    tables: bool
+
+
 class Failure(NamedTuple):
     """The stretch and the stage where an iteration did not converge, or `NOTHING` twice."""
 
@@ -78,9 +88,10 @@ def room_for(batch: Batch, in_lanes: bool) -> Room:
     stretches, options = batch.stretches, batch.rules.options
     size, width = int(stretches["size"].max()), WIDTH if in_lanes else 1
     depth = batch.plans.value_weights.shape[1] + 1
+    size = max(size, depth)  # the weights have a column each
     rows = RING + 2 * depth + (OPTION_ROWS * options if options > 1 else 0)
     floats = np.zeros((rows * size + 1) * width)
-    skip = -(floats.ctypes.data // 8) % width  # lanes start on their own boundaries
+    skip = -(floats.ctypes.data // 8) % width  # lanes start on cache lines
     memory = floats[skip : skip + rows * size * width]
     job, stretch, running = np.empty((3, width), np.int64)
     nodes, values = np.empty((2, width, size))
@@ -96,9 +107,7 @@ def room_for(batch: Batch, in_lanes: bool) -> Room:
 @hot
 def _run_together(first: Record, second: Record) -> bool:
     return bool(
-        first.plan == second.plan
-        and first.first == second.first
-        and first.stop == second.stop
+        first.first == second.first
         and first.way == second.way
         and (first.obstacle == NOTHING) == (second.obstacle == NOTHING)
     )
@@ -132,32 +141,35 @@ def _fill_lanes(jobs: Records, stretches: Records, lanes: Lanes, taken: int) -> 
 
 
 @leaf
-def _survey(stretches: Records, running: Indices, rules: Rules, depth: int) -> tuple[Shape, Needs]:
-    last, alike = 0, 1 << 62
+def _survey(
+    stretches: Records, running: Indices, rules: Rules, depth: int
+) -> tuple[Shape, Needs, int]:
+    """What the running stretches share and need, and the stage at which the last of them stops."""
+    last, alike, stop = 0, 1 << 62, 0
     load, new_tables, moving_obstacle, constraints = rules.options > 1, False, False, False
     for index in running:
         if index != NOTHING:
             stretch = stretches[index]
             last = max(last, stretch.size - 1)
+            stop = max(stop, stretch.stop)
             alike = min(alike, stretch.size - 2 if stretch.alike else 1)
             load |= stretch.load != NOTHING or stretch.source != NOTHING
             moves = stretch.obstacle_rows != NOTHING or stretch.dilation != 0 or stretch.growth != 0
             moving_obstacle |= moves and stretch.obstacle != NOTHING
             new_tables |= stretch.rows_stride != 0 or stretch.load_stride != 0
             constraints |= stretch.low_constrained or stretch.high_constrained
+    options = rules.options if rules.options > 1 else 0  # a single one is no choice
     needs = Needs(load, new_tables or moving_obstacle, moving_obstacle, constraints)
-    return Shape(rules.corner_width, alike, last, depth), needs
+    return Shape(rules.corner_width, alike, last, depth, options), needs, stop
 
 
 @leaf
-def _solve(
-    work: Array, shape: Shape, way: int, weight: float, has_obstacle: bool, new: Array
-) -> None:
+def _solve(work: Array, shape: Shape, way: int, has_obstacle: bool, new: Array) -> None:
     """Solve the factored system for `new`, by a sweep if there is an obstacle."""
     system, factors = matrix_at(work, SYSTEM, shape), factors_at(work, FACTORS)
     if has_obstacle:
-        pull = work[STIFFNESS : STIFFNESS + 3]
-        floor = Floor(work[HEIGHTS], work[BEND], pull, weight, work[LAST, 0])
+        pull = work[STIFFNESS:]
+        floor = Floor(work[HEIGHTS], work[BEND], pull, work[NUMBERS, WEIGHT], work[NUMBERS, LAST])
         sweep(
             system,
             way,
@@ -174,94 +186,89 @@ def _solve(
 
 
 @hot
-def _take_stages(
-    batch: Batch, room: Room, lead: Record, shape: Shape, needs: Needs, work: Array
-) -> int:
-    """Run the stages of the running stretches. Returns `NOTHING`, or the stage that failed."""
-    rules, plans, running = batch.rules, batch.plans, room.lanes.running
-    has_obstacle, factored_weight, steps = lead.obstacle != NOTHING, np.nan, 0
-    for s in range(lead.first, lead.stop):
-        row = lead.plan + s
-        stage, new = plans.stages[row], work[value_row(s, shape)]
-        weight = stage.implicit_weight * work[LENGTH, 0]
-        changed = s == lead.first or needs.new_tables
-        for lane in range(len(running) if changed else 0):
+def _settle(
+    batch: Batch,
+    room: Room,
+    lead: Record,
+    s: int,
+    news: News,
+    shape: Shape,
+    needs: Needs,
+    work: Array,
+) -> bool:
+    """Solve stage s, again as long as any row finds a better option. Returns if that converged."""
+    rules, running, has_obstacle = batch.rules, room.lanes.running, lead.obstacle != NOTHING
+    new_weight, new_rows = news.weight, news.tables
+    for choices in range(MOST_CHOICES):
+        if shape.options:
+            guess = work[value_row(s if choices else s - 1, shape)]
+            new_rows |= choose(work, shape, rules.sense, rules.typical, guess)
+        if choices and not new_rows:
+            return True
+        if new_rows or new_weight:
+            form_system(work, shape)
+            factor(matrix_at(work, SYSTEM, shape), lead.way, factors_at(work, FACTORS))
+        if new_rows and has_obstacle and rules.pastes:
+            prepare_pasting(work, shape, needs.moving_obstacle, needs.load)
+        new_rows = new_weight = False
+        known_side(work, shape, s, needs.load)
+        for lane in range(len(running) if needs.constraints else 0):
             if running[lane] != NOTHING:
-                stretch = batch.stretches[running[lane]]
-                put_stage(
-                    batch,
-                    stretch,
-                    s,
-                    needs,
-                    room.lanes.nodes[lane],
-                    room.scratch.nodes.x,
-                    shape,
-                    lane_of(work, lane),
+                put_end_data(
+                    batch.numbers, batch.stretches[running[lane]], s, lane_of(work[RHS], lane)
                 )
-        if changed and needs.load:
-            add_source(work, shape)
-        for choices in range(MOST_CHOICES):  # without options, there is one round
-            if rules.options > 1:
-                guess = work[value_row(s if choices else s - 1, shape)]
-                changed |= choose(work, shape, rules.sense, rules.typical, guess)
-            if choices and not changed:
-                break
-            if changed or stage.implicit_weight != factored_weight:
-                form_system(work, shape, weight)
-                factor(matrix_at(work, SYSTEM, shape), lead.way, factors_at(work, FACTORS))
-                factored_weight = stage.implicit_weight
-            if changed and has_obstacle and rules.pastes:
-                prepare_pasting(work, shape, stage.since * needs.moving_obstacle, needs.load)
-            changed = False
-            known_side(
-                work,
-                shape,
-                s,
-                plans.value_weights[row],
-                plans.slope_weights[row],
-                stage.implicit_weight * needs.load,
-            )
-            for lane in range(len(running) if needs.constraints else 0):
-                if running[lane] != NOTHING:
-                    put_end_data(
-                        batch.numbers, batch.stretches[running[lane]], s, lane_of(work[RHS], lane)
-                    )
-            _solve(work, shape, lead.way, weight, has_obstacle, new)
-            is_exact = has_obstacle and not rules.pastes
-            if is_exact and not make_exact(rules, batch.solver_settings, s, shape, lane_of(work, 0), room.for_solver):
-                return s
-        else:
-            return s
-        if stage.keeps_slope:
-            keep_slope(work, shape, s, needs.load)
-        if lead.surface != NOTHING and stage.ends_step:
-            record_step(lead, steps, lane_of(new, 0), batch.exchange)
-            steps += 1
-    return NOTHING
+        _solve(work, shape, lead.way, has_obstacle, work[value_row(s, shape)])
+        is_exact = has_obstacle and not rules.pastes
+        if is_exact and not make_exact(
+            rules, batch.solver_settings, s, shape, lane_of(work, 0), room.for_solver
+        ):
+            break
+    return False
 
 
 @compiled
 def march(batch: Batch, room: Room) -> Failure:
     """Run every job of the batch."""
-    work, lanes, taken = in_lanes(room.memory), room.lanes, np.int64(0)
-    for lane in range(len(lanes.job)):
+    work, lanes, taken = view_of(room.memory), room.lanes, np.int64(0)
+    stretches, running, scratch = batch.stretches, room.lanes.running, room.scratch
+    for lane in range(len(running)):
         lanes.job[lane] = NOTHING
     while True:
-        lead, taken = _fill_lanes(batch.jobs, batch.stretches, lanes, taken)
-        if lead == NOTHING:
+        first, taken = _fill_lanes(batch.jobs, stretches, lanes, taken)
+        if first == NOTHING:
             return Failure(np.int64(NOTHING), np.int64(NOTHING))
-        depth = batch.plans.value_weights.shape[1] + 1
-        shape, needs = _survey(batch.stretches, lanes.running, batch.rules, depth)
-        for lane in range(len(lanes.job)):
-            if lanes.running[lane] == NOTHING:
+        lead, depth = stretches[first], batch.plans.value_weights.shape[1] + 1
+        shape, needs, stop = _survey(stretches, running, batch.rules, depth)
+        for lane in range(len(running)):
+            if running[lane] == NOTHING:
                 clear(shape, lane_of(work, lane))
             else:
-                begin_stretch(batch, lanes, lane, room.scratch, shape, lane_of(work, lane))
-        failed = _take_stages(batch, room, batch.stretches[lead], shape, needs, work)
-        if failed != NOTHING:
-            return Failure(lead, failed)
-        for lane in range(len(lanes.job)):
-            if lanes.running[lane] != NOTHING:
-                end_stretch(
-                    batch, lanes, lane, room.scratch.nodes.operand, shape, lane_of(work, lane)
-                )
+                begin_stretch(batch, lanes, lane, scratch, shape, lane_of(work, lane))
+        steps = np.int64(0)
+        for s in range(lead.first, stop + 1):
+            new_weight = keeps_slope = False
+            new_tables = s == lead.first or needs.new_tables
+            for lane in range(len(running)):
+                if running[lane] == NOTHING:
+                    continue
+                stretch, own = stretches[running[lane]], lane_of(work, lane)
+                if s == stretch.stop:  # from here on, what this lane computes is not read
+                    end_stretch(batch, lanes, lane, scratch.nodes.operand, shape, own)
+                    continue
+                new_weight |= put_weights(batch.plans, stretch, s, own)
+                keeps_slope |= batch.plans.stages[stretch.plan + s].keeps_slope
+                if new_tables:
+                    put_tables(
+                        batch, stretch, s, needs, lanes.nodes[lane], scratch.nodes.x, shape, own
+                    )
+            if s == stop:
+                break
+            if new_tables and needs.load:
+                add_source(work, shape)
+            if not _settle(batch, room, lead, s, News(new_weight, new_tables), shape, needs, work):
+                return Failure(first, s)
+            if keeps_slope:
+                keep_slope(work, shape, s, needs.load)
+            if lead.surface != NOTHING and batch.plans.stages[lead.plan + s].ends_step:
+                record_step(lead, steps, lane_of(work[value_row(s, shape)], 0), batch.exchange)
+                steps += 1

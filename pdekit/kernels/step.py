@@ -5,23 +5,27 @@ from pdekit.kernels.jit import FLOOR, Array, leaf
 from pdekit.kernels.lanes import Lanes, anywhere, smaller, where
 from pdekit.kernels.tridiagonal import Matrix, end_product, interior_product
 from pdekit.kernels.work import (
+    ALPHAS,
     BEND,
+    BETAS,
     EARLIER_OBSTACLE,
     HEIGHTS,
     LAST,
-    LENGTH,
     LOAD,
     MASS,
+    NUMBERS,
     OBSTACLE,
     OPTION_LOAD,
     OPTION_ROWS,
+    PER_TIME,
     RHS,
     SPARE,
     STIFFNESS,
     SYSTEM,
+    WEIGHT,
     Shape,
-    first_option,
     matrix_at,
+    option_row,
     value_row,
 )
 
@@ -48,25 +52,21 @@ def mix(a: Lanes, x: Array, b: Lanes, y: Array, out: Array, last: int) -> None:
 
 
 @leaf
-def known_side(
-    work: Array, shape: Shape, s: int, alphas: Array, betas: Array, load_weight: float
-) -> None:
+def known_side(work: Array, shape: Shape, s: int, has_load: bool) -> None:
     """rhs = M Σ αⱼ Yⱼ + Σ βⱼ Fⱼ + w g, for stage s."""
-    known, rhs, length, last = work[SPARE], work[RHS], work[LENGTH, 0], shape.last
+    known, rhs, alphas, betas, last = work[SPARE], work[RHS], work[ALPHAS], work[BETAS], shape.last
     # The first two terms at once, which is all that most steppers have.
-    second = alphas[1] if len(alphas) > 1 else 0.0
-    earlier = work[value_row(s - 2 if second else s - 1, shape)]
-    mix(alphas[0], work[value_row(s - 1, shape)], second, earlier, known, last)
-    for j in range(2, len(alphas)):
-        if alphas[j]:
+    earlier = work[value_row(s - 2 if anywhere(abs(alphas[1]) > 0.0) else s - 1, shape)]
+    mix(alphas[0], work[value_row(s - 1, shape)], alphas[1], earlier, known, last)
+    for j in range(2, shape.depth - 1):
+        if anywhere(abs(alphas[j]) > 0.0):
             mix(1.0, known, alphas[j], work[value_row(s - 1 - j, shape)], known, last)
     multiply(matrix_at(work, MASS, shape), known, rhs)
-    for j in range(len(betas)):
-        if betas[j]:
-            slope = work[value_row(s - 1 - j, shape) + shape.depth]
-            mix(1.0, rhs, betas[j] * length, slope, rhs, last)
-    if load_weight:
-        mix(1.0, rhs, load_weight * length, work[LOAD], rhs, last)
+    for j in range(shape.depth - 1):
+        if anywhere(abs(betas[j]) > 0.0):
+            mix(1.0, rhs, betas[j], work[value_row(s - 1 - j, shape) + shape.depth], rhs, last)
+    if has_load:
+        mix(1.0, rhs, work[NUMBERS, WEIGHT], work[LOAD], rhs, last)
 
 
 @leaf
@@ -87,8 +87,9 @@ def keep_slope(work: Array, shape: Shape, s: int, has_load: bool) -> None:
 
 
 @leaf
-def form_system(work: Array, shape: Shape, weight: Lanes) -> None:
+def form_system(work: Array, shape: Shape) -> None:
     """M − w A."""
+    weight = work[NUMBERS, WEIGHT]
     for band in range(5):
         m, a, out = work[MASS + band], work[STIFFNESS + band], work[SYSTEM + band]
         is_corner = band > 2
@@ -100,17 +101,17 @@ def form_system(work: Array, shape: Shape, weight: Lanes) -> None:
 
 
 @leaf
-def prepare_pasting(work: Array, shape: Shape, since: float, has_load: bool) -> None:
-    """Fill in the floor's heights and bends. If the obstacle φ moves, it did so `since` ago.
+def prepare_pasting(work: Array, shape: Shape, moves: bool, has_load: bool) -> None:
+    """Fill in the floor's heights and bends.
 
-    On the obstacle, holding on forgoes M φ_τ − A φ − g. Beside contact, V − φ is a parabola whose
+    On the obstacle φ, holding on forgoes M φ_τ − A φ − g. Beside contact, V − φ is a parabola whose
     diffusion makes that up. Where nothing is forgone there can be no contact, and the obstacle
     could only clip a kink's correction, so it is left out.
     """
     obstacle, heights, bend, last = work[OBSTACLE], work[HEIGHTS], work[BEND], shape.last
     stiffness, rise, unlimited = matrix_at(work, STIFFNESS, shape), work[RHS], work[SPARE]
-    if since:
-        per_time = 1.0 / (since * work[LENGTH, 0])
+    if moves:
+        per_time = work[NUMBERS, PER_TIME]
         for i in range(last + 1):
             unlimited[i] = (obstacle[i] - work[EARLIER_OBSTACLE, i]) * per_time
         multiply(matrix_at(work, MASS, shape), unlimited, rise)
@@ -118,13 +119,13 @@ def prepare_pasting(work: Array, shape: Shape, since: float, has_load: bool) -> 
         row = max(i, shape.alike)
         lower, upper = stiffness.bands[0, row], stiffness.bands[2, row]
         forgone = -interior_product(stiffness, obstacle, i)
-        if since:
+        if moves:
             forgone = forgone + rise[i]
         if has_load:
             forgone = forgone - work[LOAD, i]
         can_bind = forgone > ROUNDING * abs(stiffness.bands[1, row] * obstacle[i]) + 10 * FLOOR
         is_diffusive = smaller(lower, upper) > 0.0  # or the layer is thinner than a cell
-        inside = work[LAST, 0] > i
+        inside = work[NUMBERS, LAST] > i
         heights[i] = where(can_bind | ~inside, obstacle[i], -FAR)
         unlimited[i] = where(
             inside, where(can_bind & is_diffusive, forgone / (lower + upper), 0.0), FAR
@@ -135,14 +136,15 @@ def prepare_pasting(work: Array, shape: Shape, since: float, has_load: bool) -> 
         bend[end * last] = 0.0
     for i in range(1, last):
         limit = SPIKE * smaller(unlimited[i - 1], unlimited[i + 1])
-        bend[i] = where(work[LAST, 0] > i, smaller(unlimited[i], limit), 0.0)
+        bend[i] = where(work[NUMBERS, LAST] > i, smaller(unlimited[i], limit), 0.0)
 
 
 @leaf
 def choose(work: Array, shape: Shape, sense: float, typical: float, x: Array) -> bool:
     """Give each interior row of A and g the option that is best for x. Returns if any changed."""
     improved = False
-    for option in range(first_option(shape), len(work), OPTION_ROWS):
+    for number in range(shape.options):
+        option = option_row(number, shape)
         for i in range(1, shape.last):
             gain = work[option + OPTION_LOAD, i] - work[LOAD, i]
             for band in range(3):

@@ -202,7 +202,11 @@ def _correct_kink(
     scratch: Scratch,
     out: Array,
 ) -> None:
-    """Probe the branches on either side of the kink at x, short of the other kinks."""
+    """Probe the branches on either side of the kink at x, short of the other kinks.
+
+    Two kinks within a cell probe the branch between them at the same points, so that whatever
+    error its curvature has cancels.
+    """
     probes, width = scratch.probes, nodes[cell + 1] - nodes[cell]
     left_room = right_room = width
     for other in kinks:
@@ -210,7 +214,7 @@ def _correct_kink(
             left_room = min(left_room, x - other)
         elif other - x > ON_THE_NODE * width:
             right_room = min(right_room, other - x)
-    left_step, right_step = -left_room / (2 * PROBES), right_room / (2 * PROBES)
+    left_step, right_step = -left_room / (PROBES + 1), right_room / (PROBES + 1)
     for j in range(PROBES):
         probes.x[0, j] = x + (j + 1) * left_step
         probes.x[0, PROBES + j] = x + (j + 1) * right_step
@@ -218,9 +222,9 @@ def _correct_kink(
     left = _branch(probes.values, left_step)
     right = _branch(probes.values[PROBES:], right_step)
     if left_room < CROWDED * width:
-        left = (probes.values[PROBES - 1], 0.0, 0.0)
+        left = ((probes.values[1] + probes.values[2]) / 2, 0.0, 0.0)
     if right_room < CROWDED * width:
-        right = (probes.values[2 * PROBES - 1], 0.0, 0.0)
+        right = ((probes.values[PROBES + 1] + probes.values[PROBES + 2]) / 2, 0.0, 0.0)
     kink = Kink(x, cell, right[0] - left[0], right[1] - left[1], right[2] - left[2])
     correct(kink, right[0], nodes, scratch.nodes.values, order, out)
 

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.kernels.jit import Array, Record, Records, compiled, hot, leaf, record
+from pdekit.kernels.lanes import fused
+from pdekit.kernels.views import view_of
 
 PIECE = record(
     first=np.int64,  # its samples are first, first + 1, …, stop − 1
@@ -55,14 +57,15 @@ def fit_pieces(tables: Tables, count: int) -> None:
 def _polynomial(tables: Tables, piece: Record, cell: int, x: float) -> tuple[float, float, float]:
     """Value, slope and curvature at x, from the piece's samples around that cell."""
     count = min(len(tables.differences), piece.stop - piece.first)
-    first = np.uint64(min(max(cell + 1 - count // 2, piece.first), piece.stop - count))
+    first = min(max(cell + 1 - (count >> 1), piece.first), piece.stop - count)
+    samples, differences = view_of(tables.x), view_of(tables.differences)
     inside = min(max(x, piece.low), piece.high)
     value = slope = curvature = 0.0
     for n in range(count - 1, -1, -1):
-        distance = inside - tables.x[first + np.uint64(n)]
-        curvature = curvature * distance + 2.0 * slope
-        slope = slope * distance + value
-        value = value * distance + tables.differences[np.uint64(n), first]
+        distance = inside - samples[first + n]
+        curvature = fused(curvature, distance, 2.0 * slope)
+        slope = fused(slope, distance, value)
+        value = fused(value, distance, differences[n, first])
     if inside == x:
         return value, slope, curvature
     return value + slope * (x - inside), slope, 0.0
@@ -100,11 +103,11 @@ def jet(tables: Tables, table: int, x: float) -> tuple[float, float, float]:
 @leaf
 def read_values(tables: Tables, table: int, x: Array, out: Array) -> None:
     """A table's values at many points. It is quickest if they increase."""
-    i = 0
+    i, points = 0, view_of(x)
     while i < len(x):
-        piece = tables.pieces[piece_at(tables, table, x[i])]
-        stop = i + 1
-        while stop < len(x) and x[stop - 1] <= x[stop] < piece.until:
+        piece = tables.pieces[piece_at(tables, table, points[i])]
+        stop, until = i + 1, piece.until
+        while stop < len(x) and points[stop - 1] <= points[stop] < until:
             stop += 1
         _read_piece(tables, piece, x[i:stop], out[i:stop])
         i = stop
@@ -119,11 +122,11 @@ def _read_piece(tables: Tables, piece: Record, x: Array, out: Array) -> None:
         for i in range(len(x)):
             out[i] = height + slope * (x[i] - origin)
         return
-    cell = _cell_at(tables, piece, x[0])
+    cell, samples = _cell_at(tables, piece, x[0]), view_of(tables.x)
     for i in range(len(x)):
-        while cell + 1 < piece.stop and tables.x[cell + 1] <= x[i]:
+        while cell + 1 < piece.stop and samples[cell + 1] <= x[i]:
             cell += 1
-        if x[i] == tables.x[cell]:
+        if x[i] == samples[cell]:
             out[i] = tables.differences[0, cell]
         else:
             out[i] = _polynomial(tables, piece, cell, x[i])[0]

@@ -9,25 +9,28 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.kernels.contact import fit_solution, read_solution
-from pdekit.kernels.jit import Array, Record, leaf
-from pdekit.kernels.jobs import Batch, Lanes
+from pdekit.kernels.jit import Array, Record, hot, leaf
+from pdekit.kernels.jobs import Batch, Lanes, Plans
 from pdekit.kernels.stops import Scratch, Stop, cross
 from pdekit.kernels.tables import NOTHING, Tables, read_values
 from pdekit.kernels.work import (
+    ALPHAS,
+    BETAS,
     EARLIER_OBSTACLE,
     HEIGHTS,
     LAST,
-    LENGTH,
     LOAD,
     MASS,
+    NUMBERS,
     OBSTACLE,
     OPTION_LOAD,
-    OPTION_ROWS,
+    PER_TIME,
     RING,
     SPARE,
     STIFFNESS,
+    WEIGHT,
     Shape,
-    first_option,
+    option_row,
     value_row,
 )
 
@@ -90,8 +93,8 @@ def _put_rows(numbers: Array, stretch: Record, s: int, shape: Shape, lane: Array
         lane[MASS + 1, i] = 1.0
     matrix_size = (at - start) // 2
     at = start + matrix_size
-    for option in range(first_option(shape), len(lane), OPTION_ROWS):
-        _put_bands(numbers, at, stretch, shape, lane[option:])
+    for option in range(shape.options):
+        _put_bands(numbers, at, stretch, shape, lane[option_row(option, shape) :])
         at += 2 * matrix_size
 
 
@@ -103,8 +106,8 @@ def _put_load(
     size = 0 if stretch.load == NOTHING else stretch.size
     at = stretch.load + s * stretch.load_stride
     _put(numbers, at, size, lane[LOAD], shape.last)
-    for option in range(first_option(shape), len(lane), OPTION_ROWS):
-        _put(numbers, at, size, lane[option + OPTION_LOAD], shape.last)
+    for option in range(shape.options):
+        _put(numbers, at, size, lane[option_row(option, shape) + OPTION_LOAD], shape.last)
         at += size
     size = 0 if stretch.source == NOTHING else stretch.size
     _put(exchange, stretch.source, size, lane[SPARE], shape.last)
@@ -120,11 +123,12 @@ def _put_obstacle(
     nodes: Array,
     room: Array,
     row: Array,
+    last: int,
 ) -> None:
     """The obstacle for stage s, which lies `elapsed` of the way through the stretch."""
     size = stretch.size
     if stretch.obstacle_rows != NOTHING:
-        _put(numbers, stretch.obstacle_rows + s * size, size, row, len(row) - 1)
+        _put(numbers, stretch.obstacle_rows + s * size, size, row, last)
         return
     moved, heights = room[0][:size], room[1]
     shrink = math.exp(-stretch.dilation * elapsed * stretch.length)
@@ -132,12 +136,25 @@ def _put_obstacle(
     for i in range(size):
         moved[i] = shrink * nodes[i]
     read_values(tables, stretch.obstacle, moved, heights)
-    for i in range(len(row)):
+    for i in range(last + 1):
         row[i] = grow * heights[i] if i < size else 0.0
 
 
+@hot
+def put_weights(plans: Plans, stretch: Record, s: int, lane: Array) -> bool:
+    """Stage s of the stretch's plan. Returns whether w has changed."""
+    row, length = np.uint64(stretch.plan + s), stretch.length
+    stage = plans.stages[row]
+    for j in range(plans.value_weights.shape[1]):
+        lane[ALPHAS, j] = plans.value_weights[row, j]
+        lane[BETAS, j] = plans.slope_weights[row, j] * length
+    changed: bool = lane[NUMBERS, WEIGHT] != stage.implicit_weight * length
+    lane[NUMBERS, WEIGHT] = stage.implicit_weight * length
+    return changed
+
+
 @leaf
-def put_stage(
+def put_tables(
     batch: Batch,
     stretch: Record,
     s: int,
@@ -149,18 +166,29 @@ def put_stage(
 ) -> None:
     """Whatever is new at stage s: rows, load and obstacle."""
     is_first, stage = s == stretch.first, batch.plans.stages[stretch.plan + s]
-    if is_first or stretch.rows_stride or batch.rules.options > 1:
+    if is_first or stretch.rows_stride or shape.options:
         _put_rows(batch.numbers, stretch, s, shape, lane)
     if needs.load:
         _put_load(batch.numbers, batch.exchange, stretch, s, shape, lane)
     if stretch.obstacle == NOTHING or not (is_first or needs.moving_obstacle):
         return
     # Pasting needs the rate at which it moves, and so where it was a stage ago.
+    lane[NUMBERS, PER_TIME] = 1 / (stage.since * stretch.length) if stage.since else 0.0
     for back in range(1 + (needs.moving_obstacle and batch.rules.pastes)):
         row = OBSTACLE if batch.rules.pastes else HEIGHTS
-        heights = lane[EARLIER_OBSTACLE if back else row][: shape.last + 1]
+        heights = lane[EARLIER_OBSTACLE if back else row]
         elapsed = stage.elapsed - back * stage.since
-        _put_obstacle(batch.tables, batch.numbers, stretch, s - back, elapsed, nodes, room, heights)
+        _put_obstacle(
+            batch.tables,
+            batch.numbers,
+            stretch,
+            s - back,
+            elapsed,
+            nodes,
+            room,
+            heights,
+            shape.last,
+        )
 
 
 @leaf
@@ -195,8 +223,7 @@ def begin_stretch(
     for i in range(size):
         nodes[i] = node if stretch.nodes == NOTHING else batch.numbers[stretch.nodes + i]
         node *= stretch.ratio
-    lane[LENGTH, 0] = stretch.length
-    lane[LAST, 0] = size - 1
+    lane[NUMBERS, LAST] = size - 1
     if stretch.resume == NOTHING:
         stop = Stop(batch.tables, after, batch.actions[stretch.first_action : stretch.stop_action])
         cross(stop, nodes[:size], batch.rules.smoothing_order, scratch, values)
@@ -221,6 +248,7 @@ def end_stretch(
     for i in range(size):
         nodes[i] *= shrink
         values[i] = latest[i] * deflate
+    lanes.running[index] = NOTHING
     lanes.stretch[index] += 1
     if lanes.stretch[index] < job.stop_stretch:
         return
@@ -241,10 +269,11 @@ def record_step(stretch: Record, step: int, values: Array, exchange: Array) -> N
 @leaf
 def clear(shape: Shape, lane: Array) -> None:
     """Make an idle lane all padding, so that what it computes is harmless."""
-    lane[LENGTH, 0] = 1.0
-    lane[LAST, 0] = 0.0
+    lane[NUMBERS, LAST] = 0.0
     for i in range(shape.last + 1):
         lane[RING, i] = lane[OBSTACLE, i] = lane[LOAD, i] = lane[SPARE, i] = 0.0
+    for j in range(shape.depth):
+        lane[ALPHAS, j] = lane[BETAS, j] = 0.0
     for i in range(shape.alike - 1, shape.last + 1):
         row = i if i >= shape.alike else 0
         for band in range(3):

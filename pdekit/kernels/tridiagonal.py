@@ -127,14 +127,13 @@ def eliminate(matrix: Matrix, way: int, factors: Factors, rhs: Array, y: Array) 
 
 @hot
 def _unknown(
-    matrix: Matrix, way: int, factors: Factors, x: Array, k: int, following: Lanes
+    matrix: Matrix, way: int, factors: Factors, x: Array, i: int, k: int, following: Lanes
 ) -> Lanes:
-    """The kth unknown of U x = y, where x holds y up to it and the solution beyond it."""
-    side = (1 - way) // 2
-    start = side * matrix.last
-    i = start + way * k
+    """Unknown i of U x = y, the kth eliminated, given y up to it and x beyond it."""
     value = fused(-(matrix.bands[1 + way, stored(matrix, i)] * factors.inverse[i]), following, x[i])
     if k <= matrix.width:
+        side = (1 - way) // 2
+        start = side * matrix.last
         for j in range(max(k - 1, 0), matrix.width):
             entry = factors.fill[0, k] * matrix.corners[side, j]
             value = value - entry * factors.inverse[i] * x[start + way * (j + 2)]
@@ -148,7 +147,7 @@ def substitute(matrix: Matrix, way: int, factors: Factors, x: Array) -> None:
     value = x[i]
     for k in range(matrix.last - 1, -1, -1):
         i -= way
-        value = _unknown(matrix, way, factors, x, k, value)
+        value = _unknown(matrix, way, factors, x, i, k, value)
         x[i] = value
 
 
@@ -174,25 +173,25 @@ def substitute_above(matrix: Matrix, way: int, factors: Factors, floor: Floor, x
     That is exact while contact is one run from the starting end. Returns where it is not.
     """
     i = (1 + way) // 2 * matrix.last
-    held = x[i] <= floor.heights[i]
+    held = where(x[i] > floor.heights[i], 0.0, 1.0)  # as a number, which is quicker than a mask
+    some_held = anywhere(held > 0.0)
     value = larger(x[i], floor.heights[i])
     x[i] = value
-    interrupted = held & ~held
+    interrupted = held < 0.0
     for k in range(matrix.last - 1, -1, -1):
         i -= way
-        value = _unknown(matrix, way, factors, x, k, value)
+        value = _unknown(matrix, way, factors, x, i, k, value)
         height = floor.heights[i]
-        if anywhere(held | (value <= height)):
+        if some_held or anywhere(value <= height):
             gap, bend = value - height, floor.bend[i]
             coupling = floor.weight * floor.pull[1 + way, stored(matrix, i)] * factors.inverse[i]
-            at_edge = held & (gap + coupling * bend > 0.0) & (gap < bend)
+            was_held, held = held, where(gap + held * coupling * bend > 0.0, 0.0, 1.0)
             value = larger(value, height)
-            if anywhere(at_edge):
+            if anywhere(abs(held - was_held) > 0.0):
+                at_edge = (held < was_held) & (gap < bend)
                 value = where(at_edge, height + _pasted(gap, coupling, bend), value)
-            now_held = (gap <= 0.0) & ~at_edge
-            if i > 0 and i + way > 0:  # an end's contact is its own affair
-                inside = floor.last > max(i, i + way)
-                interrupted = interrupted | (now_held & ~held & inside)
-            held = now_held
+                if min(i, i + way) > 0:  # an end's contact is its own affair
+                    interrupted = interrupted | ((held > was_held) & (floor.last > max(i, i + way)))
+                some_held = anywhere(held > 0.0)
         x[i] = value
     return interrupted

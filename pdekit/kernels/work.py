@@ -14,32 +14,37 @@ FACTORS, SPARE_FACTORS = 15, 18
 LOAD, RHS, SPARE = 21, 22, 23
 OBSTACLE, EARLIER_OBSTACLE = 24, 25
 HEIGHTS, BEND = 26, 27  # the obstacle as it is imposed; see `Floor`
-LENGTH, LAST = 28, 29  # each lane's stretch's, in column 0
-RING = 30  # the last few stages' values, then as many slopes, then the options
+ALPHAS, BETAS = 28, 29  # the stage's, with β in units of time, in column j − 1
+NUMBERS = 30  # single numbers, in these columns:
+LAST, WEIGHT, PER_TIME = (
+    0,
+    1,
+    2,
+)  # the last node; w in units of time; 1 / the time since a stage ago
+RING = 31  # the last few stages' values, then as many slopes, then the options
 OPTION_ROWS, OPTION_LOAD = 4, 3  # an option is A's 3 bands and then g
 
 
 class Shape(NamedTuple):
-    """What the lanes that run together share: `Matrix`'s numbers, and the depth of the ring."""
+    """What the lanes that run together share: `Matrix`'s numbers, the ring's depth, the options."""
 
     width: int
     alike: int
     last: int
     depth: int
+    options: int
 
 
 @hot
 def matrix_at(work: Array, row: int, shape: Shape) -> Matrix:
     """The matrix that begins at that row."""
-    return Matrix(
-        work[row : row + 3], work[row + 3 : row + 5], shape.width, shape.alike, shape.last
-    )
+    return Matrix(work[row:], work[row + 3 :], shape.width, shape.alike, shape.last)
 
 
 @hot
 def factors_at(work: Array, row: int) -> Factors:
     """The factors that begin at that row."""
-    return Factors(work[row], work[row + 1 : row + 3])
+    return Factors(work[row], work[row + 1 :])
 
 
 @hot
@@ -49,6 +54,6 @@ def value_row(stage: int, shape: Shape) -> int:
 
 
 @hot
-def first_option(shape: Shape) -> int:
-    """Where the options begin."""
-    return RING + 2 * shape.depth
+def option_row(option: int, shape: Shape) -> int:
+    """Where an option begins."""
+    return RING + 2 * shape.depth + OPTION_ROWS * option

@@ -18,8 +18,8 @@ from pdekit.pricing.inputs import (
     worker_count,
 )
 from pdekit.pricing.plain.block import ex_dividend, in_blocks, value_block
-from pdekit.pricing.plain.solvers import Solver, solver_for
 from pdekit.pricing.plain.limits import payoff, without_volatility
+from pdekit.pricing.plain.solvers import Solver, solver_for
 from pdekit.pricing.valuation import shaped
 
 REASONS = (
@@ -85,7 +85,9 @@ def _black_guess(options: Options, terms: Terms, time_value: Array) -> tuple[Arr
     return np.minimum(deviation / np.sqrt(options.maturity), MOST_VOLATILITY), elasticity
 
 
-def _search(options: Options, terms: Terms, quote: Array, floor: Array, solver: Solver) -> tuple[Array, Any]:
+def _search(
+    options: Options, terms: Terms, quote: Array, floor: Array, solver: Solver
+) -> tuple[Array, Any]:
     """A bracketed secant search in ln σ. Prices are only as accurate as each step can use."""
     target, count = quote - floor, len(quote)
     sigma, slope = _black_guess(options, terms, target)
@@ -152,7 +154,9 @@ def _search(options: Options, terms: Terms, quote: Array, floor: Array, solver: 
     return found, reason
 
 
-def implied_block(options: Options, terms: Terms, quote: Array, solver: Solver) -> tuple[Array, Any]:
+def implied_block(
+    options: Options, terms: Terms, quote: Array, solver: Solver
+) -> tuple[Array, Any]:
     """Each quote's volatility or NaN, and its index in `REASONS`."""
     floor, ceiling = _bounds(options, terms)
     rounding = 1e-13 * np.maximum(options.spot, options.strike)

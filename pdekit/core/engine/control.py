@@ -101,7 +101,7 @@ def rounded(
     steps = np.minimum(np.maximum(steps, FEWEST_STEPS), MOST_STEPS)
     shrink = np.sqrt(np.minimum(work_limit / (intervals * steps * stretches), 1))
     steps = np.maximum(steps * shrink, FEWEST_STEPS)
-    # Four step counts to an octave, so that many rows share a plan, and with it the lanes.
+    # Four step counts to an octave, so that the stepper's plans are few.
     grain = np.maximum(4, 2 ** np.floor(np.log2(steps)) / 4)
     return Resolution(
         (2 * np.ceil(intervals * shrink / 2)).astype(np.int64),

@@ -18,10 +18,10 @@ from pdekit.kernels.contact import READING
 from pdekit.kernels.jit import Indices, Records
 from pdekit.kernels.jobs import BLANK_STRETCH, JOB, Batch, Plans, Rules
 from pdekit.kernels.march import march, room_for
+from pdekit.kernels.step import FAR
 from pdekit.kernels.stops import ACTION, AT_LEAST, MOVE, REPLACE
 from pdekit.kernels.tables import NOTHING, PIECE, Tables
 from pdekit.pricing.plain.layout import place_grids
-from pdekit.problems import ZeroGamma
 
 PROBES = np.array([0.0, -2.0, -1.0, 1.0, 2.0])  # where to read, in `probe`s from the spot
 WORK_PER_CALL = 3e8  # intervals × steps: Python sees Ctrl-C between calls of the kernel
@@ -127,6 +127,18 @@ def _in_x(legs: Records, low: Array, high: Array) -> _Ends:
     return _Ends(np.where(is_put, low, high), np.where(is_put, high, low))
 
 
+def _settled_from(stretches: Stretches) -> Array:
+    """After each stretch's dividend, the x beyond which the value is that of the grid's end.
+
+    That end keeps its value, and its slope is only noise, which a straight line would magnify.
+    """
+    legs, later = stretches.legs, np.roll(stretches.spans, 1)
+    y = later["high"] - legs["sign"] * legs["carry"] * legs["moves"] * later["length"]
+    is_open = later["high_is_barrier"].copy()
+    is_open[stretches.first] = True  # at the maturity there is no grid, only the payoff
+    return np.where(is_open, np.where(legs["sign"] > 0, FAR, 0.0), _x(legs, y))
+
+
 def _dividend_stops(
     stretches: Stretches, payoffs: Indices, lines: _Lines, records: Records
 ) -> Records:
@@ -151,7 +163,10 @@ def _dividend_stops(
         above["table"] = lines.add((rebates.upper, 0.0, np.inf))
         above["lower"], above["upper"] = -np.inf, levels.upper * (1 + NUDGE)
     amount = dividend * _x(legs, 0.0)
-    drop["table"] = lines.add((0.0, 0.0, amount), (-amount, 1.0, np.inf))
+    least, most = _in_x(legs, np.where(legs["sign"] > 0, 0.0, FAR), _settled_from(stretches))
+    drop["table"] = lines.add(
+        (least, 0.0, least + amount), (-amount, 1.0, most + amount), (most, 0.0, np.inf)
+    )
     drop["inverse"] = lines.add((amount, 1.0, np.inf))
     exercise["table"] = payoffs[stretches.owner]
     start = 4 * np.arange(len(legs))
@@ -174,8 +189,7 @@ def _rows(operator: SpatialOperator, stretches: Stretches, ratio: Array) -> Arra
     equation = Coefficients(
         lambda x: a * x * x, lambda x: b * x, lambda x: c + 0 * x, lambda x: 0 * x, True
     )
-    one = np.ones_like(ratio)
-    row = checked_row(operator, (1 / ratio, one.copy(), ratio.copy()), equation)
+    row = checked_row(operator, (1 / ratio, np.ones_like(ratio), ratio.copy()), equation)
     rows = np.zeros((2, 3, 3, *ratio.shape))
     mass, stiffness = rows
     for band in range(3):
@@ -188,10 +202,11 @@ def _rows(operator: SpatialOperator, stretches: Stretches, ratio: Array) -> Arra
     mass[1, 0] = mass[1, 2] = 1.0
     is_straight = _in_x(legs, ~stretches.spans["low_is_barrier"], np.zeros(len(legs), bool))
     if is_still.any():
-        first = ZeroGamma().edge([one, ratio], equation, 0.0).weights  # type: ignore[list-item]
-        last = ZeroGamma().edge([one, 1 / ratio], equation, 0.0).weights  # type: ignore[list-item]
-        stiffness[1, 0], stiffness[2, 0] = (weight * is_straight.lower for weight in first)
-        stiffness[1, 2], stiffness[0, 2] = (weight * is_straight.upper for weight in last)
+        # V_τ = b x V_x + c V, with the slope of the end's own cell.
+        up = b / (ratio - 1) * is_straight.lower
+        down = b * ratio / (ratio - 1) * is_straight.upper
+        stiffness[1, 0], stiffness[2, 0] = c * is_straight.lower - up, up
+        stiffness[0, 2], stiffness[1, 2] = -down, c * is_straight.upper + down
     return rows.transpose(3, 4, 0, 1, 2)
 
 
@@ -211,6 +226,18 @@ def _points(legs: Records, today: Records) -> Array:
     y = legs["spot"] + PROBES[:, None] * legs["probe"]
     y[1:] = np.minimum(np.maximum(y[1:], today["low"] - moved), today["high"] - moved)
     return _x(legs, y).T
+
+
+def _order(legs: Records, intervals: Indices, plan: Indices) -> Indices:
+    """Of the jobs, so that neighbours can share the lanes, and differ little in what they need.
+
+    Within each plan the sizes fall, and within the next they rise again.
+    """
+    if len(legs) == 1:
+        return np.arange(plan.size)
+    sweep = np.where(legs["has_obstacle"], legs["sign"] + 1, 1).astype(np.int64)
+    rank = np.cumsum(np.bincount(plan.ravel()) > 0)[plan]
+    return np.argsort(((sweep << 40) - (rank << 20) + intervals * (rank % 2 * 2 - 1)).ravel())
 
 
 def batch_of(
@@ -260,11 +287,8 @@ def batch_of(
     jobs["stop_stretch"] = jobs["first_stretch"] + legs["stretches"]
     jobs["points"] = rows.size + rebates.size + PROBES.size * np.arange(len(legs))
     jobs["readings"] = PROBES.size * np.arange(jobs.size).reshape(jobs.shape)
-    # Jobs that can share the lanes come together, the widest first.
-    way, size = shared["way"][stretches.first], resolution.intervals // space
-    order = np.argsort((((2 * plan + (way > 0)) << 20) - size).ravel())
     return Batch(
-        jobs=jobs.ravel().take(order),
+        jobs=jobs.ravel().take(_order(legs, resolution.intervals // space, plan)),
         stretches=records.ravel(),
         actions=actions,
         tables=lines.tables(int(resolution.intervals.max()) + 1),

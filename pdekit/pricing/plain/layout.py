@@ -182,7 +182,7 @@ def _trim_between_dividends(
         owed = total * _exp(abs(drift + leg.diffusion) * leg.maturity)
         kink = math.log(_exp(kink) + owed)
     drifted = max(-drift, 0.0) * left + max(velocity, 0.0) * span.length
-    span.high = min(span.high, kink + drifted + reach * math.sqrt(left))
+    span.high = min(span.high, kink + drifted + max(reach * math.sqrt(left), scale))
     if leg.sign > 0:
         span.low = max(span.low, math.log(lowest) - scale / 2 + min(velocity, 0.0) * span.length)
     span.low = min(span.low, span.high - scale)
@@ -222,19 +222,21 @@ def _guess_resolution(leg: Record, cells: float, digits: float) -> None:
     legs then need no second attempt. They affect only time.
     """
     _, decay, stock_decay, _ = _motion(leg)
-    leg.intervals = 0.37 * cells * digits ** (1 / 4)
-    leg.steps = 1.95 * digits ** (1 / 4)
+    variance = min(2 * leg.diffusion * leg.maturity, 1.0)  # wide cells differ more in size
+    leg.intervals = 0.36 * cells * (digits * (1 + 6 * variance)) ** (1 / 4)
+    leg.steps = 2.05 * digits ** (1 / 4)
     if leg.has_obstacle:
         # The boundary's error grows with the interest that exercise earns, if it is near the kink.
         nearness = min(abs(decay / max(stock_decay, 1e-9)), 1.0)
         pull = min(
             6 * nearness * nearness * abs(decay) * math.sqrt(leg.maturity / leg.diffusion), 5.0
         )
-        leg.intervals = max(1.4 * leg.intervals, 0.31 * cells * (pull * digits) ** (1 / 3))
+        pull *= 1 + 5 * variance * leg.per_share
+        leg.intervals = max(1.4 * leg.intervals, 0.33 * cells * (pull * digits) ** (1 / 3))
         leg.steps = 1.2 * digits ** (1 / 3)
     if leg.stretches > 1:
-        leg.intervals *= 1.5 if leg.has_obstacle else 1.15
-        leg.steps *= (1.8 if leg.has_obstacle else 1.3) / leg.stretches**0.6
+        leg.intervals *= 1.7 if leg.has_obstacle else 1.35
+        leg.steps *= (3.2 if leg.has_obstacle else 1.5) / leg.stretches**0.6
 
 
 @leaf
