@@ -22,7 +22,9 @@ def curve_options():
     """The reference file's options, and their values."""
 
     def curve(row, name):
-        return PiecewiseConstant(*(row[f"{name}_{part}"].split(";") for part in ("times", "values")))
+        return PiecewiseConstant(
+            *(row[f"{name}_{part}"].split(";") for part in ("times", "values"))
+        )
 
     with CURVES.open() as file:
         rows = list(csv.DictReader(file))
@@ -56,7 +58,9 @@ def in_quantlib(option, steps, nodes):
     model, sigma = option.model, option.model.volatility
     if callable(sigma):
         variances = np.cumsum(np.square(sigma.values) * np.diff([0, *sigma.times]))
-        surface = ql.BlackVarianceCurve(TODAY, dates(sigma.times), np.sqrt(variances / sigma.times), DAYS)
+        surface = ql.BlackVarianceCurve(
+            TODAY, dates(sigma.times), np.sqrt(variances / sigma.times), DAYS
+        )
         surface.enableExtrapolation()
     else:
         surface = ql.BlackConstantVol(TODAY, ql.NullCalendar(), sigma, DAYS)

@@ -30,7 +30,7 @@ class Number:
         """Raise unless `value` qualifies."""
         if (self.or_callable and callable(value)) or (self.optional and value is None):
             return
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        if isinstance(value, bool) or not isinstance(value, float | int | numbers.Real):
             wanted = "a number or a function" if self.or_callable else "a number"
             raise TypeError(f"{name} is {value!r}; pass {wanted}")
         number = float(value)
@@ -104,6 +104,11 @@ class Instance:
         self.check(attribute.name, value)
 
 
+def is_finite(values: Array) -> bool:
+    """Whether all are. Counting is several times quicker than `all` on a short array."""
+    return np.count_nonzero(np.isfinite(values)) == values.size
+
+
 def finite_array(name: str, values: object) -> Array:
     """`values` as floats, none of them NaN or infinite."""
     try:
@@ -114,13 +119,14 @@ def finite_array(name: str, values: object) -> Array:
         raise ValueError(
             f"{name} is {values!r:.80}; pass a number or an array of numbers"
         ) from None
-    refuse(name, array, ~np.isfinite(array), "pass a finite number")
+    if not is_finite(array):
+        refuse(name, array, ~np.isfinite(array), "pass a finite number")
     return array
 
 
 def refuse(name: str, values: Any, bad: Any, remedy: str) -> None:
     """Raise for the first element of `values` that `bad` marks, with its index."""
-    if bad.any():
+    if np.count_nonzero(bad):
         index = np.unravel_index(np.argmax(bad), bad.shape)
         place = f"[{', '.join(map(str, index))}]" if index else ""
         value = np.broadcast_to(values, bad.shape)[index]
@@ -134,7 +140,8 @@ def increasing(name: str, values: object, at_least: int) -> Array:
         raise ValueError(
             f"{name} has shape {array.shape}, too few or not flat; pass {at_least} or more"
         )
-    unsorted = np.diff(array, prepend=-np.inf) <= 0
+    unsorted = np.zeros(array.size, bool)
+    unsorted[1:] = array[1:] <= array[:-1]
     refuse(
         name, array, unsorted, f"{name} must be strictly increasing, so sort them and drop repeats"
     )

@@ -17,9 +17,9 @@ class Domain(NamedTuple):
 
     def cut(self, nodes: Array) -> Array:
         """The nodes within, ending exactly on each limit that the grid reaches."""
-        limits = np.clip([self.lower, self.upper], nodes[0], nodes[-1])
-        if limits.tolist() == [nodes[0], nodes[-1]]:
+        if self.lower <= nodes[0] and nodes[-1] <= self.upper:
             return nodes
+        limits = np.clip([self.lower, self.upper], nodes[0], nodes[-1])
         spacing = np.gradient(nodes)
         # A sliver of a cell would only add rounding error.
         inner = nodes[(nodes > limits[0] + spacing / 4) & (nodes < limits[1] - spacing / 4)]

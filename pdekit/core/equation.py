@@ -9,7 +9,6 @@ from attrs import field, frozen
 
 from pdekit.core.checks import Number
 from pdekit.core.functions import Coefficient, arity, differentiate, evaluate, lone_argument
-from pdekit.kernels.jit import Array
 
 Term = Callable[[Any], Any]
 
@@ -58,8 +57,8 @@ class Stepwise:
     function: Callable[[Any, Any], Any]
     times: tuple[float, ...] = field(converter=tuple)
 
-    def __call__(self, spot: Any, t: Any) -> Array:
-        return evaluate("the coefficient", self.function, spot, t)
+    def __call__(self, spot: Any, t: Any) -> Any:
+        return self.function(spot, t)
 
 
 @frozen
@@ -123,7 +122,7 @@ class Equation:
 
         def diffusion(spot: Any) -> Any:
             values = evaluate("diffusion", self.diffusion, spot, t)
-            if (values < 0).any():
+            if np.count_nonzero(values < 0):
                 raise ValueError(f"diffusion falls to {np.min(values):g}; it must not be negative")
             return values
 

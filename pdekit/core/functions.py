@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Callable
-from types import FunctionType
+from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
 
+from pdekit.core.checks import is_finite
 from pdekit.kernels.jit import Array
 
 Coefficient = float | Callable[..., Any]
@@ -16,12 +17,15 @@ def arity(function: Coefficient) -> int:
     """How many arguments a coefficient needs: 0 for a number, 1 for f(x), 2 for f(S, t)."""
     if not callable(function):
         return 0
-    plain = function if isinstance(function, FunctionType) else type(function).__call__
-    wrapped = hasattr(function, "__wrapped__")
+    plain, is_bound = function, not isinstance(function, FunctionType)
+    if is_bound:
+        plain = function.__func__ if isinstance(function, MethodType) else type(function).__call__
     if isinstance(plain, FunctionType) and not (
-        plain.__defaults__ or wrapped or plain.__code__.co_flags & inspect.CO_VARARGS
+        plain.__defaults__
+        or plain.__code__.co_flags & inspect.CO_VARARGS
+        or hasattr(function, "__wrapped__")
     ):
-        return max(1, plain.__code__.co_argcount - (plain is not function))  # as below, but sooner
+        return max(1, plain.__code__.co_argcount - is_bound)  # as below, but far sooner
     if isinstance(function, np.ufunc):
         return function.nin
     if isinstance(function, np.vectorize):
@@ -53,7 +57,7 @@ def evaluate(name: str, function: Coefficient, *arguments: Any) -> Array:
             values = np.asarray(function(*used), dtype=np.float64)
         except (TypeError, ValueError):
             values = np.vectorize(function, otypes=[np.float64])(*used)
-    if not np.isfinite(values).all():
+    if not is_finite(values):
         values, *places = np.broadcast_arrays(values, *used)
         first = np.argmax(~np.isfinite(values))
         place = ", ".join(f"{p.flat[first]:g}" for p in places)

@@ -8,9 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import scipy
-from attrs import evolve
 
-from pdekit.core.checks import Count, Instance
+from pdekit.core.checks import Count, Instance, is_finite
 from pdekit.core.equation import Coefficients, Term
 from pdekit.core.stepper import TimeStepper
 from pdekit.kernels.jit import Array
@@ -125,11 +124,11 @@ def _sharing(
 
         return value
 
-    return evolve(
-        equation,
-        diffusion=shared(equation.diffusion),
-        convection=shared(equation.convection),
-        reaction=shared(equation.reaction),
+    diffusion, convection, reaction = map(
+        shared, (equation.diffusion, equation.convection, equation.reaction)
+    )
+    return Coefficients(
+        diffusion, convection, reaction, equation.source, equation.geometric, equation.span
     )
 
 
@@ -145,7 +144,8 @@ def bands(
         raise ValueError(
             f"the grid has {size} nodes, too few for {operator!r}; pass at least {2 * reach + 1}"
         )
-    mass, stiffness = np.zeros((2, moments, 2 * reach + 1, size))
+    weights = np.zeros((2, moments, 2 * reach + 1, size))
+    mass, stiffness = weights
     load = None
     for half in range(1, reach + 1):
         step = 1 if half == reach else size - 1 - 2 * half  # all the rows, or the two outermost
@@ -156,15 +156,13 @@ def bands(
             row = checked_row(operator, stencil, _sharing(equation, nodes, stencil, places))
         else:
             row = _taylor_row(stencil, equation)
-        for j, weights in enumerate(
-            zip(row.mass_weights, row.stiffness, strict=True), reach - half
-        ):
-            mass[:, j, rows], stiffness[:, j, rows] = weights
+        for j, pair in enumerate(zip(row.mass_weights, row.stiffness, strict=True), reach - half):
+            mass[:, j, rows], stiffness[:, j, rows] = pair
         if row.load is not None:
             load = np.zeros((moments, size))
             load[:, rows] = row.load
-    finite = np.isfinite(mass + stiffness).all(axis=(0, 1))
-    if not finite.all():
+    if not is_finite(weights):
+        finite = np.isfinite(weights).all(axis=(0, 1, 2))
         raise ValueError(
             f"{operator!r} has a weight that is not finite at S = {nodes[np.argmin(finite)]:g}; "
             "check its formula there, or choose another operator"

@@ -1,5 +1,6 @@
 """Functions of S that know where they are not smooth."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -14,7 +15,10 @@ from pdekit.kernels.jit import Array
 
 
 def _kinks(kinks: Iterable[float]) -> tuple[float, ...]:
-    return tuple(sorted(set(finite_array("kinks", kinks).ravel().tolist())))
+    is_plain = isinstance(kinks, tuple | list) and all(
+        isinstance(kink, float | int) and math.isfinite(kink) for kink in kinks
+    )
+    return tuple(sorted(set(map(float, kinks if is_plain else finite_array("kinks", kinks).flat))))
 
 
 @frozen

@@ -1,7 +1,6 @@
 """Where the time levels are."""
 
 import itertools
-import math
 import numbers
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -31,18 +30,6 @@ class GradedSteps:
 Steps = int | GradedSteps | ArrayLike
 
 
-class NestedSteps(NamedTuple):
-    """Steps that halve twice in every stretch, as the error control's do: a `divisor`th of them.
-
-    A problem with no stops takes `count`. The error of a stretch grows with the root of its
-    length, and so does its share.
-    """
-
-    count: int
-    power: float
-    divisor: int = 1
-
-
 class Counts(NamedTuple):
     """The number of steps in each stretch between stops, even in τ^(1/power) from its start."""
 
@@ -55,16 +42,13 @@ def unit_levels(count: int, power: float) -> Array:
     return np.linspace(0, 1, count + 1) ** power
 
 
-def divide_steps(steps: Steps | NestedSteps, stops: Sequence[float]) -> Counts | list[Array]:
+def divide_steps(steps: Steps, stops: Sequence[float]) -> Counts | list[Array]:
     """The steps between each two `stops`, which are values of τ from 0 to the maturity.
 
     A count is shared among the stretches, at least one step each. Given calendar times are kept,
     and the stops are added to them; they come back as each stretch's levels of τ.
     """
     lengths = [end - start for start, end in itertools.pairwise(stops)]
-    if isinstance(steps, NestedSteps):
-        quarters = (math.ceil(steps.count / 4 * math.sqrt(each / stops[-1])) for each in lengths)
-        return Counts([4 * quarter // steps.divisor for quarter in quarters], steps.power)
     if isinstance(steps, numbers.Number):
         Count().check("steps", steps)
         steps = GradedSteps(steps, power=1)

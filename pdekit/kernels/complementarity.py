@@ -11,14 +11,13 @@ last. `settings` starts with a typical value of x.
 import numpy as np
 
 from pdekit.kernels.jit import Array, Mask, allocating, hot, leaf
-from pdekit.kernels.lanes import anywhere, larger, where
+from pdekit.kernels.lanes import anywhere, larger, smaller, where
 from pdekit.kernels.tridiagonal import (
     Factors,
     Floor,
     Matrix,
     eliminate,
     end_product,
-    factor,
     interior_product,
     stored,
     substitute,
@@ -34,23 +33,23 @@ def sweep(
     matrix: Matrix,
     way: int,
     factors: Factors,
+    is_new: bool,
     rhs: Array,
     floor: Floor,
     x: Array,
     spare: Factors,
     other: Array,
 ) -> None:
-    """Brennan and Schwartz's sweep, given the factors for `way`.
+    """Brennan and Schwartz's sweep. The factors are those for `way`, unless the matrix `is_new`.
 
     Where contact is not one run from the end, it takes the greater of the sweeps both ways. That
     is exact for one run anywhere. For several, each sweep misses only what one stage carries
     across a whole gap between them.
     """
-    eliminate(matrix, way, factors, rhs, x)
+    eliminate(matrix, way, factors, is_new, rhs, x)
     interrupted = substitute_above(matrix, way, factors, floor, x)
     if anywhere(interrupted):
-        factor(matrix, -way, spare)
-        eliminate(matrix, -way, spare, rhs, other)
+        eliminate(matrix, -way, spare, np.True_, rhs, other)
         substitute_above(matrix, -way, spare, floor, other)
         for i in range(matrix.last + 1):
             x[i] = where(interrupted, larger(x[i], other[i]), x[i])
@@ -70,12 +69,22 @@ def _excess(matrix: Matrix, rhs: Array, x: Array, i: int) -> float:
 def is_solved(
     matrix: Matrix, rhs: Array, obstacle: Array, x: Array, tolerance: float, typical: float
 ) -> bool:
-    """Whether every row's residual is within the tolerance, relative to x."""
-    for i in range(matrix.last + 1):
-        residual = min(_excess(matrix, rhs, x, i), x[i] - obstacle[i])
-        if not abs(residual) <= tolerance * (abs(x[i]) + typical):
-            return False
-    return True
+    """Whether every row's residual is within the tolerance, relative to x. No rows are alike."""
+    met = 0
+    for i in range(1, matrix.last):  # no branch and no division, so that it vectorises
+        product = (
+            matrix.bands[0, i] * x[i - 1]
+            + matrix.bands[1, i] * x[i]
+            + matrix.bands[2, i] * x[i + 1]
+        )
+        size = abs(matrix.bands[1, i])
+        excess = product - rhs[i] if matrix.bands[1, i] > 0 else rhs[i] - product
+        residual = smaller(excess, size * (x[i] - obstacle[i]))
+        met += abs(residual) <= size * tolerance * (abs(x[i]) + typical)
+    for i in (0, matrix.last):
+        residual = smaller(_excess(matrix, rhs, x, i), x[i] - obstacle[i])
+        met += abs(residual) <= tolerance * (abs(x[i]) + typical)
+    return met == matrix.last + 1
 
 
 @allocating
@@ -85,7 +94,7 @@ def _matrix(bands: Array, corners: Array) -> Matrix:
 
 @allocating
 def _factors(matrix: Matrix) -> Factors:
-    return Factors(np.empty(matrix.last + 1), np.empty((2, matrix.width + 1)))
+    return Factors(np.empty(matrix.last + 1), np.empty(matrix.width + 1))
 
 
 @allocating
@@ -111,8 +120,7 @@ def _solve_held(
             for j in range(matrix.width if i in (0, matrix.last) else 0):
                 corners[i // matrix.last, j] *= share
     changed, factors, way = _matrix(bands, corners), _factors(matrix), np.int64(1)
-    factor(changed, way, factors)
-    eliminate(changed, way, factors, known, x)
+    eliminate(changed, way, factors, np.True_, known, x)
     substitute(changed, way, factors, x)
 
 
@@ -124,8 +132,7 @@ def brennan_schwartz(
     matrix = _matrix(bands, corners)
     factors = _factors(matrix)
     floor, way = _plain_floor(matrix, obstacle)
-    factor(matrix, way, factors)
-    eliminate(matrix, way, factors, rhs, x)
+    eliminate(matrix, way, factors, np.True_, rhs, x)
     substitute_above(matrix, way, factors, floor, x)
     return is_solved(matrix, rhs, obstacle, x, tolerance, typical)
 
@@ -138,8 +145,7 @@ def policy_iteration(
     matrix = _matrix(bands, corners)
     factors = _factors(matrix)
     floor, way = _plain_floor(matrix, obstacle)
-    factor(matrix, way, factors)
-    sweep(matrix, way, factors, rhs, floor, x, factors, np.empty(x.size))
+    sweep(matrix, way, factors, np.True_, rhs, floor, x, factors, np.empty(x.size))
     held = np.zeros(x.size, np.bool_)
     for iteration in range(limit):
         if is_solved(matrix, rhs, obstacle, x, EXACT, typical):

@@ -32,7 +32,7 @@ from pdekit.kernels.transfer import (
     put_weights,
     record_step,
 )
-from pdekit.kernels.tridiagonal import Floor, eliminate, factor, substitute
+from pdekit.kernels.tridiagonal import Floor, eliminate, substitute
 from pdekit.kernels.views import lane_of, view_of
 from pdekit.kernels.work import (
     BEND,
@@ -164,8 +164,10 @@ def _survey(
 
 
 @leaf
-def _solve(work: Array, shape: Shape, way: int, has_obstacle: bool, new: Array) -> None:
-    """Solve the factored system for `new`, by a sweep if there is an obstacle."""
+def _solve(
+    work: Array, shape: Shape, way: int, is_new: bool, has_obstacle: bool, new: Array
+) -> None:
+    """Solve the system for `new`, by a sweep if there is an obstacle."""
     system, factors = matrix_at(work, SYSTEM, shape), factors_at(work, FACTORS)
     if has_obstacle:
         pull = work[STIFFNESS:]
@@ -174,6 +176,7 @@ def _solve(work: Array, shape: Shape, way: int, has_obstacle: bool, new: Array) 
             system,
             way,
             factors,
+            is_new,
             work[RHS],
             floor,
             new,
@@ -181,7 +184,7 @@ def _solve(work: Array, shape: Shape, way: int, has_obstacle: bool, new: Array) 
             work[SPARE],
         )
     else:
-        eliminate(system, way, factors, work[RHS], new)
+        eliminate(system, way, factors, is_new, work[RHS], new)
         substitute(system, way, factors, new)
 
 
@@ -205,9 +208,9 @@ def _settle(
             new_rows |= choose(work, shape, rules.sense, rules.typical, guess)
         if choices and not new_rows:
             return True
-        if new_rows or new_weight:
+        is_new = new_rows or new_weight
+        if is_new:
             form_system(work, shape)
-            factor(matrix_at(work, SYSTEM, shape), lead.way, factors_at(work, FACTORS))
         if new_rows and has_obstacle and rules.pastes:
             prepare_pasting(work, shape, needs.moving_obstacle, needs.load)
         new_rows = new_weight = False
@@ -217,7 +220,7 @@ def _settle(
                 put_end_data(
                     batch.numbers, batch.stretches[running[lane]], s, lane_of(work[RHS], lane)
                 )
-        _solve(work, shape, lead.way, has_obstacle, work[value_row(s, shape)])
+        _solve(work, shape, lead.way, is_new, has_obstacle, work[value_row(s, shape)])
         is_exact = has_obstacle and not rules.pastes
         if is_exact and not make_exact(
             rules, batch.solver_settings, s, shape, lane_of(work, 0), room.for_solver

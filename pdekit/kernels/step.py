@@ -2,7 +2,7 @@
 
 from pdekit.kernels.complementarity import EXACT
 from pdekit.kernels.jit import FLOOR, Array, leaf
-from pdekit.kernels.lanes import Lanes, anywhere, smaller, where
+from pdekit.kernels.lanes import Lanes, anywhere, fused, smaller, where
 from pdekit.kernels.tridiagonal import Matrix, end_product, interior_product
 from pdekit.kernels.work import (
     ALPHAS,
@@ -38,8 +38,15 @@ SPIKE = 4.0
 @leaf
 def multiply(matrix: Matrix, x: Array, out: Array) -> None:
     """out = matrix · x, and a trace that keeps it from decaying into subnormal numbers."""
-    for i in range(1, matrix.last):
-        out[i] = interior_product(matrix, x, i) + FLOOR
+    lower, diagonal, upper = matrix.bands[0], matrix.bands[1], matrix.bands[2]
+    alike = matrix.alike
+    for i in range(1, alike):  # apart from the rest, so that a single lane vectorises along i
+        out[i] = (
+            fused(lower[alike], x[i - 1], fused(upper[alike], x[i + 1], diagonal[alike] * x[i]))
+            + FLOOR
+        )
+    for i in range(alike, matrix.last):
+        out[i] = fused(lower[i], x[i - 1], fused(upper[i], x[i + 1], diagonal[i] * x[i])) + FLOOR
     for end in range(2):
         out[end * matrix.last] = end_product(matrix, x, end) + FLOOR
 

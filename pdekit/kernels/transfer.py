@@ -1,6 +1,6 @@
 """Move one lane's data between a batch and the loop's arrays.
 
-`lane` is that lane of the loop's memory, as plain floats, so this is compiled once for all widths.
+`lane` is that lane of the loop's memory, as plain floats.
 """
 
 import math

@@ -28,11 +28,7 @@ class Matrix(NamedTuple):
 
 
 class Factors(NamedTuple):
-    """The reciprocal pivots, and what the corners fill in.
-
-    `fill[0, k]` scales the starting corner in the kth row eliminated, and `fill[1, j]` is the
-    final row's multiplier of the row j + 2 before it.
-    """
+    """The reciprocal pivots. `fill[k]` scales the starting corner in the kth row eliminated."""
 
     inverse: Array
     fill: Array
@@ -76,53 +72,40 @@ def end_product(matrix: Matrix, x: Array, end: int) -> Lanes:
 
 
 @leaf
-def factor(matrix: Matrix, way: int, factors: Factors) -> None:
-    """LU without pivoting."""
+def eliminate(
+    matrix: Matrix, way: int, factors: Factors, is_new: bool, rhs: Array, y: Array
+) -> None:
+    """Solve L y = rhs, where L holds the pivots. If the matrix `is_new`, find them on the way."""
     behind, diagonal, ahead = matrix.bands[1 - way], matrix.bands[1], matrix.bands[1 + way]
-    side = (1 - way) // 2
+    inverses, fill, side = factors.inverse, factors.fill, (1 - way) // 2
     i = side * matrix.last
-    inverse = 1.0 / diagonal[i]
+    inverse = inverses[i] = 1.0 / diagonal[i]
+    previous = y[i] = rhs[i] * inverse
     above = ahead[i]
-    factors.inverse[i] = inverse
-    factors.fill[0, 0] = 1.0
+    fill[0] = 1.0
     for k in range(1, matrix.last):
         i += way
         row = max(i, matrix.alike)
-        if k <= matrix.width:
-            factors.fill[0, k] = -behind[row] * inverse * factors.fill[0, k - 1]
-        inverse = 1.0 / fused(-(behind[row] * above), inverse, diagonal[row])
-        factors.inverse[i] = inverse
-        above = ahead[row]
-        if k <= matrix.width:
-            above = above + factors.fill[0, k] * matrix.corners[side, k - 1]
+        if is_new:
+            pivot = fused(-(behind[row] * above), inverse, diagonal[row])
+            above = ahead[row]
+            if k <= matrix.width:
+                fill[k] = -behind[row] * inverse * fill[k - 1]
+                above = above + fill[k] * matrix.corners[side, k - 1]
+            inverses[i] = 1.0 / pivot
+        inverse = inverses[i]
+        previous = y[i] = fused(-(behind[row] * inverse), previous, rhs[i] * inverse)
     i += way
-    spill = 0.0
+    # The final row's corner is eliminated entry by entry, and spills into the next.
+    known, spill = rhs[i], 0.0
     for j in range(matrix.width - 1, -1, -1):
-        source = i - way * (j + 2)
-        factors.fill[1, j] = matrix.corners[1 - side, j] - spill
-        spill = factors.fill[1, j] * ahead[stored(matrix, source)] * factors.inverse[source]
-    factors.fill[1, matrix.width] = behind[i] - spill
-    factors.inverse[i] = 1.0 / fused(-((behind[i] - spill) * above), inverse, diagonal[i])
-
-
-@leaf
-def eliminate(matrix: Matrix, way: int, factors: Factors, rhs: Array, y: Array) -> None:
-    """Solve L y = rhs, where L holds the pivots."""
-    behind, inverse = matrix.bands[1 - way], factors.inverse
-    i = (1 - way) // 2 * matrix.last
-    previous = rhs[i] * inverse[i]
-    y[i] = previous
-    for _ in range(1, matrix.last):
-        i += way
-        previous = fused(
-            -(behind[max(i, matrix.alike)] * inverse[i]), previous, rhs[i] * inverse[i]
-        )
-        y[i] = previous
-    i += way
-    known = rhs[i]
-    for j in range(matrix.width):
-        known = known - factors.fill[1, j] * y[i - way * (j + 2)]
-    y[i] = fused(-(factors.fill[1, matrix.width] * inverse[i]), previous, known * inverse[i])
+        source, entry = i - way * (j + 2), matrix.corners[1 - side, j] - spill
+        known = known - entry * y[source]
+        spill = entry * ahead[max(source, matrix.alike)] * inverses[source]
+    lower = behind[i] - spill
+    if is_new:
+        inverses[i] = 1.0 / fused(-(lower * above), inverse, diagonal[i])
+    y[i] = fused(-(lower * inverses[i]), previous, known * inverses[i])
 
 
 @hot
@@ -135,7 +118,7 @@ def _unknown(
         side = (1 - way) // 2
         start = side * matrix.last
         for j in range(max(k - 1, 0), matrix.width):
-            entry = factors.fill[0, k] * matrix.corners[side, j]
+            entry = factors.fill[k] * matrix.corners[side, j]
             value = value - entry * factors.inverse[i] * x[start + way * (j + 2)]
     return value
 

@@ -8,20 +8,20 @@ from typing import NamedTuple
 from pdekit.kernels.jit import Array, hot
 from pdekit.kernels.tridiagonal import Factors, Matrix
 
-# A matrix takes 5 rows: its 3 bands and its 2 corners. Factors take 3.
+# A matrix takes 5 rows: its 3 bands and its 2 corners. Factors take 2.
 MASS, STIFFNESS, SYSTEM = 0, 5, 10  # the system is M − w A
-FACTORS, SPARE_FACTORS = 15, 18
-LOAD, RHS, SPARE = 21, 22, 23
-OBSTACLE, EARLIER_OBSTACLE = 24, 25
-HEIGHTS, BEND = 26, 27  # the obstacle as it is imposed; see `Floor`
-ALPHAS, BETAS = 28, 29  # the stage's, with β in units of time, in column j − 1
-NUMBERS = 30  # single numbers, in these columns:
+FACTORS, SPARE_FACTORS = 15, 17
+LOAD, RHS, SPARE = 19, 20, 21
+OBSTACLE, EARLIER_OBSTACLE = 22, 23
+HEIGHTS, BEND = 24, 25  # the obstacle as it is imposed; see `Floor`
+ALPHAS, BETAS = 26, 27  # the stage's, with β in units of time, in column j − 1
+NUMBERS = 28  # single numbers, in these columns:
 LAST, WEIGHT, PER_TIME = (
     0,
     1,
     2,
 )  # the last node; w in units of time; 1 / the time since a stage ago
-RING = 31  # the last few stages' values, then as many slopes, then the options
+RING = 29  # the last few stages' values, then as many slopes, then the options
 OPTION_ROWS, OPTION_LOAD = 4, 3  # an option is A's 3 bands and then g
 
 
@@ -44,7 +44,7 @@ def matrix_at(work: Array, row: int, shape: Shape) -> Matrix:
 @hot
 def factors_at(work: Array, row: int) -> Factors:
     """The factors that begin at that row."""
-    return Factors(work[row], work[row + 1 :])
+    return Factors(work[row], work[row + 1])
 
 
 @hot

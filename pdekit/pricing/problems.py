@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 from attrs import frozen
 
-from pdekit.core import Array, Problem, checks
-from pdekit.core.engine.control import rounded
+from pdekit.core import Array, Coupled, Problem, checks
 from pdekit.core.engine.ladder import Climb, Climber, Samples, at_spots, pose
 from pdekit.core.engine.posing import typical_size
 from pdekit.core.engine.threads import in_threads
@@ -17,18 +16,17 @@ from pdekit.pricing.inputs import checked_number, common_shape
 from pdekit.pricing.results import Method, Results
 from pdekit.pricing.shifting import derivative
 
+# The first resolution, over `_first_size`. It affects only time. Posing a problem costs as much
+# as solving it, so it is generous: it suits a usual American option at the first attempt.
+FIRST_INTERVALS, FIRST_STEPS = 3.2, 1.0
 
-def first_resolution(share: float) -> tuple[int, int]:
-    """Intervals and steps for a tolerance of that share of the scale. They affect only time.
 
-    Posing a problem costs as much as solving it at this resolution, so they are generous: they
-    suit an American put at the first attempt.
-    """
-    digits = min(max(1 / share, 1e4), 1e8)
-    first = rounded(
-        np.array([2.4 * digits ** (1 / 3)]), np.array([0.8 * digits ** (1 / 3)]), 1, WORK_LIMIT
-    )
-    return int(first.intervals[0]), int(first.steps[0])
+def _first_size(problem: Problem, tolerance: Array | None) -> float:
+    """The cube root of the scale over the tolerance, which a free boundary's needs grow with."""
+    share = DEFAULT_TOLERANCE
+    if tolerance is not None and problem.scale:
+        share = float(tolerance.min()) / problem.scale
+    return float(min(max(1 / share, 1e4), 1e8) ** (1 / 3))
 
 
 def _climber(problem: Problem, spots: Array, choice: Choice, intervals: int) -> Climber:
@@ -55,17 +53,17 @@ def value_problem(
     problem: Problem, spots: Array, tolerance: Array | None, choice: Choice
 ) -> Results:
     """One problem at some spots, from one solve that is fine enough for them all."""
-    share = DEFAULT_TOLERANCE
-    if tolerance is not None and problem.scale:
-        share = float(tolerance.min()) / problem.scale
-    intervals, steps = first_resolution(share)
+    size = _first_size(problem, tolerance)
+    intervals, steps = 2 * round(FIRST_INTERVALS * size / 2), 4 * round(FIRST_STEPS * size / 4)
     climber = _climber(problem, spots, choice, intervals)
+    if isinstance(climber.first.parts[0].equation, Coupled):  # its steps are dear, its nodes cheap
+        intervals, steps = 2 * round(0.8 * intervals), 4 * round(steps / 6)
 
     def sample(climb: Climb) -> Samples:
         wanted = _default_tolerance(climber, climb, spots) if tolerance is None else tolerance
         return at_spots(climb, spots, wanted)
 
-    _, ladder, error = climber.refine(steps, sample, WORK_LIMIT)
+    _, ladder, error = climber.refine(intervals, steps, sample, WORK_LIMIT)
     results = Results.zeros(spots.size)
     for part in ladder.result.best(climber.scheme):
         jet = part.today.read(spots)

@@ -90,7 +90,9 @@ def solve(
 def _refined(setup: Setup, climber: Climber) -> Solution:
     """With whichever of the grid and the steps were left out chosen by the error control."""
     sample = partial(across_the_grid, share=DEFAULT_TOLERANCE, scale=setup.problem.scale)
-    _, ladder, errors = climber.refine(FIRST_STEPS, sample, WORK_LIMIT)
+    _, ladder, errors = climber.refine(
+        climber.first.nodes.size - 1, FIRST_STEPS, sample, WORK_LIMIT
+    )
     climb, tolerances = ladder.result, float(np.max(errors / ladder.tolerance))
     error = tolerances * float(ladder.tolerance.min())
     if tolerances > WORRYING:

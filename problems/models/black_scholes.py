@@ -37,7 +37,7 @@ class BlackScholes(Model):
         def diffusion(spot: Any, t: Any) -> Any:
             local = arity(self.volatility) > 1
             sigma = evaluate("volatility", self.volatility, *((spot, t) if local else (t,)))
-            if (sigma < 0).any():
+            if np.count_nonzero(sigma < 0):
                 raise ValueError(f"volatility falls to {np.min(sigma):g}; it must not be negative")
             return (sigma * spot) ** 2 / 2
 

@@ -1,6 +1,7 @@
 """Rates, yields and volatilities that vary."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,22 @@ class PiecewiseConstant(_Curve):
             )
 
     def __call__(self, t: Any) -> Array:
-        return np.asarray(np.take(self.values, np.searchsorted(self.times, t), mode="clip"))
+        starts, heights = self._pieces
+        return np.asarray(heights[starts[1:].searchsorted(t)])
+
+    @cached_property
+    def _pieces(self) -> tuple[Array, Array]:
+        """When each value begins, and the values."""
+        return np.array([0.0, *self.times[:-1]]), np.array(self.values)
+
+    def _area(self, t: Any, power: int) -> Any:
+        """∫ curve^power dt from 0 to t."""
+        starts, values = self._pieces
+        heights = values**power
+        areas = np.zeros(starts.size)
+        areas[1:] = (heights[:-1] * (starts[1:] - starts[:-1])).cumsum()
+        piece = starts[1:].searchsorted(t)
+        return areas[piece] + heights[piece] * (t - starts[piece])
 
 
 @frozen
@@ -109,15 +125,8 @@ def integral(name: str, curve: Coefficient, start: Any, end: Any, power: int = 1
     if not callable(curve):
         return curve**power * (end - start)
     if isinstance(curve, PiecewiseConstant):
-        cuts = np.array([0.0, *curve.times[:-1]])
-        heights = np.array(curve.values) ** power
-        areas = np.concatenate([[0.0], (heights[:-1] * (cuts[1:] - cuts[:-1])).cumsum()])
-
-        def from_zero(t: Any) -> Any:
-            piece = cuts[1:].searchsorted(t)
-            return areas[piece] + heights[piece] * (t - cuts[piece])
-
-        return from_zero(end) - from_zero(start)
+        from_today = isinstance(start, float) and start == 0
+        return curve._area(end, power) - (0.0 if from_today else curve._area(start, power))
     start, end = np.broadcast_arrays(start, end)
     first, last = min(start.min(), end.min()), max(start.max(), end.max())
     knots: Array = np.clip(getattr(curve, "times", ()), first, last)

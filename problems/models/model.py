@@ -64,4 +64,6 @@ class Model(ABC):
         """About one standard deviation of ln S at the maturity, from this spot."""
         times = maturity * (np.arange(32) + 0.5) / 32
         diffusion = [e.at(times).diffusion(np.array([spot])) for e in equations_of(self.equation())]
-        return float(np.sqrt(2 * max(map(np.mean, diffusion)) * maturity) / spot)
+        return float(
+            np.sqrt(2 * max(each.sum() / each.size for each in diffusion) * maturity) / spot
+        )

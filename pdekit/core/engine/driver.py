@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.core.checks import fits_in_memory
+from pdekit.core.checks import fits_in_memory, is_finite
 from pdekit.core.composite import Controlled, Coupled, Coupling
 from pdekit.core.engine.assembly import is_tridiagonal
 from pdekit.core.engine.coupled import march_coupled
@@ -15,7 +15,7 @@ from pdekit.core.engine.monotone import check_monotone
 from pdekit.core.engine.plan import Planner
 from pdekit.core.engine.posing import Outputs, Poser, Task, stencil_for
 from pdekit.core.engine.run import Keep, Run, Scheme, Window, runs_of
-from pdekit.core.engine.schedule import Timeline, stops_of
+from pdekit.core.engine.schedule import Stop, Timeline
 from pdekit.core.engine.sheet import Reader
 from pdekit.core.engine.sparse import march_sparse
 from pdekit.core.engine.stability import frozen_spectrum, require_stable
@@ -24,7 +24,7 @@ from pdekit.core.equation import Equation
 from pdekit.core.errors import ConvergenceError
 from pdekit.core.problem import PDE
 from pdekit.core.profile import Profile
-from pdekit.core.timeline import NestedSteps, Steps, divide_steps
+from pdekit.core.timeline import Counts, Steps, divide_steps
 from pdekit.kernels.jit import Array
 from pdekit.kernels.jobs import Batch
 from pdekit.kernels.march import march, room_for
@@ -35,7 +35,7 @@ class Case(NamedTuple):
     """A grid and steps to solve on. Cases may share either, by giving the same object."""
 
     nodes: Array
-    steps: Steps | NestedSteps
+    steps: Steps | Counts
     keep: Keep = Keep.NOTHING
 
 
@@ -67,10 +67,15 @@ class _Progress:
 
 
 def solve_pde(
-    pde: PDE, scheme: Scheme, planner: Planner, cases: Sequence[Case], allow_unstable: bool = False
+    pde: PDE,
+    stops: Sequence[Stop],
+    scheme: Scheme,
+    planner: Planner,
+    cases: Sequence[Case],
+    allow_unstable: bool = False,
 ) -> list[History]:
     """Solve each case. The first has the finest grid, and the others' nodes are among its own."""
-    runs = _runs(pde, scheme, planner, cases)
+    runs = _runs(pde, stops, scheme, planner, cases)
     for run in runs:
         _check(run, scheme, planner, allow_unstable)
     couplings: dict[int, Coupling] = {}
@@ -85,7 +90,7 @@ def solve_pde(
     else:
         for each in progress:
             each.values = march_sparse(each.run, scheme, each.recording)[None]
-    if not allow_unstable and not all(np.isfinite(each.values).all() for each in progress):
+    if not allow_unstable and not all(is_finite(each.values) for each in progress):
         raise ArithmeticError(
             f"{scheme.operator!r} with {scheme.stepper!r} overflowed; try more steps, or another "
             "scheme"
@@ -96,15 +101,17 @@ def solve_pde(
     ]
 
 
-def _runs(pde: PDE, scheme: Scheme, planner: Planner, cases: Sequence[Case]) -> list[Run]:
-    stops = stops_of(pde, scheme.pastes)
+def _runs(
+    pde: PDE, stops: Sequence[Stop], scheme: Scheme, planner: Planner, cases: Sequence[Case]
+) -> list[Run]:
     grids: dict[int, Array] = {}
     timelines: dict[int, Timeline] = {}
     for nodes, steps, _ in cases:
         if id(nodes) not in grids:
             grids[id(nodes)] = pde.domain.cut(nodes)
         if id(steps) not in timelines:
-            divided = divide_steps(steps, [stop.tau for stop in stops])
+            taus = [stop.tau for stop in stops]
+            divided = steps if isinstance(steps, Counts) else divide_steps(steps, taus)
             timelines[id(steps)] = Timeline(stops, divided, planner)
     resolved = [(grids[id(nodes)], timelines[id(steps)], keep) for nodes, steps, keep in cases]
     return runs_of(pde, stops, scheme.operator, resolved)

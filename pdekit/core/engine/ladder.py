@@ -14,11 +14,12 @@ from pdekit.core.engine.driver import Case, solve_pde
 from pdekit.core.engine.history import History
 from pdekit.core.engine.plan import planner_for
 from pdekit.core.engine.run import Keep, Scheme
-from pdekit.core.engine.schedule import is_steady_between, stops_of
+from pdekit.core.engine.schedule import Stop, is_steady_between, stops_of
 from pdekit.core.engine.stability import StepLimitError
+from pdekit.core.functions import arity
 from pdekit.core.grid import Grid, nodes_of
 from pdekit.core.problem import PDE, Problem, posed
-from pdekit.core.timeline import Counts, NestedSteps, Steps, divide_steps
+from pdekit.core.timeline import Counts, Steps
 from pdekit.kernels.jit import Array, Indices
 
 PROBES = np.array([-0.1, -0.05, 0.05, 0.1])  # where else to sample, in shares of the nodes
@@ -43,7 +44,25 @@ def pose(problem: Problem, grid: Grid | ArrayLike) -> Posed:
 
 def every_other(nodes: Array) -> Array:
     """The grid with half the intervals."""
-    return np.append(nodes[:-1:2], nodes[-1])
+    return np.concatenate([nodes[:-1:2], nodes[-1:]])
+
+
+def _shares(pde: PDE, stops: Sequence[Stop], nodes: Array) -> list[float]:
+    """Each stretch's steps, over those of a problem with no stops.
+
+    The error of a stretch grows with the root of its share of the time, or if that is more, of
+    the diffusion: an earnings day can hold much of it.
+    """
+    if len(stops) == 2:
+        return [1.0]
+    taus = np.array([stop.tau for stop in stops])
+    lengths = taus[1:] - taus[:-1]
+    shares, equation = lengths / pde.maturity, equations_of(pde.equation)[0]
+    if arity(equation.diffusion) > 1:
+        middles = pde.maturity - (taus[:-1] + lengths / 2)
+        spread = lengths * equation.at(middles).diffusion(nodes[nodes.size // 2 :][:1])
+        shares = np.maximum(shares, spread / (spread.sum() or 1.0))
+    return list(map(math.sqrt, shares.tolist()))
 
 
 class Climb(NamedTuple):
@@ -87,7 +106,11 @@ class Climber:
         self.keep = keep
         self.allow_unstable = allow_unstable and steps is not None
         self.planner = planner_for(scheme.stepper, scheme.operator.stepper is not None)
-        self._stops = stops_of(first.parts[0], pasting=False)
+        self._stops = [stops_of(pde, scheme.pastes) for pde in first.parts]
+        self._shares = [
+            _shares(pde, stops, first.nodes)
+            for pde, stops in zip(first.parts, self._stops, strict=True)
+        ]
         self.has_obstacle = any(pde.obstacle for pde in first.parts)
         has_free_boundary = self.has_obstacle or isinstance(first.parts[0].equation, Controlled)
         # Without one, equal steps are four times as accurate. They also keep a step limit best.
@@ -100,7 +123,7 @@ class Climber:
             work_limit /= SPARSE_COST
         elif isinstance(dynamics, Coupled):
             work_limit /= ITERATED_COST
-        elif not all(is_steady_between(each, self._stops) for each in equations_of(dynamics)):
+        elif not all(is_steady_between(each, self._stops[0]) for each in equations_of(dynamics)):
             work_limit /= VARYING_COST
         if not self.planner.is_stable:  # steps then grow with the square of the intervals
             work_limit /= CONDITIONAL_COST
@@ -113,11 +136,9 @@ class Climber:
             in_time=self.steps is None,
         )
 
-    def counts(self, steps: int) -> Sequence[int]:
-        """The steps of each stretch, at a resolution of that many."""
-        counts = divide_steps(NestedSteps(steps, self.power), [stop.tau for stop in self._stops])
-        assert isinstance(counts, Counts)
-        return counts.steps
+    def counts(self, steps: int, part: int = 0) -> list[int]:
+        """The steps of each stretch at a resolution of that many. Each can be halved twice."""
+        return [4 * math.ceil(steps * share / 4) for share in self._shares[part]]
 
     def climb(self, intervals: int, steps: int, runs: int = 4) -> Climb:
         """The first few runs of the ladder, with more steps if stability needs them."""
@@ -127,7 +148,9 @@ class Climber:
         while True:
             try:
                 return Climb(
-                    here, steps, [self._runs(pde, here.nodes, steps, runs) for pde in here.parts]
+                    here,
+                    steps,
+                    [self._runs(here, part, steps, runs) for part in range(len(here.parts))],
                 )
             except StepLimitError as error:
                 needed = error.steps_needed
@@ -135,10 +158,12 @@ class Climber:
                     raise
                 steps = 4 * math.ceil(steps * max(error.shortfall, 1.05) / 4)
 
-    def _runs(self, pde: PDE, nodes: Array, steps: int, count: int) -> list[History]:
+    def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[History]:
         """Runs that would be the same, on an axis that is kept, are solved once."""
-        grids = {1: nodes, 2: every_other(nodes)}
-        timelines = {n: NestedSteps(steps, self.power, n) for n in control.TIME_DIVISORS}
+        pde, counts = here.parts[part], self.counts(steps, part)
+        stops = self._stops[part] if here is self.first else stops_of(pde, self.scheme.pastes)
+        grids = {1: here.nodes, 2: every_other(here.nodes)}
+        timelines = {n: Counts([each // n for each in counts], self.power) for n in (1, 2, 4)}
         rungs = [
             (space if self.grid_of else 1, time if self.steps is None else 1)
             for space, time in zip(
@@ -158,7 +183,7 @@ class Climber:
             )
             for space, time in distinct
         ]
-        found = solve_pde(pde, self.scheme, self.planner, cases, self.allow_unstable)
+        found = solve_pde(pde, stops, self.scheme, self.planner, cases, self.allow_unstable)
         return [found[distinct.index(rung)] for rung in rungs]
 
     def ladder(
@@ -167,7 +192,8 @@ class Climber:
         """One row for the error control."""
         climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
         samples = sample(climb)
-        taken = sum(len(plan.levels) - 1 for plan in climb.runs[0][0].run.timeline.plans)
+        timeline = climb.runs[0][0].run.timeline
+        taken = sum(len(plan.levels) - 1 for plan in timeline.plans)
         return control.Ladder(
             values=samples.values[:, :, None],
             bend=None if samples.bend is None else samples.bend[:, None],
@@ -179,14 +205,14 @@ class Climber:
         )
 
     def refine(
-        self, steps: int, sample: Callable[[Climb], "Samples"], work_limit: float
+        self, intervals: int, steps: int, sample: Callable[[Climb], "Samples"], work_limit: float
     ) -> control.Attempt[Climb]:
-        """The last attempt of the error control, starting from the first grid and that many steps."""
+        """The last attempt of the error control, which starts from that resolution."""
 
         def ladder(rows: Indices, resolution: control.Resolution) -> control.Ladder[Climb]:
             return self.ladder(resolution, sample)
 
-        first = control.Resolution(np.array([self.first.nodes.size - 1]), np.array([steps]))
+        first = control.Resolution(np.array([intervals]), np.array([steps]))
         for attempt in control.refine(ladder, first, self.scheme, self.traits(work_limit)):
             last = attempt
         return last

@@ -12,6 +12,7 @@ from pdekit.core.engine.driver import Case, solve_pde
 from pdekit.core.engine.history import ExerciseBoundary, History
 from pdekit.core.engine.plan import planner_for
 from pdekit.core.engine.run import Keep, Scheme
+from pdekit.core.engine.schedule import stops_of
 from pdekit.core.engine.sheet import Reader, Sheet
 from pdekit.core.grid import nodes_of
 from pdekit.core.problem import PDE, posed
@@ -115,5 +116,9 @@ def run(
     cases = [Case(nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)]
     parts = parts or posed(setup.problem, nodes)
     return Solution(
-        setup, [solve_pde(pde, scheme, planner, cases, allow_unstable)[0] for pde in parts]
+        setup,
+        [
+            solve_pde(pde, stops_of(pde, pasting=False), scheme, planner, cases, allow_unstable)[0]
+            for pde in parts
+        ],
     )
