@@ -3,6 +3,7 @@
 `Number` and `Count` double as attrs validators, so a plug-in's fields are checked as ours are.
 """
 
+import functools
 import math
 import numbers
 import os
@@ -30,7 +31,7 @@ class Number:
         """Raise unless `value` qualifies."""
         if (self.or_callable and callable(value)) or (self.optional and value is None):
             return
-        if isinstance(value, bool) or not isinstance(value, float | int | numbers.Real):
+        if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
             wanted = "a number or a function" if self.or_callable else "a number"
             raise TypeError(f"{name} is {value!r}; pass {wanted}")
         number = float(value)
@@ -55,7 +56,7 @@ class Count:
 
     def check(self, name: str, value: object) -> None:
         """Raise unless `value` qualifies."""
-        if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
             raise TypeError(f"{name} is {value!r}; pass a whole number")
         if int(value) < self.at_least:
             raise ValueError(f"{name} is {value}, which is too few; pass at least {self.at_least}")
@@ -148,12 +149,17 @@ def increasing(name: str, values: object, at_least: int) -> Array:
     return array
 
 
+@functools.cache
+def _memory() -> int:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return 64 << 30
+
+
 def fits_in_memory(name: str, value: object, floats: float) -> None:
     """Raise before allocating more floats than the machine can hold."""
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        memory = 64 << 30
+    memory = _memory()
     if 8 * floats > memory:
         raise ValueError(
             f"{name} is {value}, which needs about {8 * floats / 2**30:,.0f} GiB of memory; "

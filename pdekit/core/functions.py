@@ -11,21 +11,19 @@ from pdekit.core.checks import is_finite
 from pdekit.kernels.jit import Array
 
 Coefficient = float | Callable[..., Any]
+_FUNCTIONS, _VARARGS = (FunctionType, MethodType), inspect.CO_VARARGS
 
 
 def arity(function: Coefficient) -> int:
     """How many arguments a coefficient needs: 0 for a number, 1 for f(x), 2 for f(S, t)."""
     if not callable(function):
         return 0
-    plain, is_bound = function, not isinstance(function, FunctionType)
-    if is_bound:
-        plain = function.__func__ if isinstance(function, MethodType) else type(function).__call__
-    if isinstance(plain, FunctionType) and not (
-        plain.__defaults__
-        or plain.__code__.co_flags & inspect.CO_VARARGS
-        or hasattr(function, "__wrapped__")
+    kind = type(function)
+    plain = getattr(function, "__func__", function) if kind in _FUNCTIONS else kind.__call__
+    if type(plain) is FunctionType and not (
+        plain.__defaults__ or plain.__code__.co_flags & _VARARGS or hasattr(function, "__wrapped__")
     ):
-        return max(1, plain.__code__.co_argcount - is_bound)  # as below, but far sooner
+        return max(1, plain.__code__.co_argcount - (plain is not function))  # as below, but sooner
     if isinstance(function, np.ufunc):
         return function.nin
     if isinstance(function, np.vectorize):

@@ -45,7 +45,11 @@ class UniformGrid(_Span):
 
     @property
     def nodes(self) -> Array:
-        return np.linspace(self.lower, self.upper, self.intervals + 1)
+        nodes = self.lower + (self.upper - self.lower) / self.intervals * np.arange(
+            self.intervals + 1.0
+        )
+        nodes[-1] = self.upper
+        return nodes
 
 
 @frozen

@@ -95,9 +95,10 @@ class Tabulator:
         x = nodes
         if nodes.size < self.stencil and end - start > 1e-10 * abs(end):
             spacing = (end - start) / (self.stencil + 1)
-            more = start + spacing * np.arange(1, self.stencil + 1)
-            apart = (abs(more[:, None] - nodes) > spacing / 4).all(axis=1)
-            x = np.sort(np.concatenate([nodes, more[apart]]))
+            own = nodes.tolist()
+            more = (start + spacing * n for n in range(1, self.stencil + 1))
+            apart = [each for each in more if all(abs(each - node) > spacing / 4 for node in own)]
+            x = np.array(sorted(own + apart))
         elif not nodes.size:
             x = np.array([(start + end) / 2])
         stop = self._samples + x.size

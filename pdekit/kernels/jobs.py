@@ -21,44 +21,49 @@ STAGE = record(
     ends_step=np.bool_,
 )
 
-STRETCH = record(
+
+class Stretch(NamedTuple):
+    """The work from one stop to the next. `STRETCH` is its record."""
+
     # The stop before it.
-    first_action=np.int64,
-    stop_action=np.int64,
+    first_action: int = 0
+    stop_action: int = 0
     # Its nodes: an offset, or with NOTHING, first_node · ratioⁱ.
-    size=np.int64,
-    nodes=np.int64,
-    first_node=np.float64,
-    ratio=np.float64,
+    size: int = 0
+    nodes: int = NOTHING
+    first_node: float = 0.0
+    ratio: float = 0.0
     # At time s into it, node x stands for x · exp(−dilation · s) and holds V · exp(growth · s).
-    dilation=np.float64,
-    growth=np.float64,
+    dilation: float = 0.0
+    growth: float = 0.0
     # Its stages are `first` to `stop` of the plan that begins at row `plan`.
-    length=np.float64,
-    plan=np.int64,
-    first=np.int64,
-    stop=np.int64,
+    length: float = 0.0
+    plan: int = 0
+    first: int = 0
+    stop: int = 0
     # M and then A, each as 3 bands and 2 corners, for each of the options. If the interior rows
     # are `alike`, a band has only three entries: the first row's, theirs, and the last row's.
-    rows=np.int64,
-    rows_stride=np.int64,
-    alike=np.bool_,
-    load=np.int64,  # g for each of the options, or NOTHING
-    load_stride=np.int64,
+    rows: int = 0
+    rows_stride: int = 0
+    alike: bool = False
+    load: int = NOTHING  # g, for each of the options
+    load_stride: int = 0
     # A constrained end has its weights in M, none in A, and the equation M Y = its datum.
-    low_constrained=np.bool_,
-    high_constrained=np.bool_,
-    ends=np.int64,  # the two data
-    ends_stride=np.int64,
-    obstacle=np.int64,  # a table, which holds as the stretch ends, or NOTHING
-    obstacle_rows=np.int64,  # if it changes, its values at the nodes for each stage from first − 1
-    way=np.int64,  # of elimination: 1 if contact lies high or nowhere, and −1 if it lies low
-    # Offsets in `exchange`, or NOTHING.
-    source=np.int64,  # f, where g gains M f
-    resume=np.int64,  # a ring of past stages to go on from, in place of the stop
-    keep=np.int64,  # where to leave that ring
-    surface=np.int64,  # where to leave the values after each step
-)
+    low_constrained: bool = False
+    high_constrained: bool = False
+    ends: int = 0  # the two data
+    ends_stride: int = 0
+    obstacle: int = NOTHING  # a table, which holds as the stretch ends
+    obstacle_rows: int = NOTHING  # if it changes, its values for each stage from first − 1 on
+    way: int = 1  # of elimination: 1 if contact lies high or nowhere, and −1 if it lies low
+    # Offsets in `exchange`.
+    source: int = NOTHING  # f, where g gains M f
+    resume: int = NOTHING  # a ring of past stages to go on from, in place of the stop
+    keep: int = NOTHING  # where to leave that ring
+    surface: int = NOTHING  # where to leave the values after each step
+
+
+STRETCH = record(**Stretch.__annotations__)
 
 JOB = record(
     terminal=np.int64,  # the table that the first stop acts on
@@ -118,23 +123,3 @@ class Lanes(NamedTuple):
     running: Indices  # that stretch, if it is being run now, or else NOTHING
     nodes: Array
     values: Array
-
-
-def _blank_stretch() -> Records:
-    stretch = np.zeros(1, STRETCH)
-    for name in [
-        "nodes",
-        "load",
-        "obstacle",
-        "obstacle_rows",
-        "source",
-        "resume",
-        "keep",
-        "surface",
-    ]:
-        stretch[name] = NOTHING
-    stretch["way"] = 1
-    return stretch
-
-
-BLANK_STRETCH = _blank_stretch()  # repeat it, and fill in what is needed

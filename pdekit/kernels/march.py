@@ -91,7 +91,7 @@ def room_for(batch: Batch, in_lanes: bool) -> Room:
     size = max(size, depth)  # the weights have a column each
     rows = RING + 2 * depth + (OPTION_ROWS * options if options > 1 else 0)
     floats = np.zeros((rows * size + 1) * width)
-    skip = -(floats.ctypes.data // 8) % width  # lanes start on cache lines
+    skip = -(floats.ctypes.data // 8) % width if in_lanes else 0  # lanes start on cache lines
     memory = floats[skip : skip + rows * size * width]
     job, stretch, running = np.empty((3, width), np.int64)
     nodes, values = np.empty((2, width, size))

@@ -16,17 +16,17 @@ from pdekit.pricing.inputs import checked_number, common_shape
 from pdekit.pricing.results import Method, Results
 from pdekit.pricing.shifting import derivative
 
-# The first resolution, over `_first_size`. It affects only time. Posing a problem costs as much
+# The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a problem costs as much
 # as solving it, so it is generous: it suits a usual American option at the first attempt.
 FIRST_INTERVALS, FIRST_STEPS = 3.2, 1.0
+COUPLING_SHARE = 0.05  # of the tolerance, for what iterating a coupling leaves undone
 
 
-def _first_size(problem: Problem, tolerance: Array | None) -> float:
-    """The cube root of the scale over the tolerance, which a free boundary's needs grow with."""
-    share = DEFAULT_TOLERANCE
-    if tolerance is not None and problem.scale:
-        share = float(tolerance.min()) / problem.scale
-    return float(min(max(1 / share, 1e4), 1e8) ** (1 / 3))
+def _share(problem: Problem, tolerance: Array | None) -> float:
+    """The finest tolerance over the problem's scale, as far as that is known beforehand."""
+    if tolerance is None:
+        return DEFAULT_TOLERANCE
+    return float(tolerance.min()) / (problem.scale or 100.0)
 
 
 def _climber(problem: Problem, spots: Array, choice: Choice, intervals: int) -> Climber:
@@ -53,11 +53,13 @@ def value_problem(
     problem: Problem, spots: Array, tolerance: Array | None, choice: Choice
 ) -> Results:
     """One problem at some spots, from one solve that is fine enough for them all."""
-    size = _first_size(problem, tolerance)
+    share = _share(problem, tolerance)
+    size = min(max(1 / share, 1e4), 1e8) ** (1 / 3)  # a free boundary's needs grow like this
     intervals, steps = 2 * round(FIRST_INTERVALS * size / 2), 4 * round(FIRST_STEPS * size / 4)
     climber = _climber(problem, spots, choice, intervals)
     if isinstance(climber.first.parts[0].equation, Coupled):  # its steps are dear, its nodes cheap
         intervals, steps = 2 * round(0.8 * intervals), 4 * round(steps / 6)
+        climber.scheme = climber.scheme._replace(coupling_accuracy=COUPLING_SHARE * share)
 
     def sample(climb: Climb) -> Samples:
         wanted = _default_tolerance(climber, climb, spots) if tolerance is None else tolerance

@@ -74,7 +74,7 @@ def solve(
         complementarity=complementarity,
     )
     if grid is not None and steps is not None:
-        return run(setup, keep_surface, allow_unstable, first.parts)
+        return run(setup, keep_surface, allow_unstable, first)
     climber = Climber(
         problem,
         first,

@@ -35,19 +35,19 @@ def value_along_forward(
     """The value at `start`. The dates are in order, and the last is the maturity."""
     holding = np.asarray(spot) / start.growth  # times a date's growth, it is the spot then
     best: Array | float = -np.inf
-    alive: NDArray[np.bool_] | np.bool_ = np.True_
+    alive: NDArray[np.bool_] | bool = True
     discount_at_hit: Array | float = 0.0
     date = start
     for date in dates:
         if date.exercise:
             taken = date.discount * date.exercise(holding * date.growth)
-            best = np.maximum(best, np.where(date.ahead & alive, taken, -np.inf))
+            best = np.where(date.ahead & alive, np.maximum(best, taken), best)
         for after in date.dividends:
             holding = np.where(date.ahead, after(holding * date.growth) / date.growth, holding)
         if barrier and date.watched:
             hit = date.ahead & alive & barrier.is_hit(holding * date.growth)
             discount_at_hit = np.where(hit, date.discount, discount_at_hit)
-            alive = alive & ~hit
+            alive = alive & np.logical_not(hit)
     held = date.discount * payoff(holding * date.growth)
     if barrier and barrier.knocks_in:
         held = np.where(alive, barrier.rebate * date.discount, held)

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,29 @@ from pdekit.problems.contracts.payoffs import Payoff
 from pdekit.problems.models.model import Model
 
 _BOUNDARY = checks.Instance(Boundary, "ZeroGamma()", optional=True)
+
+
+class _FarValues:
+    """An option's values without volatility at its grid's ends, found together."""
+
+    def __init__(self, option: "Option", spots: list[float]) -> None:
+        self.option = option
+        self.spots = spots
+        self._latest: tuple[bytes, Array] | None = None
+
+    def at(self, spot: float) -> Callable[[Any], Array]:
+        """One end's value, as a function of calendar time."""
+
+        def value(t: Any) -> Array:
+            times, latest = np.asarray(t, float), self._latest
+            if latest is None or latest[0] != times.tobytes():
+                values = self.option.value_without_volatility(
+                    np.array(self.spots)[:, None], times.ravel()
+                )
+                latest = self._latest = times.tobytes(), values
+            return np.reshape(latest[1][self.spots.index(spot)], times.shape)
+
+        return value
 
 
 @frozen
@@ -157,21 +180,25 @@ class Option(Problem):
         posed = [part._pose(nodes) for part in self.parts()]
         return posed if len(posed) > 1 else posed[0]
 
+    def _boundaries(self, lowest: float, highest: float) -> list[Boundary]:
+        """At each end: a barrier's, or the one given, or the model's, or else the payoff's."""
+        barrier, spots, found = self.barrier, (lowest, highest), list[Boundary | None]()
+        for spot, own in zip(spots, (self.lower, self.upper), strict=True):
+            if barrier and barrier.times is None and barrier.is_hit(spot):
+                found.append(Dirichlet(barrier.rebate))
+            else:
+                found.append(own or self.model.boundary(spot))
+        far = _FarValues(self, [spot for spot, end in zip(spots, found, strict=True) if not end])
+        return [
+            end or self.payoff.boundary(far.at(spot))
+            for spot, end in zip(spots, found, strict=True)
+        ]
+
     def _pose(self, nodes: Array) -> PDE:
         barrier, payoff = self.barrier, Obstacle(self.payoff, self.payoff.kinks)
         continuous = barrier if barrier and barrier.times is None else None
 
-        def usual(spot: float) -> Boundary:
-            return self.model.boundary(spot) or self.payoff.boundary(
-                lambda t: self.value_without_volatility(spot, t)
-            )
-
-        lower, upper = (
-            Dirichlet(continuous.rebate)
-            if continuous and continuous.is_hit(spot)
-            else own or usual(spot)
-            for own, spot in ((self.lower, nodes[0]), (self.upper, nodes[-1]))
-        )
+        lower, upper = self._boundaries(float(nodes[0]), float(nodes[-1]))
         return PDE(
             self.model.equation(),
             Profile(self.payoff, self.payoff.kinks),

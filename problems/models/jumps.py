@@ -64,32 +64,28 @@ class _JumpDiffusion(Model):
         # The density against hat functions, less the variance that the hats add.
         weights = np.diff(shortfall(dx * np.arange(-reach - 1, reach + 2)), 2) / dx
         weights -= np.diff(np.pad(weights, 1), 2) / 12
-        spots = np.exp(low + dx * np.arange(-reach, inner + reach))
-        size = scipy.fft.next_fast_len(spots.size, real=True)
-        transform, hit = (
-            scipy.fft.rfft(weights[::-1], size),
-            (spots <= domain.lower) | (spots >= domain.upper),
-        )
-        inside = np.clip(spots, nodes[0], nodes[-1])
-        there = _cubic_interpolation(nodes, inside)
+        size = scipy.fft.next_fast_len(inner + 2 * reach, real=True)
+        spots = np.exp(low + dx * np.minimum(np.arange(size) - reach, inner + reach))
+        transform = self.jump_intensity * scipy.fft.rfft(weights[::-1], size)
+        hit = np.flatnonzero((spots <= domain.lower) | (spots >= domain.upper))
+        there = _cubic_interpolation(nodes, np.clip(spots, nodes[0], nodes[-1]))
+        below = np.minimum(spots - nodes[0], 0) / (nodes[1] - nodes[0])  # in first cells
         back = _cubic_interpolation(low + dx * np.arange(inner), np.log(nodes[positive]))
+        first, expected_spot = int(np.argmax(positive)), self.jump_intensity * growth * nodes
 
         def integral(values: Array) -> Array:
             (v,) = values
             # V is linear in S beyond the grid. Its growth is taken out, and its expectation known.
             slope = 0.0 if domain.upper <= nodes[-1] else (v[-1] - v[-2]) / (nodes[-1] - nodes[-2])
             rest = v - slope * nodes
-            even = there @ rest + (rest[1] - rest[0]) / (nodes[1] - nodes[0]) * np.minimum(
-                spots - inside, 0
-            )
-            even[hit] = domain.outside - slope * spots[hit]
-            rest[positive] = (
-                back
-                @ scipy.fft.irfft(scipy.fft.rfft(even, size) * transform, size)[
-                    2 * reach : 2 * reach + inner
-                ]
-            )
-            return np.asarray(self.jump_intensity * (rest + slope * growth * nodes)[None])
+            even = there @ rest + (rest[1] - rest[0]) * below
+            if hit.size:
+                even[hit] = domain.outside - slope * spots[hit]
+            averaged = scipy.fft.irfft(scipy.fft.rfft(even) * transform, size)
+            source = slope * expected_spot
+            source[first:] += back @ averaged[2 * reach : 2 * reach + inner]
+            source[:first] += self.jump_intensity * rest[:first]  # a spot of zero stays there
+            return np.asarray(source[None])
 
         return integral
 

@@ -78,19 +78,20 @@ class Assembly:
 
     def ends(self, t: Array) -> Ends:
         """The ends' equations at calendar times t."""
-        equation = self.equation.at(t[:, None])
+        column = t[:, None]
+        equation = self.equation.at(column)
         count = min(self.operator.order + 1, max(self.nodes.size // 2, 2))
         edges = [
-            boundary.edge(nodes[:count].tolist(), equation, t[:, None])
+            boundary.edge(nodes[:count].tolist(), equation, column)
             for boundary, nodes in zip(self.boundaries, (self.nodes, self.nodes[::-1]), strict=True)
         ]
-        moments = max(np.size(weight) for edge in edges for weight in edge.weights)
+        moments = max(np.asarray(weight).size for edge in edges for weight in edge.weights)
         weights = np.zeros((moments, 2, max(len(edge.weights) for edge in edges)))
         data = np.empty((t.size, 2))
         for end, edge in enumerate(edges):
-            data[:, end] = np.ravel(edge.data)
+            data[:, end] = np.asarray(edge.data).ravel()
             for j, weight in enumerate(edge.weights):
-                weights[:, end, j] = np.ravel(weight)
+                weights[:, end, j] = np.asarray(weight).ravel()
         return Ends(weights, data, np.array([not edge.evolves for edge in edges]))
 
     def rows(self, t: Array, steps: Array | None = None) -> Rows:

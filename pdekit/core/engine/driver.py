@@ -9,14 +9,14 @@ import numpy as np
 from pdekit.core.checks import fits_in_memory, is_finite
 from pdekit.core.composite import Controlled, Coupled, Coupling
 from pdekit.core.engine.assembly import is_tridiagonal
-from pdekit.core.engine.coupled import march_coupled
+from pdekit.core.engine.coupled import CoupledMarch
 from pdekit.core.engine.history import History, Recording
 from pdekit.core.engine.monotone import check_monotone
 from pdekit.core.engine.plan import Planner
 from pdekit.core.engine.posing import Outputs, Poser, Task, stencil_for
 from pdekit.core.engine.run import Keep, Run, Scheme, Window, runs_of
 from pdekit.core.engine.schedule import Stop, Timeline
-from pdekit.core.engine.sheet import Reader
+from pdekit.core.engine.sheet import Reader, Shelf
 from pdekit.core.engine.sparse import march_sparse
 from pdekit.core.engine.stability import frozen_spectrum, require_stable
 from pdekit.core.engine.threads import check_interrupt
@@ -48,6 +48,7 @@ class _Progress:
         self.stencil = stencil
         self.recording = Recording(run)
         self.rings = np.empty(0)
+        self.shelf: Shelf | None = None  # the latest batch's tables
         self.values = np.empty((run.unknowns, 0))  # unknown × node
 
     def task(self, window: Window) -> Task:
@@ -59,7 +60,7 @@ class _Progress:
         if window.stretches.start == 0:
             afterwards = [run.pde.terminal] * run.unknowns
         else:
-            reader = Reader(run.pde, run.nodes, stop.tau, self.stencil)
+            reader = Reader(run.pde, run.nodes, stop.tau, self.stencil, self.shelf)
             afterwards = [reader.sheet(run.nodes, row).profile() for row in self.values]
         if stop.is_data:
             return afterwards
@@ -95,7 +96,7 @@ def solve_pde(
             f"{scheme.operator!r} with {scheme.stepper!r} overflowed; try more steps, or another "
             "scheme"
         )
-    reader = Reader(pde, runs[0].nodes, pde.maturity, stencil_for(scheme))
+    reader = Reader(pde, runs[0].nodes, pde.maturity, stencil_for(scheme), progress[0].shelf)
     return [
         History(each.run, reader, each.values, each.coupling, each.recording) for each in progress
     ]
@@ -152,11 +153,16 @@ def _advance(scheme: Scheme, pending: Sequence[tuple[_Progress, Window]]) -> Non
 
     if pending[0][0].coupling is None:
         run_jobs(batch)
-    for (each, window), found in zip(pending, outputs, strict=True):
+    for (each, window), task, found in zip(pending, tasks, outputs, strict=True):
         if each.coupling is not None:
-            march_coupled(batch, found, each.run, window, each.coupling, run_jobs)
+            CoupledMarch(
+                batch, task, found, each.coupling, scheme.coupling_accuracy, run_jobs
+            ).march()
         last_stage = window.stop - each.run.timeline.first[window.stretches[-1]]
         each.rings = found.rings
+        each.shelf = Shelf(
+            batch.tables, int(found.stretches[0, -1]["obstacle"]), batch.spare_pieces
+        )
         each.values = found.rings[:, 0, last_stage % found.rings.shape[2]].copy()
         each.recording.add(found.steps)
 

@@ -48,7 +48,7 @@ class Recording:
             times = self._times[self._count : self._count + len(steps)]
             times = times[times >= obstacle.start - SAME_TIME * run.pde.maturity]
             if times.size:
-                edges = _edges(run.nodes, steps[: times.size], obstacle.table(run.nodes, times))
+                edges = _edges(run.nodes, steps[: times.size], run.floor(times))
                 edges["row"] += self._count
                 self.edges.append(edges)
         self._count += len(steps)
@@ -78,8 +78,8 @@ class History:
     def extrapolated(self, coarser: "History", weight: float) -> "History":
         """With `weight` times the change from half as many steps added."""
         values = self.values + weight * (self.values - coarser.values)
-        if (obstacle := self.reader.obstacle) is not None:
-            floor = obstacle(self.run.nodes)
+        if self.reader.obstacle is not None:
+            floor = self.run.floor(np.array([self.reader.time]))
             # Contact is the finer run's to decide.
             values = np.where(self.values <= floor + 1e-13 * abs(floor), self.values, values)
             values = np.maximum(values, floor)
@@ -115,7 +115,7 @@ class History:
             surface[1::2] += self.weight * self._between(change)
             if obstacle := run.pde.obstacle:
                 binding = self.times >= obstacle.start
-                floor = obstacle.table(run.nodes, self.times[binding])
+                floor = run.floor(self.times[binding])
                 surface[binding] = np.maximum(surface[binding], floor)
         surface[0] = self.today.values
         return surface

@@ -194,14 +194,13 @@ def stacked(plans: Sequence[Plan]) -> Plans:
     if len(plans) == 1:
         return Plans(plans[0].stages, plans[0].value_weights, plans[0].slope_weights)
     total = sum(len(plan.stages) for plan in plans)
-    stages = np.empty(total, STAGE)
+    stages = np.concatenate([plan.stages.view(np.uint8) for plan in plans]).view(STAGE)
     value_weights, slope_weights = np.zeros(
         (2, total, max(p.value_weights.shape[1] for p in plans))
     )
     start = 0
     for plan in plans:
         count, depth = plan.value_weights.shape
-        stages[start : start + count] = plan.stages
         value_weights[start : start + count, :depth] = plan.value_weights
         slope_weights[start : start + count, :depth] = plan.slope_weights
         start += count

@@ -1,6 +1,7 @@
 """Write windows of a PDE's runs as jobs for the time loop."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,16 @@ import numpy as np
 from pdekit.core.complementarity import PolicyIteration
 from pdekit.core.composite import Controlled, Coupled
 from pdekit.core.engine.assembly import Assembly, Ends, Rows, packed
-from pdekit.core.engine.plan import Plan, stacked
-from pdekit.core.engine.run import Keep, Run, Scheme, Window, step_middles
+from pdekit.core.engine.plan import stacked
+from pdekit.core.engine.run import Run, Scheme, Window, step_middles
 from pdekit.core.engine.schedule import HAIR, Stop, binds
 from pdekit.core.jump import Action
 from pdekit.core.profile import Profile
 from pdekit.core.tabulation import STENCIL, Tabulator
 from pdekit.kernels.contact import READING
 from pdekit.kernels.exact import address_of
-from pdekit.kernels.jit import Array, Indices, Records
-from pdekit.kernels.jobs import BLANK_STRETCH, JOB, Batch, Rules
+from pdekit.kernels.jit import Array, Records
+from pdekit.kernels.jobs import JOB, STRETCH, Batch, Rules, Stretch
 from pdekit.kernels.stops import ACTION
 from pdekit.kernels.tables import NOTHING
 
@@ -51,9 +52,34 @@ def stencil_for(scheme: Scheme) -> int:
 
 def typical_size(values: Array) -> float:
     """The scale against which small values are judged: the median of those that count."""
-    sizes = np.sort(abs(values), axis=None)
+    sizes = abs(values).ravel()
+    sizes.sort()
     sizes = sizes[sizes.searchsorted(1e-9 * sizes[9 * sizes.size // 10] + 1e-200) :]
     return float(sizes[sizes.size // 2]) if sizes.size else 1.0
+
+
+class _Series(NamedTuple):
+    """A table in the batch's numbers, with a row for each stage or stretch, or one for all."""
+
+    offset: int = NOTHING
+    stride: int = 0
+
+
+class _System(NamedTuple):
+    """Where one unknown's tables are. The rows are by stage if they vary, or else by stretch."""
+
+    rows: _Series
+    load: _Series
+    ends: _Series
+
+
+class _Exchange(NamedTuple):
+    """Where a task's rings, sources and steps begin in the exchange, and where they end."""
+
+    rings: int
+    sources: int
+    steps: int
+    stop: int
 
 
 class Poser:
@@ -64,65 +90,86 @@ class Poser:
         self.tasks = tasks
         self.pde = tasks[0].run.pde
         self.tabulator = Tabulator(tasks[0].run.nodes, stencil_for(scheme))
+        plans = {
+            id(plan): plan
+            for run, window, _ in tasks
+            for plan in (run.timeline.plans[j] for j in window.stretches)
+        }
+        self.plans = stacked(list(plans.values()))
+        self.depth = self.plans.value_weights.shape[1] + 1
+        self._plan_rows = dict(
+            zip(
+                plans,
+                itertools.accumulate((len(plan.stages) for plan in plans.values()), initial=0),
+                strict=False,
+            )
+        )
         self._numbers: list[Array] = []
         self._filled = 0
         self._actions: list[tuple[int, int, int, float, float]] = []
-        self._stops: dict[int, tuple[int, int]] = {}
+        self._stops: dict[int, range] = {}
         self._obstacles: dict[int, tuple[int, int]] = {}
-        self._steady_rows: dict[tuple[int, range], tuple[int, int, list[Rows]]] = {}
-        self._plans: dict[int, tuple[int, Plan]] = {}
-        self._stages = 0
+        self._steady_rows: dict[tuple[int, range], tuple[_Series, list[Rows]]] = {}
 
     def batch(self) -> tuple[Batch, list[Outputs]]:
         """The batch, and where each task's results will be."""
-        blocks = [self._stretches(task) for task in self.tasks]
-        terminals = [self._terminals(task) for task in self.tasks]
-        plans = stacked([plan for _, plan in self._plans.values()])
-        depth = plans.value_weights.shape[1] + 1
-        stretches = BLANK_STRETCH.repeat(sum(block.size for block in blocks))
-        jobs = np.zeros(sum(len(block) for block in blocks), JOB)
-        step_counts = [_steps_kept(task) for task in self.tasks]
-        sizes = [
-            (task.run.unknowns * (2 * depth + 1) + steps.sum()) * task.run.nodes.size
-            for task, steps in zip(self.tasks, step_counts, strict=True)
-        ]
-        exchange = np.empty(sum(sizes))
-        outputs, job, stretch, at = [], 0, 0, 0
-        for n, (task, block) in enumerate(zip(self.tasks, blocks, strict=True)):
-            own = stretches[stretch : stretch + block.size].reshape(block.shape)
-            own[...] = block
-            own_jobs = jobs[job : job + len(block)]
-            for unknown, terminal in enumerate(terminals[n]):
-                first = stretch + unknown * block.shape[1]
-                own_jobs[unknown] = terminal, first, first + block.shape[1], 0, 0
-            outputs.append(_share_out(task, own_jobs, own, step_counts[n], depth, exchange, at))
-            job, stretch, at = job + len(block), stretch + block.size, at + sizes[n]
+        stretches: list[Stretch] = []
+        jobs: list[tuple[int, ...]] = []
+        places: list[_Exchange] = []
+        for task in self.tasks:
+            places.append(self._exchange(task, places[-1].stop if places else 0))
+            for unknown in range(task.run.unknowns):
+                terminal = (
+                    NOTHING if task.window.resumes else self.tabulator.add(task.start[unknown])
+                )
+                jobs.append(
+                    (terminal, len(stretches), len(stretches) + len(task.window.stretches), 0, 0)
+                )
+                stretches += self._stretches(task, unknown, places[-1])
         rules, settings = self._rules()
         batch = Batch(
-            jobs=jobs,
-            stretches=stretches,
+            jobs=np.array(jobs, JOB),
+            stretches=np.array(stretches, STRETCH),
             actions=np.array(self._actions, ACTION),
             tables=self.tabulator.tables(self.tabulator.nodes.size),
             spare_pieces=len(self.tabulator.pieces),
-            plans=plans,
+            plans=self.plans,
             numbers=np.concatenate(self._numbers),
             rules=rules,
             solver_settings=settings,
-            exchange=exchange,
+            exchange=np.empty(places[-1].stop),
             readings=np.empty(0, READING),
         )
-        return batch, outputs
+        return batch, list(self._outputs(batch, places))
 
-    def _add(self, numbers: Array) -> int:
-        """Their offset."""
-        self._numbers.append(numbers.ravel())
-        self._filled += numbers.size
-        return self._filled - numbers.size
+    def _exchange(self, task: Task, start: int) -> _Exchange:
+        run, window = task.run, task.window
+        sources = start + run.unknowns * 2 * self.depth * run.nodes.size
+        steps = sources + run.unknowns * run.nodes.size
+        kept = run.timeline.steps_between(window.first, window.stop) if run.keep else 0
+        return _Exchange(start, sources, steps, steps + kept * run.nodes.size)
 
-    def _terminals(self, task: Task) -> list[int]:
-        if task.window.resumes:
-            return [NOTHING] * task.run.unknowns
-        return [self.tabulator.add(profile) for profile in task.start]
+    def _outputs(self, batch: Batch, places: Sequence[_Exchange]) -> Iterator[Outputs]:
+        job = stretch = 0
+        for (run, window, start), place in zip(self.tasks, places, strict=True):
+            count, size = run.unknowns * len(window.stretches), run.nodes.size
+            rings = batch.exchange[place.rings : place.sources].reshape(-1, 2, self.depth, size)
+            if window.resumes:
+                rings[...] = start
+            yield Outputs(
+                jobs=batch.jobs[job : job + run.unknowns],
+                stretches=batch.stretches[stretch : stretch + count].reshape(run.unknowns, -1),
+                rings=rings,
+                sources=batch.exchange[place.sources : place.steps].reshape(-1, size),
+                steps=batch.exchange[place.steps : place.stop].reshape(-1, size),
+            )
+            job, stretch = job + run.unknowns, stretch + count
+
+    def _add(self, table: Array) -> _Series:
+        """A table with a row for each stage or stretch, or one row that holds for all."""
+        self._numbers.append(table.ravel())
+        self._filled += table.size
+        return _Series(self._filled - table.size, table.shape[1] if len(table) > 1 else 0)
 
     def _rules(self) -> tuple[Rules, Array]:
         scheme, pde, run = self.scheme, self.pde, self.tasks[0].run
@@ -130,7 +177,7 @@ class Poser:
         sweeps = type(solver) is PolicyIteration
         address, settings, typical = 0, np.empty(0), 1.0
         if pde.obstacle and not scheme.pastes:
-            typical = typical_size(pde.obstacle.table(run.nodes, run.timeline.times[:1]))
+            typical = typical_size(run.floor(run.timeline.times[:1]))
             address, settings = address_of(solver.kernel), np.array(solver.settings(typical), float)
         elif run.options > 1:
             typical = typical_size(pde.terminal(run.nodes))
@@ -148,37 +195,56 @@ class Poser:
         )
         return rules, settings
 
-    def _stretches(self, task: Task) -> Records:
-        """The task's stretches, as unknown × stretch."""
-        run, window, timeline = task.run, task.window, task.run.timeline
-        within = slice(window.stretches.start, window.stretches.stop)
-        block = BLANK_STRETCH.repeat(run.unknowns * len(window.stretches)).reshape(run.unknowns, -1)
-        # Where each stretch's stage 0 would lie in a table of the window's stages.
-        origin = timeline.first[within] - window.first
-        block["size"] = run.nodes.size
-        block["nodes"] = self._add(run.nodes)
-        block["length"] = timeline.lengths[within]
-        block["plan"] = [self._plan(plan) for plan in timeline.plans[within]]
-        block["first"][:, 0] = -origin[0]
-        block["stop"] = timeline.counts[within]
-        block["stop"][:, -1] = window.stop - timeline.first[within][-1]
-        actions = [self._stop(j, run.stops[j]) for j in window.stretches]
-        block["first_action"], block["stop_action"] = zip(*actions, strict=True)
-        for unknown in range(run.unknowns):
-            equations = slice(unknown, unknown + run.options)
-            self._put_system(block[unknown], task, equations, origin)
-        if self.pde.obstacle:
-            self._put_obstacle(block, task)
-        return block
+    def _stretches(self, task: Task, unknown: int, place: _Exchange) -> Iterator[Stretch]:
+        run, window, timeline, size = task.run, task.window, task.run.timeline, task.run.nodes.size
+        nodes = self._add(run.nodes[None]).offset
+        rows, load, ends = self._system(task, slice(unknown, unknown + run.options))
+        low_constrained, high_constrained = run.ends[unknown].constrained.tolist()
+        ring = place.rings + unknown * 2 * self.depth * size
+        source = (
+            place.sources + unknown * size if isinstance(self.pde.equation, Coupled) else NOTHING
+        )
+        for column, j in enumerate(window.stretches):
+            start = timeline.first[j]
+            origin = start - window.first  # its stage 0, in a table of the window's stages
+            stages = range(max(-origin, 0), min(timeline.first[j + 1], window.stop) - start)
+            actions = self._stop(j, run.stops[j])
+            obstacle, way = self._obstacle(j, run)
+            surface = NOTHING
+            if run.keep and unknown == 0:
+                surface = place.steps + size * timeline.steps_between(
+                    window.first, start + stages.start
+                )
+            yield Stretch(
+                first_action=actions.start,
+                stop_action=actions.stop,
+                size=size,
+                nodes=nodes,
+                length=timeline.lengths[j],
+                plan=self._plan_rows[id(timeline.plans[j])],
+                first=stages.start,
+                stop=stages.stop,
+                rows=rows.offset + rows.stride * (origin if run.rows_vary else column),
+                rows_stride=rows.stride if run.rows_vary else 0,
+                load=load.offset + load.stride * origin,
+                load_stride=load.stride,
+                low_constrained=low_constrained,
+                high_constrained=high_constrained,
+                ends=ends.offset + ends.stride * origin,
+                ends_stride=ends.stride,
+                obstacle=obstacle,
+                obstacle_rows=NOTHING
+                if obstacle == NOTHING
+                else self._moving_obstacle(run, j, stages),
+                way=way,
+                source=source,
+                resume=ring if window.resumes and column == 0 else NOTHING,
+                keep=ring if j == window.stretches[-1] else NOTHING,
+                surface=surface,
+            )
 
-    def _plan(self, plan: Plan) -> int:
-        if id(plan) not in self._plans:
-            self._plans[id(plan)] = self._stages, plan
-            self._stages += len(plan.stages)
-        return self._plans[id(plan)][0]
-
-    def _stop(self, index: int, stop: Stop) -> tuple[int, int]:
-        """The range of its actions."""
+    def _stop(self, index: int, stop: Stop) -> range:
+        """Its actions."""
         if index not in self._stops:
             first = len(self._actions)
             for jump in stop.jumps if stop.is_data else ():
@@ -186,68 +252,53 @@ class Poser:
                 table = self.tabulator.add(jump.operand)
                 inverse = self.tabulator.add(jump.inverse) if jump.inverse else NOTHING
                 self._actions.append((jump.kind, table, inverse, jump.lower, jump.upper))
-            self._stops[index] = first, len(self._actions)
+            self._stops[index] = range(first, len(self._actions))
         return self._stops[index]
 
-    def _put_system(
-        self, stretches: Records, task: Task, equations: slice, origin: Indices
-    ) -> None:
-        """The rows, the load and the ends' data of one unknown, which may have several options."""
+    def _system(self, task: Task, equations: slice) -> _System:
+        """The tables of one unknown, whose equations are its options."""
         run, stages = task.run, slice(task.window.first, task.window.stop)
         assemblies, ends = run.assemblies[equations], run.ends[equations][0]
         if run.rows_vary:
             rows = [_rows_at_stages(run, assembly, stages) for assembly in assemblies]
-            pairs = zip(assemblies, rows, strict=True)
-            mixed = [_with_mean_mass(run, assembly, stages, each) for assembly, each in pairs]
-            table = np.hstack([packed(each, ends.at(stages)) for each in mixed])
-            stride = table.shape[1] * (len(table) > 1)
-            stretches["rows"] = self._add(table) + origin * stride
-            stretches["rows_stride"] = stride
+            mixed = (
+                _with_mean_mass(run, assembly, stages, each)
+                for assembly, each in zip(assemblies, rows, strict=True)
+            )
+            series = self._add(_side_by_side([packed(each, ends.at(stages)) for each in mixed]))
         else:
-            at, stride, rows = self._rows_by_stretch(task, assemblies, ends)
-            stretches["rows"] = at + stride * np.arange(len(stretches))
-        stretches["low_constrained"], stretches["high_constrained"] = ends.constrained
-        stretches["ends"] = self._add(ends.data[stages]) + 2 * origin
-        stretches["ends_stride"] = 2
+            series, rows = self._rows_by_stretch(task, assemblies, ends)
+        load = _Series()
         if run.has_load:
-            pairs = zip(assemblies, rows, strict=True)
-            table = np.hstack([_loads(task, assembly, each, ends) for assembly, each in pairs])
-            stretches["load"] = self._add(table) + origin * table.shape[1]
-            stretches["load_stride"] = table.shape[1]
+            loads = [
+                _loads(task, assembly, each, ends)
+                for assembly, each in zip(assemblies, rows, strict=True)
+            ]
+            load = self._add(_side_by_side(loads))
+        return _System(series, load, self._add(ends.data[stages]))
 
     def _rows_by_stretch(
         self, task: Task, assemblies: Sequence[Assembly], ends: Ends
-    ) -> tuple[int, int, list[Rows]]:
-        """The offset of rows that hold for a stretch, their stride between stretches, and them.
-
-        The runs on one grid share them.
-        """
-        key = id(assemblies[0]), task.window.stretches
+    ) -> tuple[_Series, list[Rows]]:
+        """Rows that hold for a whole stretch. The runs on one grid share them."""
+        stretches, timeline = task.window.stretches, task.run.timeline
+        key = id(assemblies[0]), stretches
         if key not in self._steady_rows:
-            timeline = task.run.timeline
-            within = slice(task.window.stretches.start, task.window.stretches.stop)
-            stages = timeline.first[within]
             varies = any(assembly.equation.varies_in_time for assembly in assemblies)
-            middles = timeline.maturity - (timeline.taus[:-1] + timeline.taus[1:]) / 2
-            times = middles[within] if varies else middles[:1]
+            times = np.array([timeline.middle(j) for j in (stretches if varies else stretches[:1])])
             rows = [assembly.rows(times) for assembly in assemblies]
-            table = np.hstack([packed(each, ends.at(stages)) for each in rows])
-            self._steady_rows[key] = self._add(table), table.shape[1] * (len(table) > 1), rows
+            own_ends = ends.at(np.array(timeline.first[stretches.start : stretches.stop]))
+            series = self._add(_side_by_side([packed(each, own_ends) for each in rows]))
+            self._steady_rows[key] = series, rows
         return self._steady_rows[key]
 
-    def _put_obstacle(self, block: Records, task: Task) -> None:
-        run, obstacle, timeline = task.run, self.pde.obstacle, task.run.timeline
-        assert obstacle is not None
-        found = [self._obstacle(j, run) for j in task.window.stretches]
-        block["obstacle"], block["way"] = zip(*found, strict=True)
-        for column, j in enumerate(task.window.stretches if run.obstacle_moves else ()):
-            first, stop = block["first"][0, column], block["stop"][0, column]
-            if block["obstacle"][0, column] != NOTHING:
-                elapsed = np.concatenate([[0], timeline.plans[j].stages["elapsed"]])[
-                    first : stop + 1
-                ]
-                table = obstacle.table(run.nodes, timeline.within(np.array([j]), elapsed))
-                block["obstacle_rows"][:, column] = self._add(table) + (1 - first) * run.nodes.size
+    def _moving_obstacle(self, run: Run, stretch: int, stages: range) -> int:
+        """The offset of its values at those stages, and at the one before."""
+        if not run.obstacle_moves:
+            return NOTHING
+        elapsed = np.concatenate([[0], run.timeline.plans[stretch].stages["elapsed"]])
+        times = run.timeline.within(np.array([stretch]), elapsed[stages.start : stages.stop + 1])
+        return self._add(run.floor(times)).offset + (1 - stages.start) * run.nodes.size
 
     def _obstacle(self, stretch: int, run: Run) -> tuple[int, int]:
         """The obstacle's table as a stretch ends, and the way of elimination."""
@@ -256,10 +307,16 @@ class Poser:
             return NOTHING, 1
         key = stretch if run.obstacle_moves else NOTHING
         if key not in self._obstacles:
-            profile = pde.obstacle.at(pde.maturity - (tau - HAIR * pde.maturity))
-            low, high = profile(run.nodes[[0, -1]])
-            self._obstacles[key] = self.tabulator.add(profile), 1 if high > low else -1
+            time = pde.maturity - (tau - HAIR * pde.maturity)
+            floor = run.floor(np.array([time]))[0]
+            table = self.tabulator.add(pde.obstacle.at(time))
+            self._obstacles[key] = table, 1 if floor[-1] > floor[0] else -1
         return self._obstacles[key]
+
+
+def _side_by_side(options: Sequence[Array]) -> Array:
+    """The options' tables as one. One that does not vary is repeated to match those that do."""
+    return options[0] if len(options) == 1 else np.hstack(np.broadcast_arrays(*options))
 
 
 def _rows_at_stages(run: Run, assembly: Assembly, stages: slice) -> Rows:
@@ -298,41 +355,3 @@ def _loads(task: Task, assembly: Assembly, rows: Rows, ends: Ends) -> Array:
         loads = assembly.loads(rows, times)
     loads[:, [0, -1]] = np.where(ends.constrained, 0.0, ends.data[stages])
     return loads
-
-
-def _steps_kept(task: Task) -> Indices:
-    """How many steps of each of the window's stretches are to be recorded."""
-    run, window = task.run, task.window
-    if run.keep == Keep.NOTHING:
-        return np.zeros(len(window.stretches), np.int64)
-    stages = slice(window.first, window.stop)
-    stretch = run.timeline.stretch_of[stages][run.timeline.ends_step[stages]]
-    return np.bincount(stretch - window.stretches.start, minlength=len(window.stretches))
-
-
-def _share_out(
-    task: Task,
-    jobs: Records,
-    stretches: Records,
-    steps: Indices,
-    depth: int,
-    exchange: Array,
-    at: int,
-) -> Outputs:
-    """Give a task its part of the exchange, from offset `at`: its rings, sources and steps."""
-    run, size = task.run, task.run.nodes.size
-    ring_size, unknown = 2 * depth * size, np.arange(run.unknowns)
-    sources_at = at + run.unknowns * ring_size
-    steps_at = sources_at + run.unknowns * size
-    rings = exchange[at:sources_at].reshape(run.unknowns, 2, depth, size)
-    stretches["keep"][:, -1] = at + unknown * ring_size
-    if task.window.resumes:
-        rings[...] = task.start
-        stretches["resume"][:, 0] = at + unknown * ring_size
-    if isinstance(run.pde.equation, Coupled):
-        stretches["source"] = sources_at + unknown[:, None] * size
-    if run.keep != Keep.NOTHING:
-        stretches["surface"][0] = steps_at + (np.cumsum(steps) - steps) * size
-    sources = exchange[sources_at:steps_at].reshape(-1, size)
-    kept = exchange[steps_at : steps_at + steps.sum() * size].reshape(-1, size)
-    return Outputs(jobs, stretches, rings, sources, kept)

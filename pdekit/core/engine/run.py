@@ -1,6 +1,7 @@
 """One solve of a PDE, and the windows of it that go to the time loop in one call each."""
 
 import enum
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ class Scheme(NamedTuple):
     smoothing: bool = True
     complementarity: ComplementaritySolver = PolicyIteration()
     pasting: bool = True  # place the edge of contact within its cell
+    coupling_accuracy: float = 1e-9  # of a value: what iterating a coupling may leave undone
 
     @property
     def pastes(self) -> bool:
@@ -94,14 +96,23 @@ class Run:
         self.has_load = any(map(_has_load, assemblies, ends))
         self.obstacle_moves = pde.obstacle is not None and arity(pde.obstacle.payoff) > 1
 
+        self._floor: Array | None = None
+
     def _is_steady(self, assembly: Assembly, ends: Ends) -> bool:
         """Whether the rows stay the same within each stretch."""
         if not is_steady_between(assembly.equation, self.stops):
             return False
         if len(ends.weights) == 1:
             return True
-        at_start = ends.weights[self.timeline.first[self.timeline.stretch_of]]
+        at_start = ends.weights[np.take(self.timeline.first, self.timeline.stretch_of)]
         return bool((ends.weights == at_start).all())
+
+    def floor(self, times: Array) -> Array:
+        """The obstacle at the nodes: a row for each calendar time, or one if it does not move."""
+        assert self.pde.obstacle is not None
+        if self.obstacle_moves or self._floor is None:
+            self._floor = self.pde.obstacle.table(self.nodes, times)
+        return self._floor
 
     def windows(self) -> Iterator[Window]:
         """Cut the run before each stop that needs Python, and wherever a window is full."""
@@ -109,7 +120,7 @@ class Run:
         if self.rows_vary or self.has_load or self.obstacle_moves:
             room = VARYING_WINDOW
         room = max(room // self.nodes.size, 4)
-        firsts = self.timeline.first.tolist()
+        firsts = self.timeline.first
         stretch = stage = 0
         resumes = False
         for j, stop in enumerate(self.stops[:-1]):
@@ -125,7 +136,7 @@ class Run:
 def _has_load(assembly: Assembly, ends: Ends) -> bool:
     if assembly.equation.has_source:
         return True
-    return not ends.constrained.all() and bool(ends.data[:, ~ends.constrained].any())
+    return not all(ends.constrained) and bool(ends.data[:, ~ends.constrained].any())
 
 
 def runs_of(
@@ -136,7 +147,7 @@ def runs_of(
 ) -> list[Run]:
     """A run for each case. Their grids share their end nodes, and they share what work they can."""
     timelines = list({id(timeline): timeline for _, timeline, _ in cases}.values())
-    edges = np.cumsum([0, *(timeline.times.size for timeline in timelines)]).tolist()
+    edges = list(itertools.accumulate((timeline.times.size for timeline in timelines), initial=0))
     moments = {id(each): slice(edges[n], edges[n + 1]) for n, each in enumerate(timelines)}
     on_grid: dict[int, tuple[list[Assembly], list[Ends]]] = {}
     runs, ends = [], list[Ends]()

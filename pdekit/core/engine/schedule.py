@@ -134,15 +134,23 @@ class Timeline:
                 steps = [length * unit_levels(count, steps.power) for length, count in spans]
             self.plans = [plan_steps(planner.stepper, t - t[0], planner.restarts) for t in steps]
             self.lengths = np.ones(len(self.plans))
-        self.counts = np.array([len(plan.stages) for plan in self.plans])
-        self.first = np.array([0, *itertools.accumulate(self.counts.tolist())])
-        self.stretch_of: Indices = np.arange(len(self.plans)).repeat(self.counts)
+        counts = [len(plan.stages) for plan in self.plans]
+        self.first = list(itertools.accumulate(counts, initial=0))
+        self.stretch_of: Indices = np.arange(len(self.plans)).repeat(counts)
         self.times = self.calendar(lambda plan: plan.stages["elapsed"])
 
     @functools.cached_property
     def ends_step(self) -> Mask:
         """Which stages are the last of a step."""
         return np.concatenate([plan.stages["ends_step"] for plan in self.plans])
+
+    def steps_between(self, first: int, stop: int) -> int:
+        """How many steps those stages complete."""
+        return int(np.count_nonzero(self.ends_step[first:stop]))
+
+    def middle(self, stretch: int) -> float:
+        """In calendar time."""
+        return float(self.maturity - (self.taus[stretch] + self.taus[stretch + 1]) / 2)
 
     def each_stage(self, column: Callable[[Plan], Array]) -> Array:
         """A column of the plans, for all the stages."""

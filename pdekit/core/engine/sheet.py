@@ -16,7 +16,7 @@ from pdekit.core.profile import Profile
 from pdekit.core.tabulation import Tabulator
 from pdekit.kernels.contact import READING, fit_solution, read_solution
 from pdekit.kernels.jit import Array, Mask, Records, compiled
-from pdekit.kernels.tables import NOTHING, Tables
+from pdekit.kernels.tables import NOTHING, PIECE, Tables
 
 _fit, _read = compiled(fit_solution), compiled(read_solution)
 MOMENT = 1e-7  # of the maturity: the step of a difference in time
@@ -30,15 +30,29 @@ class Jet(NamedTuple):
     curvature: Array
 
 
+class Shelf(NamedTuple):
+    """Tables, with the obstacle's among them, and room for a solution from the piece `spare` on."""
+
+    tables: Tables
+    obstacle: int
+    spare: int
+
+
 class Reader:
     """What the sheets of one PDE at one τ share: the obstacle, as a table on the finest nodes."""
 
-    def __init__(self, pde: PDE, nodes: Array, tau: float, stencil: int) -> None:
+    def __init__(
+        self, pde: PDE, nodes: Array, tau: float, stencil: int, shelf: Shelf | None = None
+    ) -> None:
         self.pde = pde
         self.time = pde.maturity - (tau - HAIR * pde.maturity)
         self.obstacle = pde.obstacle.at(self.time) if pde.obstacle and binds(pde, tau) else None
         self.stencil = stencil
-        self._tabulator = Tabulator(nodes, stencil)
+        if shelf is None:
+            tabulator = Tabulator(nodes, stencil)
+            obstacle = NOTHING if self.obstacle is None else tabulator.add(self.obstacle)
+            shelf = Shelf(tabulator.tables(nodes.size), obstacle, len(tabulator.pieces))
+        self._shelf = shelf
 
     def sheet(
         self, nodes: Array, values: Array, source: Callable[[], Array | None] = lambda: None
@@ -46,19 +60,14 @@ class Reader:
         """Those values. `source` gives what a coupling adds to the equation, at the nodes."""
         return Sheet(self, nodes, values, source)
 
-    @cached_property
-    def _tables(self) -> Tables:
-        if self.obstacle is not None:
-            self._tabulator.add(self.obstacle)
-        return self._tabulator.tables(self._tabulator.nodes.size)
-
     def fitted(
         self, nodes: Array, values: Array, above_obstacle: bool = True
     ) -> Callable[[Array], Records]:
         """The function that reads those values at any points."""
-        tables = Tables(*(array.copy() for array in self._tables))
-        table = len(self._tabulator.pieces)
-        obstacle = 0 if self.obstacle is not None and above_obstacle else NOTHING
+        shared, obstacle, table = self._shelf
+        pieces = shared.pieces.view(np.uint8).copy().view(PIECE)  # far quicker than by fields
+        tables = Tables(shared.x.copy(), shared.differences.copy(), pieces)
+        obstacle = obstacle if above_obstacle else NOTHING
         _fit(tables, table, nodes, values, obstacle, np.empty(nodes.size))
 
         def read(x: Array) -> Records:
@@ -155,7 +164,7 @@ class Sheet:
         low, high = float(self.nodes[0]), float(self.nodes[-1])
         margin, outside = 1e-13 * (high - low), self.is_outside(x)
         off_grid = ((x < low - margin) | (x > high + margin)) & ~outside
-        if off_grid.any():
+        if np.count_nonzero(off_grid):
             variable = " in its own variable" if change else ""
             remedy = f"that is off the grid, [{low:g}, {high:g}]{variable}, so widen the grid"
             refuse("spot", spot, off_grid, remedy)
@@ -170,7 +179,7 @@ class Sheet:
         """Value, delta and gamma, flattened."""
         (x, outside), change = self.state(spot), self.pde.coordinates
         w = self._exact_jet(x)
-        if outside.any():
+        if np.count_nonzero(outside):
             value = np.where(outside, self.pde.domain.outside, w.value)
             w = Jet(value, w.slope * ~outside, w.curvature * ~outside)
         if change is None:

@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from pdekit.core.checks import finite_array
 from pdekit.core.engine.driver import Case, solve_pde
 from pdekit.core.engine.history import ExerciseBoundary, History
+from pdekit.core.engine.ladder import Posed, pose
 from pdekit.core.engine.plan import planner_for
 from pdekit.core.engine.run import Keep, Scheme
 from pdekit.core.engine.schedule import stops_of
 from pdekit.core.engine.sheet import Reader, Sheet
-from pdekit.core.grid import nodes_of
-from pdekit.core.problem import PDE, posed
 from pdekit.core.setup import Setup
 from pdekit.kernels.jit import Array
 
@@ -105,16 +104,15 @@ def run(
     setup: Setup,
     keep_surface: bool = False,
     allow_unstable: bool = False,
-    parts: Sequence[PDE] = (),
+    here: Posed | None = None,
 ) -> Solution:
-    """Solve with exactly the setup's choices. `parts` are its problem's, if it is posed already."""
-    nodes = nodes_of(setup.grid)
+    """Solve with exactly the setup's choices. `here` is its problem, if that is posed already."""
+    _, nodes, parts = here or pose(setup.problem, setup.grid)
     scheme = Scheme(
         setup.operator, setup.stepper, setup.smoothing, setup.complementarity, pasting=False
     )
     planner = planner_for(setup.stepper, setup.operator.stepper is not None)
     cases = [Case(nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)]
-    parts = parts or posed(setup.problem, nodes)
     return Solution(
         setup,
         [

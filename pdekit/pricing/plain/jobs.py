@@ -16,7 +16,7 @@ from pdekit.core.operator import checked_row
 from pdekit.core.tabulation import STENCIL
 from pdekit.kernels.contact import READING
 from pdekit.kernels.jit import Indices, Records
-from pdekit.kernels.jobs import BLANK_STRETCH, JOB, Batch, Plans, Rules
+from pdekit.kernels.jobs import JOB, STRETCH, Batch, Plans, Rules, Stretch
 from pdekit.kernels.march import march, room_for
 from pdekit.kernels.step import FAR
 from pdekit.kernels.stops import ACTION, AT_LEAST, MOVE, REPLACE
@@ -228,6 +228,11 @@ def _points(legs: Records, today: Records) -> Array:
     return _x(legs, y).T
 
 
+def _repeated(records: Records, count: int) -> Records:
+    """As that many rows. Copying bytes is many times quicker than copying fields."""
+    return records.view(np.uint8)[None].repeat(count, axis=0).view(records.dtype)
+
+
 def _order(legs: Records, intervals: Indices, plan: Indices) -> Indices:
     """Of the jobs, so that neighbours can share the lanes, and differ little in what they need.
 
@@ -264,7 +269,7 @@ def batch_of(
     lines = _Lines()
     payoffs = _payoffs(legs, lines)
 
-    shared = BLANK_STRETCH.repeat(count)
+    shared = _repeated(np.array([Stretch()], STRETCH), count)[:, 0]
     actions = _dividend_stops(stretches, payoffs, lines, shared)
     shared["first_node"] = grids.lowest
     shared["dilation"] = own["carry"] * own["moves"]
@@ -275,7 +280,7 @@ def batch_of(
     shared["ends"] = rows.size + 2 * np.arange(count)
     shared["obstacle"] = np.where(own["has_obstacle"], payoffs[owner], NOTHING)
     shared["way"] = np.where(own["has_obstacle"], -own["sign"], 1)
-    records = np.tile(shared.view(np.uint8), runs).view(shared.dtype).reshape(runs, count)
+    records = _repeated(shared, runs)
     records["size"] = resolution.intervals[owner] // space + 1
     records["ratio"] = ratios[space[:, 0] - 1]
     records["rows"] = rows[0, 0].size * ((space - 1) * count + np.arange(count))
