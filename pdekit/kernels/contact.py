@@ -125,7 +125,7 @@ def fit_solution(
     start = -math.inf
     while first < size:
         held = in_contact(values[first], floor[first])
-        stop = first + 1
+        stop = size if obstacle == NOTHING else first + 1
         while stop < size and in_contact(values[stop], floor[stop]) == held:
             stop += 1
         until = math.inf
@@ -145,10 +145,10 @@ def fit_solution(
 def read_solution(tables: Tables, table: int, obstacle: int, x: Array, readings: Records) -> None:
     """Read a solution at some points, nowhere below its obstacle."""
     for i in range(len(x)):
-        found = jet(tables, table, x[i])
-        held = tables.pieces[piece_at(tables, table, x[i])].held
+        piece = tables.pieces[piece_at(tables, table, x[i])]
+        found, held = jet(tables, piece, x[i]), piece.held
         if obstacle != NOTHING:
-            floor = jet(tables, obstacle, x[i])
+            floor = jet(tables, tables.pieces[piece_at(tables, obstacle, x[i])], x[i])
             if found[0] < floor[0]:
                 found = floor
                 held = True

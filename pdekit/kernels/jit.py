@@ -80,6 +80,11 @@ def compiled(function: Function) -> Function:
     return cast(Function, cached(kernel, function))
 
 
+def specialised(kernel: Function, *arguments: object) -> Function:
+    """The kernel for arguments of exactly these types, which it then need not work out again."""
+    return cast(Function, cast(Any, kernel).compile(tuple(map(numba.typeof, arguments))))
+
+
 class _ForLinking(Compiler):  # type: ignore[misc]
     """Compiles a helper only as far as LLVM's IR, which its callers link in.
 

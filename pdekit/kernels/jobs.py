@@ -17,6 +17,7 @@ STAGE = record(
     implicit_weight=np.float64,  # w
     elapsed=np.float64,  # from the start of the stretch to Y
     since=np.float64,  # from the last stage's Y to this one
+    repeats=np.bool_,  # whether its weights are the last stage's
     keeps_slope=np.bool_,  # whether a later stage needs its F
     ends_step=np.bool_,
 )

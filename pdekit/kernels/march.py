@@ -217,9 +217,7 @@ def _settle(
         known_side(work, shape, s, needs.load)
         for lane in range(len(running) if needs.constraints else 0):
             if running[lane] != NOTHING:
-                put_end_data(
-                    batch.numbers, batch.stretches[running[lane]], s, lane_of(work[RHS], lane)
-                )
+                put_end_data(batch.numbers, batch.stretches[running[lane]], s, lane_of(work, lane))
         _solve(work, shape, lead.way, is_new, has_obstacle, work[value_row(s, shape)])
         is_exact = has_obstacle and not rules.pastes
         if is_exact and not make_exact(
@@ -258,8 +256,10 @@ def march(batch: Batch, room: Room) -> Failure:
                 if s == stretch.stop:  # from here on, what this lane computes is not read
                     end_stretch(batch, lanes, lane, scratch.nodes.operand, shape, own)
                     continue
-                new_weight |= put_weights(batch.plans, stretch, s, own)
-                keeps_slope |= batch.plans.stages[stretch.plan + s].keeps_slope
+                stage = batch.plans.stages[stretch.plan + s]
+                keeps_slope |= stage.keeps_slope
+                if s == lead.first or not stage.repeats:
+                    new_weight |= put_weights(batch.plans, stretch, s, own)
                 if new_tables:
                     put_tables(
                         batch, stretch, s, needs, lanes.nodes[lane], scratch.nodes.x, shape, own

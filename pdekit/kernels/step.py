@@ -40,11 +40,9 @@ def multiply(matrix: Matrix, x: Array, out: Array) -> None:
     """out = matrix · x, and a trace that keeps it from decaying into subnormal numbers."""
     lower, diagonal, upper = matrix.bands[0], matrix.bands[1], matrix.bands[2]
     alike = matrix.alike
+    left, centre, right = lower[alike], diagonal[alike], upper[alike]
     for i in range(1, alike):  # apart from the rest, so that a single lane vectorises along i
-        out[i] = (
-            fused(lower[alike], x[i - 1], fused(upper[alike], x[i + 1], diagonal[alike] * x[i]))
-            + FLOOR
-        )
+        out[i] = fused(left, x[i - 1], fused(right, x[i + 1], centre * x[i])) + FLOOR
     for i in range(alike, matrix.last):
         out[i] = fused(lower[i], x[i - 1], fused(upper[i], x[i + 1], diagonal[i] * x[i])) + FLOOR
     for end in range(2):

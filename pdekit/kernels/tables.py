@@ -93,10 +93,9 @@ def _cell_at(tables: Tables, piece: Record, x: float) -> int:
     return low
 
 
-@leaf
-def jet(tables: Tables, table: int, x: float) -> tuple[float, float, float]:
-    """A table's value, slope and curvature at x."""
-    piece = tables.pieces[piece_at(tables, table, x)]
+@hot
+def jet(tables: Tables, piece: Record, x: float) -> tuple[float, float, float]:
+    """A piece's value, slope and curvature at x."""
     return _polynomial(tables, piece, _cell_at(tables, piece, x), x)
 
 

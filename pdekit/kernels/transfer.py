@@ -25,6 +25,7 @@ from pdekit.kernels.work import (
     OBSTACLE,
     OPTION_LOAD,
     PER_TIME,
+    RHS,
     RING,
     SPARE,
     STIFFNESS,
@@ -192,13 +193,20 @@ def put_tables(
 
 
 @leaf
-def put_end_data(numbers: Array, stretch: Record, s: int, rhs: Array) -> None:
-    """A constrained end's side of its equation."""
+def put_end_data(numbers: Array, stretch: Record, s: int, lane: Array) -> None:
+    """A constrained end's side of its equation.
+
+    Where that fixes the end's value outright, it is lifted to the obstacle now, so that a sweep
+    which starts from there is right.
+    """
     at = stretch.ends + s * stretch.ends_stride
-    if stretch.low_constrained:
-        rhs[0] = numbers[at]
-    if stretch.high_constrained:
-        rhs[stretch.size - 1] = numbers[at + 1]
+    for end in range(2):
+        if stretch.high_constrained if end else stretch.low_constrained:
+            i, datum = end * (stretch.size - 1), numbers[at + end]
+            own, neighbour = lane[MASS + 1, i], lane[MASS + 2 - 2 * end, i]
+            if stretch.obstacle != NOTHING and own > 0 and neighbour == 0:
+                datum = max(datum, own * lane[HEIGHTS, i])
+            lane[RHS, i] = datum
 
 
 @leaf

@@ -28,17 +28,21 @@ class Choice(NamedTuple):
     stepper: TimeStepper | None = None
 
     def scheme(self, posed: Posed | None = None) -> Scheme:
-        """For a posed problem, or else for plain options. A control needs a monotone pair."""
+        """For a posed problem, or else for plain options.
+
+        A control needs a monotone scheme, which rules out smooth pasting too.
+        """
         usual_operator: SpatialOperator = OPERATOR
         usual_stepper: TimeStepper = STEPPER
-        if posed is not None and isinstance(posed.parts[0].equation, Controlled):
+        is_controlled = posed is not None and isinstance(posed.parts[0].equation, Controlled)
+        if posed is not None and is_controlled:
             usual_operator, usual_stepper = _monotone_operator(posed), ImplicitEuler()
         operator = usual_operator if self.operator is None else self.operator
         stepper = self.stepper
         if stepper is None:
             stepper = getattr(operator, "stepper", None) or usual_stepper
         check_pair(operator, stepper)
-        return Scheme(operator, stepper)
+        return Scheme(operator, stepper, pasting=not is_controlled)
 
 
 def _monotone_operator(posed: Posed) -> SpatialOperator:

@@ -19,7 +19,9 @@ from pdekit.pricing.shifting import derivative
 # The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a problem costs as much
 # as solving it, so it is generous: it suits a usual American option at the first attempt.
 FIRST_INTERVALS, FIRST_STEPS = 3.2, 1.0
-COUPLING_SHARE = 0.05  # of the tolerance, for what iterating a coupling leaves undone
+# Of the tolerance, for what iterating a coupling leaves undone. That bound is a worst node's at
+# every stage: on Merton's and Kou's Americans, the price moves by under a tenth of it.
+COUPLING_SHARE = 0.2
 
 
 def _share(problem: Problem, tolerance: Array | None) -> float:
@@ -58,7 +60,7 @@ def value_problem(
     intervals, steps = 2 * round(FIRST_INTERVALS * size / 2), 4 * round(FIRST_STEPS * size / 4)
     climber = _climber(problem, spots, choice, intervals)
     if isinstance(climber.first.parts[0].equation, Coupled):  # its steps are dear, its nodes cheap
-        intervals, steps = 2 * round(0.8 * intervals), 4 * round(steps / 6)
+        intervals, steps = 2 * round(0.75 * intervals), 4 * round(steps / 6)
         climber.scheme = climber.scheme._replace(coupling_accuracy=COUPLING_SHARE * share)
 
     def sample(climb: Climb) -> Samples:

@@ -62,7 +62,8 @@ def solve(
     """
     checks.Instance(Problem, "Option(...) or PDE(...)").check("problem", problem)
     first = pose(problem, problem.grid(FIRST_INTERVALS) if grid is None else grid)
-    operator, stepper, *_ = Choice(operator, stepper).scheme(first)
+    usual = Choice(operator, stepper).scheme(first)
+    operator, stepper = usual.operator, usual.stepper
     smoothing = grid is None if smoothing is None else smoothing
     setup = Setup(
         problem,
@@ -78,7 +79,9 @@ def solve(
     climber = Climber(
         problem,
         first,
-        Scheme(operator, stepper, smoothing, complementarity, pasting=grid is None),
+        Scheme(
+            operator, stepper, smoothing, complementarity, pasting=usual.pasting and grid is None
+        ),
         problem.grid if grid is None else None,
         steps,
         Keep.SURFACE if keep_surface else Keep.EDGES,

@@ -21,10 +21,9 @@ def _cubic_interpolation(nodes: Any, x: Array) -> Any:
     columns = (
         np.clip(np.searchsorted(nodes, x) - 2, 0, nodes.size - count) + np.arange(count)[:, None]
     )
-    weights = np.ravel(difference_weights(list(nodes[columns]), x, 0))
-    return scipy.sparse.csr_array(
-        (weights, (np.tile(np.arange(x.size), count), columns.ravel())), (x.size, nodes.size)
-    )
+    weights = np.transpose(difference_weights(list(nodes[columns]), x, 0))
+    rows = np.arange(0, weights.size + 1, count)
+    return scipy.sparse.csr_array((weights.ravel(), columns.T.ravel(), rows), (x.size, nodes.size))
 
 
 class _JumpDiffusion(Model):
@@ -66,10 +65,10 @@ class _JumpDiffusion(Model):
         weights -= np.diff(np.pad(weights, 1), 2) / 12
         size = scipy.fft.next_fast_len(inner + 2 * reach, real=True)
         spots = np.exp(low + dx * np.minimum(np.arange(size) - reach, inner + reach))
-        transform = self.jump_intensity * scipy.fft.rfft(weights[::-1], size)
+        transform = self.jump_intensity * np.fft.rfft(weights[::-1], size)
         hit = np.flatnonzero((spots <= domain.lower) | (spots >= domain.upper))
         there = _cubic_interpolation(nodes, np.clip(spots, nodes[0], nodes[-1]))
-        below = np.minimum(spots - nodes[0], 0) / (nodes[1] - nodes[0])  # in first cells
+        below = (spots[spots < nodes[0]] - nodes[0]) / (nodes[1] - nodes[0])  # in first cells
         back = _cubic_interpolation(low + dx * np.arange(inner), np.log(nodes[positive]))
         first, expected_spot = int(np.argmax(positive)), self.jump_intensity * growth * nodes
 
@@ -78,13 +77,17 @@ class _JumpDiffusion(Model):
             # V is linear in S beyond the grid. Its growth is taken out, and its expectation known.
             slope = 0.0 if domain.upper <= nodes[-1] else (v[-1] - v[-2]) / (nodes[-1] - nodes[-2])
             rest = v - slope * nodes
-            even = there @ rest + (rest[1] - rest[0]) * below
+            even = there @ rest
+            even[: below.size] += (rest[1] - rest[0]) * below
             if hit.size:
                 even[hit] = domain.outside - slope * spots[hit]
-            averaged = scipy.fft.irfft(scipy.fft.rfft(even) * transform, size)
+            averaged = np.fft.irfft(
+                np.fft.rfft(even) * transform, size
+            )  # scipy's costs more to call
             source = slope * expected_spot
             source[first:] += back @ averaged[2 * reach : 2 * reach + inner]
-            source[:first] += self.jump_intensity * rest[:first]  # a spot of zero stays there
+            if first:  # a spot of zero stays there
+                source[:first] += self.jump_intensity * rest[:first]
             return np.asarray(source[None])
 
         return integral

@@ -22,9 +22,9 @@ FEWEST_STEPS, MOST_STEPS = 8, 1 << 15
 # on graded steps and after extrapolation, it is about 2.5.
 PASTED_ORDER, UNPASTED_ORDER, FREE_BOUNDARY_TIME_ORDER = 3.0, 2.0, 2.5
 # Coarse runs are not yet asymptotic, so the estimate is this many times what the orders promise.
-SAFETY = 2.3
-# Twice that where a jump or a moving grid keeps putting a kink at new places among the nodes.
-ROUGH_SAFETY = 2 * SAFETY
+SMOOTH_SAFETY = 1.8
+FREE_BOUNDARY_SAFETY = 2.3  # its error also varies with its place within a cell
+ROUGH_SAFETY = 4.6  # a jump or a moving grid keeps putting kinks at new places among the nodes
 AIM = 0.4  # of the tolerance, for each axis's error after a refinement
 MOST_GROWTH = 4.0  # in one refinement: a larger need is not yet measured well
 ROUNDING = 1e-17  # of a value, for each interval and each root of a step
@@ -141,7 +141,9 @@ def refine(
     while rows.size:
         ladder = climb(rows, resolution)
         order = orders(scheme, traits.has_obstacle[rows])
-        share = (np.where(traits.is_rough[rows], ROUGH_SAFETY, SAFETY) / (2**order - 1))[..., None]
+        safety = np.where(traits.has_obstacle[rows], FREE_BOUNDARY_SAFETY, SMOOTH_SAFETY)
+        safety = np.where(traits.is_rough[rows], ROUGH_SAFETY, safety)
+        share = (safety / (2**order - 1))[..., None]
         by_axis = _changes(ladder.values, weight).max(axis=1) * share
         intervals, steps = ladder.resolution
         size = intervals * np.sqrt(steps * ladder.stretches)

@@ -1,6 +1,5 @@
 """Coupled equations: the time loop takes one stage at a time, again until its source settles."""
 
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +13,11 @@ from pdekit.kernels.jobs import Batch
 from pdekit.kernels.tables import NOTHING
 
 MOST_ITERATIONS = 1000
-ROUNDING = 1e-13  # of a source
+SHORTEST = 1e-6  # of the maturity: the length that a stage of none counts as
+CONTRACTION_SAFETY = 4.0  # it is measured on other stages, whose misses have other shapes
+# Of a value: misses this small that no longer shrink are rounding, or pasting's slight change as
+# an edge passes a node.
+STALL = 1e-6
 HISTORY = 4  # steps whose sources predict the next: a cubic is usually right the first time
 
 
@@ -22,23 +25,27 @@ class _Predictor:
     """Continues the sources of the last few steps."""
 
     def __init__(self, time: float, source: Array) -> None:
-        self.times = deque([time], HISTORY)
-        self.sources = deque([source], HISTORY)
+        self.times = [time]
+        self._sources = np.tile(source.ravel(), (HISTORY, 1))
+        self._shape = source.shape
+        self._count = 1
 
     def at(self, time: float) -> Array:
         """By Lagrange's formula."""
-        total = np.zeros_like(self.sources[0])
-        for known, source in zip(self.times, self.sources, strict=True):
-            weight = 1.0
+        weights = [0.0] * HISTORY
+        for n, known in enumerate(self.times):
+            weights[n] = 1.0
             for other in self.times:
                 if other != known:
-                    weight *= (time - other) / (known - other)
-            total += weight * source
-        return total
+                    weights[n] *= (time - other) / (known - other)
+        return np.reshape(np.dot(weights, self._sources), self._shape)
 
     def add(self, time: float, source: Array) -> None:
-        self.times.append(time)
-        self.sources.append(source)
+        """In place of the oldest."""
+        slot = self._count % HISTORY
+        self.times[slot : slot + 1] = [time]
+        self._sources[slot] = source.ravel()
+        self._count += 1
 
 
 class CoupledMarch:
@@ -64,6 +71,8 @@ class CoupledMarch:
         self.accuracy = accuracy
         self.run_jobs = run_jobs
         self.recorded = 0
+        # The most that an iteration has left of the miss before it, for a stage of unit length.
+        self.contraction = np.inf
 
     def march(self) -> None:
         """Leave the results in the outputs, as one call of the time loop would."""
@@ -90,6 +99,7 @@ class CoupledMarch:
         rings, depth = self.outputs.rings[:, 0], self.outputs.rings.shape[2]
         plan = timeline.plans[stretch].stages
         elapsed, ends_step = [0.0, *plan["elapsed"].tolist()], plan["ends_step"].tolist()
+        weights = np.maximum(plan["implicit_weight"], abs(plan["since"])).tolist()
         values = rings[:, stages.start % depth]
         predictor = _Predictor(elapsed[stages.start], self._source(values))
         typical = typical_size(values[0])
@@ -97,12 +107,8 @@ class CoupledMarch:
             check_interrupt()
             first[:], stop[:] = s, s + 1
             values = rings[:, (s + 1) % depth]
-            # A stage's error is its length times its source's, and a short one may have its turn.
-            length = abs(elapsed[s + 1] - elapsed[s]) * timeline.lengths[stretch]
-            rate = self.accuracy / min(
-                max(length, timeline.maturity / 1e6) * len(timeline.times), timeline.maturity
-            )
-            source = self._settled(predictor.at(elapsed[s + 1]), values, typical, rate)
+            length = max(weights[s] * timeline.lengths[stretch], SHORTEST * timeline.maturity)
+            source = self._settled(predictor.at(elapsed[s + 1]), values, typical, length)
             if source is None:
                 t = timeline.times[timeline.first[stretch] + s]
                 raise ConvergenceError(
@@ -115,18 +121,31 @@ class CoupledMarch:
                 self.recorded += 1
 
     def _source(self, values: Array) -> Array:
-        source = np.empty_like(values)
+        source = np.empty(values.shape)  # ours, whatever the coupling does with what it returns
         source[...] = self.coupling(values.copy())
         return source
 
-    def _settled(self, guess: Array, values: Array, typical: float, rate: float) -> Array | None:
-        """Take the stage until the source of its `values` is, within `rate`, the one given."""
+    def _settled(self, guess: Array, values: Array, typical: float, length: float) -> Array | None:
+        """Take the stage until the source of its `values` is the one that it was given."""
+        timeline = self.run.timeline
+        # A stage's error is its length times its source's. It may have its share of the whole by
+        # length, or by count.
+        rate = self.accuracy / min(length * len(timeline.times), timeline.maturity)
+        last_miss = np.inf
         for _ in range(MOST_ITERATIONS):
             self.outputs.sources[...] = guess
             self.run_jobs(self.batch)
+            if (
+                last_miss * self.contraction * length <= 1
+            ):  # the new source is sure to be near enough
+                return guess
             source = self._source(values)
-            allowed = rate * (abs(values) + typical) + ROUNDING * abs(source)
-            if np.count_nonzero(abs(source - guess) <= allowed) == source.size:
+            miss = float((abs(source - guess) / (abs(values) + typical)).max()) / rate
+            if miss < last_miss < np.inf:
+                seen = self.contraction if self.contraction < np.inf else 0.0
+                self.contraction = max(seen, CONTRACTION_SAFETY * miss / (last_miss * length))
+            is_stalled = last_miss <= miss <= STALL / self.accuracy
+            if miss <= 1 or is_stalled:
                 return source
-            guess = source
+            guess, last_miss = source, miss
         return None

@@ -172,6 +172,8 @@ def plan_steps(stepper: TimeStepper, times: Array, restarts: bool = False) -> Pl
             stages["keeps_slope"][source] = True
             slope_sum[rows] += share
             slope_lag[rows] += share * (stages["elapsed"][source] - stages["elapsed"][rows])
+    every_weight = np.column_stack([*weights, stages["implicit_weight"]])
+    stages["repeats"][1:] = (every_weight[1:] == every_weight[:-1]).all(axis=1)
     stages["since"] = np.diff(stages["elapsed"], prepend=0.0)
     stages["ends_step"][first_stage[1:] - 1] = True
     # One M multiplies all of a stage's slopes; at their mean time it keeps second order.

@@ -223,8 +223,8 @@ def _guess_resolution(leg: Record, cells: float, digits: float) -> None:
     """
     _, decay, stock_decay, _ = _motion(leg)
     variance = min(2 * leg.diffusion * leg.maturity, 1.0)  # wide cells differ more in size
-    leg.intervals = 0.36 * cells * (digits * (1 + 6 * variance)) ** (1 / 4)
-    leg.steps = 2.05 * digits ** (1 / 4)
+    leg.intervals = 0.34 * cells * (digits * (1 + 6 * variance)) ** (1 / 4)
+    leg.steps = 1.87 * digits ** (1 / 4)
     if leg.has_obstacle:
         # The boundary's error grows with the interest that exercise earns, if it is near the kink.
         nearness = min(abs(decay / max(stock_decay, 1e-9)), 1.0)
@@ -232,11 +232,11 @@ def _guess_resolution(leg: Record, cells: float, digits: float) -> None:
             6 * nearness * nearness * abs(decay) * math.sqrt(leg.maturity / leg.diffusion), 5.0
         )
         pull *= 1 + 5 * variance * leg.per_share
-        leg.intervals = max(1.4 * leg.intervals, 0.33 * cells * (pull * digits) ** (1 / 3))
+        leg.intervals = max(1.48 * leg.intervals, 0.33 * cells * (pull * digits) ** (1 / 3))
         leg.steps = 1.2 * digits ** (1 / 3)
     if leg.stretches > 1:
-        leg.intervals *= 1.7 if leg.has_obstacle else 1.35
-        leg.steps *= (3.2 if leg.has_obstacle else 1.5) / leg.stretches**0.6
+        leg.intervals *= 1.7 if leg.has_obstacle else 1.43
+        leg.steps *= (3.2 if leg.has_obstacle else 1.65) / leg.stretches**0.6
 
 
 @leaf
