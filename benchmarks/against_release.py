@@ -94,9 +94,8 @@ def compare(python, names):
             print(name, file=release.stdin, flush=True)
             return json.loads(release.stdout.readline())
 
-        print(
-            f"{'':18}{'ms':>8}{'value':>11}{'error':>9}{'release ms':>12}{'value':>11}{'error':>9}  speed"
-        )
+        columns = f"{'value':>11}{'error':>9}"
+        print(f"{'':18}{'ms':>8}{columns}{'release ms':>12}{columns}  speed")
         for name in names:
             rounds = [(timed(name, is_release=False), theirs(name)) for _ in range(1 + ROUNDS)][1:]
             (now, value, error), (then, old_value, old_error) = np.median(rounds, axis=0)

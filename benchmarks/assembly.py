@@ -1,4 +1,4 @@
-"""Confirm from the assembly that the batched kernel's arithmetic is in vector registers."""
+"""Confirm from the assembly that the time loop's arithmetic is in vector registers."""
 
 import collections
 import re
@@ -6,8 +6,11 @@ import re
 import numba
 import numpy as np
 
-from pdekit.kernels import jit, lane_step
+from pdekit.kernels import jit, step, tridiagonal
+from pdekit.kernels.complementarity import sweep
 from pdekit.kernels.lanes import WIDTH
+from pdekit.kernels.views import view_of
+from pdekit.kernels.work import FACTORS, RHS, RING, SYSTEM, Shape, factors_at, matrix_at
 
 # x86 names packed and scalar doubles pd and sd; ARM marks vector operands .2d and scalars d0….
 ARITHMETIC = re.compile(
@@ -16,11 +19,21 @@ ARITHMETIC = re.compile(
 )
 
 
+@numba.njit(**jit.OPTIONS)
+def stage(memory, shape, way):
+    """The arithmetic of one stage above an obstacle. It is compiled, and never run."""
+    work = view_of(memory)
+    system, factors = matrix_at(work, SYSTEM, shape), factors_at(work, FACTORS)
+    floor = tridiagonal.Floor(work[0], work[1], work[2:], work[5, 0], work[5, 1])
+    step.form_system(work, shape)
+    step.known_side(work, shape, way, way > 0)
+    sweep(system, way, factors, way > 0, work[RHS], floor, work[RING], factors, work[RING + 1])
+
+
 def assembly():
-    """Of one time step."""
-    step = numba.njit(**jit.FUSED)(lane_step.step.py_func)
-    step.compile((*[numba.typeof(np.empty((1, WIDTH)))] * 7, numba.int64, numba.int64))
-    return step.inspect_asm(step.signatures[0])
+    """Of one stage."""
+    stage.compile(tuple(map(numba.typeof, (np.empty((1, 1, WIDTH)), Shape(0, 0, 0, 0, 0), 1))))
+    return stage.inspect_asm(stage.signatures[0])
 
 
 def census():

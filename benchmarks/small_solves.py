@@ -1,4 +1,4 @@
-"""Where Python's share is largest: `solve` on a given grid, and `price` with curves, beside QuantLib.
+"""`solve` on a given grid, and `price` with curves, beside QuantLib's finite differences.
 
 One thread, in turns. QuantLib's time is `recalculate()` on an instrument that is already built.
 """
@@ -109,9 +109,11 @@ def given_grid(size, dividends, steps):
 
     exact = price(option, spot=100, tolerance=1e-5).price
     mine, theirs, ratio = in_turns(ours, peer.recalculate, 30_000 // size // 3)
+    graded = "graded" if isinstance(steps, GradedSteps) else ""
     print(
-        f"{size} × {steps!s:37}{len(dividends):2} dividends {1e3 * mine:6.2f} ms {abs(ours() - exact):.0e}"
-        f"   QuantLib {1e3 * theirs:6.2f} ms {abs(peer.NPV() - exact):.0e}   {ratio:.2f}× its time"
+        f"{size:4} × {size:<4} {graded:6} {len(dividends)} dividends: "
+        f"{1e3 * mine:5.2f} ms, error {abs(ours() - exact):.0e}; "
+        f"QuantLib {1e3 * theirs:5.2f} ms, {abs(peer.NPV() - exact):.0e}; {ratio:.2f}× its time"
     )
 
 
@@ -124,10 +126,10 @@ def curves():
 
     mine, theirs, ratio = in_turns(ours, lambda: recalculated(peers), 9)
     print(f"curves at 1e-4: worst error {abs(ours(1e-4) - exact).max():.1e}")
+    error, peer_error = abs(ours() - exact).max(), abs(recalculated(peers) - exact).max()
     print(
-        f"curves at 1e-3: {1e3 * mine / len(peers):.2f} ms each, worst error {abs(ours() - exact).max():.1e}; "
-        f"QuantLib 3200 × 600: {1e3 * theirs / len(peers):.0f} ms, {abs(recalculated(peers) - exact).max():.1e}; "
-        f"{1 / ratio:.1f}× as fast"
+        f"curves at 1e-3: {1e3 * mine / len(peers):.2f} ms each, worst error {error:.1e}; QuantLib "
+        f"3200 × 600 {1e3 * theirs / len(peers):.0f} ms, {peer_error:.1e}; {1 / ratio:.1f}× as fast"
     )
 
 

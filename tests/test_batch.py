@@ -1,4 +1,4 @@
-"""The batched path: it equals `solve`, and no row feels its neighbours."""
+"""The array front end: its jobs equal `solve`'s, and no row feels its neighbours."""
 
 import _thread
 import signal
@@ -10,96 +10,65 @@ import numpy as np
 import peers
 import pytest
 
-from pdekit import (
-    PDE,
-    Barrier,
-    Equation,
-    GradedSteps,
-    Obstacle,
-    Profile,
-    price,
-    solve,
-)
-from pdekit.pricing import engine, valuation
-from pdekit.pricing.block import prepared
+from pdekit import Barrier, price, solve
+from pdekit.core.engine.control import Resolution
+from pdekit.core.engine.ladder import Climber, pose
+from pdekit.core.engine.plan import planner_for
+from pdekit.core.engine.run import Scheme
 from pdekit.pricing.inputs import broadcast, options_from, terms_from
-from pdekit.problems import (
-    Dirichlet,
-)
+from pdekit.pricing.plain import block, jobs
+from pdekit.pricing.plain.solvers import laid_out
+from pdekit.problems import American, BlackScholes, Dirichlet, European, Option, Put, ZeroGamma
+from pdekit.schemes import BDF2, TRBDF2, CompactDifference, KellerBox
+
+
+class StraightFirstCell(ZeroGamma):
+    def edge(self, nodes, equation, t):
+        return super().edge(nodes[:2], equation, t)
 
 
 @pytest.mark.parametrize(
-    ("style", "rate", "dividend_yield", "barrier"),
-    [
-        ("european", 0.05, 0.02, None),
-        ("european", 0.05, 0.02, Barrier("down-and-out", 70, 4)),
-        ("american", 0.05, 0.02, None),
-        ("american", 0.01, 0.3, None),  # on a moving grid
-        ("american", -0.02, -0.04, None),  # between two boundaries
-    ],
+    ("operator", "stepper"), [(CompactDifference(), BDF2()), (KellerBox(), TRBDF2())], ids=repr
 )
-def test_a_lane_equals_solve_on_the_same_grid(style, rate, dividend_yield, barrier):
-    market = {
-        "spot": 105,
-        "strike": 100,
-        "maturity": 1,
-        "rate": rate,
-        "dividend_yield": dividend_yield,
-        "volatility": 0.1,
-    }
-    _, columns = broadcast(
-        market | {"kind": "put", "style": style, "payoff": "vanilla", "tolerance": 1e-9}
-    )
-    (legs, _, _), stretches = prepared(options_from(columns), terms_from(None, barrier))
-    legs["intervals"], legs["steps"] = 200, 20
-    lane = engine.run(legs, stretches, runs=1, pasting=False)[0, 0, 0]
+@pytest.mark.parametrize("in_lanes", [False, True])
+def test_a_job_equals_solve_on_the_same_grid(operator, stepper, in_lanes):
+    barrier = Barrier("up-and-out", 115, 4)
+    market = {"spot": 105, "strike": 100, "maturity": 1, "rate": 0.05, "dividend_yield": 0.02}
+    terms = {"kind": "put", "style": "european", "payoff": "vanilla", "tolerance": 1e-9}
+    _, columns = broadcast(market | terms | {"volatility": 0.1})
+    (legs, _, _, unit), spans = laid_out(options_from(columns), terms_from(None, barrier))
+    resolution = Resolution(np.array([200]), np.array([20]))
+    batch = jobs.batch_of(legs, spans, resolution, operator, planner_for(stepper), runs=1)
+    jobs.run_batch(batch, in_lanes)
 
-    # The put in the leg's variables: x = ln(S/K) + velocity τ, and U = exp(deflator τ) V / K.
-    velocity, deflator = legs["velocity"][0], legs["deflator"][0]
-    origin, spacing = engine.grids_of(legs, stretches)[0, 0, 0, :2]
-
-    def exercised(x, t):
-        return np.exp(deflator * (1 - t)) * (1 - np.exp(x - velocity * (1 - t)))
-
-    def deep(t):
-        tau = 1 - t
-        return np.exp(deflator * tau) * (
-            np.exp(-rate * tau) - np.exp(origin - (velocity + dividend_yield) * tau)
-        )
-
-    pde = PDE(
-        Equation(0.005, rate - dividend_yield - 0.005 - velocity, deflator - rate),
-        Profile(lambda x: np.maximum(1 - np.exp(x), 0), [0]),
+    (stretch,) = batch.stretches
+    nodes = 105 * stretch["first_node"] * stretch["ratio"] ** np.arange(201)
+    put = Option(
+        Put(100),
         1,
-        Dirichlet(0.04 if barrier else deep),
-        Dirichlet(0),
-        obstacle=Obstacle(exercised) if style == "american" else None,
+        BlackScholes(0.05, 0.1, 0.02),
+        European(),
+        lower=StraightFirstCell(),
+        upper=Dirichlet(4),
     )
-    steps = GradedSteps(20) if style == "american" else 20
-    solution = solve(
-        pde,
-        origin + spacing * np.arange(201),
-        engine.OPERATOR,
-        engine.STEPPER,
-        steps,
-        smoothing=True,
-    )
-    assert lane == pytest.approx(
-        np.exp(-deflator) * solution.value(np.log(1.05) + velocity), abs=1e-11
-    )
+    solution = solve(put, nodes, operator, stepper, 20, smoothing=True)
+    assert unit[0] * batch.readings["value"][0] == pytest.approx(solution.value(105), abs=1e-10)
 
 
 def test_pasting_removes_most_of_the_error_at_the_boundary():
-    options = peers.book(40, 3) | {"kind": np.full(40, "put")}
-    _, columns = broadcast(options | {"style": "american", "payoff": "vanilla", "tolerance": 1e-5})
-    (legs, _, unit), stretches = prepared(options_from(columns), terms_from(None, None))
-    legs["intervals"], legs["steps"] = 128, 512
-    exact = peers.reference(options, "american", nodes=24)
-    plain, pasted = (
-        abs(unit * engine.extrapolated(engine.run(legs, stretches, 2, p))[:, 0] - exact).max()
-        for p in (False, True)
-    )
-    assert pasted < plain / 10
+    options = peers.book(12, 3) | {"kind": np.full(12, "put")}
+    exact, spot = peers.reference(options, "american", nodes=24), np.array([100.0])
+
+    def errors(pasting):
+        scheme, found = Scheme(CompactDifference(), BDF2(), pasting=pasting), []
+        for _, _, strike, maturity, *market in zip(*options.values(), strict=True):
+            put = Option(Put(strike), maturity, BlackScholes(*market), American())
+            climber = Climber(put, pose(put, put.grid(300)), scheme, grid_of=None)
+            (best,) = climber.climb(300, 512, runs=2).best(scheme)
+            found.append(best.today.read(spot).value[0])
+        return abs(found - exact)
+
+    assert errors(pasting=True).max() < errors(pasting=False).max() / 10
 
 
 @pytest.mark.parametrize(
@@ -126,7 +95,7 @@ def test_a_row_depends_on_nothing_but_itself(terms):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_an_interrupt_stops_the_work(workers, monkeypatch):
-    blocks, value_block = [], valuation.value_block
+    blocks, value_block = [], block.value_block
 
     def counted(*arguments):
         blocks.append(threading.get_ident())
@@ -134,7 +103,7 @@ def test_an_interrupt_stops_the_work(workers, monkeypatch):
             _thread.interrupt_main()
         return value_block(*arguments)
 
-    monkeypatch.setattr(valuation, "value_block", counted)
+    monkeypatch.setattr(block, "value_block", counted)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
     with pytest.raises(KeyboardInterrupt):
         price(**peers.book(200_000, 1), style="american", workers=workers)

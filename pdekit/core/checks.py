@@ -107,7 +107,7 @@ class Instance:
 
 def is_finite(values: Array) -> bool:
     """Whether all are. Counting is several times quicker than `all` on a short array."""
-    return np.count_nonzero(np.isfinite(values)) == values.size
+    return int(np.count_nonzero(np.isfinite(values))) == values.size
 
 
 def finite_array(name: str, values: object) -> Array:

@@ -1,6 +1,6 @@
 """The equation V_τ = a V_SS + b V_S + c V + f, where τ is the time to maturity."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -55,7 +55,7 @@ class Stepwise:
     """
 
     function: Callable[[Any, Any], Any]
-    times: tuple[float, ...] = field(converter=tuple)
+    times: Sequence[float]
 
     def __call__(self, spot: Any, t: Any) -> Any:
         return self.function(spot, t)

@@ -10,7 +10,7 @@ last. `settings` starts with a typical value of x.
 
 import numpy as np
 
-from pdekit.kernels.jit import Array, Mask, allocating, hot, leaf
+from pdekit.kernels.jit import TRUE, Array, Mask, allocating, hot, leaf, whole
 from pdekit.kernels.lanes import anywhere, larger, smaller, where
 from pdekit.kernels.tridiagonal import (
     Factors,
@@ -49,7 +49,7 @@ def sweep(
     eliminate(matrix, way, factors, is_new, rhs, x)
     interrupted = substitute_above(matrix, way, factors, floor, x)
     if anywhere(interrupted):
-        eliminate(matrix, -way, spare, np.True_, rhs, other)
+        eliminate(matrix, -way, spare, TRUE, rhs, other)
         substitute_above(matrix, -way, spare, floor, other)
         for i in range(matrix.last + 1):
             x[i] = where(interrupted, larger(x[i], other[i]), x[i])
@@ -62,7 +62,8 @@ def _excess(matrix: Matrix, rhs: Array, x: Array, i: int) -> float:
         product = interior_product(matrix, x, i)
     else:
         product = end_product(matrix, x, i // matrix.last)
-    return (product - rhs[i]) / matrix.bands[1, stored(matrix, i)]
+    excess: float = (product - rhs[i]) / matrix.bands[1, stored(matrix, i)]
+    return excess
 
 
 @leaf
@@ -89,7 +90,7 @@ def is_solved(
 
 @allocating
 def _matrix(bands: Array, corners: Array) -> Matrix:
-    return Matrix(bands, corners, corners.shape[1], np.int64(1), bands.shape[1] - 1)
+    return Matrix(bands, corners, corners.shape[1], whole(1), bands.shape[1] - 1)
 
 
 @allocating
@@ -119,8 +120,8 @@ def _solve_held(
             known[i] = obstacle[i] + share * rhs[i]
             for j in range(matrix.width if i in (0, matrix.last) else 0):
                 corners[i // matrix.last, j] *= share
-    changed, factors, way = _matrix(bands, corners), _factors(matrix), np.int64(1)
-    eliminate(changed, way, factors, np.True_, known, x)
+    changed, factors, way = _matrix(bands, corners), _factors(matrix), whole(1)
+    eliminate(changed, way, factors, TRUE, known, x)
     substitute(changed, way, factors, x)
 
 
@@ -132,7 +133,7 @@ def brennan_schwartz(
     matrix = _matrix(bands, corners)
     factors = _factors(matrix)
     floor, way = _plain_floor(matrix, obstacle)
-    eliminate(matrix, way, factors, np.True_, rhs, x)
+    eliminate(matrix, way, factors, TRUE, rhs, x)
     substitute_above(matrix, way, factors, floor, x)
     return is_solved(matrix, rhs, obstacle, x, tolerance, typical)
 
@@ -145,7 +146,7 @@ def policy_iteration(
     matrix = _matrix(bands, corners)
     factors = _factors(matrix)
     floor, way = _plain_floor(matrix, obstacle)
-    sweep(matrix, way, factors, np.True_, rhs, floor, x, factors, np.empty(x.size))
+    sweep(matrix, way, factors, TRUE, rhs, floor, x, factors, np.empty(x.size))
     held = np.zeros(x.size, np.bool_)
     for iteration in range(limit):
         if is_solved(matrix, rhs, obstacle, x, EXACT, typical):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pdekit.kernels.jit import Array, Records, compiled, hot, leaf, record
+from pdekit.kernels.jit import Array, Records, compiled, hot, leaf, record, whole
 from pdekit.kernels.tables import NOTHING, Tables, divide_differences, jet, piece_at, read_values
 
 READING = record(value=np.float64, slope=np.float64, curvature=np.float64, held=np.bool_)
@@ -121,7 +121,7 @@ def fit_solution(
     divide_differences(tables, at, at + size)
     if obstacle != NOTHING:
         read_values(tables, obstacle, nodes, floor)
-    first = np.int64(0)
+    first = whole(0)
     start = -math.inf
     while first < size:
         held = in_contact(values[first], floor[first])

@@ -26,6 +26,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # lanes, and whether its kernel was just compiled or came from the cache.
 OPTIONS = {"fastmath": False, "error_model": "numpy"}
 
+# Numba compiles a function anew for each literal that it is called with. These are no literals.
+whole = cast(Callable[[int], int], np.int64)
+TRUE, FALSE = cast(bool, np.True_), cast(bool, np.False_)
+
 # Added to right-hand sides so that decaying tails never turn subnormal, which stalls some CPUs.
 FLOOR = 1e-290
 

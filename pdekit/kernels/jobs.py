@@ -101,7 +101,7 @@ class Rules(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Jobs in the order to take them. Neighbours that are alike in size and steps share the lanes best."""
+    """Jobs in the order to take them. Neighbours alike in size share the lanes best."""
 
     jobs: Records
     stretches: Records

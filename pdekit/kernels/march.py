@@ -9,7 +9,16 @@ import numpy as np
 
 from pdekit.kernels.complementarity import sweep
 from pdekit.kernels.exact import ROWS_FOR_SOLVER, make_exact
-from pdekit.kernels.jit import Array, Indices, Record, Records, compiled, hot, leaf
+from pdekit.kernels.jit import (
+    Array,
+    Indices,
+    Record,
+    Records,
+    compiled,
+    hot,
+    leaf,
+    whole,
+)
 from pdekit.kernels.jobs import Batch, Lanes, Rules
 from pdekit.kernels.lanes import WIDTH
 from pdekit.kernels.step import (
@@ -230,14 +239,14 @@ def _settle(
 @compiled
 def march(batch: Batch, room: Room) -> Failure:
     """Run every job of the batch."""
-    work, lanes, taken = view_of(room.memory), room.lanes, np.int64(0)
+    work, lanes, taken = view_of(room.memory), room.lanes, whole(0)
     stretches, running, scratch = batch.stretches, room.lanes.running, room.scratch
     for lane in range(len(running)):
         lanes.job[lane] = NOTHING
     while True:
         first, taken = _fill_lanes(batch.jobs, stretches, lanes, taken)
         if first == NOTHING:
-            return Failure(np.int64(NOTHING), np.int64(NOTHING))
+            return Failure(whole(NOTHING), whole(NOTHING))
         lead, depth = stretches[first], batch.plans.value_weights.shape[1] + 1
         shape, needs, stop = _survey(stretches, running, batch.rules, depth)
         for lane in range(len(running)):
@@ -245,7 +254,7 @@ def march(batch: Batch, room: Room) -> Failure:
                 clear(shape, lane_of(work, lane))
             else:
                 begin_stretch(batch, lanes, lane, scratch, shape, lane_of(work, lane))
-        steps = np.int64(0)
+        steps = whole(0)
         for s in range(lead.first, stop + 1):
             new_weight = keeps_slope = False
             new_tables = s == lead.first or needs.new_tables

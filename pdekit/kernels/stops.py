@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.kernels.jit import Array, Record, Records, hot, leaf, record
+from pdekit.kernels.jit import Array, Record, Records, hot, leaf, record, whole
 from pdekit.kernels.kinks import ON_THE_NODE, Kink, correct
 from pdekit.kernels.tables import Tables, read_values
 
@@ -109,7 +109,7 @@ def _crossing(
     for _ in range(100):
         x = b - gap_b * (b - a) / (gap_b - gap_a)
         probes.x[0, 0] = x
-        _evaluate(stop, probes, np.int64(1))
+        _evaluate(stop, probes, whole(1))
         read_values(stop.tables, table, probes.x[0][:1], probes.operand)
         gap = probes.values[0] - probes.operand[0]
         if gap == 0 or abs(x - b) < close:
@@ -161,7 +161,7 @@ def sample_with_kinks(stop: Stop, nodes: Array, scratch: Scratch) -> int:
     for i in range(size):
         samples.x[0, i] = nodes[i]
     row = _read_after(stop, samples, size)
-    found = _add_kinks(stop.tables, stop.after, kinks, np.int64(0))
+    found = _add_kinks(stop.tables, stop.after, kinks, whole(0))
     for n in range(len(stop.actions)):
         action = stop.actions[n]
         if action.kind == MOVE:

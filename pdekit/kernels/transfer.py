@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.kernels.contact import fit_solution, read_solution
-from pdekit.kernels.jit import Array, Record, hot, leaf
+from pdekit.kernels.jit import Array, Record, hot, leaf, whole
 from pdekit.kernels.jobs import Batch, Lanes, Plans
 from pdekit.kernels.stops import Scratch, Stop, cross
 from pdekit.kernels.tables import NOTHING, Tables, read_values
@@ -235,7 +235,7 @@ def begin_stretch(
     if stretch.resume == NOTHING:
         stop = Stop(batch.tables, after, batch.actions[stretch.first_action : stretch.stop_action])
         cross(stop, nodes[:size], batch.rules.smoothing_order, scratch, values)
-        _put(values, np.int64(0), size, lane[RING], shape.last)
+        _put(values, whole(0), size, lane[RING], shape.last)
         return
     for slot in range(2 * shape.depth):
         _put(batch.exchange, stretch.resume + slot * size, size, lane[RING + slot], shape.last)

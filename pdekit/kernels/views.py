@@ -7,14 +7,17 @@ not be negative, and a slice only moves the start.
 
 import operator
 
+import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pdekit.kernels.lanes import LANES, WIDTH, Numba, in_kernels
 
+types: Numba = numba.types  # its stubs lack half of them
 
-class _ViewType(types.Type):
+
+class _ViewType(types.Type):  # type: ignore[misc]
     """Of floats or lanes. Along a row, its entries lie `step` apart."""
 
     def __init__(self, dtype: Numba, ndim: int, step: int) -> None:

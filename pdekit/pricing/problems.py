@@ -1,5 +1,6 @@
 """The front end for any `Problem`: its value at some spots, to a tolerance."""
 
+import contextlib
 from collections.abc import Sequence
 from functools import partial
 
@@ -16,8 +17,8 @@ from pdekit.pricing.inputs import checked_number, common_shape
 from pdekit.pricing.results import Method, Results
 from pdekit.pricing.shifting import derivative
 
-# The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a problem costs as much
-# as solving it, so it is generous: it suits a usual American option at the first attempt.
+# The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a
+# problem costs as much as solving it, so it is generous: it suits a usual American at once.
 FIRST_INTERVALS, FIRST_STEPS = 3.2, 1.0
 # Of the tolerance, for what iterating a coupling leaves undone. That bound is a worst node's at
 # every stage: on Merton's and Kou's Americans, the price moves by under a tenth of it.
@@ -48,7 +49,7 @@ def _default_tolerance(climber: Climber, climb: Climb, spots: Array) -> Array:
     scale = climber.problem.scale
     if scale is None:
         scale = float(np.quantile(abs(sheet.values), 0.75)) or typical_size(sheet.values)
-    return DEFAULT_TOLERANCE * scale * abs(sheet.unit(spots)) * np.ones(spots.size)
+    return DEFAULT_TOLERANCE * scale * np.abs(np.ones(spots.size) * sheet.unit(spots))
 
 
 def value_problem(
@@ -100,10 +101,8 @@ def method(problem: Problem, spots: Array, choice: Choice, resolution: Indices) 
     intervals, steps = resolution.tolist()
     climber = _climber(problem, spots, choice, intervals)
     nodes = climber.first.parts[0].domain.cut(climber.first.nodes)
-    try:
+    with contextlib.suppress(ValueError):  # its nodes may stand for no spots
         nodes = np.sort(problem.spot(nodes, 0.0))
-    except ValueError:  # its nodes stand for no spots
-        pass
     return Method(
         climber.scheme.operator, climber.scheme.stepper, nodes, max(climber.counts(steps))
     )
@@ -162,7 +161,8 @@ def problems_of(
     if not isinstance(given, Problem):
         entries = np.array(given, dtype=object)
     numbers: dict[int, int] = {}
-    problems, which = [], np.empty(entries.shape, np.int64)
+    problems: list[Problem] = []
+    which = np.empty(entries.shape, np.int64)
     for index, entry in np.ndenumerate(entries):
         name = f"problem[{', '.join(map(str, index))}]"
         checks.Instance(Problem, "Option(...)").check(name, entry)

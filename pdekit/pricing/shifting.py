@@ -86,7 +86,7 @@ def _own_fields(holder: object, name: str) -> dict[str, Coefficient]:
 
 def _shifted(holder: Holder, name: str, shift: float) -> Holder:
     if isinstance(holder, tuple | list):
-        return type(holder)(_shifted(member, name, shift) for member in holder)  # type: ignore[return-value]
+        return type(holder)(_shifted(member, name, shift) for member in holder)
     changes: dict[str, object] = {
         key: _plus(key, field, shift) for key, field in _own_fields(holder, name).items()
     }

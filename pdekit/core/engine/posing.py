@@ -155,7 +155,7 @@ class Poser:
             count, size = run.unknowns * len(window.stretches), run.nodes.size
             rings = batch.exchange[place.rings : place.sources].reshape(-1, 2, self.depth, size)
             if window.resumes:
-                rings[...] = start
+                rings[...] = np.asarray(start)
             yield Outputs(
                 jobs=batch.jobs[job : job + run.unknowns],
                 stretches=batch.stretches[stretch : stretch + count].reshape(run.unknowns, -1),

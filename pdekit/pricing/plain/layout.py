@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.kernels.jit import Array, Record, Records, compiled, leaf, record
+from pdekit.kernels.jit import FALSE, Array, Record, Records, compiled, leaf, record
 
 # The stretches of a leg run from its maturity back to today, one between each two dividends.
 SPAN = record(
@@ -117,7 +117,7 @@ def _choose_frame(leg: Record, has_dividends: bool, has_barrier: bool) -> None:
     """Let the grid follow the forward, unless something that stays put has to be resolved."""
     _, decay, stock_decay, _ = _motion(leg)
     earns_interest = decay > 0 or decay > stock_decay + 1e-14
-    leg.has_obstacle = leg.american and (earns_interest or not leg.shares)
+    leg.has_obstacle = leg.american and (earns_interest or has_barrier or not leg.shares)
     # A drift away from exercise pins the boundary, with a thin layer beside it.
     peclet = (decay - stock_decay) * math.sqrt(leg.maturity / (2 * leg.diffusion))
     outruns_exercise = leg.shares and (peclet < -2 or (peclet > 6 and has_dividends))
@@ -258,7 +258,7 @@ def _lay_out_leg(leg: Record, spans: Records, total: float) -> None:
 
     lowest = _lowest_spot(leg, spans, m * sigma, aim) if total else 0.0
     _follow_paths(leg, spans, m * sigma, lowest)
-    has_barrier = np.False_
+    has_barrier = FALSE
     for span in spans:
         has_barrier |= span.low <= leg.low_barrier or span.high >= leg.high_barrier
     _choose_frame(leg, total > 0, has_barrier)

@@ -55,13 +55,13 @@ def _dates(options: Options, terms: Terms) -> Iterator[Date]:
         if terms.barrier or options.american.any():
             waits = _waits(options, terms, spot)
             yield from map(date, np.minimum(start + waits, end))
-        paid = amount * (time <= maturity * (1 + 1e-12))
-
-        def after(spot: Array, paid: Array = paid) -> Array:
-            return np.maximum(spot - paid, 0.0)
-
+        after = partial(_dropped, np.where(time <= maturity * (1 + 1e-12), amount, 0.0))
         yield date(end)._replace(dividends=[after])
         spot, start = after(spot * np.exp(carry * (end - start))), end
+
+
+def _dropped(dividend: Array, spot: Array) -> Array:
+    return np.maximum(spot - dividend, 0.0)
 
 
 def _waits(options: Options, terms: Terms, spot: Array) -> Array:

@@ -186,15 +186,25 @@ class OneByOne:
 def _as_problems(options: Options, terms: Terms) -> problems.Problems:
     dividends = list(zip(terms.times, terms.amounts, strict=True))
     listed = []
-    for row in map(Options._make, zip(*options, strict=True)):
-        vanilla = Call(row.strike) if row.call else Put(row.strike)
-        digital = CashDigital("call" if row.call else "put", row.strike)
+    for (
+        call,
+        american,
+        digital,
+        _,
+        strike,
+        maturity,
+        rate,
+        dividend_yield,
+        volatility,
+        _,
+    ) in np.transpose(options).tolist():
+        vanilla = Call(strike) if call else Put(strike)
         listed.append(
             Option(
-                digital if row.digital else vanilla,
-                row.maturity,
-                BlackScholes(row.rate, row.volatility, row.dividend_yield),
-                American() if row.american else European(),
+                CashDigital("call" if call else "put", strike) if digital else vanilla,
+                maturity,
+                BlackScholes(rate, volatility, dividend_yield),
+                American() if american else European(),
                 dividends=dividends,
                 barrier=terms.barrier,
             )
