@@ -6,6 +6,7 @@ import numpy as np
 
 from pdekit.kernels.jit import Array, Records, compiled, hot, leaf, record, whole
 from pdekit.kernels.tables import NOTHING, Tables, divide_differences, jet, piece_at, read_values
+from pdekit.kernels.views import view_of
 
 READING = record(value=np.float64, slope=np.float64, curvature=np.float64, held=np.bool_)
 EDGE = record(row=np.int64, x=np.float64, held_below=np.bool_)
@@ -16,7 +17,18 @@ HAIR = 1e-9  # of a cell: keeps each node on its own side of an edge
 @hot
 def in_contact(value: float, obstacle: float) -> bool:
     """On the obstacle, to rounding. An obstacle of zero is worthless, so nothing rests on it."""
-    return value - obstacle <= ROUNDING * abs(obstacle) and obstacle != 0
+    return (value - obstacle <= ROUNDING * abs(obstacle)) & (obstacle != 0)
+
+
+@leaf
+def _end_of_run(values: Array, obstacle: Array, first: int, stop: int) -> int:
+    """The first node after `first` whose contact differs from that one's, or else `stop`."""
+    level, floor = view_of(values), view_of(obstacle)
+    held = in_contact(level[first], floor[first])
+    for i in range(first + 1, stop):
+        if in_contact(level[i], floor[i]) != held:
+            return i
+    return stop
 
 
 @leaf
@@ -56,15 +68,16 @@ def find_edges(nodes: Array, values: Array, obstacle: Array, edges: Records) -> 
         level = values[row]
         floor = obstacle[min(row, len(obstacle) - 1)]
         held_below = in_contact(level[1], floor[1])
-        for i in range(2, len(nodes) - 1):
-            if in_contact(level[i], floor[i]) != held_below:
-                if count < len(edges):
-                    outward = 1 if held_below else -1
-                    edges[count].row = row
-                    edges[count].x = edge_of_contact(nodes, level, floor, i - held_below, outward)
-                    edges[count].held_below = held_below
-                count += 1
-                held_below = not held_below
+        i = _end_of_run(level, floor, whole(1), len(nodes) - 1)
+        while i < len(nodes) - 1:
+            if count < len(edges):
+                outward = 1 if held_below else -1
+                edges[count].row = row
+                edges[count].x = edge_of_contact(nodes, level, floor, i - held_below, outward)
+                edges[count].held_below = held_below
+            count += 1
+            held_below = not held_below
+            i = _end_of_run(level, floor, i, len(nodes) - 1)
     return count
 
 
@@ -125,9 +138,7 @@ def fit_solution(
     start = -math.inf
     while first < size:
         held = in_contact(values[first], floor[first])
-        stop = size if obstacle == NOTHING else first + 1
-        while stop < size and in_contact(values[stop], floor[stop]) == held:
-            stop += 1
+        stop = size if obstacle == NOTHING else _end_of_run(values, floor, first, size)
         until = math.inf
         if stop < size:
             edge = edge_of_contact(nodes, values, floor[:size], stop - held, 1 if held else -1)

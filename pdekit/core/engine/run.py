@@ -19,7 +19,7 @@ from pdekit.core.stepper import TimeStepper
 from pdekit.kernels.jit import Array
 
 # Nodes × stages in a window. Tables that vary stay in cache, and Ctrl-C is seen between calls.
-VARYING_WINDOW, RECORDED_WINDOW, STEADY_WINDOW = 1 << 15, 1 << 18, 1 << 24
+VARYING_WINDOW, RECORDED_WINDOW, STEADY_WINDOW = 1 << 15, 1 << 20, 1 << 24
 
 
 class Scheme(NamedTuple):
