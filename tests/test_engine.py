@@ -178,3 +178,24 @@ def test_a_knock_in_is_worth_the_plain_option_without_volatility_once_hit():
     assert option.value_without_volatility([95, 100], 0.0) == pytest.approx(
         [np.exp(-0.1), 100 - 90 * np.exp(-0.1)]
     )
+
+
+def test_a_last_stretch_of_one_step_resumes_nothing_of_another_depth():
+    def volatility(t):
+        return 0.2 + 0.01 * t
+
+    option = Option(Put(100), 1, BlackScholes(0.05, volatility), dividends=[(0.01, 1.0)])
+    found = solve(option, UniformGrid(0, 400, 1000), CentralDifference(), BDF2(), 30)
+    # So early a dividend all but lowers the spot. ∫σ² dt is 0.04 + 0.002 + 0.0001 / 3.
+    flat = Option(Put(100), 1, BlackScholes(0.05, np.sqrt(0.042 + 0.0001 / 3)))
+    assert found.value(100) == pytest.approx(closed_form(flat, 99).value, abs=2e-3)
+
+
+def test_many_actions_may_share_a_table_of_many_kinks():
+    knots = np.linspace(-1, 1, 401)
+    tent = Profile(lambda x: np.interp(x, knots, 1e-3 * (np.arange(401) % 2)), knots)
+    events = [Event(0.5, Jump.plus(tent))] * 20
+    pde = PDE(Equation(0.5), 0, 1, Dirichlet(0), Dirichlet(0), events=events)
+    found = solve(pde, UniformGrid(-6, 6, 60), CentralDifference(), BDF2(), 40, smoothing=True)
+    inside = 2 * norm.cdf(np.sqrt(2)) - 1
+    assert found.value(0) == pytest.approx(20 * 5e-4 * inside, rel=0.02)

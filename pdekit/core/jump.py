@@ -9,8 +9,10 @@ from attrs import frozen
 from pdekit.core.checks import Instance
 from pdekit.core.functions import Coefficient
 from pdekit.core.profile import Profile, as_profile
+from pdekit.core.tabulation import Tabulator
 from pdekit.kernels.jit import Array
-from pdekit.kernels.stops import ADD, AT_LEAST, AT_MOST, MOVE, REPLACE, SCALE
+from pdekit.kernels.stops import ADD, AT_LEAST, AT_MOST, MOVE, REPLACE, SCALE, TableAction
+from pdekit.kernels.tables import NOTHING
 
 
 class Jump:
@@ -58,13 +60,23 @@ class Jump:
 
 @frozen(eq=False)
 class Action:
-    """One of `kernels.stops`' actions. Like any `Event.jump`, it can also be called."""
+    """One of `kernels.stops`' actions. Like any `Event.jump`, it can also be called.
+
+    That composes functions and samples nothing. It serves beside a user's own jump at the same
+    stop, and for an event today, whose result is read at any spot.
+    """
 
     kind: int
     operand: Profile
     inverse: Profile | None = None
     lower: float = -math.inf
     upper: float = math.inf
+
+    def tabulated(self, tabulator: Tabulator) -> TableAction:
+        """As the kernels take it."""
+        table = tabulator.add(self.operand)
+        inverse = NOTHING if self.inverse is None else tabulator.add(self.inverse)
+        return TableAction(self.kind, table, inverse, self.lower, self.upper)
 
     def __call__(self, value: Profile, nodes: Array) -> Profile:
         operand = self.operand

@@ -2,14 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from pdekit.kernels.jit import Array, compiled
 from pdekit.kernels.kinks import ON_THE_NODE
-from pdekit.kernels.stops import ACTION, AT_LEAST, Stop, sample_with_kinks, scratch_for
-from pdekit.kernels.tables import NOTHING, PIECE, Tables, fit_pieces
+from pdekit.kernels.stops import (
+    ACTION,
+    AT_LEAST,
+    TableAction,
+    TableStop,
+    sample_with_kinks,
+    scratch_for,
+)
+from pdekit.kernels.tables import PIECE, Piece, Tables, fit_pieces
 
 _sample_with_kinks = compiled(sample_with_kinks)
 STENCIL = 6  # samples: a quintic keeps fourth order in the second derivative
@@ -27,25 +34,13 @@ class Kinked(Protocol):
     def __call__(self, spot: Array, /) -> Array: ...
 
 
-class _Piece(NamedTuple):
-    """`kernels.tables.PIECE`, field for field."""
-
-    first: int
-    stop: int
-    until: float
-    low: float
-    high: float
-    kinked: bool
-    held: bool = False
-
-
 class Tabulator:
     """Collects tables. Each is exact at the `nodes`, and sampled more finely in a short piece."""
 
     def __init__(self, nodes: Array, stencil: int = STENCIL) -> None:
         self.nodes = nodes
         self.stencil = stencil
-        self.pieces: list[_Piece] = []
+        self.pieces: list[Piece] = []
         self._x: list[Array] = []
         self._values: list[Array] = []
         self._samples = 0
@@ -102,7 +97,7 @@ class Tabulator:
         elif not nodes.size:
             x = np.array([(start + end) / 2])
         stop = self._samples + x.size
-        self.pieces.append(_Piece(self._samples, stop, until, start, end, kinked=True))
+        self.pieces.append(Piece(self._samples, stop, until, start, end, kinked=True))
         self._samples = stop
         return x
 
@@ -125,8 +120,8 @@ def crossings(first: Kinked, second: Kinked, nodes: Array) -> list[float]:
     """Where two profiles cross, among the nodes."""
     tabulator = Tabulator(nodes)
     after = tabulator.add(first)
-    actions = np.array([(AT_LEAST, tabulator.add(second), NOTHING, 0.0, 0.0)], ACTION)
+    actions = np.array([TableAction(AT_LEAST, tabulator.add(second))], ACTION)
     scratch = scratch_for(nodes.size, 1, len(tabulator.pieces))
-    count = _sample_with_kinks(Stop(tabulator.tables(), after, actions), nodes, scratch)
+    count = _sample_with_kinks(TableStop(tabulator.tables(), after, actions), nodes, scratch)
     declared = {piece.until for piece in tabulator.pieces}
     return [kink for kink in scratch.kinks[:count].tolist() if kink not in declared]

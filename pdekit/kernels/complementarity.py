@@ -98,11 +98,19 @@ def _factors(matrix: Matrix) -> Factors:
     return Factors(np.empty(matrix.last + 1), np.empty(matrix.width + 1))
 
 
+def way_to_contact(first: float, last: float) -> int:
+    """The way of elimination that ends at the obstacle's higher end, given its ends' heights."""
+    return 1 if last > first else -1
+
+
+_way_to_contact = hot(way_to_contact)
+
+
 @allocating
 def _plain_floor(matrix: Matrix, obstacle: Array) -> tuple[Floor, int]:
-    """A floor without pasting, and the way that ends where the obstacle is higher."""
+    """A floor without pasting, and the way of elimination."""
     floor = Floor(obstacle, np.zeros(obstacle.size), matrix.bands, 0.0, float(matrix.last))
-    return floor, 1 if obstacle[-1] > obstacle[0] else -1
+    return floor, _way_to_contact(obstacle[0], obstacle[-1])
 
 
 @allocating
@@ -118,8 +126,9 @@ def _solve_held(
             bands[1, i] = 1 + slack
             bands[2, i] *= share
             known[i] = obstacle[i] + share * rhs[i]
-            for j in range(matrix.width if i in (0, matrix.last) else 0):
-                corners[i // matrix.last, j] *= share
+            if i in (0, matrix.last):
+                for j in range(matrix.width):
+                    corners[i // matrix.last, j] *= share
     changed, factors, way = _matrix(bands, corners), _factors(matrix), whole(1)
     eliminate(changed, way, factors, TRUE, known, x)
     substitute(changed, way, factors, x)

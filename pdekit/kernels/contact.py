@@ -10,14 +10,14 @@ from pdekit.kernels.views import view_of
 
 READING = record(value=np.float64, slope=np.float64, curvature=np.float64, held=np.bool_)
 EDGE = record(row=np.int64, x=np.float64, held_below=np.bool_)
-ROUNDING = 1e-13  # of a value, after a solve
-HAIR = 1e-9  # of a cell: keeps each node on its own side of an edge
+CONTACT_ROUNDING = 1e-13  # of a value, after a solve
+EDGE_MARGIN = 1e-9  # of a cell: keeps each node on its own side of an edge
 
 
 @hot
 def in_contact(value: float, obstacle: float) -> bool:
     """On the obstacle, to rounding. An obstacle of zero is worthless, so nothing rests on it."""
-    return (value - obstacle <= ROUNDING * abs(obstacle)) & (obstacle != 0)
+    return (value - obstacle <= CONTACT_ROUNDING * abs(obstacle)) & (obstacle != 0)
 
 
 @leaf
@@ -142,7 +142,7 @@ def fit_solution(
         until = math.inf
         if stop < size:
             edge = edge_of_contact(nodes, values, floor[:size], stop - held, 1 if held else -1)
-            hair = HAIR * (nodes[stop] - nodes[stop - 1])
+            hair = EDGE_MARGIN * (nodes[stop] - nodes[stop - 1])
             until = min(max(edge, nodes[stop - 1] + hair), nodes[stop] - hair)
         if held:
             table = _add_contact(tables, obstacle, start, until, table)

@@ -15,6 +15,7 @@ from pdekit.kernels.complementarity import EXACT, is_solved
 from pdekit.kernels.jit import OPTIONS, Array, cached, leaf
 from pdekit.kernels.jobs import Rules
 from pdekit.kernels.lanes import Numba
+from pdekit.kernels.views import View
 from pdekit.kernels.work import HEIGHTS, RHS, SYSTEM, Shape, matrix_at, value_row
 
 _MATRIX, _VECTOR = numba.float64[:, ::1], numba.float64[::1]
@@ -47,7 +48,7 @@ def _call(typing: Numba, address: Numba, arguments: Numba) -> Numba:
 
 @leaf
 def make_exact(
-    rules: Rules, settings: Array, s: int, shape: Shape, work: Array, room: Array
+    rules: Rules, settings: Array, s: int, shape: Shape, work: View, room: Array
 ) -> bool:
     """Check the sweep of stage s, in one lane, and let the solver do better if need be.
 

@@ -31,7 +31,7 @@ whole = cast(Callable[[int], int], np.int64)
 TRUE, FALSE = cast(bool, np.True_), cast(bool, np.False_)
 
 # Added to right-hand sides so that decaying tails never turn subnormal, which stalls some CPUs.
-FLOOR = 1e-290
+TRACE = 1e-290
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]

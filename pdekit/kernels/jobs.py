@@ -1,7 +1,7 @@
 """What the time loop is given. A job is data: a run of stretches, each begun by a stop.
 
 An offset points into `Batch.numbers`, or where it says so into `Batch.exchange`. Stage s of a
-stretch reads at offset + s · stride, so a stride of 0 means that it does not vary.
+stretch reads at offset + (s − origin) · stride, so a stride of 0 means that it does not vary.
 """
 
 from typing import NamedTuple
@@ -42,12 +42,13 @@ class Stretch(NamedTuple):
     plan: int = 0
     first: int = 0
     stop: int = 0
-    # M and then A, each as 3 bands and 2 corners, for each of the options. If the interior rows
+    origin: int = 0  # the stage that its offsets point at
+    # M and then A, each as 3 bands and 2 corners, for each of the choices. If the interior rows
     # are `alike`, a band has only three entries: the first row's, theirs, and the last row's.
     rows: int = 0
     rows_stride: int = 0
     alike: bool = False
-    load: int = NOTHING  # g, for each of the options
+    load: int = NOTHING  # g, for each of the choices
     load_stride: int = 0
     # A constrained end has its weights in M, none in A, and the equation M Y = its datum.
     low_constrained: bool = False
@@ -55,7 +56,7 @@ class Stretch(NamedTuple):
     ends: int = 0  # the two data
     ends_stride: int = 0
     obstacle: int = NOTHING  # a table, which holds as the stretch ends
-    obstacle_rows: int = NOTHING  # if it changes, its values for each stage from first − 1 on
+    obstacle_rows: int = NOTHING  # if it changes, its values for each stage from origin − 1 on
     way: int = 1  # of elimination: 1 if contact lies high or nowhere, and −1 if it lies low
     # Offsets in `exchange`.
     source: int = NOTHING  # f, where g gains M f
@@ -66,13 +67,18 @@ class Stretch(NamedTuple):
 
 STRETCH = record(**Stretch.__annotations__)
 
-JOB = record(
-    terminal=np.int64,  # the table that the first stop acts on
-    first_stretch=np.int64,
-    stop_stretch=np.int64,
-    points=np.int64,  # where to read the result,
-    readings=np.int64,  # and the first of `Batch.readings` to fill
-)
+
+class Job(NamedTuple):
+    """Some consecutive stretches. `JOB` is its record."""
+
+    terminal: int  # the table that the first stop acts on
+    first_stretch: int
+    stop_stretch: int
+    points: int = 0  # where to read the result,
+    readings: int = 0  # and the first of `Batch.readings` to fill
+
+
+JOB = record(**Job.__annotations__)
 
 
 class Plans(NamedTuple):
@@ -89,8 +95,8 @@ class Rules(NamedTuple):
     smoothing_order: int  # the order that the correction at a kink keeps, or 0 for none
     corner_width: int
     points: int  # to read for each job
-    # With several options, each row of A and g is the one that makes sense · F greatest.
-    options: int = 1
+    # With several choices, each row of A and g is the one that makes sense · F greatest.
+    choices: int = 1
     sense: float = 1.0
     typical: float = 1.0  # the size that small values are judged against
     # Above an obstacle, a stage is swept. Unless that `pastes`, the solver at address `solver`
@@ -116,7 +122,7 @@ class Batch(NamedTuple):
     readings: Records
 
 
-class Lanes(NamedTuple):
+class LaneStates(NamedTuple):
     """What each lane is doing, and its nodes and values between two stretches."""
 
     job: Indices

@@ -19,7 +19,7 @@ from pdekit.kernels.jit import (
     leaf,
     whole,
 )
-from pdekit.kernels.jobs import Batch, Lanes, Rules
+from pdekit.kernels.jobs import Batch, LaneStates, Rules
 from pdekit.kernels.lanes import WIDTH
 from pdekit.kernels.step import (
     add_source,
@@ -42,14 +42,14 @@ from pdekit.kernels.transfer import (
     record_step,
 )
 from pdekit.kernels.tridiagonal import Floor, eliminate, substitute
-from pdekit.kernels.views import lane_of, view_of
+from pdekit.kernels.views import View, lane_of, view_of
 from pdekit.kernels.work import (
     BEND,
+    CHOICE_ROWS,
     FACTORS,
     HEIGHTS,
     LAST,
     NUMBERS,
-    OPTION_ROWS,
     RHS,
     RING,
     SPARE,
@@ -63,14 +63,14 @@ from pdekit.kernels.work import (
     value_row,
 )
 
-MOST_CHOICES = 200  # rounds of policy iteration in a stage; a monotone scheme takes a few
+MOST_ROUNDS = 200  # rounds of policy iteration in a stage; a monotone scheme takes a few
 
 
 class Room(NamedTuple):
     """The memory that `march` works in."""
 
     memory: Array  # see `kernels.work`; with a last axis for the lanes, if there are several
-    lanes: Lanes
+    lanes: LaneStates
     scratch: Scratch
     for_solver: Array
 
@@ -94,11 +94,11 @@ def room_for(batch: Batch, in_lanes: bool) -> Room:
 
     Several lanes take no corners, no solver after the sweep, and no `surface`.
     """
-    stretches, options = batch.stretches, batch.rules.options
+    stretches, choices = batch.stretches, batch.rules.choices
     size, width = int(stretches["size"].max()), WIDTH if in_lanes else 1
     depth = batch.plans.value_weights.shape[1] + 1
     size = max(size, depth)  # the weights have a column each
-    rows = RING + 2 * depth + (OPTION_ROWS * options if options > 1 else 0)
+    rows = RING + 2 * depth + (CHOICE_ROWS * choices if choices > 1 else 0)
     floats = np.zeros((rows * size + 1) * width)
     skip = -(floats.ctypes.data // 8) % width if in_lanes else 0  # lanes start on cache lines
     memory = floats[skip : skip + rows * size * width]
@@ -107,7 +107,7 @@ def room_for(batch: Batch, in_lanes: bool) -> Room:
     actions = int((stretches["stop_action"] - stretches["first_action"]).max())
     return Room(
         memory.reshape((rows, size, width) if in_lanes else (rows, size)),
-        Lanes(job, stretch, running, nodes, values),
+        LaneStates(job, stretch, running, nodes, values),
         scratch_for(size, actions, len(batch.tables.pieces)),
         np.empty(ROWS_FOR_SOLVER * size),
     )
@@ -123,7 +123,9 @@ def _run_together(first: Record, second: Record) -> bool:
 
 
 @leaf
-def _fill_lanes(jobs: Records, stretches: Records, lanes: Lanes, taken: int) -> tuple[int, int]:
+def _fill_lanes(
+    jobs: Records, stretches: Records, lanes: LaneStates, taken: int
+) -> tuple[int, int]:
     """Give idle lanes the next jobs, and mark the stretches that can run with the oldest job's.
 
     Returns that stretch, or `NOTHING` at the end, and how many jobs have now been taken.
@@ -154,8 +156,10 @@ def _survey(
     stretches: Records, running: Indices, rules: Rules, depth: int
 ) -> tuple[Shape, Needs, int]:
     """What the running stretches share and need, and the stage at which the last of them stops."""
-    last, alike, stop = 0, 1 << 62, 0
-    load, new_tables, moving_obstacle, constraints = rules.options > 1, False, False, False
+    last = stop = 0
+    alike = 1 << 62  # more than any
+    load = rules.choices > 1
+    new_tables = moving_obstacle = constraints = False
     for index in running:
         if index != NOTHING:
             stretch = stretches[index]
@@ -167,14 +171,14 @@ def _survey(
             moving_obstacle |= moves and stretch.obstacle != NOTHING
             new_tables |= stretch.rows_stride != 0 or stretch.load_stride != 0
             constraints |= stretch.low_constrained or stretch.high_constrained
-    options = rules.options if rules.options > 1 else 0  # a single one is no choice
+    choices = rules.choices if rules.choices > 1 else 0  # a single one is no choice
     needs = Needs(load, new_tables or moving_obstacle, moving_obstacle, constraints)
-    return Shape(rules.corner_width, alike, last, depth, options), needs, stop
+    return Shape(rules.corner_width, alike, last, depth, choices), needs, stop
 
 
 @leaf
 def _solve(
-    work: Array, shape: Shape, way: int, is_new: bool, has_obstacle: bool, new: Array
+    work: View, shape: Shape, way: int, is_new: bool, has_obstacle: bool, new: Array
 ) -> None:
     """Solve the system for `new`, by a sweep if there is an obstacle."""
     system, factors = matrix_at(work, SYSTEM, shape), factors_at(work, FACTORS)
@@ -198,6 +202,13 @@ def _solve(
 
 
 @hot
+def _constrain_ends(batch: Batch, running: Indices, s: int, work: View) -> None:
+    for lane in range(len(running)):
+        if running[lane] != NOTHING:
+            put_end_data(batch.numbers, batch.stretches[running[lane]], s, lane_of(work, lane))
+
+
+@hot
 def _settle(
     batch: Batch,
     room: Room,
@@ -206,16 +217,16 @@ def _settle(
     news: News,
     shape: Shape,
     needs: Needs,
-    work: Array,
+    work: View,
 ) -> bool:
-    """Solve stage s, again as long as any row finds a better option. Returns if that converged."""
-    rules, running, has_obstacle = batch.rules, room.lanes.running, lead.obstacle != NOTHING
+    """Solve stage s, again as long as any row finds a better choice. Returns if that converged."""
+    rules, has_obstacle = batch.rules, lead.obstacle != NOTHING
     new_weight, new_rows = news.weight, news.tables
-    for choices in range(MOST_CHOICES):
-        if shape.options:
-            guess = work[value_row(s if choices else s - 1, shape)]
+    for rounds in range(MOST_ROUNDS):
+        if shape.choices:
+            guess = work[value_row(s if rounds else s - 1, shape)]
             new_rows |= choose(work, shape, rules.sense, rules.typical, guess)
-        if choices and not new_rows:
+        if rounds and not new_rows:
             return True
         is_new = new_rows or new_weight
         if is_new:
@@ -224,15 +235,13 @@ def _settle(
             prepare_pasting(work, shape, needs.moving_obstacle, needs.load)
         new_rows = new_weight = False
         known_side(work, shape, s, needs.load)
-        for lane in range(len(running) if needs.constraints else 0):
-            if running[lane] != NOTHING:
-                put_end_data(batch.numbers, batch.stretches[running[lane]], s, lane_of(work, lane))
+        if needs.constraints:
+            _constrain_ends(batch, room.lanes.running, s, work)
         _solve(work, shape, lead.way, is_new, has_obstacle, work[value_row(s, shape)])
-        is_exact = has_obstacle and not rules.pastes
-        if is_exact and not make_exact(
-            rules, batch.solver_settings, s, shape, lane_of(work, 0), room.for_solver
-        ):
-            break
+        if has_obstacle and not rules.pastes:
+            settings = batch.solver_settings
+            if not make_exact(rules, settings, s, shape, lane_of(work, 0), room.for_solver):
+                return False
     return False
 
 

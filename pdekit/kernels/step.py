@@ -1,13 +1,16 @@
 """The arithmetic of one stage, for one lane or many. `kernels.jobs` gives its equation."""
 
 from pdekit.kernels.complementarity import EXACT
-from pdekit.kernels.jit import FLOOR, Array, leaf
+from pdekit.kernels.jit import TRACE, Array, leaf
 from pdekit.kernels.lanes import Lanes, anywhere, fused, smaller, where
 from pdekit.kernels.tridiagonal import Matrix, end_product, interior_product
+from pdekit.kernels.views import View
 from pdekit.kernels.work import (
     ALPHAS,
     BEND,
     BETAS,
+    CHOICE_LOAD,
+    CHOICE_ROWS,
     EARLIER_OBSTACLE,
     HEIGHTS,
     LAST,
@@ -15,8 +18,6 @@ from pdekit.kernels.work import (
     MASS,
     NUMBERS,
     OBSTACLE,
-    OPTION_LOAD,
-    OPTION_ROWS,
     PER_TIME,
     RHS,
     SPARE,
@@ -24,12 +25,12 @@ from pdekit.kernels.work import (
     SYSTEM,
     WEIGHT,
     Shape,
+    choice_row,
     matrix_at,
-    option_row,
     value_row,
 )
 
-ROUNDING = 1e-15  # of a row's largest term
+ROW_ROUNDING = 1e-15  # of a row's largest term
 FAR = 1e300  # stands for infinity, and keeps differences finite
 # A bend this many times its neighbour's comes from a kink of the obstacle, not from its slope.
 SPIKE = 4.0
@@ -42,11 +43,11 @@ def multiply(matrix: Matrix, x: Array, out: Array) -> None:
     alike = matrix.alike
     left, centre, right = lower[alike], diagonal[alike], upper[alike]
     for i in range(1, alike):  # apart from the rest, so that a single lane vectorises along i
-        out[i] = fused(left, x[i - 1], fused(right, x[i + 1], centre * x[i])) + FLOOR
+        out[i] = fused(left, x[i - 1], fused(right, x[i + 1], centre * x[i])) + TRACE
     for i in range(alike, matrix.last):
-        out[i] = fused(lower[i], x[i - 1], fused(upper[i], x[i + 1], diagonal[i] * x[i])) + FLOOR
+        out[i] = fused(lower[i], x[i - 1], fused(upper[i], x[i + 1], diagonal[i] * x[i])) + TRACE
     for end in range(2):
-        out[end * matrix.last] = end_product(matrix, x, end) + FLOOR
+        out[end * matrix.last] = end_product(matrix, x, end) + TRACE
 
 
 @leaf
@@ -57,7 +58,7 @@ def mix(a: Lanes, x: Array, b: Lanes, y: Array, out: Array, last: int) -> None:
 
 
 @leaf
-def known_side(work: Array, shape: Shape, s: int, has_load: bool) -> None:
+def known_side(work: View, shape: Shape, s: int, has_load: bool) -> None:
     """rhs = M Σ αⱼ Yⱼ + Σ βⱼ Fⱼ + w g, for stage s."""
     known, rhs, alphas, betas, last = work[SPARE], work[RHS], work[ALPHAS], work[BETAS], shape.last
     # The first two terms at once, which is all that most steppers have.
@@ -75,7 +76,7 @@ def known_side(work: Array, shape: Shape, s: int, has_load: bool) -> None:
 
 
 @leaf
-def add_source(work: Array, shape: Shape) -> None:
+def add_source(work: View, shape: Shape) -> None:
     """g += M f, with f in the spare row."""
     multiply(matrix_at(work, MASS, shape), work[SPARE], work[RHS])
     for i in range(shape.last + 1):
@@ -83,30 +84,31 @@ def add_source(work: Array, shape: Shape) -> None:
 
 
 @leaf
-def keep_slope(work: Array, shape: Shape, s: int, has_load: bool) -> None:
+def keep_slope(work: View, shape: Shape, s: int, has_load: bool) -> None:
     """F = A Y + g, for stage s."""
     slope = work[value_row(s, shape) + shape.depth]
     multiply(matrix_at(work, STIFFNESS, shape), work[value_row(s, shape)], slope)
-    for i in range(shape.last + 1 if has_load else 0):
-        slope[i] = slope[i] + work[LOAD, i]
+    if has_load:
+        for i in range(shape.last + 1):
+            slope[i] = slope[i] + work[LOAD, i]
 
 
 @leaf
-def form_system(work: Array, shape: Shape) -> None:
+def form_system(work: View, shape: Shape) -> None:
     """M − w A."""
     weight = work[NUMBERS, WEIGHT]
     for band in range(5):
         m, a, out = work[MASS + band], work[STIFFNESS + band], work[SYSTEM + band]
         is_corner = band > 2
+        first = 1 if is_corner else shape.alike
+        stop = shape.width if is_corner else shape.last + 1
         out[0] = m[0] - weight * a[0]
-        for i in range(
-            1 if is_corner else shape.alike, shape.width if is_corner else shape.last + 1
-        ):
+        for i in range(first, stop):
             out[i] = m[i] - weight * a[i]
 
 
 @leaf
-def prepare_pasting(work: Array, shape: Shape, moves: bool, has_load: bool) -> None:
+def prepare_pasting(work: View, shape: Shape, moves: bool, has_load: bool) -> None:
     """Fill in the floor's heights and bends.
 
     On the obstacle φ, holding on forgoes M φ_τ − A φ − g. Beside contact, V − φ is a parabola whose
@@ -128,7 +130,7 @@ def prepare_pasting(work: Array, shape: Shape, moves: bool, has_load: bool) -> N
             forgone = forgone + rise[i]
         if has_load:
             forgone = forgone - work[LOAD, i]
-        can_bind = forgone > ROUNDING * abs(stiffness.bands[1, row] * obstacle[i]) + 10 * FLOOR
+        can_bind = forgone > ROW_ROUNDING * abs(stiffness.bands[1, row] * obstacle[i]) + 10 * TRACE
         is_diffusive = smaller(lower, upper) > 0.0  # or the layer is thinner than a cell
         inside = work[NUMBERS, LAST] > i
         heights[i] = where(can_bind | ~inside, obstacle[i], -FAR)
@@ -145,19 +147,19 @@ def prepare_pasting(work: Array, shape: Shape, moves: bool, has_load: bool) -> N
 
 
 @leaf
-def choose(work: Array, shape: Shape, sense: float, typical: float, x: Array) -> bool:
-    """Give each interior row of A and g the option that is best for x. Returns if any changed."""
+def choose(work: View, shape: Shape, sense: float, typical: float, x: Array) -> bool:
+    """Give each interior row of A and g the choice that is best for x. Returns if any changed."""
     improved = False
-    for number in range(shape.options):
-        option = option_row(number, shape)
+    for number in range(shape.choices):
+        choice = choice_row(number, shape)
         for i in range(1, shape.last):
-            gain = work[option + OPTION_LOAD, i] - work[LOAD, i]
+            gain = work[choice + CHOICE_LOAD, i] - work[LOAD, i]
             for band in range(3):
-                gain = gain + (work[option + band, i] - work[STIFFNESS + band, i]) * x[i - 1 + band]
+                gain = gain + (work[choice + band, i] - work[STIFFNESS + band, i]) * x[i - 1 + band]
             better = sense * gain > EXACT * abs(work[STIFFNESS + 1, i]) * (abs(x[i]) + typical)
             if anywhere(better):
                 improved = True
-                for part in range(OPTION_ROWS):
-                    row = LOAD if part == OPTION_LOAD else STIFFNESS + part
-                    work[row, i] = where(better, work[option + part, i], work[row, i])
+                for part in range(CHOICE_ROWS):
+                    row = LOAD if part == CHOICE_LOAD else STIFFNESS + part
+                    work[row, i] = where(better, work[choice + part, i], work[row, i])
     return improved

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdekit.kernels.jit import Array, Record, Records, hot, leaf, record, whole
 from pdekit.kernels.kinks import ON_THE_NODE, Kink, correct
-from pdekit.kernels.tables import Tables, read_values
+from pdekit.kernels.tables import NOTHING, Tables, read_values
 
 # What an action makes of V(x), given its table f.
 MOVE = 0  # V(f(x)); `inverse` is the table that undoes f
@@ -16,14 +16,26 @@ ADD = 2  # V + f
 REPLACE = 3  # f where x ≤ lower or x ≥ upper
 AT_LEAST = 4  # max(V, f)
 AT_MOST = 5  # min(V, f)
-ACTION = record(kind=np.int64, table=np.int64, inverse=np.int64, lower=np.float64, upper=np.float64)
 
-PROBES = 4  # on each side of a kink: a cubic through them gives that branch's curvature
+
+class TableAction(NamedTuple):
+    """One action. `ACTION` is its record."""
+
+    kind: int
+    table: int
+    inverse: int = NOTHING
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+ACTION = record(**TableAction.__annotations__)
+
+PROBES_A_SIDE = 4  # on each side of a kink: a cubic through them gives that branch's curvature
 NOISE = 1e-10  # of their size: two functions that differ by less do not cross
 CROWDED = 1e-3  # of a cell: between kinks this close, probes would measure only rounding
 
 
-class Stop(NamedTuple):
+class TableStop(NamedTuple):
     """The table `after` the stop, and the actions that give the function before it."""
 
     tables: Tables
@@ -53,12 +65,13 @@ def scratch_for(size: int, actions: int, pieces: int) -> Scratch:
     def samples(count: int) -> Samples:
         return Samples(np.empty((actions + 2, count)), np.empty(count), np.empty(count))
 
-    kinks = np.empty(pieces + (actions + 1) * (size + 2))
-    return Scratch(samples(size), samples(2 * PROBES), kinks)
+    # Each table brings its own kinks, even if it is shared, and may cross V in every cell.
+    kinks = np.empty((actions + 1) * (pieces + size + 2))
+    return Scratch(samples(size), samples(2 * PROBES_A_SIDE), kinks)
 
 
 @leaf
-def _read_after(stop: Stop, samples: Samples, count: int) -> int:
+def _read_after(stop: TableStop, samples: Samples, count: int) -> int:
     """Follow the points through every MOVE, and read the table there. Returns their row."""
     row = 0
     for n in range(len(stop.actions) - 1, -1, -1):
@@ -88,7 +101,7 @@ def _act(action: Record, x: Array, operand: Array, values: Array) -> None:
 
 
 @leaf
-def _evaluate(stop: Stop, samples: Samples, count: int) -> None:
+def _evaluate(stop: TableStop, samples: Samples, count: int) -> None:
     """The function before the stop, at the first `count` points."""
     row = _read_after(stop, samples, count)
     for action in stop.actions:
@@ -102,7 +115,7 @@ def _evaluate(stop: Stop, samples: Samples, count: int) -> None:
 
 @leaf
 def _crossing(
-    stop: Stop, table: int, probes: Samples, a: float, gap_a: float, b: float, gap_b: float
+    stop: TableStop, table: int, probes: Samples, a: float, gap_a: float, b: float, gap_b: float
 ) -> float:
     """Where the stop's function crosses a table between a and b, by the Illinois method."""
     close = ON_THE_NODE * abs(b - a) / 100
@@ -123,7 +136,7 @@ def _crossing(
 
 
 @hot
-def _add_crossings(stop: Stop, table: int, x: Array, scratch: Scratch, found: int) -> int:
+def _add_crossings(stop: TableStop, table: int, x: Array, scratch: Scratch, found: int) -> int:
     """Add a kink wherever the values at x pass through the table's, which are the operand."""
     values, operand = scratch.nodes.values, scratch.nodes.operand
     middle = len(x) // 2
@@ -152,7 +165,7 @@ def _add_kinks(tables: Tables, table: int, kinks: Array, found: int) -> int:
 
 
 @leaf
-def sample_with_kinks(stop: Stop, nodes: Array, scratch: Scratch) -> int:
+def sample_with_kinks(stop: TableStop, nodes: Array, scratch: Scratch) -> int:
     """Leave the function before the stop, at the nodes, in `scratch.nodes.values`.
 
     Returns the number of `scratch.kinks`. Some may be hidden by a later action, or off the grid.
@@ -172,10 +185,11 @@ def sample_with_kinks(stop: Stop, nodes: Array, scratch: Scratch) -> int:
             read_values(stop.tables, action.table, x, samples.operand)
             if action.kind == REPLACE:
                 for limit in (action.lower, action.upper):
-                    kinks[found] = limit
-                    found += abs(limit) < math.inf
-            elif action.kind >= AT_LEAST:
-                so_far = Stop(stop.tables, stop.after, stop.actions[:n])
+                    if abs(limit) < math.inf:
+                        kinks[found] = limit
+                        found += 1
+            elif action.kind in (AT_LEAST, AT_MOST):
+                so_far = TableStop(stop.tables, stop.after, stop.actions[:n])
                 found = _add_crossings(so_far, action.table, x, scratch, found)
             _act(action, x, samples.operand, samples.values)
         found = _add_kinks(stop.tables, action.table, kinks, found)
@@ -193,7 +207,7 @@ def _branch(f: Array, step: float) -> tuple[float, float, float]:
 
 @leaf
 def _correct_kink(
-    stop: Stop,
+    stop: TableStop,
     nodes: Array,
     x: float,
     cell: int,
@@ -214,29 +228,35 @@ def _correct_kink(
             left_room = min(left_room, x - other)
         elif other - x > ON_THE_NODE * width:
             right_room = min(right_room, other - x)
-    left_step, right_step = -left_room / (PROBES + 1), right_room / (PROBES + 1)
-    for j in range(PROBES):
+    left_step, right_step = -left_room / (PROBES_A_SIDE + 1), right_room / (PROBES_A_SIDE + 1)
+    for j in range(PROBES_A_SIDE):
         probes.x[0, j] = x + (j + 1) * left_step
-        probes.x[0, PROBES + j] = x + (j + 1) * right_step
+        probes.x[0, PROBES_A_SIDE + j] = x + (j + 1) * right_step
     _evaluate(stop, probes, len(probes.values))
     left = _branch(probes.values, left_step)
-    right = _branch(probes.values[PROBES:], right_step)
+    right = _branch(probes.values[PROBES_A_SIDE:], right_step)
     if left_room < CROWDED * width:
         left = ((probes.values[1] + probes.values[2]) / 2, 0.0, 0.0)
     if right_room < CROWDED * width:
-        right = ((probes.values[PROBES + 1] + probes.values[PROBES + 2]) / 2, 0.0, 0.0)
+        right = (
+            (probes.values[PROBES_A_SIDE + 1] + probes.values[PROBES_A_SIDE + 2]) / 2,
+            0.0,
+            0.0,
+        )
     kink = Kink(x, cell, right[0] - left[0], right[1] - left[1], right[2] - left[2])
     correct(kink, right[0], nodes, scratch.nodes.values, order, out)
 
 
 @leaf
-def cross(stop: Stop, nodes: Array, order: int, scratch: Scratch, out: Array) -> None:
+def cross(stop: TableStop, nodes: Array, order: int, scratch: Scratch, out: Array) -> None:
     """The values before a stop, corrected at its kinks for a scheme of that order (0 for none)."""
     found = sample_with_kinks(stop, nodes, scratch)
     kinks = scratch.kinks[:found]
     for i in range(len(nodes)):
         out[i] = scratch.nodes.values[i]
-    for k in range(found if order else 0):
+    if order == 0:
+        return
+    for k in range(found):
         x, cell = kinks[k], 0
         while cell < len(nodes) - 2 and nodes[cell + 1] <= x:
             cell += 1

@@ -8,22 +8,26 @@ nearest few samples, so no stencil reaches across a kink.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from pdekit.kernels.jit import Array, Record, Records, compiled, hot, leaf, record
 from pdekit.kernels.lanes import fused
 from pdekit.kernels.views import view_of
 
-PIECE = record(
-    first=np.int64,  # its samples are first, first + 1, …, stop − 1
-    stop=np.int64,
-    until=np.float64,  # it holds for x < until, which is infinite in a table's last piece
-    low=np.float64,  # beyond these two it goes on in a straight line
-    high=np.float64,
-    kinked=np.bool_,  # whether the value or the slope jumps at `until`
-    held=np.bool_,  # whether it is a solution resting on its obstacle
-)
 NOTHING = -1  # in place of any index
+
+
+class Piece(NamedTuple):
+    """One piece of a table. `PIECE` is its record."""
+
+    first: int  # its samples are first, first + 1, …, stop − 1
+    stop: int
+    until: float  # it holds for x < until, which is infinite in a table's last piece
+    low: float  # beyond these two it goes on in a straight line
+    high: float
+    kinked: bool  # whether the value or the slope jumps at `until`
+    held: bool = False  # whether it is a solution resting on its obstacle
+
+
+PIECE = record(**Piece.__annotations__)
 
 
 class Tables(NamedTuple):

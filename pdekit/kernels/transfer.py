@@ -10,12 +10,14 @@ import numpy as np
 
 from pdekit.kernels.contact import fit_solution, read_solution
 from pdekit.kernels.jit import Array, Record, hot, leaf, whole
-from pdekit.kernels.jobs import Batch, Lanes, Plans
-from pdekit.kernels.stops import Scratch, Stop, cross
+from pdekit.kernels.jobs import Batch, LaneStates, Plans
+from pdekit.kernels.stops import Scratch, TableStop, cross
 from pdekit.kernels.tables import NOTHING, Tables, read_values
+from pdekit.kernels.views import View
 from pdekit.kernels.work import (
     ALPHAS,
     BETAS,
+    CHOICE_LOAD,
     EARLIER_OBSTACLE,
     HEIGHTS,
     LAST,
@@ -23,7 +25,6 @@ from pdekit.kernels.work import (
     MASS,
     NUMBERS,
     OBSTACLE,
-    OPTION_LOAD,
     PER_TIME,
     RHS,
     RING,
@@ -31,7 +32,7 @@ from pdekit.kernels.work import (
     STIFFNESS,
     WEIGHT,
     Shape,
-    option_row,
+    choice_row,
     value_row,
 )
 
@@ -46,7 +47,7 @@ class Needs(NamedTuple):
 
 
 @leaf
-def _put(numbers: Array, at: int, size: int, row: Array, last: int) -> None:
+def _put(numbers: Array, at: int, size: int, row: View, last: int) -> None:
     """Copy `size` numbers into a row, and pad it with zeros up to node `last`."""
     given = numbers[at : at + size]
     for i in range(size):
@@ -56,14 +57,14 @@ def _put(numbers: Array, at: int, size: int, row: Array, last: int) -> None:
 
 
 @leaf
-def _take(row: Array, size: int, numbers: Array, at: int) -> None:
+def _take(row: View, size: int, numbers: Array, at: int) -> None:
     wanted = numbers[at : at + size]
     for i in range(size):
         wanted[i] = row[i]
 
 
 @leaf
-def _put_bands(numbers: Array, at: int, stretch: Record, shape: Shape, bands: Array) -> int:
+def _put_bands(numbers: Array, at: int, stretch: Record, shape: Shape, bands: View) -> int:
     """Returns the offset after them."""
     last = stretch.size - 1
     for band in range(3):
@@ -81,9 +82,9 @@ def _put_bands(numbers: Array, at: int, stretch: Record, shape: Shape, bands: Ar
 
 
 @leaf
-def _put_rows(numbers: Array, stretch: Record, s: int, shape: Shape, lane: Array) -> None:
-    """M and A for stage s, and the options for A if there are several."""
-    at = start = stretch.rows + s * stretch.rows_stride
+def _put_rows(numbers: Array, stretch: Record, s: int, shape: Shape, lane: View) -> None:
+    """M and A for stage s, and the choices for A if there are several."""
+    at = start = stretch.rows + (s - stretch.origin) * stretch.rows_stride
     for first in (MASS, STIFFNESS):
         matrix = lane[first:]
         at = _put_bands(numbers, at, stretch, shape, matrix)
@@ -94,21 +95,21 @@ def _put_rows(numbers: Array, stretch: Record, s: int, shape: Shape, lane: Array
         lane[MASS + 1, i] = 1.0
     matrix_size = (at - start) // 2
     at = start + matrix_size
-    for option in range(shape.options):
-        _put_bands(numbers, at, stretch, shape, lane[option_row(option, shape) :])
+    for choice in range(shape.choices):
+        _put_bands(numbers, at, stretch, shape, lane[choice_row(choice, shape) :])
         at += 2 * matrix_size
 
 
 @leaf
 def _put_load(
-    numbers: Array, exchange: Array, stretch: Record, s: int, shape: Shape, lane: Array
+    numbers: Array, exchange: Array, stretch: Record, s: int, shape: Shape, lane: View
 ) -> None:
-    """g for stage s, the options for it, and in the spare row any source."""
+    """g for stage s, the choices for it, and in the spare row any source."""
     size = 0 if stretch.load == NOTHING else stretch.size
-    at = stretch.load + s * stretch.load_stride
+    at = stretch.load + (s - stretch.origin) * stretch.load_stride
     _put(numbers, at, size, lane[LOAD], shape.last)
-    for option in range(shape.options):
-        _put(numbers, at, size, lane[option_row(option, shape) + OPTION_LOAD], shape.last)
+    for choice in range(shape.choices):
+        _put(numbers, at, size, lane[choice_row(choice, shape) + CHOICE_LOAD], shape.last)
         at += size
     size = 0 if stretch.source == NOTHING else stretch.size
     _put(exchange, stretch.source, size, lane[SPARE], shape.last)
@@ -123,13 +124,13 @@ def _put_obstacle(
     elapsed: float,
     nodes: Array,
     room: Array,
-    row: Array,
+    row: View,
     last: int,
 ) -> None:
     """The obstacle for stage s, which lies `elapsed` of the way through the stretch."""
     size = stretch.size
     if stretch.obstacle_rows != NOTHING:
-        _put(numbers, stretch.obstacle_rows + s * size, size, row, last)
+        _put(numbers, stretch.obstacle_rows + (s - stretch.origin + 1) * size, size, row, last)
         return
     moved, heights = room[0][:size], room[1]
     shrink = math.exp(-stretch.dilation * elapsed * stretch.length)
@@ -142,7 +143,7 @@ def _put_obstacle(
 
 
 @hot
-def put_weights(plans: Plans, stretch: Record, s: int, lane: Array) -> bool:
+def put_weights(plans: Plans, stretch: Record, s: int, lane: View) -> bool:
     """Stage s of the stretch's plan. Returns whether w has changed."""
     row, length = np.uint64(stretch.plan + s), stretch.length
     stage = plans.stages[row]
@@ -163,11 +164,11 @@ def put_tables(
     nodes: Array,
     room: Array,
     shape: Shape,
-    lane: Array,
+    lane: View,
 ) -> None:
     """Whatever is new at stage s: rows, load and obstacle."""
     is_first, stage = s == stretch.first, batch.plans.stages[stretch.plan + s]
-    if is_first or stretch.rows_stride or shape.options:
+    if is_first or stretch.rows_stride or shape.choices:
         _put_rows(batch.numbers, stretch, s, shape, lane)
     if needs.load:
         _put_load(batch.numbers, batch.exchange, stretch, s, shape, lane)
@@ -175,7 +176,8 @@ def put_tables(
         return
     # Pasting needs the rate at which it moves, and so where it was a stage ago.
     lane[NUMBERS, PER_TIME] = 1 / (stage.since * stretch.length) if stage.since else 0.0
-    for back in range(1 + (needs.moving_obstacle and batch.rules.pastes)):
+    moments = 2 if needs.moving_obstacle and batch.rules.pastes else 1
+    for back in range(moments):
         row = OBSTACLE if batch.rules.pastes else HEIGHTS
         heights = lane[EARLIER_OBSTACLE if back else row]
         elapsed = stage.elapsed - back * stage.since
@@ -193,13 +195,13 @@ def put_tables(
 
 
 @leaf
-def put_end_data(numbers: Array, stretch: Record, s: int, lane: Array) -> None:
+def put_end_data(numbers: Array, stretch: Record, s: int, lane: View) -> None:
     """A constrained end's side of its equation.
 
     Where that fixes the end's value outright, it is lifted to the obstacle now, so that a sweep
     which starts from there is right.
     """
-    at = stretch.ends + s * stretch.ends_stride
+    at = stretch.ends + (s - stretch.origin) * stretch.ends_stride
     for end in range(2):
         if stretch.high_constrained if end else stretch.low_constrained:
             i, datum = end * (stretch.size - 1), numbers[at + end]
@@ -211,7 +213,7 @@ def put_end_data(numbers: Array, stretch: Record, s: int, lane: Array) -> None:
 
 @leaf
 def begin_stretch(
-    batch: Batch, lanes: Lanes, index: int, scratch: Scratch, shape: Shape, lane: Array
+    batch: Batch, lanes: LaneStates, index: int, scratch: Scratch, shape: Shape, lane: View
 ) -> None:
     """Cross the stop before lane `index`'s stretch, or take up a ring that was kept."""
     job, stretch = batch.jobs[lanes.job[index]], batch.stretches[lanes.stretch[index]]
@@ -233,7 +235,9 @@ def begin_stretch(
         node *= stretch.ratio
     lane[NUMBERS, LAST] = size - 1
     if stretch.resume == NOTHING:
-        stop = Stop(batch.tables, after, batch.actions[stretch.first_action : stretch.stop_action])
+        stop = TableStop(
+            batch.tables, after, batch.actions[stretch.first_action : stretch.stop_action]
+        )
         cross(stop, nodes[:size], batch.rules.smoothing_order, scratch, values)
         _put(values, whole(0), size, lane[RING], shape.last)
         return
@@ -243,13 +247,14 @@ def begin_stretch(
 
 @leaf
 def end_stretch(
-    batch: Batch, lanes: Lanes, index: int, room: Array, shape: Shape, lane: Array
+    batch: Batch, lanes: LaneStates, index: int, room: Array, shape: Shape, lane: View
 ) -> None:
     """Take lane `index`'s values out, and after a job's last stretch, read them."""
     job, stretch = batch.jobs[lanes.job[index]], batch.stretches[lanes.stretch[index]]
     nodes, values, size = lanes.nodes[index], lanes.values[index], stretch.size
-    for slot in range(0 if stretch.keep == NOTHING else 2 * shape.depth):
-        _take(lane[RING + slot], size, batch.exchange, stretch.keep + slot * size)
+    if stretch.keep != NOTHING:
+        for slot in range(2 * shape.depth):
+            _take(lane[RING + slot], size, batch.exchange, stretch.keep + slot * size)
     latest = lane[value_row(stretch.stop - 1, shape)]
     shrink = math.exp(-stretch.dilation * stretch.length)
     deflate = math.exp(-stretch.growth * stretch.length)
@@ -275,7 +280,7 @@ def record_step(stretch: Record, step: int, values: Array, exchange: Array) -> N
 
 
 @leaf
-def clear(shape: Shape, lane: Array) -> None:
+def clear(shape: Shape, lane: View) -> None:
     """Make an idle lane all padding, so that what it computes is harmless."""
     lane[NUMBERS, LAST] = 0.0
     for i in range(shape.last + 1):

@@ -7,7 +7,7 @@ comes back from the other end, so that is where contact should lie.
 import math
 from typing import NamedTuple
 
-from pdekit.kernels.jit import FLOOR, Array, hot, leaf
+from pdekit.kernels.jit import TRACE, Array, hot, leaf
 from pdekit.kernels.lanes import Lanes, Truths, anywhere, fused, larger, where
 
 
@@ -144,7 +144,7 @@ def _pasted(gap: Lanes, coupling: Lanes, bend: Lanes) -> Lanes:
     """
     reach = coupling + gap / bend
     theta = reach / (
-        coupling + math.sqrt(larger(coupling * coupling + (1.0 - coupling) * reach, FLOOR))
+        coupling + math.sqrt(larger(coupling * coupling + (1.0 - coupling) * reach, TRACE))
     )
     return bend * theta * theta
 

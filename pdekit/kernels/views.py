@@ -6,6 +6,7 @@ not be negative, and a slice only moves the start.
 """
 
 import operator
+from typing import Any
 
 import numba
 from llvmlite import ir
@@ -14,6 +15,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pdekit.kernels.lanes import LANES, WIDTH, Numba, in_kernels
 
+View = Any  # it exists only in compiled code
 types: Numba = numba.types  # its stubs lack half of them
 
 

@@ -5,8 +5,9 @@ Lanes differ in size. Past its own last node, a lane has rows of the identity an
 
 from typing import NamedTuple
 
-from pdekit.kernels.jit import Array, hot
+from pdekit.kernels.jit import hot
 from pdekit.kernels.tridiagonal import Factors, Matrix
+from pdekit.kernels.views import View
 
 # A matrix takes 5 rows: its 3 bands and its 2 corners. Factors take 2.
 MASS, STIFFNESS, SYSTEM = 0, 5, 10  # the system is M − w A
@@ -16,33 +17,31 @@ OBSTACLE, EARLIER_OBSTACLE = 22, 23
 HEIGHTS, BEND = 24, 25  # the obstacle as it is imposed; see `Floor`
 ALPHAS, BETAS = 26, 27  # the stage's, with β in units of time, in column j − 1
 NUMBERS = 28  # single numbers, in these columns:
-LAST, WEIGHT, PER_TIME = (
-    0,
-    1,
-    2,
-)  # the last node; w in units of time; 1 / the time since a stage ago
-RING = 29  # the last few stages' values, then as many slopes, then the options
-OPTION_ROWS, OPTION_LOAD = 4, 3  # an option is A's 3 bands and then g
+LAST = 0  # the last node
+WEIGHT = 1  # w, in units of time
+PER_TIME = 2  # 1 / the time since a stage ago
+RING = 29  # the last few stages' values, then as many slopes, then the choices
+CHOICE_ROWS, CHOICE_LOAD = 4, 3  # a choice is A's 3 bands and then g
 
 
 class Shape(NamedTuple):
-    """What the lanes that run together share: `Matrix`'s numbers, the ring's depth, the options."""
+    """What the lanes that run together share: `Matrix`'s numbers, the ring's depth, the choices."""
 
     width: int
     alike: int
     last: int
     depth: int
-    options: int
+    choices: int
 
 
 @hot
-def matrix_at(work: Array, row: int, shape: Shape) -> Matrix:
+def matrix_at(work: View, row: int, shape: Shape) -> Matrix:
     """The matrix that begins at that row."""
     return Matrix(work[row:], work[row + 3 :], shape.width, shape.alike, shape.last)
 
 
 @hot
-def factors_at(work: Array, row: int) -> Factors:
+def factors_at(work: View, row: int) -> Factors:
     """The factors that begin at that row."""
     return Factors(work[row], work[row + 1])
 
@@ -54,6 +53,6 @@ def value_row(stage: int, shape: Shape) -> int:
 
 
 @hot
-def option_row(option: int, shape: Shape) -> int:
-    """Where an option begins."""
-    return RING + 2 * shape.depth + OPTION_ROWS * option
+def choice_row(choice: int, shape: Shape) -> int:
+    """Where a choice begins."""
+    return RING + 2 * shape.depth + CHOICE_ROWS * choice

@@ -48,6 +48,7 @@ class Valuation:
     delta: Numbers
     gamma: Numbers
     theta: Numbers
+    # These two names are in the released constructor.
     _options: Rows
     _terms: Choice
     _resolution: Indices

@@ -107,7 +107,7 @@ class CoupledMarch:
             check_interrupt()
             first[:], stop[:] = s, s + 1
             values = rings[:, (s + 1) % depth]
-            length = max(weights[s] * timeline.lengths[stretch], SHORTEST * timeline.maturity)
+            length = max(weights[s] * timeline.time_units[stretch], SHORTEST * timeline.maturity)
             source = self._settled(predictor.at(elapsed[s + 1]), values, typical, length)
             if source is None:
                 t = timeline.times[timeline.first[stretch] + s]

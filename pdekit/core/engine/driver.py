@@ -13,7 +13,7 @@ from pdekit.core.engine.coupled import CoupledMarch
 from pdekit.core.engine.history import History, Recording
 from pdekit.core.engine.monotone import check_monotone
 from pdekit.core.engine.plan import Planner
-from pdekit.core.engine.posing import Outputs, Poser, Task, stencil_for
+from pdekit.core.engine.posing import Outputs, Poser, Task
 from pdekit.core.engine.run import Keep, Run, Scheme, Window, runs_of
 from pdekit.core.engine.schedule import Stop, Timeline
 from pdekit.core.engine.sheet import Reader, Shelf
@@ -83,11 +83,13 @@ def solve_pde(
     if isinstance(pde.equation, Coupled):
         grids = {id(run.nodes): run.nodes for run in runs}
         couplings = {key: pde.equation.coupling(nodes, pde.domain) for key, nodes in grids.items()}
-    progress = [_Progress(run, couplings.get(id(run.nodes)), stencil_for(scheme)) for run in runs]
+    progress = [_Progress(run, couplings.get(id(run.nodes)), scheme.stencil) for run in runs]
     if is_tridiagonal(scheme.operator):
+        lookback = max(plan.lookback for run in runs for plan in run.timeline.plans)
         for windows in itertools.zip_longest(*(run.windows() for run in runs)):
             check_interrupt()
-            _advance(scheme, [pair for pair in zip(progress, windows, strict=True) if pair[1]])
+            pending = [pair for pair in zip(progress, windows, strict=True) if pair[1]]
+            _advance(scheme, pending, lookback)
     else:
         for each in progress:
             each.values = march_sparse(each.run, scheme, each.recording)[None]
@@ -96,7 +98,7 @@ def solve_pde(
             f"{scheme.operator!r} with {scheme.stepper!r} overflowed; try more steps, or another "
             "scheme"
         )
-    reader = Reader(pde, runs[0].nodes, pde.maturity, stencil_for(scheme), progress[0].shelf)
+    reader = Reader(pde, runs[0].nodes, pde.maturity, scheme.stencil, progress[0].shelf)
     return [
         History(each.run, reader, each.values, each.coupling, each.recording) for each in progress
     ]
@@ -140,10 +142,10 @@ def _check(run: Run, scheme: Scheme, planner: Planner, allow_unstable: bool) -> 
         check_monotone(run)
 
 
-def _advance(scheme: Scheme, pending: Sequence[tuple[_Progress, Window]]) -> None:
+def _advance(scheme: Scheme, pending: Sequence[tuple[_Progress, Window]], lookback: int) -> None:
     """Take each of some runs through a window, in one batch."""
     tasks = [each.task(window) for each, window in pending]
-    batch, outputs = Poser(scheme, tasks).batch()
+    batch, outputs = Poser(scheme, tasks, lookback).batch()
     room = room_for(batch, in_lanes=False)
 
     is_coupled = pending[0][0].coupling is not None
@@ -181,7 +183,7 @@ def _failure(
     run, window, _ = tasks[index]
     first = run.timeline.first[window.stretches[stretch % len(window.stretches)]]
     t = float(run.timeline.times[first + stage])
-    if run.options > 1:
+    if run.choices > 1:
         return ConvergenceError(
             f"policy iteration did not converge at t = {t:.6g}; take more steps"
         )

@@ -10,7 +10,7 @@ from pdekit.core.composite import Coupling
 from pdekit.core.engine.run import Keep, Run
 from pdekit.core.engine.sheet import JumpedSheet, Reader, Sheet
 from pdekit.core.timeline import SAME_TIME
-from pdekit.kernels.contact import EDGE, find_edges
+from pdekit.kernels.contact import CONTACT_ROUNDING, EDGE, find_edges
 from pdekit.kernels.jit import Array, Mask, Records
 
 
@@ -81,7 +81,9 @@ class History:
         if self.reader.obstacle is not None:
             floor = self.run.floor(np.array([self.reader.time]))
             # Contact is the finer run's to decide.
-            values = np.where(self.values <= floor + 1e-13 * abs(floor), self.values, values)
+            values = np.where(
+                self.values <= floor + CONTACT_ROUNDING * abs(floor), self.values, values
+            )
             values = np.maximum(values, floor)
         return evolve(self, values=values, coarser=coarser, weight=weight)
 

@@ -12,7 +12,6 @@ from pdekit.core.engine import control
 from pdekit.core.engine.assembly import is_tridiagonal
 from pdekit.core.engine.driver import Case, solve_pde
 from pdekit.core.engine.history import History
-from pdekit.core.engine.plan import planner_for
 from pdekit.core.engine.run import Keep, Scheme
 from pdekit.core.engine.schedule import Stop, is_steady_between, stops_of
 from pdekit.core.engine.stability import StepLimitError
@@ -22,7 +21,7 @@ from pdekit.core.problem import PDE, Problem, posed
 from pdekit.core.timeline import Counts, Steps
 from pdekit.kernels.jit import Array, Indices
 
-PROBES = np.array([-0.1, -0.05, 0.05, 0.1])  # where else to sample, in shares of the nodes
+BESIDE = np.array([-0.1, -0.05, 0.05, 0.1])  # where else to sample, in shares of the nodes
 MOST_STEPS_FOR_STABILITY = 1_000_000
 # How many times dearer a node's step is than in the compiled loop with rows that hold.
 VARYING_COST, ITERATED_COST, SPARSE_COST, CONDITIONAL_COST = 8, 30, 100, 16
@@ -105,7 +104,7 @@ class Climber:
         self.steps = steps
         self.keep = keep
         self.allow_unstable = allow_unstable and steps is not None
-        self.planner = planner_for(scheme.stepper, scheme.operator.stepper is not None)
+        self.planner = scheme.planner()
         self._stops = [stops_of(pde, scheme.pastes) for pde in first.parts]
         self._shares = [
             _shares(pde, stops, first.nodes)
@@ -113,8 +112,7 @@ class Climber:
         ]
         self.has_obstacle = any(pde.obstacle for pde in first.parts)
         has_free_boundary = self.has_obstacle or isinstance(first.parts[0].equation, Controlled)
-        # Without one, equal steps are four times as accurate. They also keep a step limit best.
-        self.power = 2.0 if has_free_boundary and self.planner.is_stable else 1.0
+        self.power = self.planner.grading(has_free_boundary)
 
     def traits(self, work_limit: float) -> control.Traits:
         """For a limit on work that suits the quickest kind of problem."""
@@ -228,11 +226,11 @@ class Samples(NamedTuple):
 
 def at_spots(climb: Climb, spots: Array, tolerance: Array) -> Samples:
     """The runs' values at and beside some spots."""
-    values, bend = np.zeros((4, 1 + PROBES.size, spots.size)), np.zeros((4, spots.size))
+    values, bend = np.zeros((4, 1 + BESIDE.size, spots.size)), np.zeros((4, spots.size))
     for runs in climb.runs:
         sheet, coarse = runs[0].today, runs[-1].run.nodes
         x, outside = sheet.state(spots)
-        beside = coarse.searchsorted(x) + (PROBES[:, None] * coarse.size).astype(int)
+        beside = coarse.searchsorted(x) + (BESIDE[:, None] * coarse.size).astype(int)
         points = np.concatenate([x, coarse.take(beside, mode="clip").ravel()])
         unit = sheet.unit(spots) * ~outside
         for n, history in enumerate(runs):

@@ -18,9 +18,9 @@ def is_monotone(assembly: Assembly) -> bool:
 def check_monotone(run: Run) -> None:
     """Refuse an operator that cannot be monotone, and warn of a grid or steps that are not."""
     times = run.timeline.times[[0, -1]]
-    options = [assembly.rows(times) for assembly in run.assemblies]
-    mass = options[0].mass[..., 1:-1]
-    stiffness = np.array([rows.stiffness[..., 1:-1] for rows in options])
+    choices = [assembly.rows(times) for assembly in run.assemblies]
+    mass = choices[0].mass[..., 1:-1]
+    stiffness = np.array([rows.stiffness[..., 1:-1] for rows in choices])
     if mass[:, ::2].any():
         raise ValueError(
             f"operator is {run.assemblies[0].operator!r}, which is not monotone, so a controlled "
@@ -31,7 +31,7 @@ def check_monotone(run: Run) -> None:
     steps_are_monotone = all(
         (plan.slope_weights >= 0).all()
         and (plan.value_weights >= stiffest * length * plan.slope_weights).all()
-        for plan, length in zip(run.timeline.plans, run.timeline.lengths, strict=True)
+        for plan, length in zip(run.timeline.plans, run.timeline.time_units, strict=True)
     )
     if (stiffness[:, :, ::2] < 0).any():
         cause = "the grid is too coarse for the drift; refine it, or pass FittedFiniteVolume()"

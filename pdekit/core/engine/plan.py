@@ -127,6 +127,11 @@ class Plan(NamedTuple):
     levels: Array  # when each step begins, and the last one ends
     step: Indices  # which step each stage belongs to
 
+    @property
+    def lookback(self) -> int:
+        """The most stages back that any stage reads."""
+        return int(self.value_weights.shape[1])
+
 
 def plan_steps(stepper: TimeStepper, times: Array, restarts: bool = False) -> Plan:
     """The stages that take `stepper` through `times`, which begin at 0, its start included.
@@ -135,51 +140,71 @@ def plan_steps(stepper: TimeStepper, times: Array, restarts: bool = False) -> Pl
     slope of values that break them would cost a whole order. With `restarts`, one opens every
     step, for an operator whose weights belong to that step.
     """
+    recorders = _recorded(stepper, times, restarts)
+    takes_slopes = any(
+        kind == SLOPE for each in recorders for known, _ in each.stages for kind, _ in known.weights
+    )
+    opening = 1 if takes_slopes and not restarts else 0
+    counts = np.concatenate([np.full(each.size.size, len(each.stages)) for each in recorders])
+    first_stage = opening + np.concatenate([[0], np.cumsum(counts)])  # of each step
+    stages, terms = _stages(recorders, first_stage)
+
+    lookback = max(int((term.rows - term.source).max()) for term in terms)
+    weights = np.zeros((2, len(stages), lookback))
+    weights[VALUE, :opening, 0] = 1.0
+    for kind, rows, source, share in terms:
+        weights[kind, rows, rows - source - 1] += share
+    every_weight = np.column_stack([*weights, stages["implicit_weight"]])
+    stages["repeats"][1:] = (every_weight[1:] == every_weight[:-1]).all(axis=1)
+    step = np.cumsum(stages["ends_step"]) - stages["ends_step"]
+    return Plan(stages, weights[VALUE], weights[SLOPE], _mass_times(stages, terms), times, step)
+
+
+def _recorded(stepper: TimeStepper, times: Array, restarts: bool) -> list[Recorder]:
+    """One recorder for each step of the stepper's start, and one for all the rest."""
     sizes = np.diff(times)
     if np.ptp(sizes) <= 1e-9 * sizes[0]:
         sizes[:] = sizes.mean()  # equal steps stay equal, so one factorisation serves them all
     steppers = [*stepper.start, stepper][: sizes.size]
     spans = itertools.pairwise([*range(len(steppers)), sizes.size])
-    runs = [Recorder(each, times, sizes, *span) for each, span in zip(steppers, spans, strict=True)]
-    for run in runs:
-        run.run(restarts)
-    takes_slopes = any(
-        kind == SLOPE for run in runs for known, _ in run.stages for kind, _ in known.weights
-    )
-    opening = int(takes_slopes and not restarts)
-    counts = np.concatenate([np.full(run.size.size, len(run.stages)) for run in runs])
-    first_stage = opening + np.concatenate([[0], np.cumsum(counts)])  # of each step
-    total = int(first_stage[-1])
+    recorders = [
+        Recorder(each, times, sizes, *span) for each, span in zip(steppers, spans, strict=True)
+    ]
+    for recorder in recorders:
+        recorder.run(restarts)
+    return recorders
 
-    stages = np.zeros(total, STAGE)
+
+def _stages(recorders: Sequence[Recorder], first_stage: Indices) -> tuple[Records, list["_Term"]]:
+    """The records of all the stages, and what each takes from earlier ones."""
+    stages = np.zeros(first_stage[-1], STAGE)
     terms: list[_Term] = []
-    for run in runs:
-        for number, (known, weight) in enumerate(run.stages, start=1):
-            rows = first_stage[run.steps] + number - 1
+    for recorder in recorders:
+        for number, (known, weight) in enumerate(recorder.stages, start=1):
+            rows = first_stage[recorder.steps] + number - 1
             stages["implicit_weight"][rows] = weight
-            stages["elapsed"][rows] = run.clock[number]
+            stages["elapsed"][rows] = recorder.clock[number]
             for (kind, j), share in known.weights.items():
                 # A step's own value was left by the stage before its first.
-                source = first_stage[run.steps + min(j, 0)] + max(j, 0) - 1
+                source = first_stage[recorder.steps + min(j, 0)] + max(j, 0) - 1
                 terms.append(_Term(kind, rows, source, share))
-    weights = np.zeros((2, total, max(int((term.rows - term.source).max()) for term in terms)))
-    weights[VALUE, :opening, 0] = 1.0
-    slope_sum = stages["implicit_weight"].copy()
-    slope_lag = np.zeros(total)
-    for kind, rows, source, share in terms:
-        weights[kind, rows, rows - source - 1] += share
-        if kind == SLOPE:
-            stages["keeps_slope"][source] = True
-            slope_sum[rows] += share
-            slope_lag[rows] += share * (stages["elapsed"][source] - stages["elapsed"][rows])
-    every_weight = np.column_stack([*weights, stages["implicit_weight"]])
-    stages["repeats"][1:] = (every_weight[1:] == every_weight[:-1]).all(axis=1)
+                if kind == SLOPE:
+                    stages["keeps_slope"][source] = True
     stages["since"] = np.diff(stages["elapsed"], prepend=0.0)
     stages["ends_step"][first_stage[1:] - 1] = True
-    # One M multiplies all of a stage's slopes; at their mean time it keeps second order.
-    lag = np.divide(slope_lag, slope_sum, out=np.zeros(total), where=slope_sum != 0)
-    step = np.cumsum(stages["ends_step"]) - stages["ends_step"]
-    return Plan(stages, weights[VALUE], weights[SLOPE], stages["elapsed"] + lag, times, step)
+    return stages, terms
+
+
+def _mass_times(stages: Records, terms: Sequence["_Term"]) -> Array:
+    """One M multiplies all of a stage's slopes. Read at their mean time, it keeps second order."""
+    elapsed = stages["elapsed"]
+    total = stages["implicit_weight"].copy()
+    lag = np.zeros(len(stages))
+    for kind, rows, source, share in terms:
+        if kind == SLOPE:
+            total[rows] += share
+            lag[rows] += share * (elapsed[source] - elapsed[rows])
+    return np.asarray(elapsed + np.divide(lag, total, out=np.zeros_like(lag), where=total != 0))
 
 
 class _Term(NamedTuple):
@@ -191,21 +216,18 @@ class _Term(NamedTuple):
     share: Array | float
 
 
-def stacked(plans: Sequence[Plan]) -> Plans:
-    """Several plans, one after another, for the time loop."""
-    if len(plans) == 1:
+def stacked(plans: Sequence[Plan], lookback: int) -> Plans:
+    """Several plans, one after another, with weights for that many stages back."""
+    if len(plans) == 1 and plans[0].lookback == lookback:
         return Plans(plans[0].stages, plans[0].value_weights, plans[0].slope_weights)
-    total = sum(len(plan.stages) for plan in plans)
     stages = np.concatenate([plan.stages.view(np.uint8) for plan in plans]).view(STAGE)
-    value_weights, slope_weights = np.zeros(
-        (2, total, max(p.value_weights.shape[1] for p in plans))
-    )
+    value_weights, slope_weights = np.zeros((2, len(stages), lookback))
     start = 0
     for plan in plans:
-        count, depth = plan.value_weights.shape
-        value_weights[start : start + count, :depth] = plan.value_weights
-        slope_weights[start : start + count, :depth] = plan.slope_weights
-        start += count
+        stop = start + len(plan.stages)
+        value_weights[start:stop, : plan.lookback] = plan.value_weights
+        slope_weights[start:stop, : plan.lookback] = plan.slope_weights
+        start = stop
     return Plans(stages, value_weights, slope_weights)
 
 
@@ -223,6 +245,13 @@ class Planner:
     def graded(self, count: int, power: float) -> Plan:
         """The plan of that many graded steps from 0 to 1."""
         return (self._remembered if count <= MOST_REMEMBERED else self._graded)(count, power)
+
+    def grading(self, has_free_boundary: bool) -> float:
+        """The power that steps are graded by. A free boundary moves like the root of time.
+
+        Without one, equal steps are four times as accurate. They also keep a step limit best.
+        """
+        return 2.0 if has_free_boundary and self.is_stable else 1.0
 
     @functools.cached_property
     def is_stable(self) -> bool:

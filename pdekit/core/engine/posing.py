@@ -1,6 +1,5 @@
 """Write windows of a PDE's runs as jobs for the time loop."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,18 +8,21 @@ import numpy as np
 from pdekit.core.complementarity import PolicyIteration
 from pdekit.core.composite import Controlled, Coupled
 from pdekit.core.engine.assembly import Assembly, Ends, Rows, packed
-from pdekit.core.engine.plan import stacked
+from pdekit.core.engine.plan import Plan, stacked
 from pdekit.core.engine.run import Run, Scheme, Window, step_middles
-from pdekit.core.engine.schedule import HAIR, Stop, binds
-from pdekit.core.jump import Action
+from pdekit.core.engine.schedule import Stop, binds, just_after
 from pdekit.core.profile import Profile
-from pdekit.core.tabulation import STENCIL, Tabulator
+from pdekit.core.tabulation import Tabulator
+from pdekit.kernels.complementarity import way_to_contact
 from pdekit.kernels.contact import READING
 from pdekit.kernels.exact import address_of
 from pdekit.kernels.jit import Array, Records
-from pdekit.kernels.jobs import JOB, STRETCH, Batch, Rules, Stretch
-from pdekit.kernels.stops import ACTION
+from pdekit.kernels.jobs import JOB, STRETCH, Batch, Job, Rules, Stretch
+from pdekit.kernels.stops import ACTION, TableAction
 from pdekit.kernels.tables import NOTHING
+
+NEGLIGIBLE = 1e-9  # of a large value
+TINY = 1e-200  # far above the trace that the kernels add
 
 
 class Task(NamedTuple):
@@ -45,16 +47,11 @@ class Outputs(NamedTuple):
     steps: Array  # the first unknown's values after each step, if they are kept
 
 
-def stencil_for(scheme: Scheme) -> int:
-    """How many nodes a value between nodes is read from."""
-    return max(scheme.operator.order + 2, STENCIL)
-
-
 def typical_size(values: Array) -> float:
     """The scale against which small values are judged: the median of those that count."""
-    sizes = abs(values).ravel()
-    sizes.sort()
-    sizes = sizes[sizes.searchsorted(1e-9 * sizes[9 * sizes.size // 10] + 1e-200) :]
+    sizes = np.sort(abs(values), axis=None)
+    large = sizes[9 * sizes.size // 10]  # not the largest, which a far end can make enormous
+    sizes = sizes[sizes.searchsorted(NEGLIGIBLE * large + TINY) :]
     return float(sizes[sizes.size // 2]) if sizes.size else 1.0
 
 
@@ -83,30 +80,30 @@ class _Exchange(NamedTuple):
 
 
 class Poser:
-    """Builds one batch from tasks of one PDE. The first task has the finest grid."""
+    """Builds one batch from tasks of one PDE. The first task has the finest grid.
 
-    def __init__(self, scheme: Scheme, tasks: Sequence[Task]) -> None:
+    `lookback` is the most of any plan in the runs, so that a ring fits every window.
+    """
+
+    def __init__(self, scheme: Scheme, tasks: Sequence[Task], lookback: int) -> None:
         self.scheme = scheme
         self.tasks = tasks
         self.pde = tasks[0].run.pde
-        self.tabulator = Tabulator(tasks[0].run.nodes, stencil_for(scheme))
-        plans = {
-            id(plan): plan
-            for run, window, _ in tasks
-            for plan in (run.timeline.plans[j] for j in window.stretches)
-        }
-        self.plans = stacked(list(plans.values()))
-        self.depth = self.plans.value_weights.shape[1] + 1
-        self._plan_rows = dict(
-            zip(
-                plans,
-                itertools.accumulate((len(plan.stages) for plan in plans.values()), initial=0),
-                strict=False,
-            )
-        )
+        self.tabulator = Tabulator(tasks[0].run.nodes, scheme.stencil)
+        plans: list[Plan] = []
+        self._plan_rows: dict[int, int] = {}
+        rows = 0
+        for run, window, _ in tasks:
+            for plan in run.timeline.plans[window.stretches.start : window.stretches.stop]:
+                if id(plan) not in self._plan_rows:
+                    self._plan_rows[id(plan)] = rows
+                    rows += len(plan.stages)
+                    plans.append(plan)
+        self.plans = stacked(plans, lookback)
+        self.depth = lookback + 1
         self._numbers: list[Array] = []
         self._filled = 0
-        self._actions: list[tuple[int, int, int, float, float]] = []
+        self._actions: list[TableAction] = []
         self._stops: dict[int, range] = {}
         self._obstacles: dict[int, tuple[int, int]] = {}
         self._steady_rows: dict[tuple[int, range], tuple[_Series, list[Rows]]] = {}
@@ -114,18 +111,17 @@ class Poser:
     def batch(self) -> tuple[Batch, list[Outputs]]:
         """The batch, and where each task's results will be."""
         stretches: list[Stretch] = []
-        jobs: list[tuple[int, ...]] = []
+        jobs: list[Job] = []
         places: list[_Exchange] = []
         for task in self.tasks:
             places.append(self._exchange(task, places[-1].stop if places else 0))
             for unknown in range(task.run.unknowns):
-                terminal = (
-                    NOTHING if task.window.resumes else self.tabulator.add(task.start[unknown])
-                )
-                jobs.append(
-                    (terminal, len(stretches), len(stretches) + len(task.window.stretches), 0, 0)
-                )
+                terminal = NOTHING
+                if not task.window.resumes:
+                    terminal = self.tabulator.add(task.start[unknown])
+                first = len(stretches)
                 stretches += self._stretches(task, unknown, places[-1])
+                jobs.append(Job(terminal, first, len(stretches)))
         rules, settings = self._rules()
         batch = Batch(
             jobs=np.array(jobs, JOB),
@@ -179,14 +175,14 @@ class Poser:
         if pde.obstacle and not scheme.pastes:
             typical = typical_size(run.floor(run.timeline.times[:1]))
             address, settings = address_of(solver.kernel), np.array(solver.settings(typical), float)
-        elif run.options > 1:
+        elif run.choices > 1:
             typical = typical_size(pde.terminal(run.nodes))
         is_minimum = isinstance(pde.equation, Controlled) and pde.equation.choose == "min"
         rules = Rules(
-            smoothing_order=int(scheme.operator.order) if scheme.smoothing else 0,
+            smoothing_order=scheme.smoothing_order,
             corner_width=run.ends[0].corner_width,
             points=0,
-            options=run.options,
+            choices=run.choices,
             sense=-1.0 if is_minimum else 1.0,
             typical=typical,
             sweeps=sweeps,
@@ -198,7 +194,7 @@ class Poser:
     def _stretches(self, task: Task, unknown: int, place: _Exchange) -> Iterator[Stretch]:
         run, window, timeline, size = task.run, task.window, task.run.timeline, task.run.nodes.size
         nodes = self._add(run.nodes[None]).offset
-        rows, load, ends = self._system(task, slice(unknown, unknown + run.options))
+        rows, load, ends = self._system(task, slice(unknown, unknown + run.choices))
         low_constrained, high_constrained = run.ends[unknown].constrained.tolist()
         ring = place.rings + unknown * 2 * self.depth * size
         source = (
@@ -206,11 +202,15 @@ class Poser:
         )
         for column, j in enumerate(window.stretches):
             start = timeline.first[j]
-            origin = start - window.first  # its stage 0, in a table of the window's stages
-            stages = range(max(-origin, 0), min(timeline.first[j + 1], window.stop) - start)
+            stages = range(
+                max(window.first - start, 0), min(timeline.first[j + 1], window.stop) - start
+            )
+            in_window = start + stages.start - window.first  # its first stage's place there
             actions = self._stop(j, run.stops[j])
             obstacle, way = self._obstacle(j, run)
-            surface = NOTHING
+            obstacle_rows = surface = NOTHING
+            if obstacle != NOTHING and run.obstacle_moves:
+                obstacle_rows = self._moving_obstacle(run, j, stages)
             if run.keep and unknown == 0:
                 surface = place.steps + size * timeline.steps_between(
                     window.first, start + stages.start
@@ -220,22 +220,21 @@ class Poser:
                 stop_action=actions.stop,
                 size=size,
                 nodes=nodes,
-                length=timeline.lengths[j],
+                length=timeline.time_units[j],
                 plan=self._plan_rows[id(timeline.plans[j])],
+                origin=stages.start,
                 first=stages.start,
                 stop=stages.stop,
-                rows=rows.offset + rows.stride * (origin if run.rows_vary else column),
+                rows=rows.offset + rows.stride * (in_window if run.rows_vary else column),
                 rows_stride=rows.stride if run.rows_vary else 0,
-                load=load.offset + load.stride * origin,
+                load=load.offset + load.stride * in_window,
                 load_stride=load.stride,
                 low_constrained=low_constrained,
                 high_constrained=high_constrained,
-                ends=ends.offset + ends.stride * origin,
+                ends=ends.offset + ends.stride * in_window,
                 ends_stride=ends.stride,
                 obstacle=obstacle,
-                obstacle_rows=NOTHING
-                if obstacle == NOTHING
-                else self._moving_obstacle(run, j, stages),
+                obstacle_rows=obstacle_rows,
                 way=way,
                 source=source,
                 resume=ring if window.resumes and column == 0 else NOTHING,
@@ -247,16 +246,13 @@ class Poser:
         """Its actions."""
         if index not in self._stops:
             first = len(self._actions)
-            for jump in stop.jumps if stop.is_data else ():
-                assert isinstance(jump, Action)
-                table = self.tabulator.add(jump.operand)
-                inverse = self.tabulator.add(jump.inverse) if jump.inverse else NOTHING
-                self._actions.append((jump.kind, table, inverse, jump.lower, jump.upper))
+            if stop.is_data:
+                self._actions += stop.actions(self.tabulator)
             self._stops[index] = range(first, len(self._actions))
         return self._stops[index]
 
     def _system(self, task: Task, equations: slice) -> _System:
-        """The tables of one unknown, whose equations are its options."""
+        """The tables of one unknown, whose equations are its choices."""
         run, stages = task.run, slice(task.window.first, task.window.stop)
         assemblies, ends = run.assemblies[equations], run.ends[equations][0]
         if run.rows_vary:
@@ -294,11 +290,9 @@ class Poser:
 
     def _moving_obstacle(self, run: Run, stretch: int, stages: range) -> int:
         """The offset of its values at those stages, and at the one before."""
-        if not run.obstacle_moves:
-            return NOTHING
         elapsed = np.concatenate([[0], run.timeline.plans[stretch].stages["elapsed"]])
         times = run.timeline.within(np.array([stretch]), elapsed[stages.start : stages.stop + 1])
-        return self._add(run.floor(times)).offset + (1 - stages.start) * run.nodes.size
+        return self._add(run.floor(times)).offset
 
     def _obstacle(self, stretch: int, run: Run) -> tuple[int, int]:
         """The obstacle's table as a stretch ends, and the way of elimination."""
@@ -307,16 +301,16 @@ class Poser:
             return NOTHING, 1
         key = stretch if run.obstacle_moves else NOTHING
         if key not in self._obstacles:
-            time = pde.maturity - (tau - HAIR * pde.maturity)
+            time = just_after(pde, tau)
             floor = run.floor(np.array([time]))[0]
             table = self.tabulator.add(pde.obstacle.at(time))
-            self._obstacles[key] = table, 1 if floor[-1] > floor[0] else -1
+            self._obstacles[key] = table, way_to_contact(floor[0], floor[-1])
         return self._obstacles[key]
 
 
-def _side_by_side(options: Sequence[Array]) -> Array:
-    """The options' tables as one. One that does not vary is repeated to match those that do."""
-    return options[0] if len(options) == 1 else np.hstack(np.broadcast_arrays(*options))
+def _side_by_side(choices: Sequence[Array]) -> Array:
+    """The choices' tables as one. One that does not vary is repeated to match those that do."""
+    return choices[0] if len(choices) == 1 else np.hstack(np.broadcast_arrays(*choices))
 
 
 def _rows_at_stages(run: Run, assembly: Assembly, stages: slice) -> Rows:
@@ -324,7 +318,7 @@ def _rows_at_stages(run: Run, assembly: Assembly, stages: slice) -> Rows:
     timeline = run.timeline
     if run.is_tied:
         sizes = timeline.each_stage(lambda plan: np.diff(plan.levels)[plan.step])
-        sizes *= timeline.lengths[timeline.stretch_of]
+        sizes *= timeline.time_units[timeline.stretch_of]
         return assembly.rows(step_middles(timeline)[stages], sizes[stages])
     if not assembly.equation.varies_in_time:
         return assembly.rows(timeline.times[:1])

@@ -10,16 +10,20 @@ import numpy as np
 from pdekit.core.complementarity import ComplementaritySolver, PolicyIteration
 from pdekit.core.composite import Controlled, Coupled, equations_of
 from pdekit.core.engine.assembly import Assembly, Ends, is_tridiagonal
+from pdekit.core.engine.plan import Planner, planner_for
 from pdekit.core.engine.schedule import Stop, Timeline, is_steady_between
 from pdekit.core.errors import ConvergenceError
 from pdekit.core.functions import arity
 from pdekit.core.operator import SpatialOperator
 from pdekit.core.problem import PDE
 from pdekit.core.stepper import TimeStepper
+from pdekit.core.tabulation import STENCIL
 from pdekit.kernels.jit import Array
 
 # Nodes × stages in a window. Tables that vary stay in cache, and Ctrl-C is seen between calls.
-VARYING_WINDOW, RECORDED_WINDOW, STEADY_WINDOW = 1 << 15, 1 << 20, 1 << 24
+VARYING_WINDOW = 1 << 15
+RECORDED_WINDOW = 1 << 20
+STEADY_WINDOW = 1 << 24
 
 
 class Scheme(NamedTuple):
@@ -40,6 +44,20 @@ class Scheme(NamedTuple):
             and type(self.complementarity) is PolicyIteration
             and is_tridiagonal(self.operator)
         )
+
+    @property
+    def smoothing_order(self) -> int:
+        """The order that the correction at a kink keeps, or 0 for no correction."""
+        return int(self.operator.order) if self.smoothing else 0
+
+    @property
+    def stencil(self) -> int:
+        """How many nodes a value between nodes is read from."""
+        return max(self.operator.order + 2, STENCIL)
+
+    def planner(self) -> Planner:
+        """The stepper's. With an operator tied to time, each step starts afresh."""
+        return planner_for(self.stepper, restarts=self.operator.stepper is not None)
 
     def failure(self, t: float) -> ConvergenceError:
         """The error for a complementarity solve that failed at calendar time t."""
@@ -90,7 +108,7 @@ class Run:
         self.nodes = assemblies[0].nodes
         self.keep = Keep.NOTHING if keep == Keep.EDGES and not pde.obstacle else keep
         self.unknowns = len(assemblies) if isinstance(pde.equation, Coupled) else 1
-        self.options = len(assemblies) if isinstance(pde.equation, Controlled) else 1
+        self.choices = len(assemblies) if isinstance(pde.equation, Controlled) else 1
         self.is_tied = assemblies[0].operator.stepper is not None
         self.rows_vary = self.is_tied or not all(map(self._is_steady, assemblies, ends))
         self.has_load = any(map(_has_load, assemblies, ends))

@@ -16,8 +16,10 @@ from pdekit.core.functions import arity
 from pdekit.core.jump import Action, Jump
 from pdekit.core.problem import PDE
 from pdekit.core.profile import Profile
+from pdekit.core.tabulation import Tabulator
 from pdekit.core.timeline import SAME_TIME, Counts, unit_levels
 from pdekit.kernels.jit import Array, Indices, Mask
+from pdekit.kernels.stops import TableAction
 
 HAIR = 1e-14  # of the maturity: data that jump at a stop are read this far inside the stretch
 
@@ -35,6 +37,10 @@ class Stop(NamedTuple):
         """Whether the compiled loop can cross it."""
         return all(isinstance(jump, Action) for jump in self.jumps)
 
+    def actions(self, tabulator: Tabulator) -> list[TableAction]:
+        """Its jumps for the compiled loop, if it `is_data`."""
+        return [jump.tabulated(tabulator) for jump in self.jumps if isinstance(jump, Action)]
+
     def before(self, after: Profile, nodes: Array) -> Profile:
         """Cross it in Python."""
         for jump in self.jumps:
@@ -45,6 +51,11 @@ class Stop(NamedTuple):
                 )
             after = found if isinstance(found, Profile) else Profile(found)
         return after
+
+
+def just_after(pde: PDE, tau: float) -> float:
+    """The calendar time a hair later than τ, within the stretch that ends there."""
+    return pde.maturity - (tau - HAIR * pde.maturity)
 
 
 def binds(pde: PDE, tau: float) -> bool:
@@ -117,7 +128,7 @@ class Timeline:
     """The stages of every stretch, numbered on from the maturity.
 
     Stretch j has the stages `first[j]` to `first[j + 1]`. Its plan's times are in units of
-    `lengths[j]`, and count from the stop `taus[j]`.
+    `time_units[j]`, and count from the stop `taus[j]`.
     """
 
     def __init__(
@@ -125,15 +136,15 @@ class Timeline:
     ) -> None:
         self.taus = np.array([stop.tau for stop in stops])
         self.maturity = stops[-1].tau
-        self.lengths = self.taus[1:] - self.taus[:-1]
+        self.time_units = self.taus[1:] - self.taus[:-1]
         if isinstance(steps, Counts) and planner.scales:
             self.plans = [planner.graded(count, steps.power) for count in steps.steps]
         else:
             if isinstance(steps, Counts):
-                spans = zip(self.lengths, steps.steps, strict=True)
+                spans = zip(self.time_units, steps.steps, strict=True)
                 steps = [length * unit_levels(count, steps.power) for length, count in spans]
             self.plans = [plan_steps(planner.stepper, t - t[0], planner.restarts) for t in steps]
-            self.lengths = np.ones(len(self.plans))
+            self.time_units = np.ones(len(self.plans))
         counts = [len(plan.stages) for plan in self.plans]
         self.first = list(itertools.accumulate(counts, initial=0))
         self.stretch_of: Indices = np.arange(len(self.plans)).repeat(counts)
@@ -163,14 +174,14 @@ class Timeline:
     def within(self, stretch: Indices, elapsed: Array | float) -> Array:
         """Calendar times in some stretches, a hair inside them, from times in their plans."""
         start, hair = self.taus[stretch], HAIR * self.maturity
-        tau = start + self.lengths[stretch] * elapsed
+        tau = start + self.time_units[stretch] * elapsed
         tau = np.minimum(np.maximum(tau, start + hair), self.taus[stretch + 1] - hair)
         return np.asarray(self.maturity - tau)
 
     @property
     def levels(self) -> Array:
         """τ at the maturity and after each step."""
-        spans = zip(self.taus, self.lengths, self.plans, strict=False)
+        spans = zip(self.taus, self.time_units, self.plans, strict=False)
         levels = np.concatenate(
             [[0], *(tau + length * plan.levels[1:] for tau, length, plan in spans)]
         )

@@ -9,7 +9,7 @@ from attrs import frozen
 
 from pdekit.core.checks import refuse
 from pdekit.core.composite import Controlled, equations_of
-from pdekit.core.engine.schedule import HAIR, Stop, binds
+from pdekit.core.engine.schedule import Stop, binds, just_after
 from pdekit.core.functions import Coefficient, arity, differentiate, sample
 from pdekit.core.problem import PDE
 from pdekit.core.profile import Profile
@@ -45,7 +45,7 @@ class Reader:
         self, pde: PDE, nodes: Array, tau: float, stencil: int, shelf: Shelf | None = None
     ) -> None:
         self.pde = pde
-        self.time = pde.maturity - (tau - HAIR * pde.maturity)
+        self.time = just_after(pde, tau)
         self.obstacle = pde.obstacle.at(self.time) if pde.obstacle and binds(pde, tau) else None
         self.stencil = stencil
         if shelf is None:

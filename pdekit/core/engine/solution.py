@@ -11,7 +11,6 @@ from pdekit.core.checks import finite_array
 from pdekit.core.engine.driver import Case, solve_pde
 from pdekit.core.engine.history import ExerciseBoundary, History
 from pdekit.core.engine.ladder import Posed, pose
-from pdekit.core.engine.plan import planner_for
 from pdekit.core.engine.run import Keep, Scheme
 from pdekit.core.engine.schedule import stops_of
 from pdekit.core.engine.sheet import Reader, Sheet
@@ -111,7 +110,7 @@ def run(
     scheme = Scheme(
         setup.operator, setup.stepper, setup.smoothing, setup.complementarity, pasting=False
     )
-    planner = planner_for(setup.stepper, setup.operator.stepper is not None)
+    planner = scheme.planner()
     cases = [Case(nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)]
     return Solution(
         setup,

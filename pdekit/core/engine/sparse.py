@@ -10,15 +10,15 @@ import scipy
 
 from pdekit.core.complementarity import PolicyIteration
 from pdekit.core.engine.history import Recording
-from pdekit.core.engine.posing import stencil_for, typical_size
+from pdekit.core.engine.posing import typical_size
 from pdekit.core.engine.run import Keep, Run, Scheme
-from pdekit.core.engine.schedule import binds
+from pdekit.core.engine.schedule import Stop, binds
 from pdekit.core.engine.sheet import Reader
 from pdekit.core.engine.threads import check_interrupt
 from pdekit.core.profile import Profile
 from pdekit.core.tabulation import Tabulator
 from pdekit.kernels.jit import Array, compiled
-from pdekit.kernels.stops import ACTION, Stop, cross, scratch_for
+from pdekit.kernels.stops import ACTION, TableStop, cross, scratch_for
 
 _cross = compiled(cross)
 RESIDUAL = 1e-12  # of a value: what SuperLU's rounding can leave
@@ -31,23 +31,23 @@ def march_sparse(run: Run, scheme: Scheme, recording: Recording) -> Array:
             f"complementarity is {scheme.complementarity!r}, which needs a tridiagonal operator; "
             "use PolicyIteration()"
         )
-    values = _sampled(run.stops[0].before(run.pde.terminal, run.nodes), run, scheme)
+    values = _crossed(run.stops[0], run.pde.terminal, run, scheme)
     for j, stop in enumerate(run.stops[:-1]):
         if j and stop.jumps:
-            reader = Reader(run.pde, run.nodes, stop.tau, stencil_for(scheme))
-            after = reader.sheet(run.nodes, values).profile()
-            values = _sampled(stop.before(after, run.nodes), run, scheme)
+            reader = Reader(run.pde, run.nodes, stop.tau, scheme.stencil)
+            values = _crossed(stop, reader.sheet(run.nodes, values).profile(), run, scheme)
         values = _Stretch(run, scheme, j).march(values, recording)
     return values
 
 
-def _sampled(profile: Profile, run: Run, scheme: Scheme) -> Array:
-    """At the nodes, corrected at its kinks if the scheme smooths."""
-    tabulator, values = Tabulator(run.nodes, stencil_for(scheme)), np.empty(run.nodes.size)
-    table = tabulator.add(profile)
-    stop = Stop(tabulator.tables(), table, np.empty(0, ACTION))
+def _crossed(stop: Stop, after: Profile, run: Run, scheme: Scheme) -> Array:
+    """The values before the stop, corrected at their kinks if the scheme smooths."""
+    tabulator = Tabulator(run.nodes, scheme.stencil)
+    table = tabulator.add(stop.before(after, run.nodes))
     scratch = scratch_for(run.nodes.size, 0, len(tabulator.pieces))
-    _cross(stop, run.nodes, int(scheme.operator.order) if scheme.smoothing else 0, scratch, values)
+    values = np.empty(run.nodes.size)
+    tabulated = TableStop(tabulator.tables(), table, np.empty(0, ACTION))
+    _cross(tabulated, run.nodes, scheme.smoothing_order, scratch, values)
     return values
 
 
@@ -91,7 +91,7 @@ class _Stretch:
     def march(self, values: Array, recording: Recording) -> Array:
         """The values after the stretch."""
         run, plan, pde = self.run, self.plan, self.run.pde
-        length, depth = run.timeline.lengths[self.index], plan.value_weights.shape[1]
+        length, depth = run.timeline.time_units[self.index], plan.lookback
         obstacle = pde.obstacle if binds(pde, run.stops[self.index + 1].tau) else None
         ring, slopes = [values], [values]  # the latest first
         for s, t in enumerate(self.times):
@@ -124,7 +124,8 @@ class _Stretch:
         from scipy.sparse.linalg import splu
 
         diagonal, typical = matrix.diagonal(), typical_size(floor)
-        for _ in range(getattr(self.scheme.complementarity, "max_iterations", 0) + 1):
+        assert isinstance(self.scheme.complementarity, PolicyIteration)
+        for _ in range(self.scheme.complementarity.max_iterations + 1):
             excess = (matrix @ x - rhs) / diagonal
             if (abs(np.minimum(excess, x - floor)) <= RESIDUAL * (abs(x) + typical)).all():
                 return x

@@ -22,6 +22,9 @@ from pdekit.pricing.plain.solvers import Solver, solver_for
 from pdekit.pricing.results import Method, Results
 
 BLOCK, SMALLEST_BLOCK = 2048, 64  # rows: their arrays stay in cache, and their lanes stay full
+# Deviations of ln S. Below the first the limit is worth trying, and below the second it is exact.
+SLIGHT_DEVIATION, NO_DEVIATION = 1e-5, 1e-13
+OUTRUN = 100  # deviations: a forward that moves this far crosses a level all but surely
 
 
 def in_blocks(work: Callable[[slice], None], count: int, workers: int) -> None:
@@ -76,11 +79,11 @@ def ex_dividend(options: Options, terms: Terms) -> Options:
 def _nearly_certain(options: Options, terms: Terms) -> Mask:
     """The options whose value may be a limit; the limit's own error settles it."""
     deviation = options.volatility * np.sqrt(options.maturity)
-    found = (deviation < 1e-5) | (options.spot == 0)
+    found = (deviation < SLIGHT_DEVIATION) | (options.spot == 0)
     if terms.barrier or options.digital.any():
         drift = abs(options.rate - options.dividend_yield) * options.maturity
         has_level = ((options.digital > 0) & (options.american > 0)) | (terms.barrier is not None)
-        found |= (drift > 100 * deviation) & has_level
+        found |= (drift > OUTRUN * deviation) & has_level
     return np.asarray(found)
 
 
@@ -101,7 +104,9 @@ def value_block(options: Options, terms: Terms, solver: Solver) -> Results:
     results = Results.zeros(len(options.spot))
     if special.any():
         results.put(special, limit_values(options.take(special), terms))
-    is_exact = (options.volatility * np.sqrt(options.maturity) < 1e-13) | (options.spot < 1e-300)
+    is_exact = (options.volatility * np.sqrt(options.maturity) < NO_DEVIATION) | (
+        options.spot < 1e-300
+    )
     over, paid = _settled(options, terms)
     rest = ~(over | (special & (is_exact | (results.error <= options.tolerance))))
     results.settle(over, paid)

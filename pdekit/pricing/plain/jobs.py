@@ -15,7 +15,7 @@ from pdekit.core.engine.threads import check_interrupt
 from pdekit.core.operator import checked_row
 from pdekit.core.tabulation import STENCIL
 from pdekit.kernels.contact import READING
-from pdekit.kernels.jit import Indices, Records
+from pdekit.kernels.jit import Indices, Mask, Records
 from pdekit.kernels.jobs import JOB, STRETCH, Batch, Plans, Rules, Stretch
 from pdekit.kernels.march import march, room_for
 from pdekit.kernels.step import FAR
@@ -23,7 +23,7 @@ from pdekit.kernels.stops import ACTION, AT_LEAST, MOVE, REPLACE
 from pdekit.kernels.tables import NOTHING, PIECE, Tables
 from pdekit.pricing.plain.layout import place_grids
 
-PROBES = np.array([0.0, -2.0, -1.0, 1.0, 2.0])  # where to read, in `probe`s from the spot
+READ_AT = np.array([0.0, -2.0, -1.0, 1.0, 2.0])  # where to read, in `probe`s from the spot
 WORK_PER_CALL = 3e8  # intervals × steps: Python sees Ctrl-C between calls of the kernel
 NUDGE = 1e-10  # of a spot: more than the nodes' rounding, so a node on a level is on its side
 
@@ -210,20 +210,21 @@ def _rows(operator: SpatialOperator, stretches: Stretches, ratio: Array) -> Arra
     return rows.transpose(3, 4, 0, 1, 2)
 
 
-def _plans(planner: Planner, steps: Indices, graded: Array) -> tuple[Plans, Indices, Indices]:
+def _plans(planner: Planner, steps: Indices, has_obstacle: Mask) -> tuple[Plans, Indices, Indices]:
     """The plans that some jobs need, and each job's first row and number of stages in them."""
-    keys = 2 * steps + graded
+    keys = 2 * steps + has_obstacle
     kinds = np.flatnonzero(np.bincount(keys.ravel()))
-    plans = [planner.graded(kind // 2, 1.0 + kind % 2) for kind in kinds.tolist()]
+    plans = [planner.graded(kind // 2, planner.grading(kind % 2 == 1)) for kind in kinds.tolist()]
     counts = np.array([len(plan.stages) for plan in plans])
     which = kinds.searchsorted(keys)
-    return stacked(plans), (np.cumsum(counts) - counts)[which], counts[which]
+    lookback = max(plan.lookback for plan in plans)
+    return stacked(plans, lookback), (np.cumsum(counts) - counts)[which], counts[which]
 
 
 def _points(legs: Records, today: Records) -> Array:
     """The spot and the probes beside it, as leg × point, within today's grid."""
     moved = legs["sign"] * legs["carry"] * legs["moves"] * today["length"]
-    y = legs["spot"] + PROBES[:, None] * legs["probe"]
+    y = legs["spot"] + READ_AT[:, None] * legs["probe"]
     y[1:] = np.minimum(np.maximum(y[1:], today["low"] - moved), today["high"] - moved)
     return _x(legs, y).T
 
@@ -245,6 +246,44 @@ def _order(legs: Records, intervals: Indices, plan: Indices) -> Indices:
     return np.argsort(((sweep << 40) - (rank << 20) + intervals * (rank % 2 * 2 - 1)).ravel())
 
 
+class _Offsets(NamedTuple):
+    """Where the rebates and the points begin among the batch's numbers. The rows come first."""
+
+    rebates: int
+    points: int
+
+
+def _for_all_runs(
+    stretches: Stretches, grids: Grids, payoffs: Indices, offsets: _Offsets
+) -> Records:
+    """Each stretch's record, as far as it is the same in every run of the ladder."""
+    legs, spans = stretches.legs, stretches.spans
+    is_barrier = _in_x(legs, spans["low_is_barrier"], spans["high_is_barrier"])
+    records = _repeated(np.array([Stretch()], STRETCH), len(legs))[:, 0]
+    records["first_node"] = grids.lowest
+    records["dilation"] = np.where(legs["moves"], legs["carry"], 0.0)
+    records["growth"] = np.where(legs["moves"], legs["rate"], 0.0)
+    records["length"] = spans["length"]
+    records["alike"] = True
+    records["low_constrained"] = is_barrier.lower
+    records["high_constrained"] = is_barrier.upper
+    records["ends"] = offsets.rebates + 2 * np.arange(len(legs))
+    records["obstacle"] = np.where(legs["has_obstacle"], payoffs[stretches.owner], NOTHING)
+    records["way"] = np.where(legs["has_obstacle"], -legs["sign"], 1)
+    return records
+
+
+def _jobs(legs: Records, stretches: Stretches, payoffs: Indices, points: int, runs: int) -> Records:
+    """As run × leg."""
+    jobs = np.empty((runs, len(legs)), JOB)
+    jobs["terminal"] = payoffs
+    jobs["first_stretch"] = len(stretches.owner) * np.arange(runs)[:, None] + stretches.first
+    jobs["stop_stretch"] = jobs["first_stretch"] + legs["stretches"]
+    jobs["points"] = points + READ_AT.size * np.arange(len(legs))
+    jobs["readings"] = READ_AT.size * np.arange(jobs.size).reshape(jobs.shape)
+    return jobs
+
+
 def batch_of(
     legs: Records,
     spans: Records,
@@ -255,43 +294,30 @@ def batch_of(
 ) -> Batch:
     """A job for each of the first `runs` of each leg's ladder, with readings in that order."""
     stretches = flattened(legs, spans)
-    own, owner, count = stretches.legs, stretches.owner, len(stretches.owner)
+    own, owner = stretches.legs, stretches.owner
     space = np.array(SPACE_DIVISORS[:runs])[:, None]
     time = np.array(TIME_DIVISORS[:runs])[:, None]
     grids = grids_of(stretches, resolution.intervals)
     ratios = np.array([np.sqrt(grids.coarse_ratio), grids.coarse_ratio])[: space.max()]
-    fixed = _in_x(own, stretches.spans["low_is_barrier"], stretches.spans["high_is_barrier"])
+    plans, plan, stages = _plans(planner, resolution.steps // time, legs["has_obstacle"])
+
     rows = _rows(operator, stretches, ratios)
     rebates = np.transpose(_in_x(own, own["low_rebate"], own["high_rebate"]))
     points = _points(legs, stretches.spans[stretches.first + legs["stretches"] - 1])
-    # Only a free boundary needs graded steps; without one, equal steps are four times as accurate.
-    plans, plan, stages = _plans(planner, resolution.steps // time, legs["has_obstacle"])
+    offsets = _Offsets(rebates=rows.size, points=rows.size + rebates.size)
+
     lines = _Lines()
     payoffs = _payoffs(legs, lines)
-
-    shared = _repeated(np.array([Stretch()], STRETCH), count)[:, 0]
+    shared = _for_all_runs(stretches, grids, payoffs, offsets)
     actions = _dividend_stops(stretches, payoffs, lines, shared)
-    shared["first_node"] = grids.lowest
-    shared["dilation"] = own["carry"] * own["moves"]
-    shared["growth"] = own["rate"] * own["moves"]
-    shared["length"] = stretches.spans["length"]
-    shared["alike"] = True
-    shared["low_constrained"], shared["high_constrained"] = fixed
-    shared["ends"] = rows.size + 2 * np.arange(count)
-    shared["obstacle"] = np.where(own["has_obstacle"], payoffs[owner], NOTHING)
-    shared["way"] = np.where(own["has_obstacle"], -own["sign"], 1)
     records = _repeated(shared, runs)
     records["size"] = resolution.intervals[owner] // space + 1
     records["ratio"] = ratios[space[:, 0] - 1]
-    records["rows"] = rows[0, 0].size * ((space - 1) * count + np.arange(count))
-    records["plan"], records["stop"] = plan[:, owner], stages[:, owner]
+    records["rows"] = rows[0, 0].size * ((space - 1) * len(owner) + np.arange(len(owner)))
+    records["plan"] = plan[:, owner]
+    records["stop"] = stages[:, owner]
 
-    jobs = np.empty((runs, len(legs)), JOB)
-    jobs["terminal"] = payoffs
-    jobs["first_stretch"] = count * np.arange(runs)[:, None] + stretches.first
-    jobs["stop_stretch"] = jobs["first_stretch"] + legs["stretches"]
-    jobs["points"] = rows.size + rebates.size + PROBES.size * np.arange(len(legs))
-    jobs["readings"] = PROBES.size * np.arange(jobs.size).reshape(jobs.shape)
+    jobs = _jobs(legs, stretches, payoffs, offsets.points, runs)
     return Batch(
         jobs=jobs.ravel().take(_order(legs, resolution.intervals // space, plan)),
         stretches=records.ravel(),
@@ -300,10 +326,10 @@ def batch_of(
         spare_pieces=lines.count,
         plans=plans,
         numbers=np.concatenate([rows.ravel(), rebates.ravel(), points.ravel()]),
-        rules=Rules(smoothing_order=int(operator.order), corner_width=0, points=PROBES.size),
+        rules=Rules(smoothing_order=int(operator.order), corner_width=0, points=READ_AT.size),
         solver_settings=np.empty(0),
         exchange=np.empty(0),
-        readings=np.empty(jobs.size * PROBES.size, READING),
+        readings=np.empty(jobs.size * READ_AT.size, READING),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from pdekit.core import Array
 from pdekit.kernels.jit import Mask
 from pdekit.pricing.inputs import Options, Terms
+from pdekit.pricing.plain.layout import SAME_DATE
 from pdekit.pricing.results import Results
 from pdekit.problems.contracts.forward import Date, value_along_forward
 
@@ -55,7 +56,7 @@ def _dates(options: Options, terms: Terms) -> Iterator[Date]:
         if terms.barrier or options.american.any():
             waits = _waits(options, terms, spot)
             yield from map(date, np.minimum(start + waits, end))
-        after = partial(_dropped, np.where(time <= maturity * (1 + 1e-12), amount, 0.0))
+        after = partial(_dropped, np.where(time <= maturity * (1 + SAME_DATE), amount, 0.0))
         yield date(end)._replace(dividends=[after])
         spot, start = after(spot * np.exp(carry * (end - start))), end
 

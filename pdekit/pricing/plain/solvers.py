@@ -8,7 +8,7 @@ from attrs import frozen
 from pdekit.core import Array
 from pdekit.core.engine import control
 from pdekit.core.engine.assembly import is_tridiagonal
-from pdekit.core.engine.plan import Planner, planner_for
+from pdekit.core.engine.plan import Planner
 from pdekit.core.engine.run import Scheme
 from pdekit.kernels.contact import READING
 from pdekit.kernels.jit import Indices, Records
@@ -42,7 +42,7 @@ class Solver(Protocol):
 def solver_for(choice: Choice, count: int) -> Solver:
     """For that many options. Tables need one tridiagonal row, and a plan for any length of time."""
     scheme = choice.scheme()
-    planner = planner_for(scheme.stepper)
+    planner = scheme.planner()
     has_one_row = is_tridiagonal(scheme.operator) and scheme.operator.stepper is None
     if has_one_row and planner.is_stable and planner.scales:
         return InTables(scheme, planner, in_lanes=count >= FEWEST_FOR_LANES)
