@@ -86,7 +86,7 @@ def test_curves():
         RegimeSwitching([FLAT, FLAT], [[0, 1], [2, 0]]),
         CEV(0.05, 0.2, 1, 0.01),
     ],
-    ids=repr,
+    ids=lambda model: type(model).__name__,
 )
 def test_greeks_of_what_reduces_to_black_scholes(model):
     spots = np.array([85.0, 100, 120])
@@ -248,7 +248,7 @@ def test_a_users_schemes_price_the_american_book():
         {"operator": SmithCompact()},
         {"stepper": ExplicitEuler()},
     ],
-    ids=str,
+    ids=lambda scheme: " ".join(type(part).__name__ for part in scheme.values()),
 )
 def test_the_plain_call_takes_any_scheme(scheme):
     rows = [row for row in reference("cash_dividends") if row["style"] == "european"][:1]

@@ -3,6 +3,7 @@
 No lane reads another, so a job's result depends neither on its neighbours nor on the width.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from pdekit.kernels.jit import (
     compiled,
     hot,
     leaf,
+    specialised,
     whole,
 )
 from pdekit.kernels.jobs import Batch, LaneStates, Rules
@@ -245,9 +247,23 @@ def _settle(
     return False
 
 
-@compiled
+_by_width: dict[int, Callable[[Batch, Room], Failure]] = {}
+
+
 def march(batch: Batch, room: Room) -> Failure:
-    """Run every job of the batch."""
+    """Run every job of the batch, whose arrays must all be contiguous.
+
+    The width is chosen here. Numba takes longer to tell the two apart than a stage takes, and
+    version 0.60 confuses them.
+    """
+    width = len(room.lanes.job)
+    if width not in _by_width:
+        _by_width[width] = specialised(_march, batch, room)
+    return _by_width[width](batch, room)
+
+
+@compiled
+def _march(batch: Batch, room: Room) -> Failure:
     work, lanes, taken = view_of(room.memory), room.lanes, whole(0)
     stretches, running, scratch = batch.stretches, room.lanes.running, room.scratch
     for lane in range(len(running)):

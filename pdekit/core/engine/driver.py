@@ -25,7 +25,7 @@ from pdekit.core.errors import ConvergenceError
 from pdekit.core.problem import PDE
 from pdekit.core.profile import Profile
 from pdekit.core.timeline import Counts, Steps, divide_steps
-from pdekit.kernels.jit import Array, specialised
+from pdekit.kernels.jit import Array
 from pdekit.kernels.jobs import Batch
 from pdekit.kernels.march import march, room_for
 from pdekit.kernels.tables import NOTHING
@@ -149,10 +149,9 @@ def _advance(scheme: Scheme, pending: Sequence[tuple[_Progress, Window]], lookba
     room = room_for(batch, in_lanes=False)
 
     is_coupled = pending[0][0].coupling is not None
-    kernel = specialised(march, batch, room) if is_coupled else march
 
     def run_jobs(some: Batch) -> None:
-        failure = kernel(some, room)
+        failure = march(some, room)
         if failure.stretch != NOTHING:
             raise _failure(scheme, tasks, outputs, failure.stretch, failure.stage)
 
