@@ -40,7 +40,14 @@ from pdekit.problems import (
     ZeroCouponBond,
     closed_form,
 )
-from pdekit.schemes import ExplicitEuler, FittedFiniteVolume, KellerBox, Rannacher, SmithCompact
+from pdekit.schemes import (
+    CrankNicolson,
+    ExplicitEuler,
+    FittedFiniteVolume,
+    KellerBox,
+    Rannacher,
+    SmithCompact,
+)
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 FLAT = BlackScholes(0.05, 0.2, 0.01)
@@ -287,3 +294,28 @@ def test_a_missed_tolerance_is_reported(monkeypatch):
 def test_bad_input(attempt, message):
     with pytest.raises((ValueError, TypeError), match=message):
         attempt()
+
+
+@pytest.mark.parametrize("operator", [None, FittedFiniteVolume()], ids=repr)
+def test_crank_nicolson_is_refined_until_its_gamma_stops_ringing(operator):
+    option = Option(Put(100), 1, BlackScholes(0.05, 0.2))
+    found = price(option, 100, operator=operator, stepper=CrankNicolson())
+    exact = closed_form(option, 100)
+    assert found.price == pytest.approx(exact.value, abs=1e-4)
+    assert found.gamma == pytest.approx(exact.gamma, rel=2e-3)
+
+
+def test_a_gamma_that_never_stops_ringing_is_warned_of():
+    option = Option(Put(100), 1, BlackScholes(0.05, 0.2))
+    with pytest.warns(AccuracyWarning, match="ringing"):
+        price(option, 100, operator=KellerBox(), stepper=CrankNicolson())
+
+
+@pytest.mark.parametrize("stepper", [CrankNicolson(), Rannacher()], ids=repr)
+def test_an_undamped_stepper_gives_an_americans_gamma(stepper):
+    option = Option(Put(100), 1, BlackScholes(0.05, 0.2), American())
+    terms = {"strike": 100.0, "maturity": 1.0, "rate": 0.05, "volatility": 0.2}
+    bumped = {"kind": ["put"] * 3, "spot": np.array([89.9, 90, 90.1])}
+    bumped |= {name: np.full(3, value) for name, value in (terms | {"yield": 0.0}).items()}
+    gamma = np.diff(peers.reference(bumped, "american"), 2)[0] / 0.01
+    assert price(option, 90, stepper=stepper).gamma == pytest.approx(gamma, rel=1e-2)

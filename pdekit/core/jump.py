@@ -43,6 +43,8 @@ class Jump:
         value: Profile | Coefficient, lower: float = -math.inf, upper: float = math.inf
     ) -> "Action":
         """`value` wherever S ≤ lower or S ≥ upper, and V in between."""
+        if lower == -math.inf and upper == math.inf:
+            raise ValueError("lower and upper are both left out; pass the spot to replace beyond")
         if not lower < upper:
             raise ValueError(f"upper is {upper!r}; pass a spot above lower, which is {lower!r}")
         return Action(REPLACE, as_profile("value", value), lower=lower, upper=upper)

@@ -44,6 +44,9 @@ class SpatialOperator(ABC):
     reach: ClassVar[int] = 1
     stepper: ClassVar[TimeStepper | None] = None
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
     @abstractmethod
     def row(self, nodes: Sequence[Any], equation: Coefficients) -> Row:
         """The row of the middle one of `nodes`.

@@ -122,6 +122,11 @@ class PDE(Problem):
     domain: Domain = field(default=Domain(), kw_only=True)
     coordinates: Coordinates | None = field(default=None, kw_only=True)
 
+    def __attrs_post_init__(self) -> None:
+        for n, event in enumerate(self.events):
+            if not hasattr(event, "time"):
+                raise TypeError(f"events[{n}] is {event!r:.60}; pass Event(time, jump)")
+
     def pose(self, nodes: Array) -> "PDE":
         return self
 

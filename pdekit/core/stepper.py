@@ -47,6 +47,9 @@ class TimeStepper(ABC):
         """
         return ()
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
     @abstractmethod
     def advance(self, step: Step) -> Any:
         """V at the end of the step."""

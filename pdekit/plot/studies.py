@@ -80,9 +80,7 @@ def stability_region(stepper: TimeStepper, ax: Any = None) -> Any:
     ax = axes(ax)
     real, imaginary = np.meshgrid(np.linspace(-6, 13, 240), np.linspace(-7, 7, 180))
     growth = amplification(stepper, (real + 1j * imaginary).ravel()).reshape(real.shape)
-    colour = ax.plot(
-        [], [], label=repr(stepper) if "object at" not in repr(stepper) else type(stepper).__name__
-    )[0].get_color()
+    colour = ax.plot([], [], label=repr(stepper))[0].get_color()
     ax.contour(real, imaginary, growth, [1], colors=[colour])
     ax.contourf(real, imaginary, growth, [0, 1], colors=[colour], alpha=0.08)
     return finish(ax, "Re z", "Im z", "Stable where shaded")

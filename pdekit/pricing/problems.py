@@ -43,13 +43,13 @@ def _values(climber: Climber, climb: Climb, spots: Array) -> Array:
     return np.asarray(sum(part.today.read(spots).value for part in parts))
 
 
-def _default_tolerance(climber: Climber, climb: Climb, spots: Array) -> Array:
-    """A millionth of the scale, or for a problem that has none, of its usual value."""
+def _scale(climber: Climber, climb: Climb, spots: Array) -> Array:
+    """The problem's, or if it has none, its usual value."""
     sheet = climb.runs[0][0].today
     scale = climber.problem.scale
     if scale is None:
         scale = float(np.quantile(abs(sheet.values), 0.75)) or typical_size(sheet.values)
-    return DEFAULT_TOLERANCE * scale * np.abs(np.ones(spots.size) * sheet.unit(spots))
+    return scale * np.abs(np.ones(spots.size) * sheet.unit(spots))
 
 
 def value_problem(
@@ -65,8 +65,9 @@ def value_problem(
         climber.scheme = climber.scheme._replace(coupling_accuracy=COUPLING_SHARE * share)
 
     def sample(climb: Climb) -> Samples:
-        wanted = _default_tolerance(climber, climb, spots) if tolerance is None else tolerance
-        return at_spots(climb, spots, wanted)
+        scale = _scale(climber, climb, spots)
+        wanted = DEFAULT_TOLERANCE * scale if tolerance is None else tolerance
+        return at_spots(climb, spots, wanted, scale)
 
     _, ladder, error = climber.refine(intervals, steps, sample, WORK_LIMIT)
     results = Results.zeros(spots.size)

@@ -16,7 +16,7 @@ from pdekit.pricing.inputs import broadcast, options_from, terms_from, worker_co
 from pdekit.pricing.plain.block import PlainOptions
 from pdekit.pricing.problems import problems_of
 from pdekit.pricing.results import Method, Results
-from pdekit.problems import Barrier
+from pdekit.problems import Barrier, Payoff
 
 Numbers = Any  # a float, or an array of the arguments' shape
 
@@ -163,6 +163,8 @@ def price(
         results = problems.value(wanted, choice, threads)
         found = _valuation(results, shape, problems, choice, threads)
     else:
+        if isinstance(kind, Payoff):
+            raise TypeError(f"kind is {kind!r}, a payoff; pass Option(payoff, maturity, model)")
         if missing := [name for name, value in market.items() if value is None]:
             raise MissingTermsError(
                 f"{missing[0]} is None; with a kind of {kind!r:.40}, pass {', '.join(missing)}"

@@ -64,6 +64,10 @@ class Asian(Problem):
         lower, upper = (-far, shares) if self.strike else (0.0, far + self._kink)
         return SinhGrid(lower, upper, intervals, [self._kink], shares * min(deviation, 1) / 3)
 
+    def grid_around(self, spots: Array, intervals: int) -> SinhGrid:
+        checks.Number(above=0).check("spot", spots.min())
+        return self.grid(intervals)
+
     def pose(self, nodes: Array) -> PDE:
         _, sigma, q = constant_parameters(self.model)
         sign = 1 if (self.kind == "call") == bool(self.strike) else -1

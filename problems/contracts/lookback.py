@@ -39,6 +39,17 @@ class Lookback(Problem):
         lower, upper = (1 / far, 1.0) if self.kind == "call" else (1.0, far)
         return SinhGrid(lower, upper, intervals, [1.0], min(deviation, 1) / 4, log=True)
 
+    def grid_around(self, spots: Array, intervals: int) -> SinhGrid:
+        checks.Number(above=0).check("spot", spots.min())
+        extreme = self.running_extreme
+        beyond = spots[spots < extreme if self.kind == "call" else spots > extreme]
+        if beyond.size:
+            raise ValueError(
+                f"spot is {beyond[0]:g}, beyond the running_extreme of {extreme:g}; the extreme "
+                "so far includes today's spot, so pass that as running_extreme"
+            )
+        return self.grid(intervals)
+
     def pose(self, nodes: Array) -> PDE:
         (r, sigma, q), is_call = constant_parameters(self.model), self.kind == "call"
         near, far = nodes[[-1, 0] if is_call else [0, -1]]

@@ -5,6 +5,7 @@ two extrapolate to the answer. The middle two show the error of space, and the t
 extrapolations that of time. It works on rows, each of which is one thing to solve.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
@@ -12,6 +13,7 @@ import numpy as np
 from attrs import frozen
 
 from pdekit.core.engine.run import Scheme
+from pdekit.core.errors import AccuracyWarning
 from pdekit.kernels.jit import Array, Indices, Mask
 
 SPACE_DIVISORS, TIME_DIVISORS = (1, 1, 2, 2), (1, 2, 2, 4)  # of the four runs
@@ -46,8 +48,9 @@ class Ladder(Generic[Result]):
     Attributes:
         values: As run × sample × row × point. Sample 0 is at the point. The others lie beside
             it, so that a change that happens to vanish there does not pass for accuracy.
-        bend: x² V'' at the points, as run × row × point, if gamma is wanted.
+        gamma: x² V'' at the points, as run × row × point, if it is wanted.
         tolerance: As row × point.
+        scale: The size of the contract, in the values' units.
         other_error: What refinement cannot reduce, such as that of cutting off the domain.
         resolution: What was used, which stability may have raised.
         stretches: For each row, how many times its `steps` were taken in all.
@@ -55,8 +58,9 @@ class Ladder(Generic[Result]):
     """
 
     values: Array
-    bend: Array | None
+    gamma: Array | None
     tolerance: Array
+    scale: Array | float
     other_error: Array | float
     resolution: Resolution
     stretches: Array
@@ -116,13 +120,15 @@ def _changes(runs: Array, weight: float) -> Array:
     return abs(np.array([halved - coarse, in_time]))
 
 
-def _gamma_excess(bend: Array, errors: Array, tolerance: Array, has_obstacle: Mask) -> Array:
+def _gamma_excess(ladder: Ladder[Result], errors: Array, has_obstacle: Mask) -> Array:
     """Each axis's error in x² V'', over what is allowed: far out, a value is met before its gamma.
 
     At the default tolerance, that allows a thousandth of it, or ten tolerances. Beside a free
     boundary it jumps, and ten times as much is allowed.
     """
-    allowed = tolerance * (1e3 * abs(bend) + 10) * np.where(has_obstacle, 10, 1)[:, None]
+    assert ladder.gamma is not None
+    allowed = ladder.tolerance * (1e3 * abs(ladder.gamma[0]) / ladder.scale + 10)
+    allowed *= np.where(has_obstacle, 10, 1)[:, None]
     return np.asarray(np.minimum(errors / allowed, 16).max(axis=2))
 
 
@@ -138,6 +144,7 @@ def refine(
     """
     rows, resolution = np.arange(len(first.intervals)), first
     weight, is_first = extrapolation_weight(scheme), True
+    may_ring = not scheme.planner().damps
     while rows.size:
         ladder = climb(rows, resolution)
         order = orders(scheme, traits.has_obstacle[rows])
@@ -154,11 +161,13 @@ def refine(
 
         again = (~(error <= ladder.tolerance) & ~(discretisation < rounding)).any(axis=1)
         excess = (by_axis / ladder.tolerance).max(axis=2)
-        if is_first and ladder.bend is not None:
-            errors = _changes(ladder.bend, weight) * share
-            in_gamma = _gamma_excess(
-                ladder.bend[0], errors, ladder.tolerance, traits.has_obstacle[rows]
-            )
+        rings = np.zeros(rows.size, bool)
+        if ladder.gamma is not None and (is_first or may_ring):
+            errors = _changes(ladder.gamma, weight) * share
+            in_gamma = _gamma_excess(ladder, errors, traits.has_obstacle[rows])
+            if not is_first:  # only more steps stop the ringing, and more intervals worsen it
+                in_gamma[0] = 0.0
+            rings = may_ring & (in_gamma[1] > 1)
             again |= in_gamma[0] + in_gamma[1] > 1
             excess = np.maximum(excess, in_gamma)
         if not again.any():
@@ -167,6 +176,13 @@ def refine(
         resolution, grew = _finer(
             before, excess[:, again], order[:, again], ladder.stretches[again], traits
         )
+        if rings[again][~grew].any():
+            warnings.warn(
+                f"{scheme.stepper!r} leaves gamma and theta ringing at the limit on work; pass a "
+                "stepper that damps, such as BDF2()",
+                AccuracyWarning,
+                stacklevel=2,
+            )
         rows, is_first = rows[again][grew], False
 
 

@@ -194,7 +194,8 @@ class Climber:
         taken = sum(len(plan.levels) - 1 for plan in timeline.plans)
         return control.Ladder(
             values=samples.values[:, :, None],
-            bend=None if samples.bend is None else samples.bend[:, None],
+            gamma=None if samples.gamma is None else samples.gamma[:, None],
+            scale=samples.scale,
             tolerance=samples.tolerance[None],
             other_error=0.0,
             resolution=control.Resolution(resolution.intervals, np.array([climb.steps])),
@@ -220,13 +221,14 @@ class Samples(NamedTuple):
     """`control.Ladder`'s arrays for one row."""
 
     values: Array
-    bend: Array | None
+    gamma: Array | None
     tolerance: Array
+    scale: Array | float
 
 
-def at_spots(climb: Climb, spots: Array, tolerance: Array) -> Samples:
+def at_spots(climb: Climb, spots: Array, tolerance: Array, scale: Array) -> Samples:
     """The runs' values at and beside some spots."""
-    values, bend = np.zeros((4, 1 + BESIDE.size, spots.size)), np.zeros((4, spots.size))
+    values, gamma = np.zeros((4, 1 + BESIDE.size, spots.size)), np.zeros((4, spots.size))
     for runs in climb.runs:
         sheet, coarse = runs[0].today, runs[-1].run.nodes
         x, outside = sheet.state(spots)
@@ -236,8 +238,8 @@ def at_spots(climb: Climb, spots: Array, tolerance: Array) -> Samples:
         for n, history in enumerate(runs):
             jet = history.today.jet(points)
             values[n] += unit * jet.value.reshape(-1, spots.size)
-            bend[n] += unit * x * x * jet.curvature[: spots.size]
-    return Samples(values, bend, tolerance)
+            gamma[n] += unit * x * x * jet.curvature[: spots.size]
+    return Samples(values, gamma, tolerance, scale)
 
 
 def across_the_grid(climb: Climb, share: float, scale: float | None) -> Samples:
@@ -248,4 +250,4 @@ def across_the_grid(climb: Climb, share: float, scale: float | None) -> Samples:
     values = np.sum([[history.today.at(x) for history in runs] for runs in climb.runs], axis=0)
     sizes = abs(values[0])
     scale = scale or float(np.quantile(sizes, 0.75)) or 1.0
-    return Samples(values[:, None], None, share * np.maximum(sizes, scale))
+    return Samples(values[:, None], None, share * np.maximum(sizes, scale), scale)

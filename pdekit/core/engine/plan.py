@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdekit.core.engine.stability import is_unconditionally_stable
+from pdekit.core.engine.stability import amplification, is_unconditionally_stable
 from pdekit.core.stepper import TimeStepper
 from pdekit.core.timeline import unit_levels
 from pdekit.kernels.jit import Array, Indices, Records
@@ -257,6 +257,11 @@ class Planner:
     def is_stable(self) -> bool:
         """Whether it is so for steps of any length."""
         return is_unconditionally_stable(self.stepper)
+
+    @functools.cached_property
+    def damps(self) -> bool:
+        """Whether it stifles the stiffest modes. Crank–Nicolson lets them ring."""
+        return bool(amplification(self.stepper, np.array([-1e8 + 0j]))[0] < 0.5)
 
     @functools.cached_property
     def scales(self) -> bool:

@@ -93,7 +93,8 @@ class InTables:
             readings = self._run(some, their_spans, resolution)
             return control.Ladder(
                 values=readings["value"].transpose(0, 2, 1)[..., None],
-                bend=readings["curvature"][:, :, :1],
+                gamma=readings["curvature"][:, :, :1],
+                scale=1.0,
                 tolerance=some["tolerance"][:, None],
                 other_error=some["cut_off"][:, None],
                 resolution=resolution,
