@@ -29,7 +29,7 @@ class Profile:
     kinks: tuple[float, ...] = field(default=(), converter=_kinks)
 
     def __call__(self, spot: ArrayLike) -> Array:
-        return sample("a payoff or a jump's function", self.function, spot)
+        return sample("the payoff", self.function, spot)
 
     def maximum(self, other: "Profile", nodes: Array) -> "Profile":
         """The greater of two profiles, with a kink wherever they cross among the nodes."""
