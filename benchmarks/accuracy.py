@@ -1,16 +1,61 @@
-"""Is `tolerance` met? 5,000 random contracts, half of them American, at four tolerances."""
+"""Is `tolerance` met, are the Greeks right, and does a solve's `error` cover its miss?
+
+Usage: python benchmarks/accuracy.py [COUNT [CLASS ...]]
+
+It draws COUNT seeded problems of each class, 200 by default, and prints the tables of
+docs/accuracy.md. That takes about half an hour on two cores.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
-from peers import reference, wide
+from study.classes import CLASSES
+from study.judging import GREEKS, verdicts
 
-from pdekit import price
+
+def row(*cells):
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def header(*cells):
+    return [row(*cells), "|---" * len(cells) + "|"]
+
+
+def misses(found):
+    """How many were warned of; and of the rest, how many missed, and the worst ratio."""
+    silent = np.array([each.price for each in found if not each.warned])
+    return len(found) - silent.size, np.sum(~(silent <= 1)), f"{silent.max(initial=0):.2f}"
+
+
+def share_right(found, greek):
+    ratios = np.array([each.greeks[greek] for each in found if not each.warned])
+    known = ratios[~np.isnan(ratios)]
+    return f"{100 * np.mean(known <= 1):.1f}".removesuffix(".0") if known.size else "–"
+
+
+def tables(results):
+    """From each class's verdicts."""
+    counts = "warned", "beyond", "worst"
+    prices = header("class", "reference", *counts, *(f"`solve`: {each}" for each in counts))
+    greeks = header("class", *GREEKS)
+    for name, found in results.items():
+        priced = [each for each in found if each.route != "solve"]
+        solved = [each for each in found if each.route == "solve"]
+        label = name + " †" * CLASSES[name].is_plain
+        prices.append(row(label, CLASSES[name].reference, *misses(priced), *misses(solved)))
+        greeks.append(row(name, *(share_right(priced, greek) for greek in GREEKS)))
+    priced = [each for found in results.values() for each in found if each.route != "solve"]
+    total = "{} prices: {} warned of; of the rest, {} beyond the tolerance, and the worst at {}"
+    return "\n".join([total.format(len(priced), *misses(priced)), "", *prices, "", *greeks])
+
 
 if __name__ == "__main__":
-    print("style     tolerance  within  worst error / tolerance")
-    for seed, style in enumerate(("european", "american"), start=11):
-        options = wide(2500, seed)
-        exact = reference(options, style)
-        for share in (1e-4, 1e-5, 1e-6, 1e-7):
-            tolerance = share * options["strike"]
-            used = abs(price(**options, style=style, tolerance=tolerance).price - exact) / tolerance
-            print(f"{style}  {share:9.0e}  {np.mean(used <= 1):6.2%}  {used.max():.2f}")
+    count, results = int(sys.argv[1]) if sys.argv[1:] else 200, {}
+    with ProcessPoolExecutor() as pool:
+        for name in sys.argv[2:] or CLASSES:
+            print(name, file=sys.stderr)
+            batches = pool.map(partial(verdicts, name), range(count))
+            results[name] = [each for batch in batches for each in batch]
+    print(tables(results))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from attrs import frozen
 
 from pdekit.core import Coefficients, Row, SpatialOperator
@@ -32,7 +33,10 @@ class CompactDifference(SpatialOperator):
         residual = (bend[0] + drift[0] + 10 * (bend[1] + drift[1]) + bend[2] + drift[2]) / 12
         # Leaving the drift out of the divisor changes δ by O(h³), and keeps the divisor positive
         # at any Péclet number.
-        skew = -residual / (bend[2] - bend[0])
+        ideal = -residual / (bend[2] - bend[0])
+        # That grows with the Péclet number, and a large δ is unstable. This keeps |δ| below ½, and
+        # changes a small one by O(h⁵).
+        skew = ideal / np.sqrt(np.sqrt(1 + 16 * (ideal**2) ** 2))
         mass = 1 / 12 - skew, 10 / 12, 1 / 12 + skew
         # The averaged equation, applied to the parabola through the three values.
         convection = mass[0] * b[0] + mass[1] * b[1] + mass[2] * b[2]

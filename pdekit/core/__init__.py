@@ -19,7 +19,7 @@ from pdekit.core.functions import Coefficient, arity, evaluate, lone_argument
 from pdekit.core.grid import Grid, LogGrid, SinhGrid, UniformGrid
 from pdekit.core.jump import Jump
 from pdekit.core.operator import Row, SpatialOperator, difference_weights
-from pdekit.core.problem import PDE, Coordinates, Event, Obstacle, Problem
+from pdekit.core.problem import PDE, Coordinates, Event, Knots, Obstacle, Problem
 from pdekit.core.profile import Profile
 from pdekit.core.setup import Setup
 from pdekit.core.stepper import Step, TimeStepper
@@ -48,6 +48,7 @@ __all__ = [
     "GradedSteps",
     "Grid",
     "Jump",
+    "Knots",
     "LogGrid",
     "Obstacle",
     "PenaltyMethod",

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from attrs import field, frozen
 
 from pdekit.core.boundary import Boundary
-from pdekit.core.checks import Instance, Number
+from pdekit.core.checks import Instance, Number, finite_array
 from pdekit.core.composite import Dynamics
 from pdekit.core.domain import Domain
 from pdekit.core.functions import Coefficient, arity, evaluate, sample
@@ -90,6 +91,13 @@ class Coordinates:
     scale: Coefficient = 1.0
 
 
+class Knots(NamedTuple):
+    """The calendar times, and the places in space, at which a coefficient has a kink."""
+
+    times: Sequence[float] = ()
+    places: Sequence[float] = ()
+
+
 def _terminal(terminal: Profile | Coefficient) -> Profile:
     return as_profile("terminal", terminal)
 
@@ -109,6 +117,9 @@ class PDE(Problem):
         obstacle: A floor under V, for early exercise.
         domain: Limits at which the grid is cut, for barriers.
         coordinates: How to read the solution, if the nodes are not spots.
+        knots: Steps and a grid that pdekit chooses keep to these, however close they lie.
+        limits: How far the variable could range, such as (0, inf), if the grid only cuts that
+            off. A grid that pdekit chooses is then widened until its ends do not matter.
     """
 
     equation: Dynamics = field(validator=Instance(Dynamics, "Equation(diffusion=1)"))
@@ -121,11 +132,21 @@ class PDE(Problem):
     obstacle: Obstacle | None = field(default=None, kw_only=True)
     domain: Domain = field(default=Domain(), kw_only=True)
     coordinates: Coordinates | None = field(default=None, kw_only=True)
+    knots: Knots = field(
+        default=Knots(), kw_only=True, validator=Instance(Knots, "Knots(times=[0.5])")
+    )
+    limits: tuple[float, float] | None = field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         for n, event in enumerate(self.events):
             if not hasattr(event, "time"):
                 raise TypeError(f"events[{n}] is {event!r:.60}; pass Event(time, jump)")
+        for name, knots in zip(Knots._fields, self.knots, strict=True):
+            if np.size(knots):
+                finite_array(f"knots.{name}", knots)
+        limits = self.limits
+        if limits is not None and not (np.shape(limits) == (2,) and limits[0] < limits[1]):
+            raise ValueError(f"limits is {limits!r}; pass (lower, upper), such as (0, math.inf)")
 
     def pose(self, nodes: Array) -> "PDE":
         return self

@@ -5,30 +5,60 @@ from typing import Any
 import numpy as np
 
 from pdekit.core import Array, Solution, checks
+from pdekit.core.functions import sample
+from pdekit.core.problem import posed
+from pdekit.kernels.jit import Mask
 from pdekit.plot.canvas import axes, finish
-from pdekit.problems import closed_form
+from pdekit.plot.window import meaningful_spots, where_it_bends
+from pdekit.problems import BondOption, closed_form
 from pdekit.studies.measuring import Exact, exact_values, label
 
+Between = tuple[float, float] | None
 
-def _spots(solution: Solution, between: tuple[float, float] | None) -> Array:
+
+def _shown(solution: Solution, between: Between) -> tuple[Array, Mask]:
+    """The spots of the nodes that are drawn, and which nodes those are."""
     checks.Instance(Solution, "the result of solve").check("solution", solution)
     spots: Array = solution.setup.problem.spot(solution.nodes, 0.0)
-    return spots if between is None else spots[(spots >= between[0]) & (spots <= between[1])]
+    low, high = where_it_bends(solution) if between is None else between
+    chosen = (spots >= low) & (spots <= high)
+    if chosen.sum() < 2:
+        raise ValueError(
+            f"between is {between!r}, which holds fewer than two nodes; pass (low, high) within "
+            f"{spots.min():g} to {spots.max():g}"
+        )
+    return spots[chosen], chosen
 
 
-def value(solution: Solution, ax: Any = None, between: tuple[float, float] | None = None) -> Any:
-    """Today's value against the spot, with the payoff; `between` limits the spots."""
+def _spots(solution: Solution, between: Between) -> Array:
+    return _shown(solution, between)[0]
+
+
+def value(solution: Solution, ax: Any = None, between: Between = None) -> Any:
+    """Today's value, with the payoff, `between` two spots or else where it bends."""
     ax, spots, problem = axes(ax), _spots(solution, between), solution.setup.problem
     ax.plot(spots, solution.value(spots), label=label(solution.setup))
     payoff = getattr(getattr(problem, "option", problem), "payoff", None)
-    if callable(payoff) and "payoff" not in ax.get_legend_handles_labels()[1]:
+    is_of_the_spot = callable(payoff) and not isinstance(problem, BondOption)
+    if is_of_the_spot and "payoff" not in ax.get_legend_handles_labels()[1]:
         ax.plot(spots, payoff(spots), "k:", label="payoff")
     return finish(ax, "spot", "value")
 
 
-def surface(solution: Solution, ax: Any = None) -> Any:
+def _surface_in_money(solution: Solution, spots: Array, chosen: Mask) -> Array:
+    change = posed(solution.setup.problem, solution.nodes)[0].coordinates
+    if change is None or not callable(change.scale):
+        return solution.surface[:, chosen]
+    times = solution.times[:, None]
+    states, units = (sample("the state", f, spots, times) for f in (change.state, change.scale))
+    rows = zip(states, solution.surface, strict=True)
+    return np.asarray(units * [np.interp(x, solution.nodes, row) for x, row in rows])
+
+
+def surface(solution: Solution, ax: Any = None, between: Between = None) -> Any:
     """The value over spot and time, from a solve with `keep_surface`. Flat Axes get colours."""
-    spots, values = _spots(solution, None), solution.surface
+    spots, chosen = _shown(solution, between)
+    values = _surface_in_money(solution, spots, chosen)
     ax = axes(ax, projection="3d")
     if ax.name == "3d":
         ax.plot_surface(*np.meshgrid(spots, solution.times), values, cmap="viridis")
@@ -47,7 +77,7 @@ def error(
     solution: Solution,
     ax: Any = None,
     exact: Exact = None,
-    between: tuple[float, float] | None = None,
+    between: Between = None,
 ) -> Any:
     """Today's error against the spot, from the closed form or from `exact(S, t)`."""
     spots = _spots(solution, between)
@@ -63,7 +93,7 @@ def greek(
     solution: Solution,
     name: str = "delta",
     ax: Any = None,
-    between: tuple[float, float] | None = None,
+    between: Between = None,
 ) -> Any:
     """Delta, gamma or theta against the spot, with the closed form's if there is one."""
     checks.OneOf("delta", "gamma", "theta").check("name", name)
@@ -86,7 +116,11 @@ def greek(
 def exercise_boundary(solution: Solution, ax: Any = None) -> Any:
     """The spot at which early exercise begins, against calendar time."""
     ax, (times, spots, below) = axes(ax), solution.exercise_boundary
-    for side, name in ((below, "exercise below"), (~below, "exercise above")):
+    inner = meaningful_spots(solution)
+    shown = (spots >= inner[0]) & (spots <= inner[-1])
+    if solution.error is None or not shown.any():
+        shown[:] = True
+    for side, name in ((shown & below, "exercise below"), (shown & ~below, "exercise above")):
         # A line breaks wherever a time level has no such edge.
         level = np.searchsorted(solution.times, times[side] - 1e-12 * solution.times[-1])
         gaps = np.flatnonzero(np.diff(level) != 1) + 1

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from pdekit.core import TimeStepper
+from pdekit.core import Array, TimeStepper
 from pdekit.core.engine.stability import amplification
 from pdekit.extras import require
 from pdekit.plot.canvas import axes, finish
+from pdekit.plot.window import around_the_edge
 from pdekit.studies import Table
 
 
@@ -75,12 +76,23 @@ def stability_map(table: Table, ax: Any = None) -> Any:
     return ax
 
 
+def _and_beyond(low: float, high: float, count: int) -> Array:
+    """Even points, and a few far outside them, in case a later plot widens the window."""
+    beyond = (high - low) * np.geomspace(0.01, 1000, 30)
+    return np.concatenate([low - beyond[::-1], np.linspace(low, high, count), high + beyond])
+
+
 def stability_region(stepper: TimeStepper, ax: Any = None) -> Any:
     """The edge of the z = λk for which the stepper damps V' = λV; the stable side is shaded."""
     ax = axes(ax)
-    real, imaginary = np.meshgrid(np.linspace(-6, 13, 240), np.linspace(-7, 7, 180))
+    left, right, top = around_the_edge(stepper)
+    if ax.has_data():  # the window grows to hold each region
+        (shown_left, shown_right), shown_top = ax.get_xlim(), ax.get_ylim()[1]
+        left, right, top = min(left, shown_left), max(right, shown_right), max(top, shown_top)
+    real, imaginary = np.meshgrid(_and_beyond(left, right, 400), _and_beyond(-top, top, 200))
     growth = amplification(stepper, (real + 1j * imaginary).ravel()).reshape(real.shape)
     colour = ax.plot([], [], label=repr(stepper))[0].get_color()
     ax.contour(real, imaginary, growth, [1], colors=[colour])
     ax.contourf(real, imaginary, growth, [0, 1], colors=[colour], alpha=0.08)
+    ax.set(xlim=(left, right), ylim=(-top, top))
     return finish(ax, "Re z", "Im z", "Stable where shaded")

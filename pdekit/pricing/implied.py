@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pdekit.core import Array, checks
 from pdekit.pricing.defaults import Choice
+from pdekit.pricing.falling import lowest_volatility, may_fall_to
 from pdekit.pricing.inputs import (
     MOST_VOLATILITY,
     Options,
@@ -168,7 +169,7 @@ def implied_block(
     reason = np.select(
         [
             options.maturity == 0,
-            quote < floor - margin,
+            quote < floor - options.tolerance,
             quote <= floor + margin,
             quote >= ceiling,
         ],
@@ -180,6 +181,10 @@ def implied_block(
         found[open_rows], reason[open_rows] = _search(
             options.take(open_rows), terms, quote[open_rows], floor[open_rows], solver
         )
+    falls = np.flatnonzero((reason == BELOW) & may_fall_to(options, terms, floor - quote))
+    if falls.size:
+        found[falls] = lowest_volatility(options.take(falls), terms, quote[falls], solver)
+        reason[falls] = np.where(np.isnan(found[falls]), BELOW, SOLVED)
     return found, reason
 
 
@@ -203,7 +208,8 @@ def implied_volatility(
     The other arguments are those of `pdekit.price`. A quote at or below intrinsic value (the
     price with no volatility), or above the upper bound, raises a `ValueError` that says which.
     With `on_failure="nan"` the result is instead a pair, `(volatility, reason)`, with NaN and
-    the reason for each such quote.
+    the reason for each such quote. A put whose dividends may exhaust the stock can be worth less
+    than its intrinsic value; it gets the lowest volatility that fits.
     """
     checks.OneOf("raise", "nan").check("on_failure", on_failure)
     shape, columns = broadcast(

@@ -8,8 +8,10 @@ import numpy as np
 from attrs import frozen
 
 from pdekit.core import Array, Coupled, Problem, checks
-from pdekit.core.engine.ladder import Climb, Climber, Samples, at_spots, pose
-from pdekit.core.engine.posing import typical_size
+from pdekit.core.engine.control import COARSEST
+from pdekit.core.engine.ladder import Climber, Prepared, pose
+from pdekit.core.engine.preparation import prepare
+from pdekit.core.engine.sampling import Runs, Samples, at_spots, scale_of
 from pdekit.core.engine.threads import in_threads
 from pdekit.kernels.jit import Indices
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE, WORK_LIMIT, Choice
@@ -20,6 +22,7 @@ from pdekit.pricing.shifting import derivative
 # The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a
 # problem costs as much as solving it, so it is generous: it suits a usual American at once.
 FIRST_INTERVALS, FIRST_STEPS = 3.2, 1.0
+COUPLED_STEPS = 2 / 3  # of those: an iterated step is dear
 # Of the tolerance, for what iterating a coupling leaves undone. That bound is a worst node's at
 # every stage: on Merton's and Kou's Americans, the price moves by under a tenth of it.
 COUPLING_SHARE = 0.2
@@ -32,24 +35,10 @@ def _share(problem: Problem, tolerance: Array | None) -> float:
     return float(tolerance.min()) / (problem.scale or 100.0)
 
 
-def _climber(problem: Problem, spots: Array, choice: Choice, intervals: int) -> Climber:
+def _prepared(problem: Problem, spots: Array, choice: Choice, intervals: int) -> Prepared:
     grid_of = partial(problem.grid_around, spots)
-    first = pose(problem, grid_of(intervals))
-    return Climber(problem, first, choice.scheme(first), grid_of)
-
-
-def _values(climber: Climber, climb: Climb, spots: Array) -> Array:
-    parts = climb.best(climber.scheme)
-    return np.asarray(sum(part.today.read(spots).value for part in parts))
-
-
-def _scale(climber: Climber, climb: Climb, spots: Array) -> Array:
-    """The problem's, or if it has none, its usual value."""
-    sheet = climb.runs[0][0].today
-    scale = climber.problem.scale
-    if scale is None:
-        scale = float(np.quantile(abs(sheet.values), 0.75)) or typical_size(sheet.values)
-    return scale * np.abs(np.ones(spots.size) * sheet.unit(spots))
+    first = pose(problem, grid_of(intervals), intervals)
+    return prepare(problem, first, choice.scheme(first), grid_of, spots)
 
 
 def value_problem(
@@ -58,18 +47,21 @@ def value_problem(
     """One problem at some spots, from one solve that is fine enough for them all."""
     share = _share(problem, tolerance)
     size = min(max(1 / share, 1e4), 1e8) ** (1 / 3)  # a free boundary's needs grow like this
-    intervals, steps = 2 * round(FIRST_INTERVALS * size / 2), 4 * round(FIRST_STEPS * size / 4)
-    climber = _climber(problem, spots, choice, intervals)
-    if isinstance(climber.first.parts[0].equation, Coupled):  # its steps are dear, its nodes cheap
-        intervals, steps = 2 * round(0.75 * intervals), 4 * round(steps / 6)
-        climber.scheme = climber.scheme._replace(coupling_accuracy=COUPLING_SHARE * share)
+    intervals, steps = COARSEST * round(FIRST_INTERVALS * size / COARSEST), FIRST_STEPS * size
+    prepared = _prepared(problem, spots, choice, intervals)
+    if isinstance(prepared.first.parts[0].equation, Coupled):
+        steps *= COUPLED_STEPS
+        scheme = prepared.scheme._replace(coupling_accuracy=COUPLING_SHARE * share)
+        prepared = prepared._replace(scheme=scheme)
+    climber = Climber(problem, prepared)
 
-    def sample(climb: Climb) -> Samples:
-        scale = _scale(climber, climb, spots)
+    def sample(runs: Runs) -> Samples:
+        unit = np.abs(np.ones(spots.size) * runs[0][0].today.unit(spots))
+        scale = unit * scale_of(runs, problem.scale)
         wanted = DEFAULT_TOLERANCE * scale if tolerance is None else tolerance
-        return at_spots(climb, spots, wanted, scale)
+        return at_spots(runs, spots, wanted, scale)
 
-    _, ladder, error = climber.refine(intervals, steps, sample, WORK_LIMIT)
+    _, ladder, error = climber.refine(COARSEST * round(steps / COARSEST), sample, WORK_LIMIT)
     results = Results.zeros(spots.size)
     for part in ladder.result.best(climber.scheme):
         jet = part.today.read(spots)
@@ -88,11 +80,13 @@ def sensitivity(
 ) -> Array:
     """The derivative in "volatility" or "rate", on the price's own grid and steps."""
     intervals, steps = resolution.tolist()
-    base = _climber(problem, spots, choice, intervals)
+    base = _prepared(problem, spots, choice, intervals)
 
     def value(shifted: Problem) -> Array:
-        climber = Climber(shifted, pose(shifted, base.first.grid), base.scheme, None)
-        return _values(climber, climber.climb(intervals, steps, runs=2), spots)
+        first = pose(shifted, base.first.grid)
+        climber = Climber(shifted, base._replace(first=first, grid_of=None))
+        parts = climber.climb(intervals, steps, runs=2).best(base.scheme)
+        return np.asarray(sum(part.today.read(spots).value for part in parts))
 
     return derivative(problem, name, value)
 
@@ -100,7 +94,7 @@ def sensitivity(
 def method(problem: Problem, spots: Array, choice: Choice, resolution: Indices) -> Method:
     """How the problem was solved at that resolution."""
     intervals, steps = resolution.tolist()
-    climber = _climber(problem, spots, choice, intervals)
+    climber = Climber(problem, _prepared(problem, spots, choice, intervals))
     nodes = climber.first.parts[0].domain.cut(climber.first.nodes)
     with contextlib.suppress(ValueError):  # its nodes may stand for no spots
         nodes = np.sort(problem.spot(nodes, 0.0))

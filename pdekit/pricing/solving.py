@@ -3,7 +3,6 @@
 import warnings
 from functools import partial
 
-import numpy as np
 from attrs import evolve
 from numpy.typing import ArrayLike
 
@@ -20,15 +19,17 @@ from pdekit.core import (
     TimeStepper,
     checks,
 )
-from pdekit.core.engine.ladder import Climber, across_the_grid, pose
+from pdekit.core.engine.ladder import Climber, pose
+from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.run import Keep, Scheme
+from pdekit.core.engine.sampling import across_the_grid
 from pdekit.core.engine.solution import run
 from pdekit.core.timeline import Steps
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice
 
 FIRST_INTERVALS, FIRST_STEPS = 240, 48
 WORK_LIMIT = 2e7  # intervals × steps of the finest run: a few tenths of a second
-WORRYING = 1000  # tolerances: a larger error at the limit is warned of
+WORRYING = 10  # tolerances: a larger error at the limit is warned of
 
 
 def solve(
@@ -76,29 +77,20 @@ def solve(
     )
     if grid is not None and steps is not None:
         return run(setup, keep_surface, allow_unstable, first)
-    climber = Climber(
-        problem,
-        first,
-        Scheme(
-            operator, stepper, smoothing, complementarity, pasting=usual.pasting and grid is None
-        ),
-        problem.grid if grid is None else None,
-        steps,
-        Keep.SURFACE if keep_surface else Keep.EDGES,
-        allow_unstable,
-    )
+    pasting = usual.pasting and grid is None
+    scheme = Scheme(operator, stepper, smoothing, complementarity, pasting)
+    prepared = prepare(problem, first, scheme, problem.grid if grid is None else None)
+    keep = Keep.SURFACE if keep_surface else Keep.EDGES
+    climber = Climber(problem, prepared, steps, keep, allow_unstable)
     return _refined(setup, climber)
 
 
 def _refined(setup: Setup, climber: Climber) -> Solution:
     """With whichever of the grid and the steps were left out chosen by the error control."""
-    sample = partial(across_the_grid, share=DEFAULT_TOLERANCE, scale=setup.problem.scale)
-    _, ladder, errors = climber.refine(
-        climber.first.nodes.size - 1, FIRST_STEPS, sample, WORK_LIMIT
-    )
-    climb, tolerances = ladder.result, float(np.max(errors / ladder.tolerance))
-    error = tolerances * float(ladder.tolerance.min())
-    if tolerances > WORRYING:
+    sample = partial(across_the_grid, share=DEFAULT_TOLERANCE, declared=setup.problem.scale)
+    _, ladder, errors = climber.refine(FIRST_STEPS, sample, WORK_LIMIT)
+    climb, error = ladder.result, errors.item()
+    if not error <= WORRYING * ladder.tolerance.item():
         warnings.warn(
             f"solve reached its limit on work with an error of up to {error:.1e}; pass a finer "
             "grid and more steps if that is too much",

@@ -1,10 +1,12 @@
 """Three-way answers: proved, disproved, or `UndecidedError`."""
 
 import random
+from itertools import pairwise
 from typing import Any
 
 import sympy
 from sympy.core.function import AppliedUndef
+from sympy.solvers.solvers import unrad
 
 from pdekit.symbolic.report import UndecidedError
 from pdekit.symbolic.tracing import exprel
@@ -62,3 +64,24 @@ def is_zero(expression: Any) -> bool:
 def is_nonnegative(expression: Any) -> bool:
     """Whether sympy can prove it from the signs of the factors. False means only "not proved"."""
     return bool(expression.is_nonnegative or sympy.factor(expression).is_nonnegative)
+
+
+def is_nonnegative_with_roots(expression: sympy.Expr, size: sympy.Symbol) -> bool:
+    """The same, of a formula with radicals, for every positive `size`.
+
+    Its numerator can change sign only at a root of the polynomial that clearing them leaves.
+    """
+    top, bottom = sympy.fraction(sympy.together(expression))
+    bases = (power.base for power in top.atoms(sympy.Pow) if not power.exp.is_integer)
+    is_continuous = bottom.is_positive and all(base.is_positive for base in bases)
+    if top.free_symbols != {size} or not is_continuous:
+        return False
+    try:
+        cleared, substitution = unrad(top, size)
+    except (NotImplementedError, TypeError):
+        return False
+    if substitution:
+        return False
+    roots = sorted({root.evalf(50) for root in sympy.real_roots(cleared, size) if root > 0})
+    ends = [0, *roots, 2 * max(roots, default=1)]
+    return all(top.subs(size, (low + high) / 2) > 0 for low, high in pairwise(ends))

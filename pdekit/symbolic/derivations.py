@@ -215,7 +215,7 @@ def compact_row(terms: Terms = BLACK_SCHOLES) -> Derivation:
     """Σ mⱼ (L p)(Sⱼ) = Σ wⱼ p(Sⱼ) for every parabola p, with m = (1/12 − δ, 10/12, 1/12 + δ).
 
     δ meets the same condition for the cubic that vanishes at the nodes, but for δ's product with
-    the convection, which is of higher order.
+    the convection, which is of higher order. δ / (1 + 16 δ⁴)^¼ then takes its place, to bound it.
     """
     a, b, c = map(sympy.sympify, terms)
     delta, twelfth = sympy.Dummy(), sympy.Rational(1, 12)
@@ -230,7 +230,8 @@ def compact_row(terms: Terms = BLACK_SCHOLES) -> Derivation:
         )
 
     cubic = sympy.prod(x - node for node in NODES)
-    skew = {delta: -averaged(even, cubic) / averaged(odd, cubic, (a, 0, 0)).diff(delta)}
+    ideal = -averaged(even, cubic) / averaged(odd, cubic, (a, 0, 0)).diff(delta)
+    skew = {delta: ideal / sympy.root(1 + 16 * ideal**4, 4)}
     basis = [
         sympy.prod((x - other) / (node - other) for other in NODES if other != node)
         for node in NODES

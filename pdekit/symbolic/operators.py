@@ -8,7 +8,7 @@ from attrs import evolve
 
 from pdekit.core import Coefficients, Row, SpatialOperator
 from pdekit.core.equation import Span
-from pdekit.symbolic.deciding import is_nonnegative
+from pdekit.symbolic.deciding import is_nonnegative, is_nonnegative_with_roots
 from pdekit.symbolic.notation import S, a, b, c, f, h
 from pdekit.symbolic.report import Finding, UndecidedError
 from pdekit.symbolic.series import Expander
@@ -181,6 +181,8 @@ def nonnegative_for_all(expression: Any, size: Any) -> bool:
     """Whether it is proved for every positive `size`, which may sit in exponentials."""
     if is_nonnegative(expression):
         return True
+    if expression.is_algebraic_expr(size) and not expression.is_rational_function(size):
+        return is_nonnegative_with_roots(expression, size)
     w = sympy.Dummy(positive=True)
     hyperbolic = (sympy.tanh, sympy.coth, sympy.sinh, sympy.cosh)
     return is_nonnegative(

@@ -81,4 +81,5 @@ class Asian(Problem):
             lower,
             upper,
             coordinates=Coordinates(self._state, lambda spot, t: spot * np.exp(q * t)),
+            limits=(-math.inf, float(self._shares(0.0))) if self.strike else (0.0, math.inf),
         )

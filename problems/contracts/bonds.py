@@ -13,6 +13,7 @@ from pdekit.problems.contracts.payoffs import Payoff
 from pdekit.problems.models.cox_ingersoll_ross import CoxIngersollRoss
 
 _MODEL = checks.Instance(CoxIngersollRoss, "CoxIngersollRoss(0.5, 0.05, 0.1)")
+_RATES = (0.0, math.inf)
 
 
 @frozen
@@ -27,7 +28,9 @@ class ZeroCouponBond(Problem):
         return self.model.grid(intervals, self.maturity, [])
 
     def pose(self, nodes: Array) -> PDE:
-        return PDE(self.model.equation(), 1.0, self.maturity, Degenerate(), ZeroGamma())
+        return PDE(
+            self.model.equation(), 1.0, self.maturity, Degenerate(), ZeroGamma(), limits=_RATES
+        )
 
 
 @frozen
@@ -68,4 +71,5 @@ class BondOption(Problem):
             ZeroGamma(),
             events=self.exercise.events(right),
             obstacle=self.exercise.obstacle(right),
+            limits=_RATES,
         )

@@ -15,6 +15,7 @@ from pdekit.core import (
     Dynamics,
     Equation,
     Event,
+    Knots,
     Obstacle,
     Problem,
     Profile,
@@ -25,7 +26,7 @@ from pdekit.core import (
 from pdekit.problems.boundaries import Dirichlet
 from pdekit.problems.contracts.option import Option
 from pdekit.problems.models.black_scholes import BlackScholes
-from pdekit.problems.models.curves import integral, jump_times
+from pdekit.problems.models.curves import integral, jump_times, knots_of
 
 
 def _logarithm(grid: SinhGrid) -> SinhGrid:
@@ -153,4 +154,9 @@ class LogPrice(Problem):
             ),
             domain=Domain(np.log(low) if low > 0 else -np.inf, np.log(high), outside),
             coordinates=Coordinates(self.state),
+            knots=Knots(
+                [*pde.knots.times, *knots_of(self).times],
+                [self.state(spot, 0.0) for spot in pde.knots.places if spot > 0],
+            ),
+            limits=(-np.inf, np.inf),
         )

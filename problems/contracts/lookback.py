@@ -72,4 +72,5 @@ class Lookback(Problem):
             lower,
             upper,
             coordinates=Coordinates(lambda spot: self.running_extreme / spot, lambda spot: spot),
+            limits=(0.0, 1.0) if is_call else (1.0, math.inf),
         )

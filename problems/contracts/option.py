@@ -27,6 +27,7 @@ from pdekit.problems.contracts.dividends import Dividend, schedule
 from pdekit.problems.contracts.exercise import European, Exercise
 from pdekit.problems.contracts.forward import dates_under, value_along_forward
 from pdekit.problems.contracts.payoffs import Payoff
+from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.model import Model
 
 _BOUNDARY = checks.Instance(Boundary, "ZeroGamma()", optional=True)
@@ -122,9 +123,10 @@ class Option(Problem):
 
     @property
     def scale(self) -> float | None:
-        """The strike of a call or a put, and the payout of a digital."""
+        """The strike of a call or a put, and the payout of a digital or a touch."""
         spots = np.outer([0.0, 0.5, 1.0, 2.0], self.payoff.kinks or [0.0])
-        return float(abs(self.payoff(spots)).max()) or None
+        rebate = self.barrier.rebate if self.barrier else 0.0
+        return float(abs(self.payoff(spots)).max()) or rebate or None
 
     def grid(self, intervals: int) -> SinhGrid:
         """Dense in ln S around the kinks and the barriers, and a thousand times as wide."""
@@ -213,4 +215,6 @@ class Option(Problem):
             ],
             obstacle=self.exercise.obstacle(payoff),
             domain=Domain(*continuous.bounds, continuous.rebate) if continuous else Domain(),
+            knots=knots_of(self.model),
+            limits=(0.0, math.inf),
         )

@@ -33,10 +33,12 @@ class CoxIngersollRoss:
         kappa, variance = self.mean_reversion, self.volatility**2
         gamma = math.sqrt(kappa**2 + 2 * variance)
         gone = -np.expm1(-gamma * tau)
-        divisor = 2 * gamma + (kappa - gamma) * gone
-        return 2 * kappa * self.long_term_rate / variance * (
-            np.log(2 * gamma / divisor) + (kappa - gamma) * tau / 2
-        ), 2 * gone / divisor
+        # (γ − κ) / σ², in a form that does not cancel as σ → 0.
+        excess = 2 / (gamma + kappa)
+        shortfall = variance * excess * gone / (2 * gamma)
+        logarithm = -np.log1p(-shortfall) / variance
+        log_a = 2 * kappa * self.long_term_rate * (logarithm - excess * tau / 2)
+        return log_a, gone / (gamma * (1 - shortfall))
 
     def grid(self, intervals: int, maturity: float, points: list[float]) -> SinhGrid:
         """From zero to far into the rate's exponential tail."""

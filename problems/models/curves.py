@@ -8,7 +8,7 @@ import numpy as np
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import Array, Coefficient, Stepwise, checks, evaluate
+from pdekit.core import Array, Coefficient, Knots, Stepwise, checks, evaluate
 
 
 def _floats(values: ArrayLike) -> tuple[float, ...]:
@@ -111,6 +111,20 @@ class VolatilityTable:
 def jump_times(*curves: Coefficient) -> list[float]:
     """The times at which any of the curves is discontinuous."""
     return [t for curve in curves if isinstance(curve, PiecewiseConstant) for t in curve.times[:-1]]
+
+
+def knots_of(model: object) -> Knots:
+    """Those of the curves and the tables among a model's attributes."""
+    names = [field.name for field in getattr(model, "__attrs_attrs__", ())]
+    times: list[float] = []
+    spots: list[float] = []
+    for name in (*names, *getattr(model, "__dict__", ())):
+        member = getattr(model, name, None)
+        if isinstance(member, _Curve | VolatilityTable):
+            times += member.times
+        if isinstance(member, VolatilityTable):
+            spots += member.spots
+    return Knots(times, spots)
 
 
 def stepwise(function: Callable[[Any, Any], Any], *curves: Coefficient) -> Coefficient:

@@ -13,6 +13,8 @@ from pdekit.core import Array, Coupled, Domain, Equation, checks, difference_wei
 from pdekit.problems.models.model import Model
 
 NUMBER, NOT_NEGATIVE = checks.Number(), checks.Number(at_least=0)
+MOST_MAGNIFICATION = 3.0  # of an interpolation; on even cells, a cubic's is under 1.7
+MOST_POINTS = 16  # of the jump integral's even grid, for each node
 
 
 def _cubic_interpolation(nodes: Any, x: Array) -> Any:
@@ -22,8 +24,21 @@ def _cubic_interpolation(nodes: Any, x: Array) -> Any:
         np.clip(np.searchsorted(nodes, x) - 2, 0, nodes.size - count) + np.arange(count)[:, None]
     )
     weights = np.transpose(difference_weights(list(nodes[columns]), x, 0))
+    # On cells that differ wildly a cubic magnifies errors, and iterating it would diverge.
+    wild = abs(weights).sum(axis=1) > MOST_MAGNIFICATION
+    if wild.any():
+        place = np.interp(x[wild], nodes, np.arange(nodes.size))
+        weights[wild] = np.maximum(1 - abs(columns[:, wild] - place), 0).T
     rows = np.arange(0, weights.size + 1, count)
     return scipy.sparse.csr_array((weights.ravel(), columns.T.ravel(), rows), (x.size, nodes.size))
+
+
+def _spacing(logs: Array, bound: float) -> float:
+    """Of the even grid in ln S. It halves with the cells, so the error control sees its error."""
+    # Small jumps do not smooth what they are averaged with, so they need a finer grid.
+    cells = min(max(2 * bound, 0.5), 2.0)
+    least = max(logs[-1] - logs[0], bound / 4) / (MOST_POINTS * logs.size)
+    return float(max(cells * np.diff(logs).min(), least))
 
 
 class _JumpDiffusion(Model):
@@ -53,23 +68,23 @@ class _JumpDiffusion(Model):
 
     def _integral(self, nodes: Array, domain: Domain) -> Callable[[Array], Array]:
         """λ E[V(S eʸ)], as a correlation by FFT on an even grid in ln S."""
-        growth, _, bound, shortfall = self._law()
+        growth, second_moment, bound, shortfall = self._law()
         positive = nodes > 0
-        low, high = np.log(nodes[positive][[0, -1]])
-        # Small jumps do not smooth what they are averaged with, so they need a finer grid.
-        coarsest = max(high - low, bound / 4) / (2 * nodes.size)
-        dx = min(max(bound / 100, coarsest / 4), coarsest)
+        logs = np.log(nodes[positive])
+        dx = _spacing(logs, bound)
+        low, high = dx * math.floor(logs[0] / dx), logs[-1]
         reach, inner = math.ceil(bound / dx) + 2, math.ceil((high - low) / dx) + 1
         # The density against hat functions, less the variance that the hats add.
         weights = np.diff(shortfall(dx * np.arange(-reach - 1, reach + 2)), 2) / dx
-        weights -= np.diff(np.pad(weights, 1), 2) / 12
+        added = weights @ np.arange(-reach, reach + 1) ** 2 - second_moment / dx**2  # in cells²
+        weights -= np.diff(np.pad(weights, 1), 2) * np.clip(added, 0, 1 / 4) / 2
         size = scipy.fft.next_fast_len(inner + 2 * reach, real=True)
         spots = np.exp(low + dx * np.minimum(np.arange(size) - reach, inner + reach))
         transform = self.jump_intensity * np.fft.rfft(weights[::-1], size)
         hit = np.flatnonzero((spots <= domain.lower) | (spots >= domain.upper))
         there = _cubic_interpolation(nodes, np.clip(spots, nodes[0], nodes[-1]))
         below = (spots[spots < nodes[0]] - nodes[0]) / (nodes[1] - nodes[0])  # in first cells
-        back = _cubic_interpolation(low + dx * np.arange(inner), np.log(nodes[positive]))
+        back = _cubic_interpolation(low + dx * np.arange(inner), logs)
         first, expected_spot = int(np.argmax(positive)), self.jump_intensity * growth * nodes
 
         def integral(values: Array) -> Array:

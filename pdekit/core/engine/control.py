@@ -1,8 +1,8 @@
-"""The error control: solve on a ladder of four runs, estimate, and refine by what each axis needs.
+"""The error control: solve on a ladder of runs, estimate, and refine by what each axis needs.
 
-With N intervals and M steps, the runs are (N, M), (N, M/2), (N/2, M/2) and (N/2, M/4). The first
-two extrapolate to the answer. The middle two show the error of space, and the two pairs'
-extrapolations that of time. It works on rows, each of which is one thing to solve.
+With N intervals and M steps, the runs are (N, M), (N, M/2), (N/2, M/2), (N/2, M/4) and (N/4, M/4).
+The first two extrapolate to the answer. Each axis then has two changes, whose ratio is the order
+that it really shows. It works on rows, each of which is one thing to solve.
 """
 
 import warnings
@@ -16,13 +16,17 @@ from pdekit.core.engine.run import Scheme
 from pdekit.core.errors import AccuracyWarning
 from pdekit.kernels.jit import Array, Indices, Mask
 
-SPACE_DIVISORS, TIME_DIVISORS = (1, 1, 2, 2), (1, 2, 2, 4)  # of the four runs
+SPACE_DIVISORS, TIME_DIVISORS = (1, 1, 2, 2, 4), (1, 2, 2, 4, 4)
+RUNS, COARSEST = len(SPACE_DIVISORS), SPACE_DIVISORS[-1]
 FEWEST_INTERVALS, MOST_INTERVALS = 32, 1 << 17
 FEWEST_STEPS, MOST_STEPS = 8, 1 << 15
 
 # A free boundary limits the orders. In space it is 3 with smooth pasting and 2 without. In time,
 # on graded steps and after extrapolation, it is about 2.5.
 PASTED_ORDER, UNPASTED_ORDER, FREE_BOUNDARY_TIME_ORDER = 3.0, 2.0, 2.5
+SHARP_ORDER = 2.0  # of a kink that is read between nodes before it has spread over a cell
+REGULAR = 0.3  # how near to the stepper's promise the ratio of its two changes must be
+LOWEST_ORDER = 0.5  # that is believed: of a jump that is carried along without diffusion
 # Coarse runs are not yet asymptotic, so the estimate is this many times what the orders promise.
 SMOOTH_SAFETY = 1.8
 FREE_BOUNDARY_SAFETY = 2.3  # its error also varies with its place within a cell
@@ -53,7 +57,8 @@ class Ladder(Generic[Result]):
         scale: The size of the contract, in the values' units.
         other_error: What refinement cannot reduce, such as that of cutting off the domain.
         resolution: What was used, which stability may have raised.
-        stretches: For each row, how many times its `steps` were taken in all.
+        load: For each row, the finest run's work over its `intervals` × `steps`.
+        is_sharp: Whether a row has a kink that its cells do not resolve.
         result: Whatever else the caller wants back.
     """
 
@@ -63,7 +68,8 @@ class Ladder(Generic[Result]):
     scale: Array | float
     other_error: Array | float
     resolution: Resolution
-    stretches: Array
+    load: Array
+    is_sharp: Mask
     result: Result
 
 
@@ -90,34 +96,63 @@ def extrapolation_weight(scheme: Scheme) -> float:
     return 1.0 / (2.0**scheme.stepper.order - 1.0)
 
 
-def orders(scheme: Scheme, has_obstacle: Mask) -> Array:
+def _assumed_orders(scheme: Scheme, has_obstacle: Mask, is_sharp: Mask) -> Array:
     """The orders in space, and in time after extrapolation, as axis × row."""
     smooth = np.array([[scheme.operator.order], [scheme.stepper.order + 1]], float)
     ceiling = [[PASTED_ORDER if scheme.pastes else UNPASTED_ORDER], [FREE_BOUNDARY_TIME_ORDER]]
-    return np.where(has_obstacle, np.minimum(smooth, ceiling), smooth)
+    orders = np.where(has_obstacle, np.minimum(smooth, ceiling), smooth)
+    orders[0] = np.where(is_sharp, np.minimum(orders[0], SHARP_ORDER), orders[0])
+    return orders
 
 
-def rounded(
-    intervals: Array, steps: Array, stretches: Array | float, work_limit: float
-) -> Resolution:
+def rounded(intervals: Array, steps: Array, load: Array | float, work_limit: float) -> Resolution:
     """A resolution that halves as the ladder needs, within the limit on work."""
     intervals = np.minimum(np.maximum(intervals, FEWEST_INTERVALS), MOST_INTERVALS)
     steps = np.minimum(np.maximum(steps, FEWEST_STEPS), MOST_STEPS)
-    shrink = np.sqrt(np.minimum(work_limit / (intervals * steps * stretches), 1))
+    shrink = np.sqrt(np.minimum(work_limit / (intervals * steps * load), 1))
     steps = np.maximum(steps * shrink, FEWEST_STEPS)
     # Four step counts to an octave, so that the stepper's plans are few.
     grain = np.maximum(4, 2 ** np.floor(np.log2(steps)) / 4)
     return Resolution(
-        (2 * np.ceil(intervals * shrink / 2)).astype(np.int64),
+        (COARSEST * np.ceil(intervals * shrink / COARSEST)).astype(np.int64),
         (grain * np.ceil(steps / grain)).astype(np.int64),
     )
 
 
 def _changes(runs: Array, weight: float) -> Array:
     """How the answer changes with half the intervals, and with half the steps."""
-    best, halved, coarse, coarsest = runs
-    in_time = (1 + weight) * (best - halved) - weight * (coarse - coarsest)
+    best, halved, coarse, coarser = runs[:4]
+    in_time = (1 + weight) * (best - halved) - weight * (coarse - coarser)
     return abs(np.array([halved - coarse, in_time]))
+
+
+class _Estimate(NamedTuple):
+    """Each axis's error before any safety factor, and its order, as axis × row × point."""
+
+    errors: Array
+    orders: Array
+
+
+def _estimate(values: Array, assumed: Array, scheme: Scheme) -> _Estimate:
+    """At order p, a change is 2ᵖ − 1 times the error that is left. p is no more than is seen."""
+    changes = _changes(values, extrapolation_weight(scheme)).max(axis=1)
+    gain = 2.0 ** assumed[..., None] * np.ones_like(changes)
+    in_time, earlier = (abs(values[n] - values[n + 1]).max(axis=0) for n in (0, 2))
+    seen, promised = _ratio(earlier, in_time), 2.0**scheme.stepper.order
+    # If the stepper's own error is not yet the leading one, extrapolation has gained no order.
+    is_regular = abs(seen / promised - 1) < REGULAR
+    gain[1] = np.where(is_regular, gain[1], np.minimum(np.minimum(seen, promised), gain[1]))
+    if len(values) == RUNS:
+        earlier = abs(values[3] - values[4]).max(axis=0)
+        expected = earlier / gain[0]  # in case the last change is small by chance
+        gain[0] = np.minimum(_ratio(earlier, changes[0]), gain[0])
+        changes[0] = np.maximum(changes[0], expected)
+    gain = np.maximum(gain, 2**LOWEST_ORDER)
+    return _Estimate(changes / (gain - 1), np.log2(gain))
+
+
+def _ratio(earlier: Array, later: Array) -> Array:
+    return np.asarray((earlier + 1e-300) / (later + 1e-300))
 
 
 def _gamma_excess(ladder: Ladder[Result], errors: Array, has_obstacle: Mask) -> Array:
@@ -147,23 +182,25 @@ def refine(
     may_ring = not scheme.planner().damps
     while rows.size:
         ladder = climb(rows, resolution)
-        order = orders(scheme, traits.has_obstacle[rows])
+        assumed = _assumed_orders(scheme, traits.has_obstacle[rows], ladder.is_sharp)
+        estimate = _estimate(ladder.values, assumed, scheme)
         safety = np.where(traits.has_obstacle[rows], FREE_BOUNDARY_SAFETY, SMOOTH_SAFETY)
         safety = np.where(traits.is_rough[rows], ROUGH_SAFETY, safety)
-        share = (safety / (2**order - 1))[..., None]
-        by_axis = _changes(ladder.values, weight).max(axis=1) * share
+        by_axis = safety[:, None] * estimate.errors
         intervals, steps = ladder.resolution
-        size = intervals * np.sqrt(steps * ladder.stretches)
-        rounding = ROUNDING * abs(ladder.values[0, 0]) * size[:, None]
+        size = intervals * np.sqrt(steps * ladder.load)
+        rounding = ROUNDING * abs(ladder.values[0]).max(axis=0) * size[:, None]
         discretisation = by_axis[0] + by_axis[1]
         error = discretisation + ladder.other_error + rounding
         yield Attempt(rows, ladder, error)
 
-        again = (~(error <= ladder.tolerance) & ~(discretisation < rounding)).any(axis=1)
+        # Refining is futile once what it can reduce is the lesser part of the error.
+        is_futile = discretisation < rounding + np.minimum(ladder.other_error, ladder.tolerance)
+        again = (~(error <= ladder.tolerance) & ~is_futile).any(axis=1)
         excess = (by_axis / ladder.tolerance).max(axis=2)
         rings = np.zeros(rows.size, bool)
         if ladder.gamma is not None and (is_first or may_ring):
-            errors = _changes(ladder.gamma, weight) * share
+            errors = _changes(ladder.gamma, weight) * (safety / (2**assumed - 1))[..., None]
             in_gamma = _gamma_excess(ladder, errors, traits.has_obstacle[rows])
             if not is_first:  # only more steps stop the ringing, and more intervals worsen it
                 in_gamma[0] = 0.0
@@ -173,8 +210,10 @@ def refine(
         if not again.any():
             return
         before = Resolution(intervals[again], steps[again])
+        # A low order on coarse runs often rises on finer ones, so growth goes by their mean.
+        order = (assumed + _at_worst(estimate.orders, by_axis / ladder.tolerance)) / 2
         resolution, grew = _finer(
-            before, excess[:, again], order[:, again], ladder.stretches[again], traits
+            before, excess[:, again], order[:, again], ladder.load[again], traits
         )
         if rings[again][~grew].any():
             warnings.warn(
@@ -186,8 +225,13 @@ def refine(
         rows, is_first = rows[again][grew], False
 
 
+def _at_worst(orders: Array, excess: Array) -> Array:
+    """Each axis's order at the point where its excess is largest."""
+    return np.take_along_axis(orders, excess.argmax(axis=2)[..., None], axis=2)[..., 0]
+
+
 def _finer(
-    before: Resolution, excess: Array, order: Array, stretches: Array, traits: Traits
+    before: Resolution, excess: Array, order: Array, load: Array, traits: Traits
 ) -> tuple[Resolution, Mask]:
     """The next resolution of the rows that have room to grow, and which those are."""
     needed = (np.nan_to_num(excess, nan=np.inf) / AIM) ** (1 / (0.9 * order))
@@ -197,13 +241,11 @@ def _finer(
     steps = before.steps * (
         np.maximum(more_time, 1 if traits.in_space else least) if traits.in_time else 1
     )
-    after = rounded(intervals, steps, stretches, traits.work_limit)
+    after = rounded(intervals, steps, load, traits.work_limit)
     after = Resolution(
         after.intervals if traits.in_space else before.intervals,
         after.steps if traits.in_time else before.steps,
     )
     work = before.intervals * before.steps
-    grew = (after.intervals * after.steps > 1.05 * work) & (
-        work * stretches < 0.95 * traits.work_limit
-    )
+    grew = (after.intervals * after.steps > 1.05 * work) & (work * load < 0.95 * traits.work_limit)
     return Resolution(after.intervals[grew], after.steps[grew]), grew

@@ -12,7 +12,10 @@ from pdekit.kernels.jit import Array
 from pdekit.kernels.jobs import Batch
 from pdekit.kernels.tables import NOTHING
 
-MOST_ITERATIONS = 1000
+# An iteration leaves about w / (1 + w) of the miss, with w the coupling's rate times the stage's
+# length. This many allow for a thousand jumps in one stage.
+MOST_ITERATIONS = 20_000
+DIVERGED = 1e6  # times the least miss so far
 SHORTEST = 1e-6  # of the maturity: the length that a stage of none counts as
 CONTRACTION_SAFETY = 4.0  # it is measured on other stages, whose misses have other shapes
 # Of a value: misses this small that no longer shrink are rounding, or pasting's slight change as
@@ -131,7 +134,7 @@ class CoupledMarch:
         # A stage's error is its length times its source's. It may have its share of the whole by
         # length, or by count.
         rate = self.accuracy / min(length * len(timeline.times), timeline.maturity)
-        last_miss = np.inf
+        last_miss = least_miss = np.inf
         for _ in range(MOST_ITERATIONS):
             self.outputs.sources[...] = guess
             self.run_jobs(self.batch)
@@ -147,5 +150,8 @@ class CoupledMarch:
             is_stalled = last_miss <= miss <= STALL / self.accuracy
             if miss <= 1 or is_stalled:
                 return source
+            least_miss = min(least_miss, miss)
+            if not miss < DIVERGED * least_miss:
+                break
             guess, last_miss = source, miss
         return None

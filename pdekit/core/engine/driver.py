@@ -79,6 +79,8 @@ def solve_pde(
     runs = _runs(pde, stops, scheme, planner, cases)
     for run in runs:
         _check(run, scheme, planner, allow_unstable)
+    if isinstance(pde.equation, Controlled):
+        check_monotone(runs[0])  # the others only measure its error
     couplings: dict[int, Coupling] = {}
     if isinstance(pde.equation, Coupled):
         grids = {id(run.nodes): run.nodes for run in runs}
@@ -138,8 +140,6 @@ def _check(run: Run, scheme: Scheme, planner: Planner, allow_unstable: bool) -> 
         ]
         sizes = np.diff(run.timeline.levels)
         require_stable(scheme.stepper, np.concatenate(rates), sizes.max(), sizes.size, pde.maturity)
-    if isinstance(pde.equation, Controlled):
-        check_monotone(run)
 
 
 def _advance(scheme: Scheme, pending: Sequence[tuple[_Progress, Window]], lookback: int) -> None:

@@ -1,7 +1,8 @@
-"""Any problem under the error control: pose it, run its ladder, and sample the results."""
+"""Any problem under the error control: pose it, and run its ladder."""
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +14,22 @@ from pdekit.core.engine.assembly import is_tridiagonal
 from pdekit.core.engine.driver import Case, solve_pde
 from pdekit.core.engine.history import History
 from pdekit.core.engine.run import Keep, Scheme
-from pdekit.core.engine.schedule import Stop, is_steady_between, stops_of
+from pdekit.core.engine.sampling import Runs, Samples, sizes
+from pdekit.core.engine.schedule import Stop, is_steady_between, spreads, stops_of
 from pdekit.core.engine.stability import StepLimitError
-from pdekit.core.functions import arity
+from pdekit.core.errors import ConvergenceError
 from pdekit.core.grid import Grid, nodes_of
 from pdekit.core.problem import PDE, Problem, posed
 from pdekit.core.timeline import Counts, Steps
 from pdekit.kernels.jit import Array, Indices
 
-BESIDE = np.array([-0.1, -0.05, 0.05, 0.1])  # where else to sample, in shares of the nodes
 MOST_STEPS_FOR_STABILITY = 1_000_000
+MOST_STEPS_FOR_ITERATION = 400
 # How many times dearer a node's step is than in the compiled loop with rows that hold.
 VARYING_COST, ITERATED_COST, SPARSE_COST, CONDITIONAL_COST = 8, 30, 100, 16
+
+
+GridOf = Callable[[int], Grid | ArrayLike]
 
 
 class Posed(NamedTuple):
@@ -33,35 +38,62 @@ class Posed(NamedTuple):
     grid: Grid | ArrayLike
     nodes: Array
     parts: Sequence[PDE]
+    intervals: int  # as asked for, before any were added
 
 
-def pose(problem: Problem, grid: Grid | ArrayLike) -> Posed:
+def pose(problem: Problem, grid: Grid | ArrayLike, intervals: int | None = None) -> Posed:
     """The problem's parts on that grid."""
     nodes = nodes_of(grid)
-    return Posed(grid, nodes, posed(problem, nodes))
+    return Posed(grid, nodes, posed(problem, nodes), intervals or nodes.size - 1)
 
 
-def every_other(nodes: Array) -> Array:
-    """The grid with half the intervals."""
-    return np.concatenate([nodes[:-1:2], nodes[-1:]])
+class Prepared(NamedTuple):
+    """A problem on its first grid, and how to solve it on others."""
+
+    first: Posed
+    scheme: Scheme
+    grid_of: GridOf | None  # for any number of intervals, unless the first is to be kept
+    pauses: list[float]  # calendar times at which to stop, besides the events
+    cut_off: float = 0.0  # the ends' effect, over the values' `sizes`
 
 
-def _shares(pde: PDE, stops: Sequence[Stop], nodes: Array) -> list[float]:
-    """Each stretch's steps, over those of a problem with no stops.
+def every_other(nodes: Array, marks: Sequence[float] = ()) -> Array:
+    """The grid with about half the intervals. It keeps those of the `marks` that are nodes."""
+    places = nodes.searchsorted(marks).tolist()
+    kept = {n for n, mark in zip(places, marks, strict=True) if n < nodes.size and nodes[n] == mark}
+    anchors = [*(sorted(kept) or [0]), nodes.size - 1]
+    chosen = np.zeros(nodes.size, bool)
+    chosen[anchors[0] :: -2] = True
+    for start, end in pairwise(anchors):
+        chosen[start:end:2] = True
+    chosen[0] = chosen[-1] = True
+    return nodes[chosen]
 
-    The error of a stretch grows with the root of its share of the time, or if that is more, of
-    the diffusion: an earnings day can hold much of it.
-    """
-    if len(stops) == 2:
-        return [1.0]
-    taus = np.array([stop.tau for stop in stops])
-    lengths = taus[1:] - taus[:-1]
-    shares, equation = lengths / pde.maturity, equations_of(pde.equation)[0]
-    if arity(equation.diffusion) > 1:
-        middles = pde.maturity - (taus[:-1] + lengths / 2)
-        spread = lengths * equation.at(middles).diffusion(nodes[nodes.size // 2 :][:1])
-        shares = np.maximum(shares, spread / (spread.sum() or 1.0))
-    return list(map(math.sqrt, shares.tolist()))
+
+def marks_of(pde: PDE) -> list[float]:
+    """The places that are best kept as nodes: the terminal value's kinks and the domain's ends."""
+    return [*pde.terminal.kinks, pde.domain.lower, pde.domain.upper]
+
+
+class _Pace(NamedTuple):
+    """A part's stretches, as seen from the place `x` where it bends the most."""
+
+    x: float
+    shares: list[float]  # each one's steps, over those of a problem with no stops
+    sharpest: float  # the least that a kink has spread by the next jump, or by today
+
+
+def _pace(pde: PDE, stops: Sequence[Stop], nodes: Array) -> _Pace:
+    kinks = [kink for kink in pde.terminal.kinks if nodes[0] < kink < nodes[-1]]
+    x = kinks[len(kinks) // 2] if kinks else float(nodes[nodes.size // 2])
+    variances = spreads(equations_of(pde.equation)[0], stops, np.array([x]))[0][:, 0]
+    # The error of a stretch grows with the root of its share of the time, or if that is more, of
+    # the variance: an earnings day can hold much of it.
+    lengths = np.diff([stop.tau for stop in stops])
+    shares = np.maximum(lengths / pde.maturity, variances / (variances.sum() or 1.0))
+    jumps = [0, *(n for n, stop in enumerate(stops[:-1]) if n and stop.jumps)]
+    least = np.add.reduceat(variances, jumps).min()
+    return _Pace(x, np.sqrt(shares).tolist(), math.sqrt(least))
 
 
 class Climb(NamedTuple):
@@ -69,7 +101,7 @@ class Climb(NamedTuple):
 
     posed: Posed
     steps: int
-    runs: list[list[History]]
+    runs: Runs
 
     def best(self, scheme: Scheme) -> list[History]:
         """Each part, extrapolated if its first two runs differ in their steps."""
@@ -81,33 +113,30 @@ class Climb(NamedTuple):
 
 
 class Climber:
-    """Solves one problem at any resolution.
-
-    `grid_of` gives the grid with that many intervals, or is None if the first is to be kept.
-    Likewise, `steps` are kept if they are given.
-    """
+    """Solves one problem at any resolution. `steps` are kept if they are given."""
 
     def __init__(
         self,
         problem: Problem,
-        first: Posed,
-        scheme: Scheme,
-        grid_of: Callable[[int], Grid] | None,
+        prepared: Prepared,
         steps: Steps | None = None,
         keep: Keep = Keep.NOTHING,
         allow_unstable: bool = False,
     ) -> None:
+        first, scheme = prepared.first, prepared.scheme
         self.problem = problem
         self.first = first
         self.scheme = scheme
-        self.grid_of = grid_of
+        self.grid_of = prepared.grid_of
+        self.cut_off = prepared.cut_off
+        self.pauses = prepared.pauses if steps is None else []
         self.steps = steps
         self.keep = keep
         self.allow_unstable = allow_unstable and steps is not None
         self.planner = scheme.planner()
-        self._stops = [stops_of(pde, scheme.pastes) for pde in first.parts]
-        self._shares = [
-            _shares(pde, stops, first.nodes)
+        self._stops = [stops_of(pde, scheme.pastes, self.pauses) for pde in first.parts]
+        self._paces = [
+            _pace(pde, stops, first.nodes)
             for pde, stops in zip(first.parts, self._stops, strict=True)
         ]
         self.has_obstacle = any(pde.obstacle for pde in first.parts)
@@ -136,13 +165,13 @@ class Climber:
 
     def counts(self, steps: int, part: int = 0) -> list[int]:
         """The steps of each stretch at a resolution of that many. Each can be halved twice."""
-        return [4 * math.ceil(steps * share / 4) for share in self._shares[part]]
+        return [4 * math.ceil(steps * share / 4) for share in self._paces[part].shares]
 
-    def climb(self, intervals: int, steps: int, runs: int = 4) -> Climb:
+    def climb(self, intervals: int, steps: int, runs: int = control.RUNS) -> Climb:
         """The first few runs of the ladder, with more steps if stability needs them."""
         here = self.first
-        if self.grid_of is not None and intervals != here.nodes.size - 1:
-            here = pose(self.problem, self.grid_of(intervals))
+        if self.grid_of is not None and intervals != here.intervals:
+            here = pose(self.problem, self.grid_of(intervals), intervals)
         while True:
             try:
                 return Climb(
@@ -155,12 +184,19 @@ class Climber:
                 if self.steps is not None or not needed or needed > MOST_STEPS_FOR_STABILITY:
                     raise
                 steps = 4 * math.ceil(steps * max(error.shortfall, 1.05) / 4)
+            except ConvergenceError:  # an iteration converges sooner on a shorter step
+                if self.steps is not None or steps >= MOST_STEPS_FOR_ITERATION:
+                    raise
+                steps *= 4
 
     def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[History]:
         """Runs that would be the same, on an axis that is kept, are solved once."""
         pde, counts = here.parts[part], self.counts(steps, part)
-        stops = self._stops[part] if here is self.first else stops_of(pde, self.scheme.pastes)
+        stops = self._stops[part]
+        if here is not self.first:
+            stops = stops_of(pde, self.scheme.pastes, self.pauses)
         grids = {1: here.nodes, 2: every_other(here.nodes)}
+        grids[4] = every_other(grids[2], marks_of(pde))
         timelines = {n: Counts([each // n for each in counts], self.power) for n in (1, 2, 4)}
         rungs = [
             (space if self.grid_of else 1, time if self.steps is None else 1)
@@ -184,70 +220,39 @@ class Climber:
         found = solve_pde(pde, stops, self.scheme, self.planner, cases, self.allow_unstable)
         return [found[distinct.index(rung)] for rung in rungs]
 
+    def _is_sharp(self, nodes: Array) -> bool:
+        """Whether a kink is read again before it has spread over a cell."""
+        cells = np.interp([pace.x for pace in self._paces], nodes[1:], nodes[1:] - nodes[:-1])
+        return any(pace.sharpest < cell for pace, cell in zip(self._paces, cells, strict=True))
+
     def ladder(
-        self, resolution: control.Resolution, sample: Callable[[Climb], "Samples"]
+        self, resolution: control.Resolution, sample: Callable[[Runs], Samples]
     ) -> control.Ladder[Climb]:
         """One row for the error control."""
         climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
-        samples = sample(climb)
-        timeline = climb.runs[0][0].run.timeline
-        taken = sum(len(plan.levels) - 1 for plan in timeline.plans)
+        samples, nodes = sample(climb.runs), climb.posed.nodes
+        taken = sum(len(plan.levels) - 1 for plan in climb.runs[0][0].run.timeline.plans)
         return control.Ladder(
             values=samples.values[:, :, None],
             gamma=None if samples.gamma is None else samples.gamma[:, None],
             scale=samples.scale,
             tolerance=samples.tolerance[None],
-            other_error=0.0,
+            other_error=self.cut_off * sizes(samples.values[0, :1], samples.scale),
             resolution=control.Resolution(resolution.intervals, np.array([climb.steps])),
-            stretches=np.array([taken / climb.steps]),
+            load=taken / climb.steps * (nodes.size - 1) / resolution.intervals,
+            is_sharp=np.array([self._is_sharp(nodes)]),
             result=climb,
         )
 
     def refine(
-        self, intervals: int, steps: int, sample: Callable[[Climb], "Samples"], work_limit: float
+        self, steps: int, sample: Callable[[Runs], Samples], work_limit: float
     ) -> control.Attempt[Climb]:
-        """The last attempt of the error control, which starts from that resolution."""
+        """The last attempt of the error control, which starts from the first grid."""
 
         def ladder(rows: Indices, resolution: control.Resolution) -> control.Ladder[Climb]:
             return self.ladder(resolution, sample)
 
-        first = control.Resolution(np.array([intervals]), np.array([steps]))
+        first = control.Resolution(np.array([self.first.intervals]), np.array([steps]))
         for attempt in control.refine(ladder, first, self.scheme, self.traits(work_limit)):
             last = attempt
         return last
-
-
-class Samples(NamedTuple):
-    """`control.Ladder`'s arrays for one row."""
-
-    values: Array
-    gamma: Array | None
-    tolerance: Array
-    scale: Array | float
-
-
-def at_spots(climb: Climb, spots: Array, tolerance: Array, scale: Array) -> Samples:
-    """The runs' values at and beside some spots."""
-    values, gamma = np.zeros((4, 1 + BESIDE.size, spots.size)), np.zeros((4, spots.size))
-    for runs in climb.runs:
-        sheet, coarse = runs[0].today, runs[-1].run.nodes
-        x, outside = sheet.state(spots)
-        beside = coarse.searchsorted(x) + (BESIDE[:, None] * coarse.size).astype(int)
-        points = np.concatenate([x, coarse.take(beside, mode="clip").ravel()])
-        unit = sheet.unit(spots) * ~outside
-        for n, history in enumerate(runs):
-            jet = history.today.jet(points)
-            values[n] += unit * jet.value.reshape(-1, spots.size)
-            gamma[n] += unit * x * x * jet.curvature[: spots.size]
-    return Samples(values, gamma, tolerance, scale)
-
-
-def across_the_grid(climb: Climb, share: float, scale: float | None) -> Samples:
-    """The runs' values at the nodes, each to that share of its own size or of the scale."""
-    nodes = climb.runs[0][-1].run.nodes
-    margin = nodes.size // 8  # the outermost nodes only carry the boundaries away
-    x = nodes[margin : nodes.size - margin]
-    values = np.sum([[history.today.at(x) for history in runs] for runs in climb.runs], axis=0)
-    sizes = abs(values[0])
-    scale = scale or float(np.quantile(sizes, 0.75)) or 1.0
-    return Samples(values[:, None], None, share * np.maximum(sizes, scale), scale)

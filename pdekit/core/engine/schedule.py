@@ -65,8 +65,8 @@ def binds(pde: PDE, tau: float) -> bool:
     return pde.obstacle.start <= pde.maturity - tau + SAME_TIME * pde.maturity
 
 
-def stops_of(pde: PDE, pasting: bool) -> list[Stop]:
-    """The stops, from the maturity back to today.
+def stops_of(pde: PDE, pasting: bool, pauses: Sequence[float] = ()) -> list[Stop]:
+    """The stops, from the maturity back to today, with more at the calendar times `pauses`.
 
     With `pasting`, the obstacle is imposed only where the equation would take V below it. So V
     must start above it, at the maturity and wherever it may have jumped.
@@ -74,7 +74,7 @@ def stops_of(pde: PDE, pasting: bool) -> list[Stop]:
     margin = SAME_TIME * pde.maturity
     times = [0.0, pde.obstacle.start if pde.obstacle else 0.0, *(e.time for e in pde.events)]
     taus = [0.0]
-    for time in sorted(times, reverse=True):
+    for time in sorted([*times, *pauses], reverse=True):
         if pde.maturity - time > taus[-1] + margin:
             taus.append(pde.maturity - time)
     taus[-1] = pde.maturity
@@ -122,6 +122,15 @@ def is_steady_between(equation: Equation, stops: Sequence[Stop]) -> bool:
             return False
     taus, margin = [stop.tau for stop in stops], SAME_TIME * maturity
     return all(taus[bisect.bisect_left(taus, tau - margin)] <= tau + margin for tau in changes)
+
+
+def spreads(equation: Equation, stops: Sequence[Stop], x: Array) -> tuple[Array, Array]:
+    """Roughly the variance and the drift that each stretch gives each x, as stretch × x."""
+    taus = np.array([stop.tau for stop in stops])
+    lengths = (taus[1:] - taus[:-1])[:, None]
+    midway = equation.at(taus[-1] - taus[1:, None] + lengths / 2)
+    every = np.ones(x.size) * lengths
+    return 2 * midway.diffusion(x) * every, midway.convection(x) * every
 
 
 class Timeline:

@@ -157,10 +157,14 @@ class Sheet:
     def _today(self, function: Coefficient, spot: Array) -> Array:
         return sample("the state", function, spot, self.reader.time)
 
+    def states(self, spot: Array) -> Array:
+        """The spots' x, wherever that lies."""
+        change = self.pde.coordinates
+        return spot if change is None else self._today(change.state, spot)
+
     def state(self, spot: Array) -> tuple[Array, Mask]:
         """The spots' x, flattened and within the grid, and which are outside the domain."""
-        change = self.pde.coordinates
-        x = spot if change is None else self._today(change.state, spot)
+        change, x = self.pde.coordinates, self.states(spot)
         low, high = float(self.nodes[0]), float(self.nodes[-1])
         margin, outside = 1e-13 * (high - low), self.is_outside(x)
         off_grid = ((x < low - margin) | (x > high + margin)) & ~outside

@@ -106,16 +106,16 @@ def run(
     here: Posed | None = None,
 ) -> Solution:
     """Solve with exactly the setup's choices. `here` is its problem, if that is posed already."""
-    _, nodes, parts = here or pose(setup.problem, setup.grid)
+    here = here or pose(setup.problem, setup.grid)
     scheme = Scheme(
         setup.operator, setup.stepper, setup.smoothing, setup.complementarity, pasting=False
     )
     planner = scheme.planner()
-    cases = [Case(nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)]
+    cases = [Case(here.nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)]
     return Solution(
         setup,
         [
             solve_pde(pde, stops_of(pde, pasting=False), scheme, planner, cases, allow_unstable)[0]
-            for pde in parts
+            for pde in here.parts
         ],
     )

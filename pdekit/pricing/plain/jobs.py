@@ -298,7 +298,8 @@ def batch_of(
     space = np.array(SPACE_DIVISORS[:runs])[:, None]
     time = np.array(TIME_DIVISORS[:runs])[:, None]
     grids = grids_of(stretches, resolution.intervals)
-    ratios = np.array([np.sqrt(grids.coarse_ratio), grids.coarse_ratio])[: space.max()]
+    divisors, grid = np.unique(space[:, 0], return_inverse=True)
+    ratios = grids.coarse_ratio ** (divisors[:, None] / 2)
     plans, plan, stages = _plans(planner, resolution.steps // time, legs["has_obstacle"])
 
     rows = _rows(operator, stretches, ratios)
@@ -312,8 +313,8 @@ def batch_of(
     actions = _dividend_stops(stretches, payoffs, lines, shared)
     records = _repeated(shared, runs)
     records["size"] = resolution.intervals[owner] // space + 1
-    records["ratio"] = ratios[space[:, 0] - 1]
-    records["rows"] = rows[0, 0].size * ((space - 1) * len(owner) + np.arange(len(owner)))
+    records["ratio"] = ratios[grid]
+    records["rows"] = rows[0, 0].size * (grid[:, None] * len(owner) + np.arange(len(owner)))
     records["plan"] = plan[:, owner]
     records["stop"] = stages[:, owner]
 

@@ -278,6 +278,8 @@ def _lay_out_leg(leg: Record, spans: Records, total: float) -> None:
         _trim_to_linear(leg, span, math.log(3 * odds * (1 + total)) + 2, scale)
         _end_at_barriers(leg, span, scale)
         cells = max(cells, (span.high - span.low) / scale)
+        spread = sigma * math.sqrt(span.length)
+        leg.resolving = max(leg.resolving, (span.high - span.low) / spread)
         leg.probe = min(scale / 2, (span.high - span.low) / 10)
     _guess_resolution(leg, cells, inflation * (scale if is_smooth else 1.0) / aim)
 

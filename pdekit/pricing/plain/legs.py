@@ -39,6 +39,7 @@ LEG = record(
     moves=np.bool_,  # whether the grid follows the forward, and holds undiscounted values
     cut_off=np.float64,  # the error of ending the grid where it does
     probe=np.float64,  # in y: how far from the spot the error is also sampled
+    resolving=np.float64,  # the intervals at which a kink spreads over a cell in every stretch
     intervals=np.float64,
     steps=np.float64,  # for each stretch
 )

@@ -13,7 +13,7 @@ from pdekit.core.engine.run import Scheme
 from pdekit.kernels.contact import READING
 from pdekit.kernels.jit import Indices, Records
 from pdekit.pricing import problems
-from pdekit.pricing.defaults import WORK_LIMIT, Choice
+from pdekit.pricing.defaults import OPERATOR, WORK_LIMIT, Choice
 from pdekit.pricing.inputs import Options, Terms
 from pdekit.pricing.plain.jobs import batch_of, flattened, grids_of, run_batch
 from pdekit.pricing.plain.layout import SPAN, lay_out
@@ -67,7 +67,7 @@ class InTables:
     in_lanes: bool
 
     def _run(
-        self, legs: Records, spans: Records, resolution: control.Resolution, runs: int = 4
+        self, legs: Records, spans: Records, resolution: control.Resolution, runs: int
     ) -> Records:
         """The readings of each leg's ladder, as run × leg × point."""
         batch = batch_of(legs, spans, resolution, self.scheme.operator, self.planner, runs)
@@ -83,14 +83,21 @@ class InTables:
             best[name] += weight * (best[name] - halved[name]) * (best["held"] == halved["held"])
         return best
 
+    def _has_known_order(self, legs: Records) -> bool:
+        """Whether the accuracy study vouches for the order in space, which saves the last run."""
+        is_plain = np.isinf(legs["low_barrier"]) & np.isinf(legs["high_barrier"])
+        is_plain &= (legs["stretches"] == 1) & (legs["shares"] > 0)
+        return self.scheme.operator == OPERATOR and bool(is_plain.all())
+
     def _refined(self, legs: Records, spans: Records) -> tuple[Records, Array, control.Resolution]:
         """Each leg's reading at the spot, its error, and the resolution that gave them."""
+        runs = control.RUNS - 1 if self._has_known_order(legs) else control.RUNS
 
         def climb(rows: Indices, resolution: control.Resolution) -> control.Ladder[Records]:
             some, their_spans = (
                 (legs, spans) if len(rows) == len(legs) else (legs[rows], spans[rows])
             )
-            readings = self._run(some, their_spans, resolution)
+            readings = self._run(some, their_spans, resolution, runs)
             return control.Ladder(
                 values=readings["value"].transpose(0, 2, 1)[..., None],
                 gamma=readings["curvature"][:, :, :1],
@@ -98,7 +105,8 @@ class InTables:
                 tolerance=some["tolerance"][:, None],
                 other_error=some["cut_off"][:, None],
                 resolution=resolution,
-                stretches=some["stretches"],
+                load=some["stretches"],
+                is_sharp=resolution.intervals < some["resolving"],
                 result=self._extrapolated(readings),
             )
 

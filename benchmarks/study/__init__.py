@@ -1,0 +1,1 @@
+"""The accuracy study: random problems of each class, and references for them."""
