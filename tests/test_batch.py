@@ -14,6 +14,7 @@ from pdekit import Barrier, price, solve
 from pdekit.core.engine.control import Resolution
 from pdekit.core.engine.ladder import Climber, pose
 from pdekit.core.engine.plan import planner_for
+from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.run import Scheme
 from pdekit.pricing.inputs import broadcast, options_from, terms_from
 from pdekit.pricing.plain import block, jobs
@@ -63,7 +64,7 @@ def test_pasting_removes_most_of_the_error_at_the_boundary():
         scheme, found = Scheme(CompactDifference(), BDF2(), pasting=pasting), []
         for _, _, strike, maturity, *market in zip(*options.values(), strict=True):
             put = Option(Put(strike), maturity, BlackScholes(*market), American())
-            climber = Climber(put, pose(put, put.grid(300)), scheme, grid_of=None)
+            climber = Climber(put, prepare(put, pose(put, put.grid(300)), scheme, grid_of=None))
             (best,) = climber.climb(300, 512, runs=2).best(scheme)
             found.append(best.today.read(spot).value[0])
         return abs(found - exact)

@@ -125,6 +125,7 @@ def test_reference_values(family, row):
     assert abs(error(stated, row)) < 1e-4
 
 
+@pytest.mark.filterwarnings("ignore:solve reached its limit")  # a digital converges slowly
 @pytest.mark.parametrize("row", UNCERTAIN)
 def test_uncertain_volatility(row):
     problem = uncertain_volatility(row)

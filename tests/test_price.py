@@ -409,3 +409,19 @@ def test_one_dividend_against_quadrature(kind, style, time, amount):
         kind, spot, 100, maturity, rate, volatility, style=style, dividends=[(time, amount)]
     )
     assert found.price == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("style", ["european", "american"])
+def test_a_quote_within_tolerance_of_the_floor_is_at_it(style):
+    floor = 50 if style == "american" else 100 * np.exp(-0.05) - 50
+    quotes = floor - np.array([9e-5, 2e-4])
+    _, reasons = implied_volatility("put", quotes, 50, 100, 1, 0.05, style=style, on_failure="nan")
+    assert [reason.split()[0] for reason in reasons] == ["at", "below"]
+
+
+def test_a_quote_that_falls_with_volatility():
+    terms = {"dividends": [(0.5, 38.0)], "style": "american", "on_failure": "nan"}
+    quotes = [87.99211304, 70.0]  # an independent solver's at 0.8, and one that none reaches
+    found, reasons = implied_volatility("put", quotes, 40, 100, 1, 0.05, **terms)
+    assert found[0] == pytest.approx(0.8, abs=1e-4)
+    assert reasons[1].startswith("below")

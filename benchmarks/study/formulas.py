@@ -3,6 +3,7 @@
 Each takes a problem and a spot, and reads only the problem's fields.
 """
 
+import functools
 import math
 from itertools import pairwise
 
@@ -279,15 +280,22 @@ def barrier(option, spot):
     return alive
 
 
-def quadrature(option, spot, points=1 << 16):
+def quadrature(option, spot):
     """From date to date, by convolving with the normal density on an even grid in ln S.
 
     It takes dividends, Bermudan dates and a dated knock-out. An American is exercised only on
     those dates, which is right for a call with no yield and a positive rate.
     """
+    # The grid stays put when the spot or the rate is bumped, so that its error cancels.
+    notch = option.model.volatility * math.sqrt(option.maturity)
+    return float(_convolved(option, math.exp(notch * round(math.log(spot) / notch)))(spot))
+
+
+@functools.lru_cache(maxsize=8)
+def _convolved(option, spot, points=1 << 16):
     model, maturity, corridor = option.model, option.maturity, option.barrier
     drift = model.rate - model.dividend_yield - model.volatility**2 / 2
-    reach = 7 * model.volatility * math.sqrt(maturity) + abs(drift) * maturity
+    reach = 7.5 * model.volatility * math.sqrt(maturity) + round(abs(drift) + 0.05, 1) * maturity
     lowest = spot * math.exp(-reach)
     for dividend in option.dividends:
         lowest = max(dividend.after(lowest), spot * math.exp(-reach) / 100)
@@ -308,7 +316,7 @@ def quadrature(option, spot, points=1 << 16):
         density = dx * stats.norm.pdf(moves, drift * (end - start), deviation)
         discount = math.exp(-model.rate * (end - start))
         after = _straight_beyond(spots, discount * signal.fftconvolve(values, density, "valid"))
-    return float(after(spot))
+    return after
 
 
 def _paid(option):

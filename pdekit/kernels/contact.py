@@ -157,11 +157,9 @@ def read_solution(tables: Tables, table: int, obstacle: int, x: Array, readings:
     """Read a solution at some points, nowhere below its obstacle."""
     for i in range(len(x)):
         piece = tables.pieces[piece_at(tables, table, x[i])]
-        found, held = jet(tables, piece, x[i]), piece.held
+        readings[i].value, readings[i].slope, readings[i].curvature = jet(tables, piece, x[i])
         if obstacle != NOTHING:
+            # Just beside contact the value may dip below by its error, yet its curvature is right.
             floor = jet(tables, tables.pieces[piece_at(tables, obstacle, x[i])], x[i])
-            if found[0] < floor[0]:
-                found = floor
-                held = True
-        readings[i].value, readings[i].slope, readings[i].curvature = found
-        readings[i].held = held
+            readings[i].value = max(readings[i].value, floor[0])
+        readings[i].held = piece.held

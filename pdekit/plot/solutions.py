@@ -39,8 +39,8 @@ def value(solution: Solution, ax: Any = None, between: Between = None) -> Any:
     ax, spots, problem = axes(ax), _spots(solution, between), solution.setup.problem
     ax.plot(spots, solution.value(spots), label=label(solution.setup))
     payoff = getattr(getattr(problem, "option", problem), "payoff", None)
-    is_of_the_spot = callable(payoff) and not isinstance(problem, BondOption)
-    if is_of_the_spot and "payoff" not in ax.get_legend_handles_labels()[1]:
+    is_of_the_spot = not isinstance(problem, BondOption)
+    if callable(payoff) and is_of_the_spot and "payoff" not in ax.get_legend_handles_labels()[1]:
         ax.plot(spots, payoff(spots), "k:", label="payoff")
     return finish(ax, "spot", "value")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdekit.core import Array, Solution, TimeStepper
-from pdekit.core.engine.cutoff import inner_nodes
+from pdekit.core.engine.cutoff import inner_part
 from pdekit.core.engine.stability import amplification
 from pdekit.core.problem import posed
 
@@ -20,7 +20,7 @@ USUAL_RADIUS = 5.0  # how much is shown of an edge that has no end
 def meaningful_spots(solution: Solution) -> Array:
     """The nodes' spots in order, without those that only carry an end's condition away."""
     problem, nodes = solution.setup.problem, solution.nodes
-    return np.unique(problem.spot(inner_nodes(posed(problem, nodes)[0], nodes), 0.0))
+    return np.unique(problem.spot(inner_part(posed(problem, nodes)[0], nodes).of(nodes), 0.0))
 
 
 def where_it_bends(solution: Solution) -> tuple[float, float]:

@@ -22,7 +22,7 @@ from pdekit.pricing.shifting import derivative
 # The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a
 # problem costs as much as solving it, so it is generous: it suits a usual American at once.
 FIRST_INTERVALS, FIRST_STEPS = 3.2, 1.0
-COUPLED_STEPS = 2 / 3  # of those: an iterated step is dear
+COUPLED_INTERVALS, COUPLED_STEPS = 1.6, 0.75  # of those: iterating makes steps dear, not nodes
 # Of the tolerance, for what iterating a coupling leaves undone. That bound is a worst node's at
 # every stage: on Merton's and Kou's Americans, the price moves by under a tenth of it.
 COUPLING_SHARE = 0.2
@@ -33,6 +33,11 @@ def _share(problem: Problem, tolerance: Array | None) -> float:
     if tolerance is None:
         return DEFAULT_TOLERANCE
     return float(tolerance.min()) / (problem.scale or 100.0)
+
+
+def _whole(count: float) -> int:
+    """The nearest that every run of the ladder can divide."""
+    return COARSEST * round(count / COARSEST)
 
 
 def _prepared(problem: Problem, spots: Array, choice: Choice, intervals: int) -> Prepared:
@@ -47,21 +52,21 @@ def value_problem(
     """One problem at some spots, from one solve that is fine enough for them all."""
     share = _share(problem, tolerance)
     size = min(max(1 / share, 1e4), 1e8) ** (1 / 3)  # a free boundary's needs grow like this
-    intervals, steps = COARSEST * round(FIRST_INTERVALS * size / COARSEST), FIRST_STEPS * size
+    intervals, steps = _whole(FIRST_INTERVALS * size), _whole(FIRST_STEPS * size)
     prepared = _prepared(problem, spots, choice, intervals)
     if isinstance(prepared.first.parts[0].equation, Coupled):
-        steps *= COUPLED_STEPS
+        intervals, steps = _whole(COUPLED_INTERVALS * intervals), _whole(COUPLED_STEPS * steps)
         scheme = prepared.scheme._replace(coupling_accuracy=COUPLING_SHARE * share)
         prepared = prepared._replace(scheme=scheme)
     climber = Climber(problem, prepared)
 
     def sample(runs: Runs) -> Samples:
         unit = np.abs(np.ones(spots.size) * runs[0][0].today.unit(spots))
-        scale = unit * scale_of(runs, problem.scale)
+        scale = unit * scale_of(runs, prepared.inner, problem.scale)
         wanted = DEFAULT_TOLERANCE * scale if tolerance is None else tolerance
         return at_spots(runs, spots, wanted, scale)
 
-    _, ladder, error = climber.refine(COARSEST * round(steps / COARSEST), sample, WORK_LIMIT)
+    _, ladder, error = climber.refine(intervals, steps, sample, WORK_LIMIT)
     results = Results.zeros(spots.size)
     for part in ladder.result.best(climber.scheme):
         jet = part.today.read(spots)

@@ -15,12 +15,18 @@ from pdekit.problems import Model, PiecewiseConstant, PiecewiseLinear, Volatilit
 # The fields that move. A band of volatilities moves as a whole.
 FIELDS = {"volatility": ("volatility", "min_volatility", "max_volatility"), "rate": ("rate",)}
 GREEKS = {"volatility": "vega", "rate": "rho"}
-# Small against any curvature, even that of a put whose exercise stops at a rate of zero, and far
-# above rounding. The grid and the steps stay as they are, so their errors cancel.
-VOLATILITY_SHARE, RATE_SHIFT = 2e-3, 1e-5
+# Small against any curvature, and far above rounding. The grid and the steps stay as they are, so
+# their errors cancel.
+VOLATILITY_SHARE = 2e-3
+RATE_SHARE, LEAST_RATE_SHIFT, MOST_RATE_SHIFT = 0.1, 1e-7, 1e-5
 USUAL_VOLATILITY = 0.1  # sizes the shift of one that is a function, or zero
 
 Holder = TypeVar("Holder")
+
+
+def rate_shift(rate: Array) -> Array:
+    """Early exercise starts or stops at a rate of zero, so a shift must not reach that."""
+    return np.clip(RATE_SHARE * abs(rate), LEAST_RATE_SHIFT, MOST_RATE_SHIFT)
 
 
 def derivative(problem: Problem, name: str, value: Callable[[Problem], Array]) -> Array:
@@ -32,10 +38,10 @@ def derivative(problem: Problem, name: str, value: Callable[[Problem], Array]) -
             f"{GREEKS[name]} is per unit of a model's `{name}`, and this {holder} has none; price "
             "two problems that differ in the parameter that you mean, and difference them"
         )
-    shift = RATE_SHIFT
+    numbers = np.array([field for field in present if not callable(field)], float)
+    shift = float(rate_shift(numbers).min(initial=MOST_RATE_SHIFT))
     if name == "volatility":
-        numbers = [float(field) for field in present if not callable(field) and field > 0]
-        shift = VOLATILITY_SHARE * min(numbers, default=USUAL_VOLATILITY)
+        shift = VOLATILITY_SHARE * min(numbers[numbers > 0].tolist(), default=USUAL_VOLATILITY)
     up = value(_shifted(problem, name, shift))
     try:
         return (up - value(_shifted(problem, name, -shift))) / (2 * shift)

@@ -19,6 +19,7 @@ from pdekit.core import (
     TimeStepper,
     checks,
 )
+from pdekit.core.engine.cutoff import Inner
 from pdekit.core.engine.ladder import Climber, pose
 from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.run import Keep, Scheme
@@ -82,13 +83,15 @@ def solve(
     prepared = prepare(problem, first, scheme, problem.grid if grid is None else None)
     keep = Keep.SURFACE if keep_surface else Keep.EDGES
     climber = Climber(problem, prepared, steps, keep, allow_unstable)
-    return _refined(setup, climber)
+    return _refined(setup, climber, prepared.inner)
 
 
-def _refined(setup: Setup, climber: Climber) -> Solution:
+def _refined(setup: Setup, climber: Climber, inner: Inner) -> Solution:
     """With whichever of the grid and the steps were left out chosen by the error control."""
-    sample = partial(across_the_grid, share=DEFAULT_TOLERANCE, declared=setup.problem.scale)
-    _, ladder, errors = climber.refine(FIRST_STEPS, sample, WORK_LIMIT)
+    sample = partial(
+        across_the_grid, inner=inner, share=DEFAULT_TOLERANCE, declared=setup.problem.scale
+    )
+    _, ladder, errors = climber.refine(climber.first.intervals, FIRST_STEPS, sample, WORK_LIMIT)
     climb, error = ladder.result, errors.item()
     if not error <= WORRYING * ladder.tolerance.item():
         warnings.warn(

@@ -24,7 +24,7 @@ FEWEST_STEPS, MOST_STEPS = 8, 1 << 15
 # A free boundary limits the orders. In space it is 3 with smooth pasting and 2 without. In time,
 # on graded steps and after extrapolation, it is about 2.5.
 PASTED_ORDER, UNPASTED_ORDER, FREE_BOUNDARY_TIME_ORDER = 3.0, 2.0, 2.5
-SHARP_ORDER = 2.0  # of a kink that is read between nodes before it has spread over a cell
+SHARP_ORDER = 2.0  # at a kink in a coefficient, or one that is read before it has spread
 REGULAR = 0.3  # how near to the stepper's promise the ratio of its two changes must be
 LOWEST_ORDER = 0.5  # that is believed: of a jump that is carried along without diffusion
 # Coarse runs are not yet asymptotic, so the estimate is this many times what the orders promise.
@@ -34,6 +34,7 @@ ROUGH_SAFETY = 4.6  # a jump or a moving grid keeps putting kinks at new places 
 AIM = 0.4  # of the tolerance, for each axis's error after a refinement
 MOST_GROWTH = 4.0  # in one refinement: a larger need is not yet measured well
 ROUNDING = 1e-17  # of a value, for each interval and each root of a step
+ROW_ROUNDING = 1e-15  # of a row's weights, which no longer sum to its reaction
 
 Result = TypeVar("Result")
 
@@ -58,7 +59,8 @@ class Ladder(Generic[Result]):
         other_error: What refinement cannot reduce, such as that of cutting off the domain.
         resolution: What was used, which stability may have raised.
         load: For each row, the finest run's work over its `intervals` × `steps`.
-        is_sharp: Whether a row has a kink that its cells do not resolve.
+        is_sharp: Whether a row has a kink that its cells do not resolve, or one in a coefficient.
+        stiffness: The root of Σ (the life's deviation / cell)², which magnifies rounding.
         result: Whatever else the caller wants back.
     """
 
@@ -70,6 +72,7 @@ class Ladder(Generic[Result]):
     resolution: Resolution
     load: Array
     is_sharp: Mask
+    stiffness: float
     result: Result
 
 
@@ -78,6 +81,7 @@ class Traits(NamedTuple):
 
     has_obstacle: Mask
     is_rough: Mask
+    has_known_order: Mask  # in space; if every row has, the last run may be left out
     work_limit: float  # intervals × steps of the finest run
     in_space: bool = True  # whether the intervals may be refined
     in_time: bool = True
@@ -133,7 +137,7 @@ class _Estimate(NamedTuple):
     orders: Array
 
 
-def _estimate(values: Array, assumed: Array, scheme: Scheme) -> _Estimate:
+def _estimate(values: Array, assumed: Array, scheme: Scheme, is_checked: Mask) -> _Estimate:
     """At order p, a change is 2ᵖ − 1 times the error that is left. p is no more than is seen."""
     changes = _changes(values, extrapolation_weight(scheme)).max(axis=1)
     gain = 2.0 ** assumed[..., None] * np.ones_like(changes)
@@ -142,11 +146,11 @@ def _estimate(values: Array, assumed: Array, scheme: Scheme) -> _Estimate:
     # If the stepper's own error is not yet the leading one, extrapolation has gained no order.
     is_regular = abs(seen / promised - 1) < REGULAR
     gain[1] = np.where(is_regular, gain[1], np.minimum(np.minimum(seen, promised), gain[1]))
-    if len(values) == RUNS:
-        earlier = abs(values[3] - values[4]).max(axis=0)
-        expected = earlier / gain[0]  # in case the last change is small by chance
-        gain[0] = np.minimum(_ratio(earlier, changes[0]), gain[0])
-        changes[0] = np.maximum(changes[0], expected)
+    if is_checked.any():
+        earlier, latest = abs(values[3] - values[4]).max(axis=0)[is_checked], changes[0, is_checked]
+        expected = earlier / gain[0, is_checked]  # in case the latest is small by chance
+        gain[0, is_checked] = np.minimum(_ratio(earlier, latest), gain[0, is_checked])
+        changes[0, is_checked] = np.maximum(latest, expected)
     gain = np.maximum(gain, 2**LOWEST_ORDER)
     return _Estimate(changes / (gain - 1), np.log2(gain))
 
@@ -183,19 +187,22 @@ def refine(
     while rows.size:
         ladder = climb(rows, resolution)
         assumed = _assumed_orders(scheme, traits.has_obstacle[rows], ladder.is_sharp)
-        estimate = _estimate(ladder.values, assumed, scheme)
+        estimate = _estimate(ladder.values, assumed, scheme, ~traits.has_known_order[rows])
         safety = np.where(traits.has_obstacle[rows], FREE_BOUNDARY_SAFETY, SMOOTH_SAFETY)
         safety = np.where(traits.is_rough[rows], ROUGH_SAFETY, safety)
         by_axis = safety[:, None] * estimate.errors
         intervals, steps = ladder.resolution
-        size = intervals * np.sqrt(steps * ladder.load)
-        rounding = ROUNDING * abs(ladder.values[0]).max(axis=0) * size[:, None]
+        noise = (
+            ROUNDING * intervals * np.sqrt(steps * ladder.load) + ROW_ROUNDING * ladder.stiffness
+        )
+        rounding = abs(ladder.values[0]).max(axis=0) * noise[:, None]
         discretisation = by_axis[0] + by_axis[1]
         error = discretisation + ladder.other_error + rounding
         yield Attempt(rows, ladder, error)
 
-        # Refining is futile once what it can reduce is the lesser part of the error.
-        is_futile = discretisation < rounding + np.minimum(ladder.other_error, ladder.tolerance)
+        # Refining adds to the rounding, and does nothing for the other error.
+        floor = MOST_GROWTH * rounding + np.minimum(ladder.other_error, ladder.tolerance)
+        is_futile = discretisation < floor
         again = (~(error <= ladder.tolerance) & ~is_futile).any(axis=1)
         excess = (by_axis / ladder.tolerance).max(axis=2)
         rings = np.zeros(rows.size, bool)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,60 +10,65 @@ from pdekit.core.composite import equations_of
 from pdekit.core.engine.control import COARSEST
 from pdekit.core.engine.schedule import Stop, spreads
 from pdekit.core.problem import PDE
-from pdekit.kernels.jit import Array
+from pdekit.kernels.jit import Array, Indices, Mask
 
+# Arrays of two hold something of the lower end, and then of the upper.
 OUTER_SHARE = 1 / 8  # of the nodes: beside an open end, they only carry its condition away
 LEAST_CHANGE = 16.0  # of the outermost cell's size, in one widening
-OUT_OF_REACH = 8.0  # deviations, which one path in 10¹⁵ covers
+OUT_OF_REACH = 5.8  # deviations, which under one path in 10⁸ covers
 
 
-def open_ends(pde: PDE, nodes: Array) -> tuple[bool, bool]:
-    """Whether the equation goes on below the first node, and above the last."""
+def open_ends(pde: PDE, nodes: Array) -> Mask:
+    """Whether the equation goes on beyond each end."""
     if pde.limits is None:
-        return False, False
+        return np.zeros(2, bool)
     lower, upper = max(pde.limits[0], pde.domain.lower), min(pde.limits[1], pde.domain.upper)
-    # A limit and a node that stand for the same place may differ by rounding.
-    return (
-        bool(nodes[0] - lower > 1e-9 * (nodes[1] - nodes[0])),
-        bool(upper - nodes[-1] > 1e-9 * (nodes[-1] - nodes[-2])),
-    )
+    room = np.array([nodes[0] - lower, upper - nodes[-1]])
+    cells = np.array([nodes[1] - nodes[0], nodes[-1] - nodes[-2]])
+    return np.asarray(room > 1e-9 * cells)  # a limit and its node may differ by rounding
 
 
-def inner_nodes(pde: PDE, nodes: Array) -> Array:
-    """Those whose values count."""
-    below, above = (int(OUTER_SHARE * nodes.size) * is_open for is_open in open_ends(pde, nodes))
-    return nodes[below : nodes.size - above]
+class Inner(NamedTuple):
+    """The part of a grid whose values count."""
+
+    lowest: float
+    highest: float
+
+    def of(self, nodes: Array) -> Array:
+        """Those of the nodes that lie in it."""
+        return nodes[(nodes >= self.lowest) & (nodes <= self.highest)]
 
 
-def may_reach_an_end(pde: PDE, stops: Sequence[Stop], nodes: Array, points: Array) -> bool:
-    """Whether the diffusion and the drift could take some of the points to an open end."""
-    below, above = open_ends(pde, nodes)
-    middles, cells = (nodes[:-1] + nodes[1:]) / 2, nodes[1:] - nodes[:-1]
+def inner_part(pde: PDE, nodes: Array) -> Inner:
+    """All but an outer share of the nodes at each open end."""
+    nodes = pde.domain.cut(nodes)
+    below, above = int(OUTER_SHARE * nodes.size) * open_ends(pde, nodes)
+    return Inner(float(nodes[below]), float(nodes[-1 - above]))
+
+
+def ends_within_reach(pde: PDE, stops: Sequence[Stop], nodes: Array, points: Array) -> Mask:
+    """The open ends that the diffusion and the drift could take some of the points to."""
+    cells, is_near = nodes[1:] - nodes[:-1], np.zeros(2, bool)
+    outside = nodes[1:] <= points.min(), nodes[:-1] >= points.max()  # the cells toward each end
     for equation in equations_of(pde.equation):
-        variance, shift = spreads(equation, stops, middles)
-        deviation = np.sqrt(variance.sum(axis=0)) + 1e-9 * cells
-        length, drift = cells / deviation, shift / deviation  # both in deviations
-        for is_open, way, between in (
-            (below, -1, nodes[1:] <= points.min()),
-            (above, 1, nodes[:-1] >= points.max()),
-        ):
-            help_ = np.maximum(way * drift[:, between], 0).sum(axis=0).max(initial=0.0)
-            if is_open and length[between].sum() - help_ < OUT_OF_REACH:
-                return True
-    return False
+        variance, shift = spreads(equation, stops, nodes)
+        deviation = np.sqrt(variance.sum(axis=0)) + 1e-9 * cells.min()
+        # Each cell's length and drift in deviations, which vary along it in a straight line.
+        growth = np.log(deviation[1:] / deviation[:-1]) + 1e-12
+        length = cells / deviation[:-1] * growth / np.expm1(growth)
+        drift = (shift / deviation)[:, 1:]
+        for end, way in enumerate((-1, 1)):
+            carried = np.maximum(way * drift[:, outside[end]], 0).sum(axis=0).max(initial=0.0)
+            is_near[end] |= length[outside[end]].sum() - carried < OUT_OF_REACH
+    return is_near & open_ends(pde, nodes)
 
 
-def widened(parts: Sequence[PDE], nodes: Array, times: int) -> Array:
-    """With an outer share of cells added that many times beyond each end that a part has open."""
+def widened(nodes: Array, limits: tuple[float, float], times: Indices) -> Array:
+    """With an outer share of cells added beyond each end, that many times."""
     count = COARSEST * math.ceil(OUTER_SHARE * (nodes.size - 1) / COARSEST)
-    below = above = np.empty(0)
-    for pde in parts:
-        is_open_below, is_open_above = open_ends(pde, nodes)
-        if pde.limits and is_open_below:
-            below = _beyond(nodes[:3], pde.limits[0], count, times)[::-1]
-        if pde.limits and is_open_above:
-            above = _beyond(nodes[:-4:-1], pde.limits[1], count, times)
-    return np.concatenate([below, nodes, above])
+    below = _beyond(nodes[:3], limits[0], count, times[0])
+    above = _beyond(nodes[:-4:-1], limits[1], count, times[1])
+    return np.concatenate([below[::-1], nodes, above])
 
 
 def _beyond(inward: Array, limit: float, count: int, times: int) -> Array:

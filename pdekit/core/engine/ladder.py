@@ -6,11 +6,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from attrs import evolve
 from numpy.typing import ArrayLike
 
 from pdekit.core.composite import Controlled, Coupled, equations_of
 from pdekit.core.engine import control
 from pdekit.core.engine.assembly import is_tridiagonal
+from pdekit.core.engine.cutoff import Inner
 from pdekit.core.engine.driver import Case, solve_pde
 from pdekit.core.engine.history import History
 from pdekit.core.engine.run import Keep, Scheme
@@ -20,6 +22,7 @@ from pdekit.core.engine.stability import StepLimitError
 from pdekit.core.errors import ConvergenceError
 from pdekit.core.grid import Grid, nodes_of
 from pdekit.core.problem import PDE, Problem, posed
+from pdekit.core.profile import Profile
 from pdekit.core.timeline import Counts, Steps
 from pdekit.kernels.jit import Array, Indices
 
@@ -53,7 +56,10 @@ class Prepared(NamedTuple):
     first: Posed
     scheme: Scheme
     grid_of: GridOf | None  # for any number of intervals, unless the first is to be kept
+    inner: Inner
     pauses: list[float]  # calendar times at which to stop, besides the events
+    kinks: Sequence[float] = ()  # of the terminal value, besides those that it declares
+    has_edges: bool = False  # whether the survey found any in space
     cut_off: float = 0.0  # the ends' effect, over the values' `sizes`
 
 
@@ -96,6 +102,13 @@ def _pace(pde: PDE, stops: Sequence[Stop], nodes: Array) -> _Pace:
     return _Pace(x, np.sqrt(shares).tolist(), math.sqrt(least))
 
 
+def _stiffness(pde: PDE, nodes: Array) -> float:
+    diffusion = equations_of(pde.equation)[0].at(pde.maturity / 2).diffusion(nodes[1:])
+    to_an_end = np.minimum(nodes[1:] - nodes[0], nodes[-1] - nodes[1:])  # which absorbs an error
+    deviation = np.minimum(np.sqrt(diffusion * pde.maturity), to_an_end)
+    return float(np.linalg.norm(deviation / (nodes[1:] - nodes[:-1])))
+
+
 class Climb(NamedTuple):
     """A problem's runs at one resolution, as part × run."""
 
@@ -128,6 +141,8 @@ class Climber:
         self.first = first
         self.scheme = scheme
         self.grid_of = prepared.grid_of
+        self.kinks = prepared.kinks
+        self.has_edges = prepared.has_edges
         self.cut_off = prepared.cut_off
         self.pauses = prepared.pauses if steps is None else []
         self.steps = steps
@@ -158,6 +173,7 @@ class Climber:
         return control.Traits(
             has_obstacle=np.array([self.has_obstacle]),
             is_rough=np.array([is_rough]),
+            has_known_order=np.array([False]),
             work_limit=work_limit,
             in_space=self.grid_of is not None,
             in_time=self.steps is None,
@@ -165,7 +181,8 @@ class Climber:
 
     def counts(self, steps: int, part: int = 0) -> list[int]:
         """The steps of each stretch at a resolution of that many. Each can be halved twice."""
-        return [4 * math.ceil(steps * share / 4) for share in self._paces[part].shares]
+        wanted = (max(steps * share, control.FEWEST_STEPS) for share in self._paces[part].shares)
+        return [4 * math.ceil(count / 4) for count in wanted]
 
     def climb(self, intervals: int, steps: int, runs: int = control.RUNS) -> Climb:
         """The first few runs of the ladder, with more steps if stability needs them."""
@@ -192,6 +209,9 @@ class Climber:
     def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[History]:
         """Runs that would be the same, on an axis that is kept, are solved once."""
         pde, counts = here.parts[part], self.counts(steps, part)
+        if self.kinks:
+            terminal = Profile(pde.terminal.function, [*pde.terminal.kinks, *self.kinks])
+            pde = evolve(pde, terminal=terminal)
         stops = self._stops[part]
         if here is not self.first:
             stops = stops_of(pde, self.scheme.pastes, self.pauses)
@@ -240,19 +260,20 @@ class Climber:
             other_error=self.cut_off * sizes(samples.values[0, :1], samples.scale),
             resolution=control.Resolution(resolution.intervals, np.array([climb.steps])),
             load=taken / climb.steps * (nodes.size - 1) / resolution.intervals,
-            is_sharp=np.array([self._is_sharp(nodes)]),
+            is_sharp=np.array([self.has_edges or self._is_sharp(nodes)]),
+            stiffness=_stiffness(climb.posed.parts[0], nodes),
             result=climb,
         )
 
     def refine(
-        self, steps: int, sample: Callable[[Runs], Samples], work_limit: float
+        self, intervals: int, steps: int, sample: Callable[[Runs], Samples], work_limit: float
     ) -> control.Attempt[Climb]:
-        """The last attempt of the error control, which starts from the first grid."""
+        """The last attempt of the error control, which starts from that resolution."""
 
         def ladder(rows: Indices, resolution: control.Resolution) -> control.Ladder[Climb]:
             return self.ladder(resolution, sample)
 
-        first = control.Resolution(np.array([self.first.intervals]), np.array([steps]))
+        first = control.Resolution(np.array([intervals]), np.array([steps]))
         for attempt in control.refine(ladder, first, self.scheme, self.traits(work_limit)):
             last = attempt
         return last

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.core.engine.cutoff import inner_nodes
+from pdekit.core.engine.cutoff import Inner
 from pdekit.core.engine.history import History
 from pdekit.core.engine.sheet import Sheet
 from pdekit.kernels.jit import Array
@@ -31,12 +31,11 @@ def sizes(values: Array, scale: Array | float) -> Array:
     return np.maximum(abs(values) / LARGE, scale)
 
 
-def scale_of(runs: Runs, declared: float | None) -> float:
+def scale_of(runs: Runs, inner: Inner, declared: float | None) -> float:
     """The problem's own, or else its usual value, or a share of its peak if it is localised."""
     if declared:
         return declared
-    first = runs[0][0].run
-    values = abs(values_at(runs, inner_nodes(first.pde, first.nodes), count=1))
+    values = abs(values_at(runs, inner.of(runs[0][0].run.nodes), count=1))
     return max(float(np.quantile(values, 0.75)), float(values.max()) / LARGE) or 1.0
 
 
@@ -64,16 +63,16 @@ def at_spots(runs: Runs, spots: Array, tolerance: Array, scale: Array) -> Sample
     return Samples(values, gamma, tolerance, scale)
 
 
-def across_the_grid(runs: Runs, share: float, declared: float | None) -> Samples:
+def across_the_grid(runs: Runs, inner: Inner, share: float, declared: float | None) -> Samples:
     """The runs' values at the nodes, as samples of one point that is wanted to that share.
 
     They are V, and not in the PDE's own terms. Large ones are scaled down, with their errors.
     """
     finest = runs[0][0]
-    x = inner_nodes(finest.run.pde, finest.run.nodes)
+    x = inner.of(finest.run.nodes)
     units = _units(finest.today, x)
     values = units * values_at(runs, x)
-    scale = scale_of(runs, declared) * float(np.median(units))
+    scale = scale_of(runs, inner, declared) * float(np.median(units))
     values *= scale / sizes(values[0], scale)
     return Samples(values[..., None], None, np.array([share * scale]), scale)
 

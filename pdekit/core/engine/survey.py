@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.core.composite import equations_of
-from pdekit.core.engine.breaks import Break, Lines, Probe, find_breaks
+from pdekit.core.engine.breaks import Break, Lines, Probe, Search, find_breaks
 from pdekit.core.engine.cutoff import open_ends
 from pdekit.core.engine.schedule import is_steady_between, stops_of
 from pdekit.core.errors import AccuracyWarning
@@ -15,9 +15,10 @@ from pdekit.core.functions import arity, evaluate
 from pdekit.core.problem import PDE
 from pdekit.kernels.jit import Array
 
-# The shares of the life and of the grid that even the coarsest runs resolve.
-VISIBLE_IN_TIME, VISIBLE_IN_SPACE = 1 / 8, 1 / 32
-MOST_IN_TIME, MOST_IN_SPACE = 4000, 400  # breaks: thirty years of weekends, or 10⁵ nodes
+# Even the coarsest runs resolve what is `visible`. The probes are about an hour apart in a year,
+# and some fifteen to a cell. The most breaks are thirty years of weekends, or some 10⁵ nodes.
+IN_TIME = Search(probes=8192, visible=1 / 8, most=4000)
+IN_SPACE = Search(probes=4096, visible=1 / 64, most=400)
 ACROSS = np.array([0.35, 0.5, 0.65])  # shares of the nodes, at which time is probed
 ALONG = np.array([0.05, 0.5, 0.95])  # shares of the life, at which space is probed
 BRIEFEST = 5  # space is also probed within this many of the shortest stretches
@@ -33,6 +34,7 @@ class Feature(NamedTuple):
     x: float
     is_edge: bool
     jump: float = 0.0
+    is_in_terminal: bool = False
 
 
 class _Axis:
@@ -63,7 +65,7 @@ class _Data:
     def __call__(self, points: Array) -> Lines:
         values = self.function(points)
         self.largest = max(self.largest, float(abs(values).max()))
-        return Lines(values, np.asarray(self.scale or SLIGHT_DATA * self.largest))
+        return Lines(values, self.scale or SLIGHT_DATA * self.largest)
 
 
 def _coefficients(pde: PDE, axis: _Axis, x: Array, t: Array, least_arity: int) -> Iterable[Lines]:
@@ -73,18 +75,7 @@ def _coefficients(pde: PDE, axis: _Axis, x: Array, t: Array, least_arity: int) -
     for equation in equations_of(pde.equation):
         for name, floor in floors.items():
             if arity(term := getattr(equation, name)) >= least_arity:
-                yield Lines(evaluate(name, term, x, t), np.asarray(floor / pde.maturity))
-
-
-def _stacked(several: Iterable[Lines], count: int) -> Lines:
-    """As one, without those that do not vary along the `count` places."""
-    values, floors = [np.empty((0, count))], [np.empty((0, count))]
-    for lines in several:
-        if lines.values.shape[-1:] == (count,):
-            values.append(np.atleast_2d(lines.values))
-            floors.append(np.empty(values[-1].shape))
-            floors[-1][...] = lines.floor
-    return Lines(np.concatenate(values), np.concatenate(floors))
+                yield Lines(evaluate(name, term, x, t), floor / pde.maturity)
 
 
 def _sources(pde: PDE, least_arity: int) -> list[Callable[[Array, Array], Array]]:
@@ -95,13 +86,11 @@ def _sources(pde: PDE, least_arity: int) -> list[Callable[[Array, Array], Array]
     ]
 
 
-def _breaks(
-    probe: Probe, known: Iterable[float], visible: float, most: int, axis: str
-) -> list[Break]:
-    breaks = find_breaks(probe, [place for place in known if 0 < place < 1], visible, most)
+def _breaks(probe: Probe, known: Iterable[float], search: Search) -> list[Break]:
+    breaks = find_breaks(probe, known, search)
     if not breaks.is_complete:
         warnings.warn(
-            f"a function of {axis} in this problem has over {most} jumps, kinks or bumps, or is "
+            f"a function in this problem has over {search.most} jumps, kinks or bumps, or is "
             "noisy, so `error` may be too small; pass a smoother function, or a curve or a table",
             AccuracyWarning,
             stacklevel=2,
@@ -135,12 +124,12 @@ def pauses_of(pde: PDE, nodes: Array, scale: float | None) -> list[float]:
     if not data and all(is_steady_between(each, stops) for each in equations_of(pde.equation)):
         return declared
 
-    def probe(places: Array) -> Lines:
+    def probe(places: Array) -> list[Lines]:
         t = places * pde.maturity
-        return _stacked([*_coefficients(pde, axis, x, t, 2), *(each(t) for each in data)], t.size)
+        return [*_coefficients(pde, axis, x, t, 2), *(each(t) for each in data)]
 
     known = (1 - stop.tau / pde.maturity for stop in stops)
-    found = _breaks(probe, known, VISIBLE_IN_TIME, MOST_IN_TIME, "time")
+    found = _breaks(probe, known, IN_TIME)
     return [*declared, *(each.place * pde.maturity for each in found)]
 
 
@@ -149,7 +138,8 @@ def _moments(pde: PDE, pauses: Sequence[float]) -> Array:
     times = np.unique([0.0, *pauses, pde.maturity])
     lengths = times[1:] - times[:-1]
     briefest = lengths.argsort()[: min(BRIEFEST, lengths.size - 1)]
-    return np.concatenate([ALONG * pde.maturity, (times[:-1] + lengths / 2)[briefest]])[:, None]
+    middles = times[:-1] + lengths / 2
+    return np.array([*ALONG * pde.maturity, *middles[briefest]])[:, None]
 
 
 def features_of(
@@ -163,24 +153,27 @@ def features_of(
     def on_grid(places: Array) -> Array:
         return np.minimum(np.maximum(axis.x(places), nodes[0]), nodes[-1])
 
-    def equation(places: Array) -> Lines:
+    def equation(places: Array) -> list[Lines]:
         x = on_grid(places)
-        terms = _coefficients(pde, axis, x, t, 1)
-        return _stacked([*terms, *(each(x) for each in data)], x.size)
+        return [*_coefficients(pde, axis, x, t, 1), *(each(x) for each in data)]
 
     def payoff(function: Callable[[Array], Array]) -> Probe:
         values = _Data(function, scale)
-        return lambda places: _stacked([values(on_grid(places))], places.size)
+        return lambda places: [values(on_grid(places))]
 
-    probes = [(equation, pde.knots.places), (payoff(pde.terminal), pde.terminal.kinks)]
+    def found(probe: Probe, known: Sequence[float]) -> list[Feature]:
+        breaks = _breaks(probe, axis.places(known), IN_SPACE)
+        return [Feature(float(axis.x(np.array(b.place))), b.is_edge, b.jump) for b in breaks]
+
+    features = [Feature(float(x), True) for x in pde.knots.places if nodes[0] < x < nodes[-1]]
+    features += found(equation, pde.knots.places)
+    # The correction at a kink serves a jump of the terminal value better than tiny cells would.
+    features += [
+        each._replace(jump=0.0, is_in_terminal=True)
+        for each in found(payoff(pde.terminal), pde.terminal.kinks)
+    ]
     if pde.obstacle and arity(pde.obstacle.payoff) == 1:
         floor = pde.obstacle.at(0.0)
         if floor != pde.terminal:
-            probes.append((payoff(floor), floor.kinks))
-    features = [Feature(float(x), True) for x in pde.knots.places if nodes[0] < x < nodes[-1]]
-    for probe, known in probes:
-        found = _breaks(probe, axis.places(known), VISIBLE_IN_SPACE, MOST_IN_SPACE, "the spot")
-        features += [
-            Feature(float(axis.x(np.array(each.place))), each.is_edge, each.jump) for each in found
-        ]
+            features += found(payoff(floor), floor.kinks)
     return features

@@ -11,7 +11,7 @@ from pdekit.core.engine.assembly import is_tridiagonal
 from pdekit.core.engine.plan import Planner
 from pdekit.core.engine.run import Scheme
 from pdekit.kernels.contact import READING
-from pdekit.kernels.jit import Indices, Records
+from pdekit.kernels.jit import Indices, Mask, Records
 from pdekit.pricing import problems
 from pdekit.pricing.defaults import OPERATOR, WORK_LIMIT, Choice
 from pdekit.pricing.inputs import Options, Terms
@@ -20,7 +20,7 @@ from pdekit.pricing.plain.layout import SPAN, lay_out
 from pdekit.pricing.plain.legs import Legs, legs_of, set_market
 from pdekit.pricing.plain.limits import payoff
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import RATE_SHIFT, VOLATILITY_SHARE
+from pdekit.pricing.shifting import VOLATILITY_SHARE, rate_shift
 from pdekit.problems import American, BlackScholes, Call, CashDigital, European, Option, Put
 
 FEWEST_FOR_LANES = 3  # options: fewer are solved sooner in one lane
@@ -83,15 +83,16 @@ class InTables:
             best[name] += weight * (best[name] - halved[name]) * (best["held"] == halved["held"])
         return best
 
-    def _has_known_order(self, legs: Records) -> bool:
+    def _has_known_order(self, legs: Records) -> Mask:
         """Whether the accuracy study vouches for the order in space, which saves the last run."""
         is_plain = np.isinf(legs["low_barrier"]) & np.isinf(legs["high_barrier"])
         is_plain &= (legs["stretches"] == 1) & (legs["shares"] > 0)
-        return self.scheme.operator == OPERATOR and bool(is_plain.all())
+        return np.asarray(is_plain & (self.scheme.operator == OPERATOR))
 
     def _refined(self, legs: Records, spans: Records) -> tuple[Records, Array, control.Resolution]:
         """Each leg's reading at the spot, its error, and the resolution that gave them."""
-        runs = control.RUNS - 1 if self._has_known_order(legs) else control.RUNS
+        has_known_order = self._has_known_order(legs)
+        runs = control.RUNS - 1 if has_known_order.all() else control.RUNS
 
         def climb(rows: Indices, resolution: control.Resolution) -> control.Ladder[Records]:
             some, their_spans = (
@@ -107,12 +108,13 @@ class InTables:
                 resolution=resolution,
                 load=some["stretches"],
                 is_sharp=resolution.intervals < some["resolving"],
+                stiffness=0.0,  # even cells add nothing to the usual rounding
                 result=self._extrapolated(readings),
             )
 
         first = control.rounded(legs["intervals"], legs["steps"], legs["stretches"], WORK_LIMIT)
         is_rough = (legs["stretches"] > 1) | (legs["has_obstacle"] & legs["moves"])
-        traits = control.Traits(legs["has_obstacle"], is_rough, WORK_LIMIT)
+        traits = control.Traits(legs["has_obstacle"], is_rough, has_known_order, WORK_LIMIT)
         found, errors = np.empty(len(legs), READING), np.empty(len(legs))
         used = control.Resolution(first.intervals.copy(), first.steps.copy())
         for rows, ladder, error in control.refine(climb, first, self.scheme, traits):
@@ -149,7 +151,7 @@ class InTables:
         kept = control.Resolution(*resolution[legs.rows, legs.numbers].T)
         shift = VOLATILITY_SHARE * options.volatility
         if name == "rate":  # a grid that stands still must not see the forward move far
-            shift = np.minimum(RATE_SHIFT, shift / np.sqrt(options.maturity))
+            shift = np.minimum(rate_shift(options.rate), shift / np.sqrt(options.maturity))
         values = []
         for side in (1, -1):
             shifted = options._replace(**{name: getattr(options, name) + side * shift})
