@@ -30,8 +30,7 @@ def misses(found):
 
 
 def share_right(found, greek):
-    ratios = np.array([each.greeks[greek] for each in found if not each.warned])
-    known = ratios[~np.isnan(ratios)]
+    known = np.array([each.greeks[greek] for each in found if greek in each.greeks])
     return f"{100 * np.mean(known <= 1):.1f}".removesuffix(".0") if known.size else "–"
 
 

@@ -12,7 +12,7 @@ from scipy.stats import norm
 from study import formulas
 
 from pdekit import PDE, AccuracyWarning, Equation, price, solve
-from pdekit.core import Knots
+from pdekit.core import Knots, Obstacle
 from pdekit.problems import (
     CEV,
     American,
@@ -25,22 +25,26 @@ from pdekit.problems import (
     CoxIngersollRoss,
     CustomPayoff,
     Dirichlet,
+    DoubleBarrier,
     Kou,
     LogPrice,
     Lookback,
     Merton,
     Neumann,
     Option,
+    PiecewiseConstant,
     PiecewiseLinear,
     Put,
     UncertainVolatility,
     VolatilityTable,
     ZeroCouponBond,
+    ZeroGamma,
 )
 from pdekit.schemes import BDF2, CentralDifference, CompactDifference, ImplicitEuler
 
 pytestmark = pytest.mark.filterwarnings("error::pdekit.AccuracyWarning")
 DAY, FLAT = 1 / 365, BlackScholes(0.05, 0.2)
+EVERYWHERE = -math.inf, math.inf
 
 
 def check(problem, spot, expected, size=100.0):
@@ -212,10 +216,52 @@ def test_far_reaching_models(option, formula):
     check(option, 100, formula(option, 100))
 
 
-def test_a_pde_that_declares_its_limits_is_widened():
+@pytest.mark.parametrize(
+    ("diffusion", "bump", "variance"),
+    [(0.5, 0, 1.0), (0.5, 1, 1.0), (lambda x, t: 1.5 * (1 - 2 * t) ** 2 + 1e-3, 0, 1.002)],
+    ids=["plain", "a bump beyond the extent", "calm at mid-life"],
+)
+def test_a_pde_that_declares_its_limits_is_widened(diffusion, bump, variance):
+    def start(x):
+        return norm.pdf(x) + bump * norm.pdf(x, 3.5, 0.002)
+
     ends = Dirichlet(), Dirichlet()
-    problem = PDE(Equation(0.5), norm.pdf, 1, *ends, extent=(-3, 3), limits=(-math.inf, math.inf))
-    check(problem, 1.5, norm.pdf(1.5, 0, math.sqrt(2)), size=0.4)
+    problem = PDE(Equation(diffusion), start, 1, *ends, extent=(-3, 3), limits=EVERYWHERE)
+    expected = norm.pdf(1.5, 0, math.sqrt(1 + variance))
+    check(problem, 1.5, expected + bump * norm.pdf(1.5, 3.5, math.hypot(1, 0.002)), size=0.4)
+
+
+def test_widening_stops_short_of_where_the_equation_runs_wild():
+    """Vasicek's bond, whose value grows without bound as the rate falls."""
+    equation = Equation(0.02**2 / 2, lambda r: 0.1 * (0.03 - r), lambda r: -r)
+    ends = ZeroGamma(), ZeroGamma()
+    problem = PDE(equation, 1.0, 30, *ends, extent=(-0.05, 0.15), limits=EVERYWHERE)
+    b = -math.expm1(-3) / 0.1
+    check(problem, 0.03, math.exp(0.01 * (b - 30) - 0.001 * b**2 - 0.03 * b), size=1)
+
+
+def test_a_payoff_that_grows_fast_needs_a_wider_grid():
+    square = CustomPayoff(lambda s: np.maximum(s - 100, 0) ** 2 / 100, kinks=[100])
+    found = price(Option(square, 5, BlackScholes(0.05, 0.8)), 100, tolerance=1e-2)
+    assert abs(found.price - 2990.19216) <= found.error <= 1e-2  # from lognormal partial moments
+
+
+def test_a_narrow_obstacle_counts_whether_or_not_it_takes_the_time():
+    """A wall of height 1 that is paid on arrival is worth the chance of arriving."""
+    for wall in (lambda x: 1.0 * (abs(x) < 0.004), lambda x, t: 1.0 * (abs(x) < 0.004) + 0 * t):
+        ends = Dirichlet(), Dirichlet()
+        problem = PDE(Equation(0.5), 0.0, 1, *ends, extent=(-9.37, 10), obstacle=Obstacle(wall))
+        found = price(problem, 1.0, tolerance=1e-3)
+        assert found.price == pytest.approx(2 * norm.sf(0.996), abs=1e-3)
+
+
+def test_a_corridor_narrower_than_the_cells():
+    option = Option(Call(100), 1, FLAT, barrier=DoubleBarrier("knock-in", 119.9, 120.1))
+    check(option, 120, formulas.black_scholes(option, 120))
+
+
+def test_an_asian_far_below_its_strike():
+    assert price(Asian("call", 100, 1, FLAT), spot=1).price == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -311,6 +357,23 @@ def both_calls(spot, maturity, rate, volatility):
 def test_rho_near_a_zero_rate(rate, expected):
     for found in both_calls(70, 1, rate, 0.2):
         assert found.rho == pytest.approx(expected, rel=2e-3)
+
+
+def test_rho_of_a_curve_near_zero():
+    option = Option(
+        Put(100), 1, BlackScholes(PiecewiseConstant([0.5, 1], [5e-6] * 2), 0.2), American()
+    )
+    assert price(option, 70).rho == pytest.approx(-74.69, rel=2e-3)
+
+
+@pytest.mark.parametrize("rate", [0, 1e-8, -1e-8])
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_rho_at_a_zero_rate_is_nearly_the_europeans(kind, rate):
+    sign, payoff = (1, Call(100)) if kind == "call" else (-1, Put(100))
+    expected = sign * 25 * norm.cdf(sign * -0.075)
+    plain = price(kind, 100, 100, 0.25, rate, 0.3, style="american")
+    posed = price(Option(payoff, 0.25, BlackScholes(rate, 0.3), American()), 100)
+    assert [plain.rho, posed.rho] == pytest.approx([expected] * 2, rel=0.06 if rate else 1e-3)
 
 
 def test_gamma_just_outside_the_exercise_region():

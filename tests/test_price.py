@@ -425,3 +425,10 @@ def test_a_quote_that_falls_with_volatility():
     found, reasons = implied_volatility("put", quotes, 40, 100, 1, 0.05, **terms)
     assert found[0] == pytest.approx(0.8, abs=1e-4)
     assert reasons[1].startswith("below")
+
+
+def test_a_quote_in_a_shallow_dip_below_the_floor():
+    market, terms = (40, 100, 1, 0.05), {"dividends": [(0.5, 20.0)]}
+    quote = price("put", *market, 0.3, **terms).price
+    found = implied_volatility("put", quote, *market, **terms)
+    assert price("put", *market, found, **terms).price == pytest.approx(quote, abs=1e-4)

@@ -52,6 +52,7 @@ from pdekit.symbolic import (
     theta_rows,
     verify,
 )
+from pdekit.symbolic.deciding import is_nonnegative_with_roots
 from pdekit.symbolic.notation import (
     S,
     S_left,
@@ -359,3 +360,9 @@ def test_verify_command(pdekit_command, tmp_path):
         pdekit_command("verify", x).returncode for x in ("good:Alexander", "bad.py", "absent.py")
     ]
     assert codes == [0, 1, 2]
+
+
+def test_the_sign_of_a_formula_with_roots():
+    p = sympy.Symbol("p", positive=True)
+    assert is_nonnegative_with_roots(sympy.sqrt(p**2 + 4) - p + 1, p)
+    assert not is_nonnegative_with_roots(sympy.sqrt(p**2 + 4) - 2 * p + 1, p)

@@ -1,6 +1,5 @@
 """Put one random problem to `price` and `solve`, and compare them with its reference."""
 
-import math
 import warnings
 import zlib
 from typing import NamedTuple
@@ -19,7 +18,7 @@ SOLVE_SLACK = 2e-8  # of the size: the references' own error, where `error` is f
 
 
 class Verdict(NamedTuple):
-    """Each miss over what was allowed. A Greek's is NaN if it has no reference."""
+    """Each miss over what was allowed. A Greek with no reference is left out."""
 
     route: str
     warned: bool
@@ -69,8 +68,7 @@ def _priced(route, work, case, truth, tolerance):
     units = {"delta": case.spot, "gamma": case.spot**2, "theta": maturity, "vega": 1, "rho": 1}
     greeks = {}
     for name, share in GREEKS.items():
-        greeks[name] = expected = getattr(truth, name)
-        if not math.isnan(expected):
+        if (expected := getattr(truth, name)) is not None:
             value, _ = _watched(lambda name=name: getattr(found, name))
             allowed = share * abs(expected) + 100 * tolerance / units[name]
             greeks[name] = abs(value - expected) / allowed

@@ -8,30 +8,38 @@ from attrs import evolve, frozen
 
 from pdekit import GradedSteps, Problem, solve
 from pdekit.core import Controlled, Equation, Event
-from pdekit.pricing.shifting import derivative
-from pdekit.problems import Bermudan, Escrowed, LogPrice, Lookback, Option
+from pdekit.pricing.shifting import shifted
+from pdekit.problems import Bermudan, CoxIngersollRoss, Escrowed, LogPrice, Lookback, Option
 from pdekit.schemes import TRBDF2, CentralDifference, FittedFiniteVolume, ImplicitEuler
 
 SPOT_BUMP, TIME_BUMP = 2e-3, 1e-4  # of a deviation of the spot, and of the maturity
+RATE_BUMP, VOLATILITY_BUMP = 1e-5, 2e-3  # the second is a share of it, or of 0.1
 FINE_INTERVALS, FINE_STEPS = 8000, 800
 
 
 class Truth(NamedTuple):
-    """A Greek is NaN where the problem has none, or the reference cannot give it."""
+    """A Greek is None where the problem has none, or the reference cannot give it."""
 
     price: float
     delta: float
     gamma: float
-    theta: float
-    vega: float = math.nan
-    rho: float = math.nan
+    theta: float | None
+    vega: float | None = None
+    rho: float | None = None
 
 
 def _derivative(problem, name, value):
-    try:
-        return float(derivative(problem, name, value))
-    except ValueError:  # its model has no such field
-        return math.nan
+    model = getattr(problem, "option", problem).model
+    if name == "rate" and isinstance(model, CoxIngersollRoss):
+        return None
+    sigma = getattr(model, "volatility", None)
+    bump = (
+        RATE_BUMP
+        if name == "rate"
+        else VOLATILITY_BUMP * (sigma if isinstance(sigma, float) else 0.1)
+    )
+    up, down = (value(shifted(problem, name, side * bump)) for side in (1, -1))
+    return float(up - down) / (2 * bump)
 
 
 def _aged(problem, years):
@@ -64,7 +72,7 @@ def by_formula(formula, ages=True, shifts=True):
     def truth(problem, spot):
         bump = _spot_bump(problem, spot)
         down, value, up = (float(formula(problem, spot + n * bump)) for n in (-1, 0, 1))
-        theta = math.nan
+        theta = None
         if ages:
             moment = TIME_BUMP * getattr(problem, "option", problem).maturity
             later, sooner = (formula(_aged(problem, n * moment), spot) for n in (1, -1))

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-from pdekit.core import Controlled, SpatialOperator, TimeStepper, equations_of
+from pdekit.core import Controlled, Problem, SpatialOperator, TimeStepper, equations_of
 from pdekit.core.engine.assembly import Assembly
-from pdekit.core.engine.ladder import Posed, every_other
+from pdekit.core.engine.coarsening import every_other
+from pdekit.core.engine.ladder import GridOf, Posed, pose
 from pdekit.core.engine.monotone import is_monotone
 from pdekit.core.engine.run import Scheme
 from pdekit.core.setup import check_pair
@@ -18,6 +19,7 @@ from pdekit.schemes import (
 
 OPERATOR, STEPPER = CompactDifference(), BDF2()
 DEFAULT_TOLERANCE = 1e-6  # of a problem's scale: the strike, or a digital's payout
+MONOTONE_DOUBLINGS = 4  # the most that a first grid is refined by, to suit central differences
 WORK_LIMIT = 1e8  # intervals × steps of the finest run behind a price: a second or two
 
 
@@ -43,6 +45,20 @@ class Choice(NamedTuple):
             stepper = getattr(operator, "stepper", None) or usual_stepper
         check_pair(operator, stepper)
         return Scheme(operator, stepper, pasting=not is_controlled)
+
+
+def first_posed(problem: Problem, grid_of: GridOf, intervals: int) -> Posed:
+    """On that many intervals, or for a control, on enough that central differences are monotone.
+
+    Only they are exact where the value is a straight line, which is most of the grid.
+    """
+    first = finer = pose(problem, grid_of(intervals), intervals)
+    if isinstance(first.parts[0].equation, Controlled):
+        for _ in range(MONOTONE_DOUBLINGS + 1):
+            if _monotone_operator(finer) == CentralDifference():
+                return finer
+            finer = pose(problem, grid_of(2 * finer.intervals), 2 * finer.intervals)
+    return first
 
 
 def _monotone_operator(posed: Posed) -> SpatialOperator:

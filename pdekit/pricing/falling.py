@@ -44,10 +44,14 @@ def lowest_volatility(options: Options, terms: Terms, quote: Array, solver: Solv
         slack = options.tolerance[rows] / 2
         is_cheap = gap <= slack[:, None]
         crosses = is_cheap.any(axis=1)
-        best = np.where(crosses, is_cheap.argmax(axis=1), gap.argmin(axis=1))
+        # At low volatilities the price is flat, so of the cheapest, the last is nearest to a dip.
+        is_cheapest = gap <= gap.min(axis=1, keepdims=True) + slack[:, None] / TRIALS
+        cheapest = TRIALS - 1 - is_cheapest[:, ::-1].argmax(axis=1)
+        best = np.where(crosses, is_cheap.argmax(axis=1), cheapest)
         is_met = abs(gap[each, best]) <= slack
         found[rows[is_met]] = sigma[each, best][is_met]
-        before, after = np.maximum(best - 1, 0), np.minimum(best + ~crosses, TRIALS - 1)
+        before = np.maximum(best - 1, 0)
+        after = np.where(crosses, best, np.minimum(best + 1, TRIALS - 1))
         is_flat = np.ptp(gap, axis=1) <= slack
         going = ~(is_met | is_flat)
         rows, low, high = rows[going], sigma[each, before][going], sigma[each, after][going]

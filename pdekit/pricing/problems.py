@@ -8,20 +8,20 @@ import numpy as np
 from attrs import frozen
 
 from pdekit.core import Array, Coupled, Problem, checks
-from pdekit.core.engine.control import COARSEST
+from pdekit.core.engine.estimate import SPACE_GRAIN, TIME_GRAIN, multiple_of
 from pdekit.core.engine.ladder import Climber, Prepared, pose
 from pdekit.core.engine.preparation import prepare
-from pdekit.core.engine.sampling import Runs, Samples, at_spots, scale_of
+from pdekit.core.engine.sampling import TYPICAL_SPOT, Runs, Samples, at_spots, scale_of
 from pdekit.core.engine.threads import in_threads
 from pdekit.kernels.jit import Indices
-from pdekit.pricing.defaults import DEFAULT_TOLERANCE, WORK_LIMIT, Choice
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE, WORK_LIMIT, Choice, first_posed
 from pdekit.pricing.inputs import checked_number, common_shape
 from pdekit.pricing.results import Method, Results
 from pdekit.pricing.shifting import derivative
 
 # The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a
 # problem costs as much as solving it, so it is generous: it suits a usual American at once.
-FIRST_INTERVALS, FIRST_STEPS = 3.2, 1.0
+FIRST_INTERVALS, FIRST_STEPS = 3.2, 0.96
 COUPLED_INTERVALS, COUPLED_STEPS = 1.6, 0.75  # of those: iterating makes steps dear, not nodes
 # Of the tolerance, for what iterating a coupling leaves undone. That bound is a worst node's at
 # every stage: on Merton's and Kou's Americans, the price moves by under a tenth of it.
@@ -32,17 +32,12 @@ def _share(problem: Problem, tolerance: Array | None) -> float:
     """The finest tolerance over the problem's scale, as far as that is known beforehand."""
     if tolerance is None:
         return DEFAULT_TOLERANCE
-    return float(tolerance.min()) / (problem.scale or 100.0)
-
-
-def _whole(count: float) -> int:
-    """The nearest that every run of the ladder can divide."""
-    return COARSEST * round(count / COARSEST)
+    return float(tolerance.min()) / (problem.scale or TYPICAL_SPOT)
 
 
 def _prepared(problem: Problem, spots: Array, choice: Choice, intervals: int) -> Prepared:
     grid_of = partial(problem.grid_around, spots)
-    first = pose(problem, grid_of(intervals), intervals)
+    first = first_posed(problem, grid_of, intervals)
     return prepare(problem, first, choice.scheme(first), grid_of, spots)
 
 
@@ -52,10 +47,13 @@ def value_problem(
     """One problem at some spots, from one solve that is fine enough for them all."""
     share = _share(problem, tolerance)
     size = min(max(1 / share, 1e4), 1e8) ** (1 / 3)  # a free boundary's needs grow like this
-    intervals, steps = _whole(FIRST_INTERVALS * size), _whole(FIRST_STEPS * size)
-    prepared = _prepared(problem, spots, choice, intervals)
+    prepared = _prepared(problem, spots, choice, multiple_of(SPACE_GRAIN, FIRST_INTERVALS * size))
+    intervals, steps = prepared.first.intervals, FIRST_STEPS * size
     if isinstance(prepared.first.parts[0].equation, Coupled):
-        intervals, steps = _whole(COUPLED_INTERVALS * intervals), _whole(COUPLED_STEPS * steps)
+        intervals, steps = (
+            multiple_of(SPACE_GRAIN, COUPLED_INTERVALS * intervals),
+            COUPLED_STEPS * steps,
+        )
         scheme = prepared.scheme._replace(coupling_accuracy=COUPLING_SHARE * share)
         prepared = prepared._replace(scheme=scheme)
     climber = Climber(problem, prepared)
@@ -66,7 +64,7 @@ def value_problem(
         wanted = DEFAULT_TOLERANCE * scale if tolerance is None else tolerance
         return at_spots(runs, spots, wanted, scale)
 
-    _, ladder, error = climber.refine(intervals, steps, sample, WORK_LIMIT)
+    _, ladder, error = climber.refine(intervals, multiple_of(TIME_GRAIN, steps), sample, WORK_LIMIT)
     results = Results.zeros(spots.size)
     for part in ladder.result.best(climber.scheme):
         jet = part.today.read(spots)

@@ -18,15 +18,31 @@ GREEKS = {"volatility": "vega", "rate": "rho"}
 # Small against any curvature, and far above rounding. The grid and the steps stay as they are, so
 # their errors cancel.
 VOLATILITY_SHARE = 2e-3
-RATE_SHARE, LEAST_RATE_SHIFT, MOST_RATE_SHIFT = 0.1, 1e-7, 1e-5
+RATE_SHIFT, RATE_SHARE = 1e-5, 0.1  # whichever is the less
+LEAST_RATE = 1e-6  # nearer to zero, rho is taken here
 USUAL_VOLATILITY = 0.1  # sizes the shift of one that is a function, or zero
 
 Holder = TypeVar("Holder")
 
 
-def rate_shift(rate: Array) -> Array:
-    """Early exercise starts or stops at a rate of zero, so a shift must not reach that."""
-    return np.clip(RATE_SHARE * abs(rate), LEAST_RATE_SHIFT, MOST_RATE_SHIFT)
+def rate_derivative(
+    value: Callable[[Array], Array], rate: Array, widest: Array | float = RATE_SHIFT
+) -> Array:
+    """Of `value`, a function of a shift. No shift reaches a rate of zero, where exercise begins."""
+    widest, is_zero = np.minimum(widest, RATE_SHIFT), rate == 0
+    size = np.where(is_zero, (1 + RATE_SHARE) * widest, np.maximum(abs(rate), LEAST_RATE))
+    half = np.where(is_zero, widest, np.minimum(RATE_SHARE * size, widest))
+
+    def slope_at(centre: Array) -> Array:
+        up, down = value(centre - rate + half), value(centre - rate - half)
+        return np.asarray((up - down) / (2 * half))
+
+    slope = slope_at(np.copysign(size, rate))
+    if not is_zero.any():
+        return slope
+    # At zero the two sides agree only in the limit. Exercise shortens the life, and so lessens rho.
+    other = slope_at(-np.copysign(size, rate))
+    return np.where(is_zero & (abs(other) > abs(slope)), other, slope)
 
 
 def derivative(problem: Problem, name: str, value: Callable[[Problem], Array]) -> Array:
@@ -38,17 +54,25 @@ def derivative(problem: Problem, name: str, value: Callable[[Problem], Array]) -
             f"{GREEKS[name]} is per unit of a model's `{name}`, and this {holder} has none; price "
             "two problems that differ in the parameter that you mean, and difference them"
         )
-    numbers = np.array([field for field in present if not callable(field)], float)
-    shift = float(rate_shift(numbers).min(initial=MOST_RATE_SHIFT))
-    if name == "volatility":
-        shift = VOLATILITY_SHARE * min(numbers[numbers > 0].tolist(), default=USUAL_VOLATILITY)
-    up = value(_shifted(problem, name, shift))
+    if name == "rate":
+        rates = [rate for field in present for rate in _numbers_in(field)]
+        nearest_zero = np.array(min(rates, key=abs, default=1.0))
+        return rate_derivative(lambda by: value(shifted(problem, name, float(by))), nearest_zero)
+    numbers = [float(field) for field in present if not callable(field) and field > 0]
+    shift = VOLATILITY_SHARE * min(numbers, default=USUAL_VOLATILITY)
+    up = value(shifted(problem, name, shift))
     try:
-        return (up - value(_shifted(problem, name, -shift))) / (2 * shift)
+        return (up - value(shifted(problem, name, -shift))) / (2 * shift)
     except ValueError:  # somewhere it cannot fall, so difference on one side
-        return (4 * up - 3 * value(problem) - value(_shifted(problem, name, 2 * shift))) / (
+        return (4 * up - 3 * value(problem) - value(shifted(problem, name, 2 * shift))) / (
             2 * shift
         )
+
+
+def _numbers_in(field: Coefficient) -> tuple[float, ...]:
+    if isinstance(field, PiecewiseConstant | PiecewiseLinear):
+        return field.values
+    return () if callable(field) else (float(field),)
 
 
 def _members(holder: object) -> dict[str, object]:
@@ -90,14 +114,15 @@ def _own_fields(holder: object, name: str) -> dict[str, Coefficient]:
     }
 
 
-def _shifted(holder: Holder, name: str, shift: float) -> Holder:
+def shifted(holder: Holder, name: str, shift: float) -> Holder:
+    """A copy, with its model's "volatility" or "rate" moved in parallel."""
     if isinstance(holder, tuple | list):
-        return type(holder)(_shifted(member, name, shift) for member in holder)
+        return type(holder)(shifted(member, name, shift) for member in holder)
     changes: dict[str, object] = {
         key: _plus(key, field, shift) for key, field in _own_fields(holder, name).items()
     }
     if not changes:
-        changes = {key: _shifted(member, name, shift) for key, member in _members(holder).items()}
+        changes = {key: shifted(member, name, shift) for key, member in _members(holder).items()}
     return _replaced(holder, changes) if changes else holder
 
 

@@ -19,14 +19,13 @@ from pdekit.core import (
     TimeStepper,
     checks,
 )
-from pdekit.core.engine.cutoff import Inner
 from pdekit.core.engine.ladder import Climber, pose
 from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.run import Keep, Scheme
 from pdekit.core.engine.sampling import across_the_grid
 from pdekit.core.engine.solution import run
 from pdekit.core.timeline import Steps
-from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice, first_posed
 
 FIRST_INTERVALS, FIRST_STEPS = 240, 48
 WORK_LIMIT = 2e7  # intervals × steps of the finest run: a few tenths of a second
@@ -63,7 +62,10 @@ def solve(
         allow_unstable: Run a conditionally stable scheme past its limit.
     """
     checks.Instance(Problem, "Option(...) or PDE(...)").check("problem", problem)
-    first = pose(problem, problem.grid(FIRST_INTERVALS) if grid is None else grid)
+    if grid is None:
+        first = first_posed(problem, problem.grid, FIRST_INTERVALS)
+    else:
+        first = pose(problem, grid)
     usual = Choice(operator, stepper).scheme(first)
     operator, stepper = usual.operator, usual.stepper
     smoothing = grid is None if smoothing is None else smoothing
@@ -83,20 +85,25 @@ def solve(
     prepared = prepare(problem, first, scheme, problem.grid if grid is None else None)
     keep = Keep.SURFACE if keep_surface else Keep.EDGES
     climber = Climber(problem, prepared, steps, keep, allow_unstable)
-    return _refined(setup, climber, prepared.inner)
+    return _refined(setup, climber)
 
 
-def _refined(setup: Setup, climber: Climber, inner: Inner) -> Solution:
+def _refined(setup: Setup, climber: Climber) -> Solution:
     """With whichever of the grid and the steps were left out chosen by the error control."""
     sample = partial(
-        across_the_grid, inner=inner, share=DEFAULT_TOLERANCE, declared=setup.problem.scale
+        across_the_grid,
+        inner=climber.prepared.inner,
+        share=DEFAULT_TOLERANCE,
+        declared=setup.problem.scale,
     )
     _, ladder, errors = climber.refine(climber.first.intervals, FIRST_STEPS, sample, WORK_LIMIT)
     climb, error = ladder.result, errors.item()
     if not error <= WORRYING * ladder.tolerance.item():
+        is_cut_off = climber.prepared.cut_off * ladder.scale > error / 2
+        remedy = "a wider grid" if is_cut_off else "a finer grid and more steps"
         warnings.warn(
-            f"solve reached its limit on work with an error of up to {error:.1e}; pass a finer "
-            "grid and more steps if that is too much",
+            f"solve reached its limit on work with an error of up to {error:.1e}; pass {remedy} "
+            "if that is too much, or ask `price` for the spots that you need",
             AccuracyWarning,
             stacklevel=3,
         )

@@ -82,6 +82,6 @@ def is_nonnegative_with_roots(expression: sympy.Expr, size: sympy.Symbol) -> boo
         return False
     if substitution:
         return False
-    roots = sorted({root.evalf(50) for root in sympy.real_roots(cleared, size) if root > 0})
+    roots = sorted({root.evalf(50) for root in sympy.real_roots(cleared) if root > 0})
     ends = [0, *roots, 2 * max(roots, default=1)]
     return all(top.subs(size, (low + high) / 2) > 0 for low, high in pairwise(ends))

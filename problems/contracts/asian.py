@@ -56,17 +56,22 @@ class Asian(Problem):
         return (top - self._state(1.0, t)) / np.maximum(top - x, 1e-9 * top)
 
     def grid(self, intervals: int) -> SinhGrid:
+        return self._grid(0.0, intervals)
+
+    def _grid(self, lowest_state: float, intervals: int) -> SinhGrid:
         deviation, shares = (
             max(self.model.deviation(1, self.maturity), 1e-3),
             float(self._shares(0.0)),
         )
         far = shares * math.exp(min(max(5 * deviation, 4), 50))
-        lower, upper = (-far, shares) if self.strike else (0.0, far + self._kink)
+        lower, upper = (
+            (min(-far, 2 * lowest_state), shares) if self.strike else (0.0, far + self._kink)
+        )
         return SinhGrid(lower, upper, intervals, [self._kink], shares * min(deviation, 1) / 3)
 
     def grid_around(self, spots: Array, intervals: int) -> SinhGrid:
         checks.Number(above=0).check("spot", spots.min())
-        return self.grid(intervals)
+        return self._grid(self._state(spots.min(), 0.0), intervals)
 
     def pose(self, nodes: Array) -> PDE:
         _, sigma, q = constant_parameters(self.model)

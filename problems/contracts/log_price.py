@@ -155,8 +155,8 @@ class LogPrice(Problem):
             domain=Domain(np.log(low) if low > 0 else -np.inf, np.log(high), outside),
             coordinates=Coordinates(self.state),
             knots=Knots(
-                [*pde.knots.times, *knots_of(self).times],
-                [self.state(spot, 0.0) for spot in pde.knots.places if spot > 0],
+                (*pde.knots.times, *knots_of(self).times),
+                tuple(self.state(spot, 0.0) for spot in pde.knots.places if spot > 0),
             ),
             limits=(-np.inf, np.inf),
         )

@@ -120,11 +120,11 @@ def knots_of(model: object) -> Knots:
     spots: list[float] = []
     for name in (*names, *getattr(model, "__dict__", ())):
         member = getattr(model, name, None)
-        if isinstance(member, _Curve | VolatilityTable):
+        if isinstance(member, PiecewiseLinear | VolatilityTable):
             times += member.times
         if isinstance(member, VolatilityTable):
             spots += member.spots
-    return Knots(times, spots)
+    return Knots(tuple(times), tuple(spots))
 
 
 def stepwise(function: Callable[[Any, Any], Any], *curves: Coefficient) -> Coefficient:

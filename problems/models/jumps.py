@@ -14,6 +14,7 @@ from pdekit.problems.models.model import Model
 
 NUMBER, NOT_NEGATIVE = checks.Number(), checks.Number(at_least=0)
 MOST_MAGNIFICATION = 3.0  # of an interpolation; on even cells, a cubic's is under 1.7
+SMALL_JUMP, LARGE_JUMP = 0.25, 1.0  # in ln S
 MOST_POINTS = 16  # of the jump integral's even grid, for each node
 
 
@@ -36,8 +37,8 @@ def _cubic_interpolation(nodes: Any, x: Array) -> Any:
 def _spacing(logs: Array, bound: float) -> float:
     """Of the even grid in ln S. It halves with the cells, so the error control sees its error."""
     # Small jumps do not smooth what they are averaged with, so they need a finer grid.
-    cells = min(max(2 * bound, 0.5), 2.0)
-    least = max(logs[-1] - logs[0], bound / 4) / (MOST_POINTS * logs.size)
+    cells = np.interp(bound, (SMALL_JUMP, LARGE_JUMP), (0.5, 2.0))
+    least = max(logs[-1] - logs[0], bound) / (MOST_POINTS * logs.size)
     return float(max(cells * np.diff(logs).min(), least))
 
 

@@ -20,8 +20,8 @@ SHORTEST = 4e-11  # of the range
 INSET = 1e-13  # of the range: a piece is probed this far within its ends, where it may jump
 ZOOM = 8  # how many times closer the probes get at each look
 SMOOTH_FALL = 100  # at each look, a jump's differences stay, a kink's fall 8-fold, and others' 8⁴
-ROUNDING = 1e-14  # of a function's size
-SAME_PLACE = 2e-15  # of the range: a few roundings
+NOISE = 1e-14  # of a function's size
+FINEST = 2e-15  # of the range: a few roundings
 
 
 class Lines(NamedTuple):
@@ -124,12 +124,14 @@ def _cut(probe: Probe, start: float, end: float, search: Search) -> Break | None
 
 def _roughest(probe: Probe, places: Array, lines: Sequence[Lines]) -> Break | None:
     """Close in on a jump, a kink or a bump that is finer than the probes, if there is one."""
-    (height, first), found = _peak(lines), None
-    while height > SMOOTH_FALL * ROUNDING and places[1] - places[0] > SAME_PLACE / ZOOM:
-        places, before = np.linspace(places[first], places[first + 4], 4 * ZOOM + 1), height
+    height, first = _peak(lines)
+    found: Break | None = None
+    while height > SMOOTH_FALL * NOISE and places[1] - places[0] > FINEST / ZOOM:
+        before = height
+        places = np.linspace(places[first], places[first + 4], 4 * ZOOM + 1)
         height, first = _peak(_varying(probe, places))
         if height < before / SMOOTH_FALL:
-            return found and Break(found.place, is_edge=False)
+            return None if found is None else Break(found.place, is_edge=False)
         # The fourth differences of a jump are 1, 3, 3 and 1 times it.
         found = Break(float(places[first + 2]), is_edge=True, jump=height / 3)
     return found

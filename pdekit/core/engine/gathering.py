@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from pdekit.core.engine.breaks import NEGLIGIBLE
-from pdekit.core.engine.control import COARSEST
+from pdekit.core.engine.estimate import SPACE_GRAIN
 from pdekit.core.engine.survey import Feature
 from pdekit.kernels.jit import Array
 
@@ -15,7 +15,7 @@ from pdekit.kernels.jit import Array
 REACH = 1 / 30
 KINK_WIDTH = REACH / 4  # a kink's error is second order, so this takes it to a sixteenth
 BUMP_WIDTH = 1 / 4  # of its piece, which may hold a few bumps
-SAME_PLACE = 1e-9
+SAME_FEATURE = 1e-9  # places this near are one
 
 
 def gathered(nodes: Array, features: Sequence[Feature], marks: Sequence[float]) -> Array:
@@ -27,28 +27,33 @@ def gathered(nodes: Array, features: Sequence[Feature], marks: Sequence[float]) 
     if not features:
         return nodes
     features, even = sorted(features), np.linspace(0, 1, nodes.size)
-    places = np.interp([each.x for each in features], nodes, even)
+
+    def place_of(x: Array) -> Array:
+        return np.interp(x, nodes, even)
+
+    def x_of(place: Array) -> Array:
+        return np.interp(place, even, nodes)
+
+    places = place_of(np.array([each.x for each in features]))
     widths = _widths(places, features)
     if widths.min() >= REACH:
         return nodes
     table, index = _index(even, places, widths)
     edges = [each.x for each in features if each.is_edge]
     pins = np.unique([*edges, *marks, nodes[0], nodes[-1]]).clip(nodes[0], nodes[-1])
-    pins = pins[np.diff(np.interp(pins, nodes, even), prepend=-1) > SAME_PLACE]
+    pins = pins[np.diff(place_of(pins), prepend=-1) > SAME_FEATURE]
     pins[-1] = nodes[-1]
-    parts = []
-    for pin, (start, end) in zip(
-        pins, pairwise(np.interp(np.interp(pins, nodes, even), table, index)), strict=False
-    ):
-        cells = COARSEST * max(round((end - start) * (nodes.size - 1) / COARSEST), 1)
-        inner = np.interp(np.linspace(start, end, cells + 1)[1:-1], index, table)
-        parts += [[pin], np.interp(inner, even, nodes)]
+    pinned_indices, parts = np.interp(place_of(pins), table, index), []
+    for pin, (start, end) in zip(pins[:-1], pairwise(pinned_indices), strict=True):
+        grains = max(round((end - start) * (nodes.size - 1) / SPACE_GRAIN), 1)
+        indices = np.linspace(start, end, SPACE_GRAIN * grains + 1)[1:-1]
+        parts += [[pin], x_of(np.interp(indices, index, table))]
     return np.concatenate([*parts, pins[-1:]])
 
 
 def _widths(places: Array, features: Sequence[Feature]) -> Array:
     gaps = np.diff([0.0, *places, 1.0])
-    gaps[gaps < SAME_PLACE] = np.inf  # one feature, found in two functions
+    gaps[gaps < SAME_FEATURE] = np.inf
     gap = np.minimum(gaps[:-1], gaps[1:])
     is_edge = np.array([each.is_edge for each in features])
     widths = np.where(is_edge, np.minimum(gap, KINK_WIDTH), BUMP_WIDTH * gap)

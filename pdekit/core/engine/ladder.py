@@ -1,8 +1,6 @@
 """Any problem under the error control: pose it, and run its ladder."""
 
-import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +8,19 @@ from attrs import evolve
 from numpy.typing import ArrayLike
 
 from pdekit.core.composite import Controlled, Coupled, equations_of
-from pdekit.core.engine import control
+from pdekit.core.engine import control, estimate
 from pdekit.core.engine.assembly import is_tridiagonal
+from pdekit.core.engine.coarsening import every_other, marks_of
 from pdekit.core.engine.cutoff import Inner
 from pdekit.core.engine.driver import Case, solve_pde
 from pdekit.core.engine.history import History
+from pdekit.core.engine.pacing import pace_of, stiffness_of
 from pdekit.core.engine.run import Keep, Scheme
 from pdekit.core.engine.sampling import Runs, Samples, sizes
-from pdekit.core.engine.schedule import Stop, is_steady_between, spreads, stops_of
+from pdekit.core.engine.schedule import is_steady_between, stops_of
 from pdekit.core.engine.stability import StepLimitError
 from pdekit.core.errors import ConvergenceError
+from pdekit.core.functions import arity
 from pdekit.core.grid import Grid, nodes_of
 from pdekit.core.problem import PDE, Problem, posed
 from pdekit.core.profile import Profile
@@ -63,52 +64,6 @@ class Prepared(NamedTuple):
     cut_off: float = 0.0  # the ends' effect, over the values' `sizes`
 
 
-def every_other(nodes: Array, marks: Sequence[float] = ()) -> Array:
-    """The grid with about half the intervals. It keeps those of the `marks` that are nodes."""
-    places = nodes.searchsorted(marks).tolist()
-    kept = {n for n, mark in zip(places, marks, strict=True) if n < nodes.size and nodes[n] == mark}
-    anchors = [*(sorted(kept) or [0]), nodes.size - 1]
-    chosen = np.zeros(nodes.size, bool)
-    chosen[anchors[0] :: -2] = True
-    for start, end in pairwise(anchors):
-        chosen[start:end:2] = True
-    chosen[0] = chosen[-1] = True
-    return nodes[chosen]
-
-
-def marks_of(pde: PDE) -> list[float]:
-    """The places that are best kept as nodes: the terminal value's kinks and the domain's ends."""
-    return [*pde.terminal.kinks, pde.domain.lower, pde.domain.upper]
-
-
-class _Pace(NamedTuple):
-    """A part's stretches, as seen from the place `x` where it bends the most."""
-
-    x: float
-    shares: list[float]  # each one's steps, over those of a problem with no stops
-    sharpest: float  # the least that a kink has spread by the next jump, or by today
-
-
-def _pace(pde: PDE, stops: Sequence[Stop], nodes: Array) -> _Pace:
-    kinks = [kink for kink in pde.terminal.kinks if nodes[0] < kink < nodes[-1]]
-    x = kinks[len(kinks) // 2] if kinks else float(nodes[nodes.size // 2])
-    variances = spreads(equations_of(pde.equation)[0], stops, np.array([x]))[0][:, 0]
-    # The error of a stretch grows with the root of its share of the time, or if that is more, of
-    # the variance: an earnings day can hold much of it.
-    lengths = np.diff([stop.tau for stop in stops])
-    shares = np.maximum(lengths / pde.maturity, variances / (variances.sum() or 1.0))
-    jumps = [0, *(n for n, stop in enumerate(stops[:-1]) if n and stop.jumps)]
-    least = np.add.reduceat(variances, jumps).min()
-    return _Pace(x, np.sqrt(shares).tolist(), math.sqrt(least))
-
-
-def _stiffness(pde: PDE, nodes: Array) -> float:
-    diffusion = equations_of(pde.equation)[0].at(pde.maturity / 2).diffusion(nodes[1:])
-    to_an_end = np.minimum(nodes[1:] - nodes[0], nodes[-1] - nodes[1:])  # which absorbs an error
-    deviation = np.minimum(np.sqrt(diffusion * pde.maturity), to_an_end)
-    return float(np.linalg.norm(deviation / (nodes[1:] - nodes[:-1])))
-
-
 class Climb(NamedTuple):
     """A problem's runs at one resolution, as part × run."""
 
@@ -118,7 +73,7 @@ class Climb(NamedTuple):
 
     def best(self, scheme: Scheme) -> list[History]:
         """Each part, extrapolated if its first two runs differ in their steps."""
-        weight = control.extrapolation_weight(scheme)
+        weight = estimate.extrapolation_weight(scheme)
         return [
             fine if fine is halved else fine.extrapolated(halved, weight)
             for fine, halved, *_ in self.runs
@@ -138,12 +93,9 @@ class Climber:
     ) -> None:
         first, scheme = prepared.first, prepared.scheme
         self.problem = problem
+        self.prepared = prepared
         self.first = first
         self.scheme = scheme
-        self.grid_of = prepared.grid_of
-        self.kinks = prepared.kinks
-        self.has_edges = prepared.has_edges
-        self.cut_off = prepared.cut_off
         self.pauses = prepared.pauses if steps is None else []
         self.steps = steps
         self.keep = keep
@@ -151,7 +103,7 @@ class Climber:
         self.planner = scheme.planner()
         self._stops = [stops_of(pde, scheme.pastes, self.pauses) for pde in first.parts]
         self._paces = [
-            _pace(pde, stops, first.nodes)
+            pace_of(pde, stops, first.nodes)
             for pde, stops in zip(first.parts, self._stops, strict=True)
         ]
         self.has_obstacle = any(pde.obstacle for pde in first.parts)
@@ -165,30 +117,38 @@ class Climber:
             work_limit /= SPARSE_COST
         elif isinstance(dynamics, Coupled):
             work_limit /= ITERATED_COST
-        elif not all(is_steady_between(each, self._stops[0]) for each in equations_of(dynamics)):
+        elif isinstance(dynamics, Controlled) or self._varies():
             work_limit /= VARYING_COST
         if not self.planner.is_stable:  # steps then grow with the square of the intervals
             work_limit /= CONDITIONAL_COST
-        is_rough = any(event.jump for pde in parts for event in pde.events)
+        has_jumps = any(event.jump for pde in parts for event in pde.events)
+        kinks = {*self.prepared.kinks, *(kink for pde in parts for kink in pde.terminal.kinks)}
+        is_rough = has_jumps or len(kinks) > 1  # one kink is a node of every run
         return control.Traits(
             has_obstacle=np.array([self.has_obstacle]),
             is_rough=np.array([is_rough]),
             has_known_order=np.array([False]),
             work_limit=work_limit,
-            in_space=self.grid_of is not None,
+            in_space=self.prepared.grid_of is not None,
             in_time=self.steps is None,
         )
 
-    def counts(self, steps: int, part: int = 0) -> list[int]:
-        """The steps of each stretch at a resolution of that many. Each can be halved twice."""
-        wanted = (max(steps * share, control.FEWEST_STEPS) for share in self._paces[part].shares)
-        return [4 * math.ceil(count / 4) for count in wanted]
+    def _varies(self) -> bool:
+        pde = self.first.parts[0]
+        if pde.obstacle and arity(pde.obstacle.payoff) > 1:
+            return True
+        return not all(is_steady_between(e, self._stops[0]) for e in equations_of(pde.equation))
 
-    def climb(self, intervals: int, steps: int, runs: int = control.RUNS) -> Climb:
+    def counts(self, steps: int, part: int = 0) -> list[int]:
+        """The steps of each stretch at a resolution of that many."""
+        shares = self._paces[part].shares
+        return [estimate.multiple_of(estimate.TIME_GRAIN, steps * share) for share in shares]
+
+    def climb(self, intervals: int, steps: int, runs: int = estimate.RUNS) -> Climb:
         """The first few runs of the ladder, with more steps if stability needs them."""
         here = self.first
-        if self.grid_of is not None and intervals != here.intervals:
-            here = pose(self.problem, self.grid_of(intervals), intervals)
+        if self.prepared.grid_of is not None and intervals != here.intervals:
+            here = pose(self.problem, self.prepared.grid_of(intervals), intervals)
         while True:
             try:
                 return Climb(
@@ -200,28 +160,33 @@ class Climber:
                 needed = error.steps_needed
                 if self.steps is not None or not needed or needed > MOST_STEPS_FOR_STABILITY:
                     raise
-                steps = 4 * math.ceil(steps * max(error.shortfall, 1.05) / 4)
+                steps = estimate.multiple_of(
+                    estimate.TIME_GRAIN, steps * max(error.shortfall, 1.05)
+                )
             except ConvergenceError:  # an iteration converges sooner on a shorter step
                 if self.steps is not None or steps >= MOST_STEPS_FOR_ITERATION:
                     raise
-                steps *= 4
+                steps *= int(control.MOST_GROWTH)
 
     def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[History]:
         """Runs that would be the same, on an axis that is kept, are solved once."""
         pde, counts = here.parts[part], self.counts(steps, part)
-        if self.kinks:
-            terminal = Profile(pde.terminal.function, [*pde.terminal.kinks, *self.kinks])
+        if self.prepared.kinks:
+            terminal = Profile(pde.terminal.function, [*pde.terminal.kinks, *self.prepared.kinks])
             pde = evolve(pde, terminal=terminal)
         stops = self._stops[part]
         if here is not self.first:
             stops = stops_of(pde, self.scheme.pastes, self.pauses)
         grids = {1: here.nodes, 2: every_other(here.nodes)}
+        # A `SinhGrid` makes its marks even nodes, so only the second halving could lose them.
         grids[4] = every_other(grids[2], marks_of(pde))
-        timelines = {n: Counts([each // n for each in counts], self.power) for n in (1, 2, 4)}
+        timelines = {
+            n: Counts([each // n for each in counts], self.power) for n in {*estimate.TIME_DIVISORS}
+        }
         rungs = [
-            (space if self.grid_of else 1, time if self.steps is None else 1)
+            (space if self.prepared.grid_of else 1, time if self.steps is None else 1)
             for space, time in zip(
-                control.SPACE_DIVISORS[:count], control.TIME_DIVISORS, strict=False
+                estimate.SPACE_DIVISORS[:count], estimate.TIME_DIVISORS, strict=False
             )
         ]
         distinct = list(dict.fromkeys(rungs))
@@ -240,28 +205,24 @@ class Climber:
         found = solve_pde(pde, stops, self.scheme, self.planner, cases, self.allow_unstable)
         return [found[distinct.index(rung)] for rung in rungs]
 
-    def _is_sharp(self, nodes: Array) -> bool:
-        """Whether a kink is read again before it has spread over a cell."""
-        cells = np.interp([pace.x for pace in self._paces], nodes[1:], nodes[1:] - nodes[:-1])
-        return any(pace.sharpest < cell for pace, cell in zip(self._paces, cells, strict=True))
-
     def ladder(
         self, resolution: control.Resolution, sample: Callable[[Runs], Samples]
     ) -> control.Ladder[Climb]:
         """One row for the error control."""
         climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
         samples, nodes = sample(climb.runs), climb.posed.nodes
+        is_sharp = self.prepared.has_edges or any(pace.is_sharp(nodes) for pace in self._paces)
         taken = sum(len(plan.levels) - 1 for plan in climb.runs[0][0].run.timeline.plans)
         return control.Ladder(
             values=samples.values[:, :, None],
             gamma=None if samples.gamma is None else samples.gamma[:, None],
             scale=samples.scale,
             tolerance=samples.tolerance[None],
-            other_error=self.cut_off * sizes(samples.values[0, :1], samples.scale),
+            other_error=self.prepared.cut_off * sizes(samples.values[0, :1], samples.scale),
             resolution=control.Resolution(resolution.intervals, np.array([climb.steps])),
             load=taken / climb.steps * (nodes.size - 1) / resolution.intervals,
-            is_sharp=np.array([self.has_edges or self._is_sharp(nodes)]),
-            stiffness=_stiffness(climb.posed.parts[0], nodes),
+            is_sharp=np.array([is_sharp]),
+            stiffness=stiffness_of(climb.posed.parts[0], nodes),
             result=climb,
         )
 

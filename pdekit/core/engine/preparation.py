@@ -1,15 +1,24 @@
 """Before a problem's ladder is climbed: survey it, and find how wide its grid must be."""
 
+import math
 import warnings
 
 import numpy as np
 from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core.engine.control import COARSEST
-from pdekit.core.engine.cutoff import Inner, ends_within_reach, inner_part, open_ends, widened
+from pdekit.core.engine.coarsening import marks_of
+from pdekit.core.engine.cutoff import (
+    NEGLIGIBLE_CUT_OFF,
+    Inner,
+    ends_within_reach,
+    inner_part,
+    open_ends,
+    widened,
+)
+from pdekit.core.engine.estimate import SPACE_GRAIN, multiple_of
 from pdekit.core.engine.gathering import gathered
-from pdekit.core.engine.ladder import Climber, GridOf, Posed, Prepared, marks_of, pose
+from pdekit.core.engine.ladder import Climb, Climber, GridOf, Posed, Prepared, pose
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.sampling import scale_of, sizes, values_at
 from pdekit.core.engine.schedule import stops_of
@@ -23,8 +32,7 @@ from pdekit.kernels.jit import Array, Indices, Mask
 TRIAL_INTERVALS, TRIAL_STEPS = 96, 24  # an end's effect is wanted only roughly
 TRIAL_GROWTH = 2.0  # the most from one cell to the next, at the ends
 CUT_OFF_SAFETY = 2.0  # for that roughness, and for what lies beyond the wider grid too
-NEGLIGIBLE_CUT_OFF = 1e-8  # of the scale: a hundredth of the default tolerance
-MOST_WIDENINGS = 3  # each takes an option's end about a thousand times as far
+MOST_WIDENINGS = 16  # outer shares, at one end. An option's first takes it a thousand times as far
 
 
 @frozen(eq=False)
@@ -37,21 +45,27 @@ class _Grids:
     widenings: Indices  # of each end
 
     @property
-    def are_own(self) -> bool:
-        return not (self.features or self.widenings.any())
+    def kinks(self) -> list[float]:
+        """Those of the terminal value that were not declared."""
+        return [each.x for each in self.features if each.is_edge and each.is_in_terminal]
 
     def wider(self, ends: Mask) -> "_Grids":
-        return evolve(self, widenings=self.widenings + ends)
+        """By one outer share at those ends, or by as many as they have."""
+        return evolve(self, widenings=self.widenings + ends * np.maximum(self.widenings, 1))
 
     def widened(self, nodes: Array) -> Array:
         limits = self.first.parts[0].limits
         return widened(nodes, limits, self.widenings) if limits and self.widenings.any() else nodes
 
     def grid(self, intervals: int) -> Grid | ArrayLike:
-        if self.are_own:
+        if not (self.features or self.widenings.any()):
             return self.own(intervals)
         marks = [x for pde in self.first.parts for x in marks_of(pde)]
         return self.widened(gathered(nodes_of(self.own(intervals)), self.features, marks))
+
+    def bare(self, intervals: int) -> Array:
+        """Widened, but not gathered."""
+        return self.widened(nodes_of(self.own(intervals)))
 
     def inner(self) -> Inner:
         return inner_part(self.first.parts[0], self.widened(self.first.nodes))
@@ -71,28 +85,44 @@ def prepare(
     if grid_of is None:
         return prepared
 
-    features = [each for pde in first.parts for each in features_of(pde, nodes, scale, pauses)]
-    most_widenings = MOST_WIDENINGS
-    if not scheme.planner().is_stable:  # the smallest cell limits its steps, so none may be tiny
-        features, most_widenings = [each._replace(jump=0.0) for each in features], 0
-    edges = [each for each in features if each.is_edge]
-    kinks = [each.x for each in edges if each.is_in_terminal]
-    prepared = prepared._replace(kinks=kinks, has_edges=bool(edges))
-
-    grids = _Grids(grid_of, first, features, np.zeros(2, int))
-    grids = _around_kinks(grids, kinks, most_widenings)
-    grids, cut_off = _wide_enough(problem, prepared, grids, _points(grids, spots), most_widenings)
-    if not grids.are_own:
+    # The smallest cell limits the steps of a conditionally stable scheme, so none may be tiny.
+    is_stable = scheme.planner().is_stable
+    grids = _surveyed(problem, grid_of, first, pauses, is_stable)
+    most = MOST_WIDENINGS if is_stable else 0
+    grids = _around_kinks(grids, most)
+    prepared = prepared._replace(kinks=grids.kinks)
+    grids, cut_off = _wide_enough(problem, prepared, grids, _points(grids, spots), most)
+    inner = grids.inner()
+    if grids.widenings.any():  # the new ground is surveyed too
+        wide = pose(problem, grids.bare(first.intervals), first.intervals)
+        grids = _surveyed(problem, grids.bare, wide, pauses, is_stable)
+    first = grids.first
+    if grids.features:
         first = pose(problem, grids.grid(first.intervals), first.intervals)
-    return prepared._replace(first=first, grid_of=grids.grid, inner=grids.inner(), cut_off=cut_off)
+    has_edges = any(each.is_edge for each in grids.features)
+    return Prepared(first, scheme, grids.grid, inner, pauses, grids.kinks, has_edges, cut_off)
 
 
-def _around_kinks(grids: _Grids, kinks: list[float], most: int) -> _Grids:
-    """Widened until none of them lies among the outer nodes."""
-    for _ in range(most if kinks else 0):
+def _surveyed(
+    problem: Problem, grid_of: GridOf, first: Posed, pauses: list[float], gathers_at_jumps: bool
+) -> _Grids:
+    features = [
+        each if gathers_at_jumps else each._replace(jump=0.0)
+        for pde in first.parts
+        for each in features_of(pde, first.nodes, problem.scale, pauses)
+    ]
+    return _Grids(grid_of, first, features, np.zeros(2, int))
+
+
+def _around_kinks(grids: _Grids, most: int) -> _Grids:
+    """Widened until none that was found lies among the outer nodes."""
+    while grids.kinks and grids.widenings.max() < most:
         inner = grids.inner()
-        is_beyond = np.array([min(kinks) < inner.lowest, max(kinks) > inner.highest])
-        grids = grids.wider(is_beyond & open_ends(grids.first.parts[0], grids.first.nodes))
+        ends = np.array([min(grids.kinks) < inner.lowest, max(grids.kinks) > inner.highest])
+        ends &= open_ends(grids.first.parts[0], grids.first.nodes)
+        if not ends.any():
+            break
+        grids = grids.wider(ends)
     return grids
 
 
@@ -106,47 +136,55 @@ def _points(grids: _Grids, spots: Array | None) -> Array:
 
 
 def _wide_enough(
-    problem: Problem, trial: Prepared, grids: _Grids, points: Array, most: int
+    problem: Problem, prepared: Prepared, grids: _Grids, points: Array, most: int
 ) -> tuple[_Grids, float]:
     """Widen until that no longer moves the values. Also returns how far it would move them."""
     nodes, ends = grids.widened(grids.first.nodes), np.zeros(2, bool)
     for pde in grids.first.parts:
-        ends |= ends_within_reach(pde, stops_of(pde, False, trial.pauses), nodes, points)
-    moved = 0.0
-    while ends.any():
+        ends |= ends_within_reach(pde, stops_of(pde, False, prepared.pauses), nodes, points)
+    if not ends.any():
+        return grids, 0.0
+    best, least = grids, math.inf
+    while least > NEGLIGIBLE_CUT_OFF and grids.widenings.max() <= most:
         try:
-            moved = CUT_OFF_SAFETY * _difference(problem, trial, grids, grids.wider(ends), points)
+            with np.errstate(all="ignore"):  # a grid that overflows is refused
+                moved = _difference(problem, prepared, grids, grids.wider(ends), points)
         except (ValueError, ArithmeticError) as error:
-            if not moved:
+            if least == math.inf:
                 warnings.warn(
                     "the grid's ends may matter, and `error` leaves them out, since on a wider "
                     f"grid {error}",
                     AccuracyWarning,
                     stacklevel=2,
                 )
+                return grids, 0.0
             break
-        if moved <= NEGLIGIBLE_CUT_OFF or grids.widenings.max() >= most:
-            break
+        # Far enough out, the equation may be too wild to solve, and the moves then grow again.
+        if CUT_OFF_SAFETY * moved < least:
+            best, least = grids, CUT_OFF_SAFETY * moved
         grids = grids.wider(ends)
-    return grids, moved
+    return best, least
 
 
 def _trial_intervals(first: Posed) -> int:
     """Enough that neighbouring cells do not differ wildly, which would swamp the ends' effect."""
     log_growth = abs(np.diff(np.log(np.diff(first.nodes))))[[0, -1]].max()
     needed = max(first.intervals * log_growth / np.log(TRIAL_GROWTH), TRIAL_INTERVALS)
-    return COARSEST * int(needed / COARSEST)
+    return multiple_of(SPACE_GRAIN, needed)
 
 
 def _difference(
-    problem: Problem, trial: Prepared, narrow: _Grids, wide: _Grids, points: Array
+    problem: Problem, prepared: Prepared, narrow: _Grids, wide: _Grids, points: Array
 ) -> float:
     """Over the values' `sizes`. Both solves share nodes and steps, so other errors cancel."""
-    intervals, steps, values = _trial_intervals(trial.first), TRIAL_STEPS, []
-    for grids in (wide, narrow):  # the wide one needs the more steps, if stability limits them
-        posed = pose(problem, grids.grid(intervals))
-        climb = Climber(problem, trial._replace(first=posed)).climb(intervals, steps, runs=1)
-        steps = climb.steps
-        values.append(values_at(climb.runs, points)[0])
-    size = sizes(values[1], scale_of(climb.runs, narrow.inner(), problem.scale))
-    return float(np.max(abs(values[0] - values[1]) / size))
+    intervals = _trial_intervals(prepared.first)
+
+    def solved(grids: _Grids, steps: int) -> Climb:
+        first = pose(problem, grids.grid(intervals))
+        return Climber(problem, prepared._replace(first=first)).climb(intervals, steps, runs=1)
+
+    on_wide = solved(wide, TRIAL_STEPS)
+    on_narrow = solved(narrow, on_wide.steps)  # stability may have raised them
+    before, after = values_at(on_narrow.runs, points), values_at(on_wide.runs, points)
+    size = sizes(before, scale_of(on_narrow.runs, narrow.inner(), problem.scale))
+    return float(np.max(abs(after - before) / size))

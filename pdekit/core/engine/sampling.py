@@ -11,7 +11,7 @@ from pdekit.kernels.jit import Array
 
 BESIDE = np.array([-0.1, -0.05, 0.05, 0.1])  # where else to sample, in shares of the nodes
 LARGE = 10.0  # scales: the error of a larger value counts in proportion to it
-TYPICAL_SPOT = 100.0  # gives a unit to values whose nodes stand for no spot
+TYPICAL_SPOT = 100.0  # stands in where a problem gives no spot, or no scale
 SPOTS = np.geomspace(1e-8, 1e12, 2001)  # among which the spot of a node is looked for
 
 Runs = list[list[History]]  # part × run

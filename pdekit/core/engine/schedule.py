@@ -124,15 +124,6 @@ def is_steady_between(equation: Equation, stops: Sequence[Stop]) -> bool:
     return all(taus[bisect.bisect_left(taus, tau - margin)] <= tau + margin for tau in changes)
 
 
-def spreads(equation: Equation, stops: Sequence[Stop], x: Array) -> tuple[Array, Array]:
-    """Roughly the variance and the drift that each stretch gives each x, as stretch × x."""
-    taus = np.array([stop.tau for stop in stops])
-    lengths = (taus[1:] - taus[:-1])[:, None]
-    midway = equation.at(taus[-1] - taus[1:, None] + lengths / 2)
-    every = np.ones(x.size) * lengths
-    return 2 * midway.diffusion(x) * every, midway.convection(x) * every
-
-
 class Timeline:
     """The stages of every stretch, numbered on from the maturity.
 

@@ -2,16 +2,19 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from pdekit.core.boundary import Boundary
 from pdekit.core.composite import equations_of
+from pdekit.core.domain import Domain
 from pdekit.core.engine.breaks import Break, Lines, Probe, Search, find_breaks
 from pdekit.core.engine.cutoff import open_ends
 from pdekit.core.engine.schedule import is_steady_between, stops_of
 from pdekit.core.errors import AccuracyWarning
-from pdekit.core.functions import arity, evaluate
+from pdekit.core.functions import Coefficient, arity, evaluate
 from pdekit.core.problem import PDE
 from pdekit.kernels.jit import Array
 
@@ -21,6 +24,7 @@ IN_TIME = Search(probes=8192, visible=1 / 8, most=4000)
 IN_SPACE = Search(probes=4096, visible=1 / 64, most=400)
 ACROSS = np.array([0.35, 0.5, 0.65])  # shares of the nodes, at which time is probed
 ALONG = np.array([0.05, 0.5, 0.95])  # shares of the life, at which space is probed
+FEWEST_NODES = 5
 BRIEFEST = 5  # space is also probed within this many of the shortest stretches
 # Where a function is smaller than these, its roughness counts against them instead.
 SLIGHT_MOVE = 0.1  # over the life, of the width of the grid's dense part
@@ -42,7 +46,7 @@ class _Axis:
 
     def __init__(self, nodes: Array) -> None:
         left, self.centre, right = nodes[np.array([1, 2, 3]) * (nodes.size - 1) // 4]
-        self.width = min(self.centre - left, right - self.centre) or nodes[-1] - nodes[0]
+        self.width = min(self.centre - left, right - self.centre)
         self.first, last = np.arcsinh((nodes[[0, -1]] - self.centre) / self.width)
         self.span = last - self.first
 
@@ -68,6 +72,13 @@ class _Data:
         return Lines(values, self.scale or SLIGHT_DATA * self.largest)
 
 
+def _within(domain: Domain, nodes: Array) -> Array:
+    """The grid, cut to the domain. One that is too narrow for it has not been gathered at yet."""
+    if np.count_nonzero((nodes > domain.lower) & (nodes < domain.upper)) < FEWEST_NODES:
+        return np.linspace(max(domain.lower, nodes[0]), min(domain.upper, nodes[-1]), FEWEST_NODES)
+    return domain.cut(nodes)
+
+
 def _coefficients(pde: PDE, axis: _Axis, x: Array, t: Array, least_arity: int) -> Iterable[Lines]:
     """Those of a, b and c that vary."""
     slight = SLIGHT_MOVE * axis.width
@@ -78,12 +89,18 @@ def _coefficients(pde: PDE, axis: _Axis, x: Array, t: Array, least_arity: int) -
                 yield Lines(evaluate(name, term, x, t), floor / pde.maturity)
 
 
-def _sources(pde: PDE, least_arity: int) -> list[Callable[[Array, Array], Array]]:
-    return [
-        lambda x, t, source=each.source: evaluate("source", source, x, t)  # type: ignore[misc]
-        for each in equations_of(pde.equation)
-        if arity(each.source) >= least_arity
-    ]
+def _sources(pde: PDE, least_arity: int) -> list[Coefficient]:
+    sources = (each.source for each in equations_of(pde.equation))
+    return [source for source in sources if arity(source) >= least_arity]
+
+
+def _at_moments(name: str, function: Coefficient, t: Array, x: Array) -> Array:
+    return evaluate(name, function, x, t)
+
+
+def _end_value(pde: PDE, end: Boundary, inward: Array, t: Array) -> Array:
+    equation = equations_of(pde.equation)[0].at(t[:, None])
+    return np.ravel(end.edge(inward[:3].tolist(), equation, t[:, None]).data)
 
 
 def _breaks(probe: Probe, known: Iterable[float], search: Search) -> list[Break]:
@@ -100,16 +117,12 @@ def _breaks(probe: Probe, known: Iterable[float], search: Search) -> list[Break]
 
 def _data_in_time(pde: PDE, nodes: Array, x: Array, scale: float | None) -> list[_Data]:
     """The sources, the obstacle and the ends' values, as far as they may vary."""
-    data = [_Data(lambda t, f=f: f(x, t), None) for f in _sources(pde, 2)]  # type: ignore[misc]
-    obstacle, equation = pde.obstacle, equations_of(pde.equation)[0]
-    if obstacle and arity(obstacle.payoff) > 1:
-        data.append(_Data(lambda t: evaluate("the obstacle", obstacle.payoff, x, t), scale))
-    ends = (pde.lower, nodes[:3].tolist()), (pde.upper, nodes[:-4:-1].tolist())
+    data = [_Data(partial(evaluate, "source", each, x), None) for each in _sources(pde, 2)]
+    if pde.obstacle and arity(pde.obstacle.payoff) > 1:
+        data.append(_Data(partial(evaluate, "the obstacle", pde.obstacle.payoff, x), scale))
+    ends = (pde.lower, nodes), (pde.upper, nodes[::-1])
     for (end, inward), is_open in zip(ends, open_ends(pde, nodes), strict=True):
-
-        def value(t: Array, end=end, inward=inward) -> Array:  # type: ignore[no-untyped-def]
-            return np.ravel(end.edge(inward, equation.at(t[:, None]), t[:, None]).data)
-
+        value = partial(_end_value, pde, end, inward)
         if not is_open and value(ALONG * pde.maturity).size > 1:
             data.append(_Data(value, scale))
     return data
@@ -118,7 +131,7 @@ def _data_in_time(pde: PDE, nodes: Array, x: Array, scale: float | None) -> list
 def pauses_of(pde: PDE, nodes: Array, scale: float | None) -> list[float]:
     """The calendar times at which to stop, besides the PDE's events."""
     declared = [float(time) for time in pde.knots.times if 0 < time < pde.maturity]
-    stops, nodes = stops_of(pde, pasting=False, pauses=declared), pde.domain.cut(nodes)
+    stops, nodes = stops_of(pde, pasting=False, pauses=declared), _within(pde.domain, nodes)
     axis, x = _Axis(nodes), nodes[(ACROSS * (nodes.size - 1)).astype(int), None]
     data = _data_in_time(pde, nodes, x, scale)
     if not data and all(is_steady_between(each, stops) for each in equations_of(pde.equation)):
@@ -139,16 +152,18 @@ def _moments(pde: PDE, pauses: Sequence[float]) -> Array:
     lengths = times[1:] - times[:-1]
     briefest = lengths.argsort()[: min(BRIEFEST, lengths.size - 1)]
     middles = times[:-1] + lengths / 2
-    return np.array([*ALONG * pde.maturity, *middles[briefest]])[:, None]
+    moments: Array = np.append(ALONG * pde.maturity, middles[briefest])
+    return moments[:, None]
 
 
 def features_of(
     pde: PDE, nodes: Array, scale: float | None, pauses: Sequence[float]
 ) -> list[Feature]:
     """The places at which the grid needs nodes, besides the terminal value's declared kinks."""
-    nodes = pde.domain.cut(nodes)
+    limits = [x for x in (pde.domain.lower, pde.domain.upper) if nodes[0] < x < nodes[-1]]
+    nodes = _within(pde.domain, nodes)
     axis, t = _Axis(nodes), _moments(pde, pauses)
-    data = [_Data(lambda x, f=f: f(x, t), None) for f in _sources(pde, 1)]  # type: ignore[misc]
+    data = [_Data(partial(_at_moments, "source", each, t), None) for each in _sources(pde, 1)]
 
     def on_grid(places: Array) -> Array:
         return np.minimum(np.maximum(axis.x(places), nodes[0]), nodes[-1])
@@ -166,14 +181,16 @@ def features_of(
         return [Feature(float(axis.x(np.array(b.place))), b.is_edge, b.jump) for b in breaks]
 
     features = [Feature(float(x), True) for x in pde.knots.places if nodes[0] < x < nodes[-1]]
+    if len(limits) == 2:  # they may be closer together than a few cells
+        features += [Feature(x, is_edge=False) for x in limits]
     features += found(equation, pde.knots.places)
     # The correction at a kink serves a jump of the terminal value better than tiny cells would.
     features += [
         each._replace(jump=0.0, is_in_terminal=True)
         for each in found(payoff(pde.terminal), pde.terminal.kinks)
     ]
-    if pde.obstacle and arity(pde.obstacle.payoff) == 1:
-        floor = pde.obstacle.at(0.0)
-        if floor != pde.terminal:
-            features += found(payoff(floor), floor.kinks)
+    if pde.obstacle and pde.obstacle.payoff is not pde.terminal.function:
+        floor = partial(_at_moments, "the obstacle", pde.obstacle.payoff, t)
+        kinks = [kink for time in t.ravel().tolist() for kink in pde.obstacle.at(time).kinks]
+        features += found(payoff(floor), kinks)
     return features

@@ -6,21 +6,21 @@ import numpy as np
 from attrs import frozen
 
 from pdekit.core import Array
-from pdekit.core.engine import control
+from pdekit.core.engine import control, estimate
 from pdekit.core.engine.assembly import is_tridiagonal
 from pdekit.core.engine.plan import Planner
 from pdekit.core.engine.run import Scheme
 from pdekit.kernels.contact import READING
 from pdekit.kernels.jit import Indices, Mask, Records
 from pdekit.pricing import problems
-from pdekit.pricing.defaults import OPERATOR, WORK_LIMIT, Choice
+from pdekit.pricing.defaults import OPERATOR, STEPPER, WORK_LIMIT, Choice
 from pdekit.pricing.inputs import Options, Terms
 from pdekit.pricing.plain.jobs import batch_of, flattened, grids_of, run_batch
 from pdekit.pricing.plain.layout import SPAN, lay_out
 from pdekit.pricing.plain.legs import Legs, legs_of, set_market
 from pdekit.pricing.plain.limits import payoff
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import VOLATILITY_SHARE, rate_shift
+from pdekit.pricing.shifting import VOLATILITY_SHARE, rate_derivative
 from pdekit.problems import American, BlackScholes, Call, CashDigital, European, Option, Put
 
 FEWEST_FOR_LANES = 3  # options: fewer are solved sooner in one lane
@@ -77,22 +77,23 @@ class InTables:
     def _extrapolated(self, readings: Records) -> Records:
         """At the spot. Slope and curvature are not, if only one of the runs is in contact there."""
         best, halved = readings[0, :, 0].copy(), readings[1, :, 0]
-        weight = control.extrapolation_weight(self.scheme)
+        weight = estimate.extrapolation_weight(self.scheme)
         best["value"] += weight * (best["value"] - halved["value"])
         for name in ("slope", "curvature"):
             best[name] += weight * (best[name] - halved[name]) * (best["held"] == halved["held"])
         return best
 
     def _has_known_order(self, legs: Records) -> Mask:
-        """Whether the accuracy study vouches for the order in space, which saves the last run."""
+        """Whether the accuracy study vouches for the orders, which saves the last two runs."""
         is_plain = np.isinf(legs["low_barrier"]) & np.isinf(legs["high_barrier"])
         is_plain &= (legs["stretches"] == 1) & (legs["shares"] > 0)
-        return np.asarray(is_plain & (self.scheme.operator == OPERATOR))
+        is_usual = self.scheme.operator == OPERATOR and self.scheme.stepper == STEPPER
+        return np.asarray(is_plain & is_usual)
 
     def _refined(self, legs: Records, spans: Records) -> tuple[Records, Array, control.Resolution]:
         """Each leg's reading at the spot, its error, and the resolution that gave them."""
         has_known_order = self._has_known_order(legs)
-        runs = control.RUNS - 1 if has_known_order.all() else control.RUNS
+        runs = estimate.UNCHECKED_RUNS if has_known_order.all() else estimate.RUNS
 
         def climb(rows: Indices, resolution: control.Resolution) -> control.Ladder[Records]:
             some, their_spans = (
@@ -112,9 +113,10 @@ class InTables:
                 result=self._extrapolated(readings),
             )
 
-        first = control.rounded(legs["intervals"], legs["steps"], legs["stretches"], WORK_LIMIT)
         is_rough = (legs["stretches"] > 1) | (legs["has_obstacle"] & legs["moves"])
         traits = control.Traits(legs["has_obstacle"], is_rough, has_known_order, WORK_LIMIT)
+        every = np.arange(len(legs))
+        first = control.rounded(legs["intervals"], legs["steps"], legs["stretches"], traits, every)
         found, errors = np.empty(len(legs), READING), np.empty(len(legs))
         used = control.Resolution(first.intervals.copy(), first.steps.copy())
         for rows, ladder, error in control.refine(climb, first, self.scheme, traits):
@@ -149,16 +151,17 @@ class InTables:
         """By central differences. The grids and steps stay, so their errors cancel."""
         legs, spans = laid_out(options, terms)
         kept = control.Resolution(*resolution[legs.rows, legs.numbers].T)
-        shift = VOLATILITY_SHARE * options.volatility
-        if name == "rate":  # a grid that stands still must not see the forward move far
-            shift = np.minimum(rate_shift(options.rate), shift / np.sqrt(options.maturity))
-        values = []
-        for side in (1, -1):
-            shifted = options._replace(**{name: getattr(options, name) + side * shift})
+
+        def value(shift: Array) -> Array:
+            shifted = options._replace(**{name: getattr(options, name) + shift})
             set_market(legs.records, shifted.take(legs.rows))
             found = self._extrapolated(self._run(legs.records, spans, kept, runs=2))
-            values.append(np.bincount(legs.rows, legs.unit * found["value"]))
-        return np.asarray((values[0] - values[1]) / (2 * shift))
+            return np.bincount(legs.rows, legs.unit * found["value"]).astype(float)
+
+        shift = VOLATILITY_SHARE * options.volatility
+        if name == "rate":  # a grid that stands still must not see the forward move far
+            return rate_derivative(value, options.rate, shift / np.sqrt(options.maturity))
+        return np.asarray((value(shift) - value(-shift)) / (2 * shift))
 
     def method(self, option: Options, terms: Terms, resolution: Indices) -> Method:
         """Of the option's first leg."""

@@ -1,0 +1,85 @@
+"""The error of space and of time, from a ladder of runs.
+
+With N intervals and M steps, the runs are (N, M), (N, M/2), (N/2, M/2), (N/2, M/4), (N/4, M/4) and
+(N/4, M/8). Each pair on one grid extrapolates to an answer, and the first pair's is the result.
+Each axis has two changes, whose ratio gives the order that it really shows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdekit.core.engine.run import Scheme
+from pdekit.kernels.jit import Array, Mask
+
+SPACE_DIVISORS, TIME_DIVISORS = (1, 1, 2, 2, 4, 4), (1, 2, 2, 4, 4, 8)
+RUNS, UNCHECKED_RUNS = 6, 4  # the first four give one change for each axis
+SPACE_GRAIN, TIME_GRAIN = SPACE_DIVISORS[-1], TIME_DIVISORS[-1]
+
+# A free boundary limits the orders. In space it is 3 with smooth pasting and 2 without. In time,
+# on graded steps and after extrapolation, it is about 2.5.
+PASTED_ORDER, UNPASTED_ORDER, FREE_BOUNDARY_TIME_ORDER = 3.0, 2.0, 2.5
+SHARP_ORDER = 2.0  # at a kink in a coefficient, or one that is read before it has spread
+LOWEST_ORDER = 0.5  # that is believed: of a jump that is carried along without diffusion
+
+# The estimate is one of these times what the orders promise.
+SMOOTH_SAFETY = 1.8  # coarse runs are not yet asymptotic
+FREE_BOUNDARY_SAFETY = 2.3  # its error also varies with its place within a cell
+ROUGH_SAFETY = 4.6  # kinks fall at a new place among the nodes of each run
+
+
+def multiple_of(grain: int, count: float) -> int:
+    """The least count that is as large, and that every run can divide."""
+    return grain * math.ceil(count / grain)
+
+
+def extrapolation_weight(scheme: Scheme) -> float:
+    """Adding this much of the change from M/2 steps to M removes the stepper's leading error."""
+    return 1.0 / (2.0**scheme.stepper.order - 1.0)
+
+
+def assumed_orders(scheme: Scheme, has_obstacle: Mask, is_sharp: Mask) -> Array:
+    """The orders in space, and in time after extrapolation, as axis × row."""
+    at_contact = PASTED_ORDER if scheme.pastes else UNPASTED_ORDER
+    in_space = np.where(is_sharp, SHARP_ORDER, np.where(has_obstacle, at_contact, np.inf))
+    in_time = np.where(has_obstacle, FREE_BOUNDARY_TIME_ORDER, np.inf)
+    promised = [[scheme.operator.order], [scheme.stepper.order + 1]]
+    return np.asarray(np.minimum([in_space, in_time], promised))
+
+
+def safety_factors(has_obstacle: Mask, is_rough: Mask) -> Array:
+    """For each row."""
+    unless_rough = np.where(has_obstacle, FREE_BOUNDARY_SAFETY, SMOOTH_SAFETY)
+    return np.where(is_rough, ROUGH_SAFETY, unless_rough)
+
+
+def changes(runs: Array, weight: float) -> Array:
+    """From four runs in turn: what half the intervals change, and what half the steps do."""
+    best, halved, coarse, coarser = runs[:UNCHECKED_RUNS]
+    in_time = (1 + weight) * (best - halved) - weight * (coarse - coarser)
+    return abs(np.array([halved - coarse, in_time]))
+
+
+class Estimate(NamedTuple):
+    """Each axis's error before any safety factor, and its order, as axis × row × point."""
+
+    errors: Array
+    orders: Array
+
+
+def estimate(values: Array, assumed: Array, weight: float, is_checked: Mask) -> Estimate:
+    """At order p, a change is 2ᵖ − 1 times the error that is left.
+
+    `values` are run × sample × row × point. Where a row `is_checked`, p is no more than is seen.
+    """
+    latest = changes(values, weight).max(axis=1)
+    gain = 2.0 ** assumed[..., None] * np.ones_like(latest)
+    if is_checked.any():
+        checked = is_checked[:, None]
+        earlier = changes(values[RUNS - UNCHECKED_RUNS :], weight).max(axis=1)
+        seen = np.maximum((earlier + 1e-300) / (latest + 1e-300), 2**LOWEST_ORDER)
+        # The latest change may be small by chance, so it counts as at least what is expected.
+        latest = np.where(checked, np.maximum(latest, earlier / gain), latest)
+        gain = np.where(checked, np.minimum(seen, gain), gain)
+    return Estimate(latest / (gain - 1), np.log2(gain))
