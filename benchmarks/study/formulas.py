@@ -315,7 +315,11 @@ def _convolved(option, spot, points=1 << 16):
         moves = dx * np.arange(count, -count - 1, -1)
         density = dx * stats.norm.pdf(moves, drift * (end - start), deviation)
         discount = math.exp(-model.rate * (end - start))
-        after = _straight_beyond(spots, discount * signal.fftconvolve(values, density, "valid"))
+        # Dividing by √S halves the range of sizes, and with it the transform's rounding.
+        tilted = signal.fftconvolve(
+            values * np.exp(-wide / 2), density * np.exp(moves / 2), "valid"
+        )
+        after = _straight_beyond(spots, discount * np.sqrt(spots) * tilted)
     return after
 
 

@@ -71,8 +71,8 @@ class Traits(NamedTuple):
 
     has_obstacle: Mask
     is_rough: Mask
-    has_known_order: Mask  # if every row has, the last two runs may be left out
     work_limit: float  # intervals × steps of the finest run
+    runs: int = estimate.RUNS
     in_space: bool = True  # whether the intervals may be refined
     in_time: bool = True
 
@@ -85,17 +85,14 @@ class Attempt(NamedTuple, Generic[Result]):
     error: Array
 
 
-def rounded(
-    intervals: Array, steps: Array, load: Array, traits: Traits, rows: Indices
-) -> Resolution:
+def rounded(intervals: Array, steps: Array, load: Array, traits: Traits) -> Resolution:
     """A resolution that halves as the ladder needs, within the limit on work."""
     intervals = np.minimum(np.maximum(intervals, FEWEST_INTERVALS), MOST_INTERVALS)
     steps = np.minimum(np.maximum(steps, FEWEST_STEPS), MOST_STEPS)
     shrink = np.sqrt(np.minimum(traits.work_limit / (intervals * steps * load), 1))
     steps = np.maximum(steps * shrink, FEWEST_STEPS)
     # Four step counts to an octave, so that the stepper's plans are few.
-    divisor = np.where(traits.has_known_order[rows], estimate.TIME_GRAIN // 2, estimate.TIME_GRAIN)
-    grain = np.maximum(divisor, 2 ** np.floor(np.log2(steps)) / 4)
+    grain = np.maximum(estimate.TIME_DIVISORS[traits.runs - 1], 2 ** np.floor(np.log2(steps)) / 4)
     return Resolution(
         (estimate.SPACE_GRAIN * np.ceil(intervals * shrink / estimate.SPACE_GRAIN)).astype(
             np.int64
@@ -137,7 +134,7 @@ def _judge(ladder: Ladder[Result], scheme: Scheme, traits: Traits, rows: Indices
     has_obstacle, weight = traits.has_obstacle[rows], estimate.extrapolation_weight(scheme)
     assumed = estimate.assumed_orders(scheme, has_obstacle, ladder.is_sharp)
     safety = estimate.safety_factors(has_obstacle, traits.is_rough[rows])
-    found = estimate.estimate(ladder.values, assumed, weight, ~traits.has_known_order[rows])
+    found = estimate.estimate(ladder.values, assumed, weight)
     by_axis = safety[:, None] * found.errors
     discretisation, rounding = by_axis[0] + by_axis[1], _rounding(ladder)
 
@@ -185,7 +182,7 @@ def refine(
         if not again.any():
             return
         excess = np.maximum(verdict.excess, in_gamma)
-        after, has_room = _finer(ladder, excess, verdict.orders, traits, rows)
+        after, has_room = _finer(ladder, excess, verdict.orders, traits)
         if may_ring and (~has_room & (in_gamma[1] > 1)).any():
             warnings.warn(
                 f"{scheme.stepper!r} leaves gamma and theta ringing at the limit on work; pass a "
@@ -200,7 +197,7 @@ def refine(
 
 
 def _finer(
-    ladder: Ladder[Result], excess: Array, orders: Array, traits: Traits, rows: Indices
+    ladder: Ladder[Result], excess: Array, orders: Array, traits: Traits
 ) -> tuple[Resolution, Mask]:
     """The next resolution of each row, and whether the limit on work leaves room for it."""
     before = ladder.resolution
@@ -210,7 +207,7 @@ def _finer(
     steps = before.steps * (
         np.maximum(more_time, 1 if traits.in_space else LEAST_GROWTH) if traits.in_time else 1
     )
-    after = rounded(intervals, steps, ladder.load, traits, rows)
+    after = rounded(intervals, steps, ladder.load, traits)
     after = Resolution(
         after.intervals if traits.in_space else before.intervals,
         after.steps if traits.in_time else before.steps,

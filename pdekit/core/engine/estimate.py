@@ -21,6 +21,9 @@ SPACE_GRAIN, TIME_GRAIN = SPACE_DIVISORS[-1], TIME_DIVISORS[-1]
 # on graded steps and after extrapolation, it is about 2.5.
 PASTED_ORDER, UNPASTED_ORDER, FREE_BOUNDARY_TIME_ORDER = 3.0, 2.0, 2.5
 SHARP_ORDER = 2.0  # at a kink in a coefficient, or one that is read before it has spread
+# A change may be small by chance, so it counts as at least this share of what the earlier one
+# predicts. The whole would be too much: on coarse runs, errors often fall faster than their order.
+LEAST_OF_EXPECTED = 0.5
 LOWEST_ORDER = 0.5  # that is believed: of a jump that is carried along without diffusion
 
 # The estimate is one of these times what the orders promise.
@@ -68,18 +71,16 @@ class Estimate(NamedTuple):
     orders: Array
 
 
-def estimate(values: Array, assumed: Array, weight: float, is_checked: Mask) -> Estimate:
+def estimate(values: Array, assumed: Array, weight: float) -> Estimate:
     """At order p, a change is 2ᵖ − 1 times the error that is left.
 
-    `values` are run × sample × row × point. Where a row `is_checked`, p is no more than is seen.
+    `values` are run × sample × row × point. With all the runs, p is no more than is seen.
     """
     latest = changes(values, weight).max(axis=1)
     gain = 2.0 ** assumed[..., None] * np.ones_like(latest)
-    if is_checked.any():
-        checked = is_checked[:, None]
+    if len(values) == RUNS:
         earlier = changes(values[RUNS - UNCHECKED_RUNS :], weight).max(axis=1)
         seen = np.maximum((earlier + 1e-300) / (latest + 1e-300), 2**LOWEST_ORDER)
-        # The latest change may be small by chance, so it counts as at least what is expected.
-        latest = np.where(checked, np.maximum(latest, earlier / gain), latest)
-        gain = np.where(checked, np.minimum(seen, gain), gain)
+        latest = np.maximum(latest, LEAST_OF_EXPECTED * earlier / gain)
+        gain = np.minimum(seen, gain)
     return Estimate(latest / (gain - 1), np.log2(gain))

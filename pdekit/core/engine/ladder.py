@@ -127,7 +127,6 @@ class Climber:
         return control.Traits(
             has_obstacle=np.array([self.has_obstacle]),
             is_rough=np.array([is_rough]),
-            has_known_order=np.array([False]),
             work_limit=work_limit,
             in_space=self.prepared.grid_of is not None,
             in_time=self.steps is None,

@@ -152,8 +152,8 @@ def _moments(pde: PDE, pauses: Sequence[float]) -> Array:
     lengths = times[1:] - times[:-1]
     briefest = lengths.argsort()[: min(BRIEFEST, lengths.size - 1)]
     middles = times[:-1] + lengths / 2
-    moments: Array = np.append(ALONG * pde.maturity, middles[briefest])
-    return moments[:, None]
+    moments = np.append(ALONG * pde.maturity, middles[briefest])
+    return np.asarray(moments[:, None])
 
 
 def features_of(

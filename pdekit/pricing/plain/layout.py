@@ -265,6 +265,7 @@ def _lay_out_leg(leg: Record, spans: Records, total: float) -> None:
     _follow_paths(leg, spans, m * sigma, lowest)
 
     left, cells, scale = 0.0, 0.0, 1.0
+    least = 0.0  # intervals
     for s in range(len(spans)):
         span = spans[s]
         scale = min(sigma * math.sqrt(leg.maturity - left), 1.0)
@@ -280,8 +281,13 @@ def _lay_out_leg(leg: Record, spans: Records, total: float) -> None:
         cells = max(cells, (span.high - span.low) / scale)
         spread = sigma * math.sqrt(span.length)
         leg.resolving = max(leg.resolving, (span.high - span.low) / spread)
+        # Until its spread is resolved, exercise cuts the same area off a kink in every run.
+        hidden = spread * spread / 2 / (math.sqrt(2 * math.pi) * deviation)
+        if leg.american and hidden > DOMAIN_SHARE * leg.tolerance:
+            least = max(least, 2 * (span.high - span.low) / spread)  # on half the intervals too
         leg.probe = min(scale / 2, (span.high - span.low) / 10)
     _guess_resolution(leg, cells, inflation * (scale if is_smooth else 1.0) / aim)
+    leg.intervals = max(leg.intervals, least)
 
 
 @compiled

@@ -1,6 +1,6 @@
 """Solve plain options that are no exact limit: together in tables, or one by one as problems."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from attrs import frozen
@@ -23,6 +23,7 @@ from pdekit.pricing.results import Method, Results
 from pdekit.pricing.shifting import VOLATILITY_SHARE, rate_derivative
 from pdekit.problems import American, BlackScholes, Call, CashDigital, European, Option, Put
 
+RESOLVED = 1.5  # cells that a kink spreads over in every stretch, if its order is to be trusted
 FEWEST_FOR_LANES = 3  # options: fewer are solved sooner in one lane
 
 
@@ -58,6 +59,22 @@ def laid_out(options: Options, terms: Terms) -> tuple[Legs, Records]:
     return legs, spans
 
 
+class _Solved(NamedTuple):
+    """Each leg's reading at the spot, its error, and the intervals and steps that gave them."""
+
+    readings: Records
+    errors: Array
+    resolution: Indices
+
+    @classmethod
+    def empty(cls, count: int) -> "_Solved":
+        return cls(np.empty(count, READING), np.empty(count), np.empty((count, 2), np.int64))
+
+    def put(self, rows: Indices | Mask, found: "_Solved") -> None:
+        for column, values in zip(self, found, strict=True):
+            column[rows] = values
+
+
 @frozen(eq=False)
 class InTables:
     """All the options' legs in one batch."""
@@ -83,17 +100,27 @@ class InTables:
             best[name] += weight * (best[name] - halved[name]) * (best["held"] == halved["held"])
         return best
 
-    def _has_known_order(self, legs: Records) -> Mask:
-        """Whether the accuracy study vouches for the orders, which saves the last two runs."""
-        is_plain = np.isinf(legs["low_barrier"]) & np.isinf(legs["high_barrier"])
-        is_plain &= (legs["stretches"] == 1) & (legs["shares"] > 0)
+    def _has_known_orders(self, legs: Records) -> Mask:
+        """Whether the accuracy study vouches for them, which saves the runs that check them."""
         is_usual = self.scheme.operator == OPERATOR and self.scheme.stepper == STEPPER
-        return np.asarray(is_plain & is_usual)
+        is_vanilla = np.isinf(legs["low_barrier"]) & np.isinf(legs["high_barrier"])
+        is_vanilla &= legs["shares"] > 0
+        is_resolved = (legs["stretches"] == 1) | (legs["intervals"] > RESOLVED * legs["resolving"])
+        return np.asarray(is_vanilla & is_resolved & is_usual)
 
-    def _refined(self, legs: Records, spans: Records) -> tuple[Records, Array, control.Resolution]:
-        """Each leg's reading at the spot, its error, and the resolution that gave them."""
-        has_known_order = self._has_known_order(legs)
-        runs = estimate.UNCHECKED_RUNS if has_known_order.all() else estimate.RUNS
+    def _solved(self, legs: Records, spans: Records) -> _Solved:
+        """Each leg, on the ladder that it needs."""
+        is_known = self._has_known_orders(legs)
+        if is_known.all():
+            return self._refined(legs, spans, estimate.UNCHECKED_RUNS)
+        solved = _Solved.empty(len(legs))
+        for rows, runs in (is_known, estimate.UNCHECKED_RUNS), (~is_known, estimate.RUNS):
+            if rows.any():
+                solved.put(rows, self._refined(legs[rows], spans[rows], runs))
+        return solved
+
+    def _refined(self, legs: Records, spans: Records, runs: int) -> _Solved:
+        """On a ladder of that many runs."""
 
         def climb(rows: Indices, resolution: control.Resolution) -> control.Ladder[Records]:
             some, their_spans = (
@@ -114,20 +141,17 @@ class InTables:
             )
 
         is_rough = (legs["stretches"] > 1) | (legs["has_obstacle"] & legs["moves"])
-        traits = control.Traits(legs["has_obstacle"], is_rough, has_known_order, WORK_LIMIT)
-        every = np.arange(len(legs))
-        first = control.rounded(legs["intervals"], legs["steps"], legs["stretches"], traits, every)
-        found, errors = np.empty(len(legs), READING), np.empty(len(legs))
-        used = control.Resolution(first.intervals.copy(), first.steps.copy())
+        traits = control.Traits(legs["has_obstacle"], is_rough, WORK_LIMIT, runs)
+        first = control.rounded(legs["intervals"], legs["steps"], legs["stretches"], traits)
+        solved = _Solved.empty(len(legs))
         for rows, ladder, error in control.refine(climb, first, self.scheme, traits):
-            found[rows], errors[rows] = ladder.result, error[:, 0]
-            used.intervals[rows], used.steps[rows] = ladder.resolution
-        return found, errors, used
+            solved.put(rows, _Solved(ladder.result, error[:, 0], np.transpose(ladder.resolution)))
+        return solved
 
     def value(self, options: Options, terms: Terms) -> Results:
         """To their tolerances."""
         legs, spans = laid_out(options, terms)
-        found, errors, resolution = self._refined(legs.records, spans)
+        found, errors, resolution = self._solved(legs.records, spans)
         count, spot = len(options.spot), options.spot
         results = Results.zeros(count)
         # In x = S / spot, the slope is S · delta and the curvature S² · gamma.
@@ -144,7 +168,7 @@ class InTables:
         results.delta[:] = slope / spot
         results.gamma[:] = bend / spot**2
         results.theta[:] = np.where(held, 0.0, theta)
-        results.resolution[legs.rows, legs.numbers] = np.transpose(resolution)
+        results.resolution[legs.rows, legs.numbers] = resolution
         return results
 
     def sensitivity(self, options: Options, terms: Terms, resolution: Indices, name: str) -> Array:
