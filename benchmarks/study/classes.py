@@ -324,7 +324,8 @@ def _(random):
 @drawn("VolatilityTable", "finer solve")
 def _(random):
     option, spot = vanilla(random, either(random, European(), American()), (0.1, 3), (0.1, 0.5))
-    spots = option.payoff.strike * np.sort(random.uniform(0.5, 1.6, random.integers(3, 10)))
+    gaps = random.uniform(0.01, 0.25, random.integers(3, 10))  # that the finer solve resolves
+    spots = option.payoff.strike * np.exp(gaps.cumsum() - gaps.sum() * random.uniform(0.3, 0.8))
     times = option.maturity * np.sort(random.uniform(0, 1, random.integers(2, 6)))
     skew = (spots / option.payoff.strike) ** -random.uniform(0, 1)
     table = option.model.volatility * skew * random.uniform(0.9, 1.1, (times.size, spots.size))

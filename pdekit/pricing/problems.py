@@ -22,7 +22,8 @@ from pdekit.pricing.shifting import derivative
 # The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a
 # problem costs as much as solving it, so it is generous: it suits a usual American at once.
 FIRST_INTERVALS, FIRST_STEPS = 3.2, 0.96
-COUPLED_INTERVALS, COUPLED_STEPS = 1.6, 0.75  # of those: iterating makes steps dear, not nodes
+FEWEST_DIGITS, MOST_DIGITS = 1e5, 1e8  # with fewer, the coarsest runs would resolve nothing
+COUPLED_INTERVALS, COUPLED_STEPS = 1.5, 2 / 3  # of those: iterating makes steps dear, not nodes
 # Of the tolerance, for what iterating a coupling leaves undone. That bound is a worst node's at
 # every stage: on Merton's and Kou's Americans, the price moves by under a tenth of it.
 COUPLING_SHARE = 0.2
@@ -46,7 +47,8 @@ def value_problem(
 ) -> Results:
     """One problem at some spots, from one solve that is fine enough for them all."""
     share = _share(problem, tolerance)
-    size = min(max(1 / share, 1e4), 1e8) ** (1 / 3)  # a free boundary's needs grow like this
+    digits = min(max(1 / share, FEWEST_DIGITS), MOST_DIGITS)
+    size = digits ** (1 / 3)  # a free boundary's needs grow like this
     prepared = _prepared(problem, spots, choice, multiple_of(SPACE_GRAIN, FIRST_INTERVALS * size))
     intervals, steps = prepared.first.intervals, FIRST_STEPS * size
     if isinstance(prepared.first.parts[0].equation, Coupled):
@@ -62,7 +64,7 @@ def value_problem(
         unit = np.abs(np.ones(spots.size) * runs[0][0].today.unit(spots))
         scale = unit * scale_of(runs, prepared.inner, problem.scale)
         wanted = DEFAULT_TOLERANCE * scale if tolerance is None else tolerance
-        return at_spots(runs, spots, wanted, scale)
+        return at_spots(runs, prepared.guide, spots, wanted, scale)
 
     _, ladder, error = climber.refine(intervals, multiple_of(TIME_GRAIN, steps), sample, WORK_LIMIT)
     results = Results.zeros(spots.size)

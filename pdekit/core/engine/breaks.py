@@ -65,7 +65,10 @@ def find_breaks(probe: Probe, known: Iterable[float], search: Search) -> Breaks:
         start, end = pieces.popleft()
         if cut := _cut(probe, start, end, search):
             found.append(cut)
-            pieces.extend([(start, cut.place), (cut.place, end)])
+            # Another may lie within a probe of this one. A short piece is probed more closely.
+            near = min(2 / search.probes, (cut.place - start) / 3, (end - cut.place) / 3)
+            beside = [cut.place - near, cut.place + near] if cut.is_edge else []
+            pieces.extend(pairwise(sorted([start, cut.place, *beside, end])))
     return Breaks(sorted(found), is_complete=not pieces)
 
 

@@ -49,7 +49,7 @@ class Ladder(Generic[Result]):
         other_error: What refinement cannot reduce, such as that of cutting off the domain.
         resolution: What was used, which stability may have raised.
         load: For each row, the finest run's work over its `intervals` × `steps`.
-        is_sharp: Whether a row has a kink that its cells do not resolve, or one in a coefficient.
+        is_sharp: Whether a row has a kink that its cells do not resolve, or a gathered grid.
         stiffness: How much tiny cells magnify rounding.
         result: Whatever else the caller wants back.
     """

@@ -36,6 +36,10 @@ class Inner(NamedTuple):
     lowest: float
     highest: float
 
+    def holds(self, x: float) -> bool:
+        """Whether that place lies in it."""
+        return self.lowest <= x <= self.highest
+
     def of(self, nodes: Array) -> Array:
         """Those of the nodes that lie in it."""
         return nodes[(nodes >= self.lowest) & (nodes <= self.highest)]

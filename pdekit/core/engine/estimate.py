@@ -20,7 +20,7 @@ SPACE_GRAIN, TIME_GRAIN = SPACE_DIVISORS[-1], TIME_DIVISORS[-1]
 # A free boundary limits the orders. In space it is 3 with smooth pasting and 2 without. In time,
 # on graded steps and after extrapolation, it is about 2.5.
 PASTED_ORDER, UNPASTED_ORDER, FREE_BOUNDARY_TIME_ORDER = 3.0, 2.0, 2.5
-SHARP_ORDER = 2.0  # at a kink in a coefficient, or one that is read before it has spread
+SHARP_ORDER = 2.0  # on a gathered grid, or at a kink that is read before it has spread
 # A change may be small by chance, so it counts as at least this share of what the earlier one
 # predicts. The whole would be too much: on coarse runs, errors often fall faster than their order.
 LEAST_OF_EXPECTED = 0.5

@@ -36,7 +36,7 @@ def gathered(nodes: Array, features: Sequence[Feature], marks: Sequence[float]) 
 
     places = place_of(np.array([each.x for each in features]))
     widths = _widths(places, features)
-    if widths.min() >= REACH:
+    if widths.min() >= REACH / 2:  # too little to be worth a less smooth grid
         return nodes
     table, index = _index(even, places, widths)
     edges = [each.x for each in features if each.is_edge]

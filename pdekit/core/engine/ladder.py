@@ -58,9 +58,10 @@ class Prepared(NamedTuple):
     scheme: Scheme
     grid_of: GridOf | None  # for any number of intervals, unless the first is to be kept
     inner: Inner
+    guide: Array  # the first grid's nodes, before any were added
     pauses: list[float]  # calendar times at which to stop, besides the events
     kinks: Sequence[float] = ()  # of the terminal value, besides those that it declares
-    has_edges: bool = False  # whether the survey found any in space
+    is_gathered: bool = False  # whether nodes were added around features
     cut_off: float = 0.0  # the ends' effect, over the values' `sizes`
 
 
@@ -123,7 +124,8 @@ class Climber:
             work_limit /= CONDITIONAL_COST
         has_jumps = any(event.jump for pde in parts for event in pde.events)
         kinks = {*self.prepared.kinks, *(kink for pde in parts for kink in pde.terminal.kinks)}
-        is_rough = has_jumps or len(kinks) > 1  # one kink is a node of every run
+        has_features = bool(self.pauses) or self.prepared.is_gathered
+        is_rough = has_jumps or has_features or len(kinks) > 1  # one is a node of every run
         return control.Traits(
             has_obstacle=np.array([self.has_obstacle]),
             is_rough=np.array([is_rough]),
@@ -210,7 +212,7 @@ class Climber:
         """One row for the error control."""
         climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
         samples, nodes = sample(climb.runs), climb.posed.nodes
-        is_sharp = self.prepared.has_edges or any(pace.is_sharp(nodes) for pace in self._paces)
+        is_sharp = self.prepared.is_gathered or any(pace.is_sharp(nodes) for pace in self._paces)
         taken = sum(len(plan.levels) - 1 for plan in climb.runs[0][0].run.timeline.plans)
         return control.Ladder(
             values=samples.values[:, :, None],

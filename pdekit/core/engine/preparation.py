@@ -29,7 +29,7 @@ from pdekit.core.grid import Grid, nodes_of
 from pdekit.core.problem import Problem
 from pdekit.kernels.jit import Array, Indices, Mask
 
-TRIAL_INTERVALS, TRIAL_STEPS = 96, 24  # an end's effect is wanted only roughly
+TRIAL_INTERVALS, TRIAL_STEPS = 96, 48  # an end's effect is wanted only roughly
 TRIAL_GROWTH = 2.0  # the most from one cell to the next, at the ends
 CUT_OFF_SAFETY = 2.0  # for that roughness, and for what lies beyond the wider grid too
 MOST_WIDENINGS = 16  # outer shares, at one end. An option's first takes it a thousand times as far
@@ -81,7 +81,7 @@ def prepare(
     """`first` is on the grid that is given, or on one of `grid_of`'s. `spots` will be read."""
     scale, nodes = problem.scale, first.nodes
     pauses = [time for pde in first.parts for time in pauses_of(pde, nodes, scale)]
-    prepared = Prepared(first, scheme, None, inner_part(first.parts[0], nodes), pauses)
+    prepared = Prepared(first, scheme, None, inner_part(first.parts[0], nodes), nodes, pauses)
     if grid_of is None:
         return prepared
 
@@ -96,11 +96,20 @@ def prepare(
     if grids.widenings.any():  # the new ground is surveyed too
         wide = pose(problem, grids.bare(first.intervals), first.intervals)
         grids = _surveyed(problem, grids.bare, wide, pauses, is_stable)
+        # Far out, the mere growth of a function passes for roughness.
+        features = [each for each in grids.features if each.is_edge or inner.holds(each.x)]
+        grids = evolve(grids, features=features)
     first = grids.first
     if grids.features:
         first = pose(problem, grids.grid(first.intervals), first.intervals)
-    has_edges = any(each.is_edge for each in grids.features)
-    return Prepared(first, scheme, grids.grid, inner, pauses, grids.kinks, has_edges, cut_off)
+    return prepared._replace(
+        first=first,
+        grid_of=grids.grid,
+        inner=inner,
+        kinks=grids.kinks,
+        is_gathered=not np.array_equal(first.nodes, grids.first.nodes),
+        cut_off=cut_off,
+    )
 
 
 def _surveyed(
@@ -160,8 +169,9 @@ def _wide_enough(
                 return grids, 0.0
             break
         # Far enough out, the equation may be too wild to solve, and the moves then grow again.
-        if CUT_OFF_SAFETY * moved < least:
-            best, least = grids, CUT_OFF_SAFETY * moved
+        if not CUT_OFF_SAFETY * moved < least:
+            break
+        best, least = grids, CUT_OFF_SAFETY * moved
         grids = grids.wider(ends)
     return best, least
 
@@ -181,10 +191,13 @@ def _difference(
 
     def solved(grids: _Grids, steps: int) -> Climb:
         first = pose(problem, grids.grid(intervals))
-        return Climber(problem, prepared._replace(first=first)).climb(intervals, steps, runs=1)
+        return Climber(problem, prepared._replace(first=first)).climb(intervals, steps, runs=2)
 
     on_wide = solved(wide, TRIAL_STEPS)
     on_narrow = solved(narrow, on_wide.steps)  # stability may have raised them
-    before, after = values_at(on_narrow.runs, points), values_at(on_wide.runs, points)
+    before, after = (
+        values_at([[part] for part in climb.best(prepared.scheme)], points)
+        for climb in (on_narrow, on_wide)
+    )
     size = sizes(before, scale_of(on_narrow.runs, narrow.inner(), problem.scale))
     return float(np.max(abs(after - before) / size))

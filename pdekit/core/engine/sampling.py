@@ -46,15 +46,17 @@ def values_at(runs: Runs, x: Array, count: int | None = None) -> Array:
     )
 
 
-def at_spots(runs: Runs, spots: Array, tolerance: Array, scale: Array) -> Samples:
-    """The runs' values at and beside some spots."""
+def at_spots(runs: Runs, guide: Array, spots: Array, tolerance: Array, scale: Array) -> Samples:
+    """The runs' values at some spots, and at some of the `guide`'s nodes beside them."""
     values = np.zeros((len(runs[0]), 1 + BESIDE.size, spots.size))
     gamma = np.zeros((len(runs[0]), spots.size))
     for part in runs:
-        sheet, coarse = part[0].today, part[-1].run.nodes
+        sheet, (lowest, highest) = part[0].today, part[0].run.nodes[[0, -1]]
+        nodes = guide[(guide >= lowest) & (guide <= highest)]
+        nodes = nodes if nodes.size > BESIDE.size else part[-1].run.nodes
         x, outside = sheet.state(spots)
-        beside = coarse.searchsorted(x) + (BESIDE[:, None] * coarse.size).astype(int)
-        points = np.concatenate([x, coarse.take(beside, mode="clip").ravel()])
+        beside = nodes.searchsorted(x) + (BESIDE[:, None] * nodes.size).astype(int)
+        points = np.concatenate([x, nodes.take(beside, mode="clip").ravel()])
         unit = sheet.unit(spots) * ~outside
         for n, history in enumerate(part):
             jet = history.today.jet(points)

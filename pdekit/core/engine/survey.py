@@ -27,7 +27,7 @@ ALONG = np.array([0.05, 0.5, 0.95])  # shares of the life, at which space is pro
 FEWEST_NODES = 5
 BRIEFEST = 5  # space is also probed within this many of the shortest stretches
 # Where a function is smaller than these, its roughness counts against them instead.
-SLIGHT_MOVE = 0.1  # over the life, of the width of the grid's dense part
+SLIGHT_MOVE = 0.3  # over the life, of the width of the grid's dense part
 SLIGHT_RATE = 0.01  # over the life
 SLIGHT_DATA = 1e-3  # of their largest value, if the problem has no scale
 
