@@ -169,9 +169,10 @@ def test_a_step_in_the_diffusion():
     [
         (Call(137), 130, 100),
         (Call(5000), 5000, 5000),
+        (Call(1) + Put(0.9974), 0.8, 1),
         (CashDigital("call", 102.9) - CashDigital("call", 103.1), 100, 1),
     ],
-    ids=["a kink", "a far kink", "a narrow range"],
+    ids=["a kink", "a far kink", "two far kinks", "a narrow range"],
 )
 def test_kinks_that_are_not_declared(payoff, spot, size):
     expected = formulas.black_scholes(Option(payoff, 1, FLAT), spot)

@@ -14,6 +14,7 @@ from pdekit.schemes import TRBDF2, CentralDifference, FittedFiniteVolume, Implic
 
 SPOT_BUMP, TIME_BUMP = 2e-3, 1e-4  # of a deviation of the spot, and of the maturity
 RATE_BUMP, VOLATILITY_BUMP = 1e-5, 2e-3  # the second is a share of it, or of 0.1
+LEAST_VOLATILITY = 1e-3  # a bump of less is lost in the reference's own error
 FINE_INTERVALS, FINE_STEPS = 8000, 800
 
 
@@ -33,6 +34,8 @@ def _derivative(problem, name, value):
     if name == "rate" and isinstance(model, CoxIngersollRoss):
         return None
     sigma = getattr(model, "volatility", None)
+    if name == "volatility" and isinstance(sigma, float) and sigma < LEAST_VOLATILITY:
+        return None
     bump = (
         RATE_BUMP
         if name == "rate"
@@ -62,7 +65,7 @@ def _aged(problem, years):
 def _spot_bump(problem, spot):
     problem = getattr(problem, "option", problem)
     if not isinstance(problem, Option | Lookback):
-        return 1e-2 * spot  # a short rate
+        return 1e-3 * spot  # a short rate
     return SPOT_BUMP * spot * min(problem.model.deviation(spot, problem.maturity), 1)
 
 

@@ -20,6 +20,7 @@ GREEKS = {"volatility": "vega", "rate": "rho"}
 VOLATILITY_SHARE = 2e-3
 RATE_SHIFT, RATE_SHARE = 1e-5, 0.1  # whichever is the less
 LEAST_RATE = 1e-6  # nearer to zero, rho is taken here
+SLIGHT_VOLATILITY = 1e-3  # a share of less would be lost in rounding
 USUAL_VOLATILITY = 0.1  # sizes the shift of one that is a function, or zero
 
 Holder = TypeVar("Holder")
@@ -59,7 +60,7 @@ def derivative(problem: Problem, name: str, value: Callable[[Problem], Array]) -
         nearest_zero = np.array(min(rates, key=abs, default=1.0))
         return rate_derivative(lambda by: value(shifted(problem, name, float(by))), nearest_zero)
     numbers = [float(field) for field in present if not callable(field) and field > 0]
-    shift = VOLATILITY_SHARE * min(numbers, default=USUAL_VOLATILITY)
+    shift = VOLATILITY_SHARE * max(min(numbers, default=USUAL_VOLATILITY), SLIGHT_VOLATILITY)
     up = value(shifted(problem, name, shift))
     try:
         return (up - value(shifted(problem, name, -shift))) / (2 * shift)

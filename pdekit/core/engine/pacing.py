@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.core.composite import equations_of
+from pdekit.core.engine.estimate import SPACE_GRAIN
 from pdekit.core.engine.schedule import Stop, is_steady_between
 from pdekit.core.equation import Equation
 from pdekit.core.problem import PDE
@@ -41,10 +42,10 @@ class Pace(NamedTuple):
 
     x: float
     shares: list[float]  # each one's steps, over those of a problem with no stops
-    sharpest: float  # the least that a kink has spread by the next jump, or by today
+    sharpest: float  # the largest cell that resolves every kink
 
     def is_sharp(self, nodes: Array) -> bool:
-        """Whether a kink is read again before it has spread over a cell."""
+        """Whether a kink is read again before it has spread over a cell, or lies beside another."""
         return bool(self.sharpest < np.interp(self.x, nodes[1:], nodes[1:] - nodes[:-1]))
 
 
@@ -59,7 +60,8 @@ def pace_of(pde: PDE, stops: Sequence[Stop], nodes: Array) -> Pace:
     shares = np.maximum(lengths / pde.maturity, variances / (variances.sum() or 1.0))
     jumps = [0, *(n for n, stop in enumerate(stops[:-1]) if n and stop.jumps)]
     least = np.add.reduceat(variances, jumps).min()
-    return Pace(x, np.sqrt(shares).tolist(), math.sqrt(least))
+    closest = np.diff(kinks).min(initial=math.inf) / SPACE_GRAIN  # for the coarsest run
+    return Pace(x, np.sqrt(shares).tolist(), min(math.sqrt(least), closest))
 
 
 def stiffness_of(pde: PDE, nodes: Array) -> float:

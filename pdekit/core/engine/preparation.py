@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 from attrs import evolve, frozen
@@ -13,7 +14,6 @@ from pdekit.core.engine.cutoff import (
     Inner,
     ends_within_reach,
     inner_part,
-    open_ends,
     widened,
 )
 from pdekit.core.engine.estimate import SPACE_GRAIN, multiple_of
@@ -88,8 +88,12 @@ def prepare(
     # The smallest cell limits the steps of a conditionally stable scheme, so none may be tiny.
     is_stable = scheme.planner().is_stable
     grids = _surveyed(problem, grid_of, first, pauses, is_stable)
+    if grids.kinks and spots is None and first.parts[0].coordinates is None:
+        # The problem chose its grid without knowing of them, so it may be dense somewhere else.
+        grid_of = partial(problem.grid_around, np.array(grids.kinks))
+        first = pose(problem, grid_of(first.intervals), first.intervals)
+        grids = _surveyed(problem, grid_of, first, pauses, is_stable)
     most = MOST_WIDENINGS if is_stable else 0
-    grids = _around_kinks(grids, most)
     prepared = prepared._replace(kinks=grids.kinks)
     grids, cut_off = _wide_enough(problem, prepared, grids, _points(grids, spots), most)
     inner = grids.inner()
@@ -121,18 +125,6 @@ def _surveyed(
         for each in features_of(pde, first.nodes, problem.scale, pauses)
     ]
     return _Grids(grid_of, first, features, np.zeros(2, int))
-
-
-def _around_kinks(grids: _Grids, most: int) -> _Grids:
-    """Widened until none that was found lies among the outer nodes."""
-    while grids.kinks and grids.widenings.max() < most:
-        inner = grids.inner()
-        ends = np.array([min(grids.kinks) < inner.lowest, max(grids.kinks) > inner.highest])
-        ends &= open_ends(grids.first.parts[0], grids.first.nodes)
-        if not ends.any():
-            break
-        grids = grids.wider(ends)
-    return grids
 
 
 def _points(grids: _Grids, spots: Array | None) -> Array:
