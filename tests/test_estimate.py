@@ -169,7 +169,7 @@ def test_a_step_in_the_diffusion():
     [
         (Call(137), 130, 100),
         (Call(5000), 5000, 5000),
-        (Call(1) + Put(0.9974), 0.8, 1),
+        (Call(10) + Put(9.977), 9.9, 2.5),
         (CashDigital("call", 102.9) - CashDigital("call", 103.1), 100, 1),
     ],
     ids=["a kink", "a far kink", "two far kinks", "a narrow range"],
@@ -190,7 +190,9 @@ def test_local_volatility_with_wings_that_blow_up():
         density = (1 - k * slope / (2 * w)) ** 2 - slope**2 / 4 * (1 / w + 0.25) + 0.1275 / root**3
         return np.sqrt((w - k * slope / 2) / t / density)
 
-    check(Option(Put(3798), 1, BlackScholes(0.02, dupire, 0.01)), 3798, 284.88725282, 3798)
+    solution = solve(Option(Put(3798), 1, BlackScholes(0.02, dupire, 0.01)))
+    miss = abs(solution.value(3798) - 284.88725282)  # Black–Scholes at the implied volatility
+    assert miss <= min(solution.error, 1e-6 * 3798)
 
 
 def test_a_variance_that_is_infinite_today_is_warned_of():

@@ -28,7 +28,7 @@ class Lines(NamedTuple):
     """Some functions at some places, as function × place. Their sizes are at least `floor`."""
 
     values: Array
-    floor: float
+    floor: Array | float
 
 
 Probe = Callable[[Array], Sequence[Lines]]
@@ -40,6 +40,7 @@ class Search(NamedTuple):
     probes: int  # a feature that falls between two is not seen
     visible: float  # a feature this wide needs no break
     most: int  # breaks
+    negligible: float = NEGLIGIBLE
 
 
 class Break(NamedTuple):
@@ -112,7 +113,7 @@ def _cut(probe: Probe, start: float, end: float, search: Search) -> Break | None
     if length < SHORTEST:
         return None
     # At a spacing h, a feature of width w has a fourth difference of about (h / w)⁴.
-    allowed, width = NEGLIGIBLE / length, min(search.visible, length / FEATURES_IN_A_PIECE)
+    allowed, width = search.negligible / length, min(search.visible, length / FEATURES_IN_A_PIECE)
     strides = math.ceil(length / (width * min(allowed, 1) ** (1 / 4)))
     stride = math.ceil(length * search.probes / strides)
     places = np.linspace(start + INSET, end - INSET, stride * strides + 1)

@@ -24,7 +24,7 @@ def gathered(nodes: Array, features: Sequence[Feature], marks: Sequence[float]) 
     Each edge, and each of the `marks`, is a node of every run's grid. Its error then has the same
     shape in them all, and their differences measure it.
     """
-    if not features:
+    if all(each.is_kink for each in features):
         return nodes
     features, even = sorted(features), np.linspace(0, 1, nodes.size)
 

@@ -104,7 +104,7 @@ class Climber:
         self.planner = scheme.planner()
         self._stops = [stops_of(pde, scheme.pastes, self.pauses) for pde in first.parts]
         self._paces = [
-            pace_of(pde, stops, first.nodes)
+            pace_of(self._with_kinks(pde), stops, first.nodes)
             for pde, stops in zip(first.parts, self._stops, strict=True)
         ]
         self.has_obstacle = any(pde.obstacle for pde in first.parts)
@@ -123,8 +123,8 @@ class Climber:
         if not self.planner.is_stable:  # steps then grow with the square of the intervals
             work_limit /= CONDITIONAL_COST
         has_jumps = any(event.jump for pde in parts for event in pde.events)
-        kinks = {*self.prepared.kinks, *(kink for pde in parts for kink in pde.terminal.kinks)}
-        has_features = bool(self.pauses) or self.prepared.is_gathered
+        kinks = {kink for pde in parts for kink in pde.terminal.kinks}
+        has_features = bool(self.pauses or self.prepared.kinks) or self.prepared.is_gathered
         is_rough = has_jumps or has_features or len(kinks) > 1  # one is a node of every run
         return control.Traits(
             has_obstacle=np.array([self.has_obstacle]),
@@ -133,6 +133,12 @@ class Climber:
             in_space=self.prepared.grid_of is not None,
             in_time=self.steps is None,
         )
+
+    def _with_kinks(self, pde: PDE) -> PDE:
+        if not self.prepared.kinks:
+            return pde
+        kinks = [*pde.terminal.kinks, *self.prepared.kinks]
+        return evolve(pde, terminal=Profile(pde.terminal.function, kinks))
 
     def _varies(self) -> bool:
         pde = self.first.parts[0]
@@ -171,10 +177,7 @@ class Climber:
 
     def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[History]:
         """Runs that would be the same, on an axis that is kept, are solved once."""
-        pde, counts = here.parts[part], self.counts(steps, part)
-        if self.prepared.kinks:
-            terminal = Profile(pde.terminal.function, [*pde.terminal.kinks, *self.prepared.kinks])
-            pde = evolve(pde, terminal=terminal)
+        pde, counts = self._with_kinks(here.parts[part]), self.counts(steps, part)
         stops = self._stops[part]
         if here is not self.first:
             stops = stops_of(pde, self.scheme.pastes, self.pauses)

@@ -47,7 +47,7 @@ class _Grids:
     @property
     def kinks(self) -> list[float]:
         """Those of the terminal value that were not declared."""
-        return [each.x for each in self.features if each.is_edge and each.is_in_terminal]
+        return [each.x for each in self.features if each.is_kink]
 
     def wider(self, ends: Mask) -> "_Grids":
         """By one outer share at those ends, or by as many as they have."""

@@ -22,6 +22,8 @@ from pdekit.kernels.jit import Array
 # and some fifteen to a cell. The most breaks are thirty years of weekends, or some 10⁵ nodes.
 IN_TIME = Search(probes=8192, visible=1 / 8, most=4000)
 IN_SPACE = Search(probes=4096, visible=1 / 64, most=400)
+# Two kinks that are taken for one cost the area between them, all of it near the spot.
+FOR_KINKS = IN_SPACE._replace(negligible=1e-8)
 ACROSS = np.array([0.35, 0.5, 0.65])  # shares of the nodes, at which time is probed
 ALONG = np.array([0.05, 0.5, 0.95])  # shares of the life, at which space is probed
 FEWEST_NODES = 5
@@ -40,6 +42,11 @@ class Feature(NamedTuple):
     jump: float = 0.0
     is_in_terminal: bool = False
 
+    @property
+    def is_kink(self) -> bool:
+        """Of the terminal value, which is corrected there and needs no more nodes."""
+        return self.is_edge and self.is_in_terminal
+
 
 class _Axis:
     """Places from 0 to 1 along a grid: even about its middle, and logarithmic far from it."""
@@ -56,6 +63,13 @@ class _Axis:
     def places(self, x: Sequence[float]) -> Array:
         stretched = np.arcsinh((np.array(x, float) - self.centre) / self.width)
         return np.asarray((stretched - self.first) / self.span)
+
+
+class _Moments(NamedTuple):
+    """Calendar times, and how long what is seen at each may last."""
+
+    times: Array
+    durations: Array | float
 
 
 class _Data:
@@ -79,14 +93,17 @@ def _within(domain: Domain, nodes: Array) -> Array:
     return domain.cut(nodes)
 
 
-def _coefficients(pde: PDE, axis: _Axis, x: Array, t: Array, least_arity: int) -> Iterable[Lines]:
+def _coefficients(
+    pde: PDE, axis: _Axis, x: Array, moments: _Moments, least_arity: int
+) -> Iterable[Lines]:
     """Those of a, b and c that vary."""
     slight = SLIGHT_MOVE * axis.width
     floors = {"diffusion": slight**2, "convection": slight, "reaction": SLIGHT_RATE}
     for equation in equations_of(pde.equation):
         for name, floor in floors.items():
             if arity(term := getattr(equation, name)) >= least_arity:
-                yield Lines(evaluate(name, term, x, t), floor / pde.maturity)
+                duration = moments.durations if arity(term) > 1 else pde.maturity
+                yield Lines(evaluate(name, term, x, moments.times), floor / duration)
 
 
 def _sources(pde: PDE, least_arity: int) -> list[Coefficient]:
@@ -139,21 +156,24 @@ def pauses_of(pde: PDE, nodes: Array, scale: float | None) -> list[float]:
 
     def probe(places: Array) -> list[Lines]:
         t = places * pde.maturity
-        return [*_coefficients(pde, axis, x, t, 2), *(each(t) for each in data)]
+        terms = _coefficients(pde, axis, x, _Moments(t, pde.maturity), 2)
+        return [*terms, *(each(t) for each in data)]
 
     known = (1 - stop.tau / pde.maturity for stop in stops)
     found = _breaks(probe, known, IN_TIME)
     return [*declared, *(each.place * pde.maturity for each in found)]
 
 
-def _moments(pde: PDE, pauses: Sequence[float]) -> Array:
-    """The calendar times at which space is probed, as a column."""
+def _moments(pde: PDE, pauses: Sequence[float]) -> _Moments:
+    """At which space is probed, as columns."""
     times = np.unique([0.0, *pauses, pde.maturity])
     lengths = times[1:] - times[:-1]
     briefest = lengths.argsort()[: min(BRIEFEST, lengths.size - 1)]
     middles = times[:-1] + lengths / 2
-    moments = np.append(ALONG * pde.maturity, middles[briefest])
-    return np.asarray(moments[:, None])
+    return _Moments(
+        np.append(ALONG * pde.maturity, middles[briefest])[:, None],
+        np.append(np.full(ALONG.size, pde.maturity), lengths[briefest])[:, None],
+    )
 
 
 def features_of(
@@ -162,32 +182,33 @@ def features_of(
     """The places at which the grid needs nodes, besides the terminal value's declared kinks."""
     limits = [x for x in (pde.domain.lower, pde.domain.upper) if nodes[0] < x < nodes[-1]]
     nodes = _within(pde.domain, nodes)
-    axis, t = _Axis(nodes), _moments(pde, pauses)
+    axis, moments = _Axis(nodes), _moments(pde, pauses)
+    t = moments.times
     data = [_Data(partial(_at_moments, "source", each, t), None) for each in _sources(pde, 1)]
 
     def on_grid(places: Array) -> Array:
-        return np.minimum(np.maximum(axis.x(places), nodes[0]), nodes[-1])
+        return np.asarray(axis.x(places).clip(nodes[0], nodes[-1]))
 
     def equation(places: Array) -> list[Lines]:
         x = on_grid(places)
-        return [*_coefficients(pde, axis, x, t, 1), *(each(x) for each in data)]
+        return [*_coefficients(pde, axis, x, moments, 1), *(each(x) for each in data)]
 
     def payoff(function: Callable[[Array], Array]) -> Probe:
         values = _Data(function, scale)
         return lambda places: [values(on_grid(places))]
 
-    def found(probe: Probe, known: Sequence[float]) -> list[Feature]:
-        breaks = _breaks(probe, axis.places(known), IN_SPACE)
+    def found(probe: Probe, known: Sequence[float], search: Search = IN_SPACE) -> list[Feature]:
+        breaks = _breaks(probe, axis.places(known), search)
         return [Feature(float(axis.x(np.array(b.place))), b.is_edge, b.jump) for b in breaks]
 
     features = [Feature(float(x), True) for x in pde.knots.places if nodes[0] < x < nodes[-1]]
     if len(limits) == 2:  # they may be closer together than a few cells
         features += [Feature(x, is_edge=False) for x in limits]
     features += found(equation, pde.knots.places)
-    # The correction at a kink serves a jump of the terminal value better than tiny cells would.
+    search = IN_SPACE if pde.terminal.kinks else FOR_KINKS
     features += [
         each._replace(jump=0.0, is_in_terminal=True)
-        for each in found(payoff(pde.terminal), pde.terminal.kinks)
+        for each in found(payoff(pde.terminal), pde.terminal.kinks, search)
     ]
     if pde.obstacle and pde.obstacle.payoff is not pde.terminal.function:
         floor = partial(_at_moments, "the obstacle", pde.obstacle.payoff, t)
