@@ -15,15 +15,15 @@ GAUSS = (-(3**0.5) / 6, 3**0.5 / 6)  # in steps from the middle of the step
 def optimal_parameters(diffusion: Any, velocity: Any, spread: Any, k: Any) -> tuple[Any, Any]:
     """Σ and Ω, which cancel the errors in the fourth and third derivatives.
 
-    `spread` is the mean-square spacing b. Where Σ nears its pole, on a grid too coarse for the
-    drift, it is 0, which costs only the optimal constant.
+    `spread` is the mean-square spacing b. Σ has a pole near a cell Péclet number of √12, so it
+    fades to 0 around √6, where the grid is too coarse for the drift.
     """
     divisor = 12 * diffusion**2 - velocity**2 * spread + velocity**4 * k**2
-    sigma = np.where(
-        divisor > 6 * diffusion**2,
-        diffusion * (spread - 2 * (velocity * k) ** 2) / (k * divisor),
-        0,
-    )
+    # The 1e-200 leaves Σ defined where there is neither diffusion nor drift.
+    coarseness = velocity**2 * spread / (6 * diffusion**2 + velocity**4 * k**2 + 1e-200)
+    fading = 6 * diffusion**2 * coarseness**8  # changes Σ by 1e-13 at a Péclet number of 1
+    inverse = divisor / (divisor**2 + fading**2 + 1e-200)
+    sigma = diffusion * (spread - 2 * (velocity * k) ** 2) / k * inverse
     return sigma, velocity**2 * k / 12 + spread / (6 * k) - sigma * diffusion
 
 

@@ -13,7 +13,7 @@ import pytest
 from pdekit import Barrier, price, solve
 from pdekit.core.engine.control import Resolution
 from pdekit.core.engine.ladder import Climber, pose
-from pdekit.core.engine.plan import planner_for
+from pdekit.core.engine.planner import planner_for
 from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.run import Scheme
 from pdekit.pricing.inputs import broadcast, options_from, terms_from

@@ -52,7 +52,7 @@ from pdekit.symbolic import (
     theta_rows,
     verify,
 )
-from pdekit.symbolic.deciding import is_nonnegative_with_roots
+from pdekit.symbolic.deciding import where_negative
 from pdekit.symbolic.notation import (
     S,
     S_left,

@@ -110,6 +110,12 @@ def is_finite(values: Array) -> bool:
     return int(np.count_nonzero(np.isfinite(values))) == values.size
 
 
+def require_real(name: str, values: Any) -> None:
+    """NumPy would drop an imaginary part, with only a warning."""
+    if np.iscomplexobj(values):
+        raise ValueError(f"{name} gives complex numbers; pdekit solves real equations only")
+
+
 def finite_array(name: str, values: object) -> Array:
     """`values` as floats, none of them NaN or infinite."""
     try:

@@ -31,7 +31,7 @@ class Coupled:
 class Controlled:
     """V_τ is the "max" or the "min" of the equations' right sides, at each spot and time.
 
-    They share the first one's source. Only a monotone scheme is sure to find the right solution.
+    Each has its own source. Only a monotone scheme is sure to find the right solution.
     """
 
     equations: Sequence[Equation] = field(validator=min_len(1))

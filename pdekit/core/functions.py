@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pdekit.core.checks import is_finite
+from pdekit.core.checks import is_finite, require_real
 from pdekit.kernels.jit import Array
 
 Coefficient = float | Callable[..., Any]
@@ -52,9 +52,12 @@ def evaluate(name: str, function: Coefficient, *arguments: Any) -> Array:
     used = arguments[:count]
     with np.errstate(all="ignore"):
         try:
-            values = np.asarray(function(*used), dtype=np.float64)
+            values = np.asarray(function(*used))
         except (TypeError, ValueError):
-            values = np.vectorize(function, otypes=[np.float64])(*used)
+            values = np.array(np.vectorize(function, otypes=[object])(*used).tolist())
+    if values.dtype != np.float64:
+        require_real(name, values)
+        values = values.astype(np.float64)
     if not is_finite(values):
         values, *places = np.broadcast_arrays(values, *used)
         first = np.argmax(~np.isfinite(values))

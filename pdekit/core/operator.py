@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import scipy
 
-from pdekit.core.checks import Count, Instance, is_finite
+from pdekit.core.checks import Count, Instance, is_finite, require_real
 from pdekit.core.equation import Coefficients, Term
 from pdekit.core.stepper import TimeStepper
 from pdekit.kernels.jit import Array
@@ -44,6 +45,11 @@ class SpatialOperator(ABC):
     reach: ClassVar[int] = 1
     stepper: ClassVar[TimeStepper | None] = None
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.row is SpatialOperator.row and cls.matrices is not SpatialOperator.matrices:
+            cls.row = _no_row  # type: ignore[method-assign,assignment]
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
 
@@ -60,10 +66,20 @@ class SpatialOperator(ABC):
     ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
         """M and A, whose first and last rows the boundaries will replace.
 
-        Override this, for a general sparse operator, only if `row` cannot describe it.
+        Write this in place of `row`, for a general sparse operator that a row cannot describe.
         """
         mass, stiffness, _ = bands(self, nodes, equation, moments=1)
-        return to_sparse(mass[0]), to_sparse(stiffness[0])
+        end_mass, end_stiffness = _closure(self, nodes, equation)
+        return to_sparse(mass[0]) + end_mass, to_sparse(stiffness[0]) + end_stiffness
+
+
+def _no_row(operator: SpatialOperator, nodes: Sequence[Any], equation: Coefficients) -> Row:
+    raise TypeError(f"{operator!r} has only `matrices`; give it a `row` to use it here")
+
+
+def has_own_matrices(operator: SpatialOperator) -> bool:
+    """Whether it overrides `matrices`, so that its `row`, if any, is not what runs."""
+    return type(operator).matrices is not SpatialOperator.matrices
 
 
 def difference_weights(nodes: Sequence[Any], x: Any, derivative: int) -> list[Any]:
@@ -84,15 +100,26 @@ def difference_weights(nodes: Sequence[Any], x: Any, derivative: int) -> list[An
     return weights
 
 
-def _taylor_row(nodes: Sequence[Any], equation: Coefficients) -> Row:
-    """The equation at the middle node, with each derivative replaced by its difference weights."""
-    middle = len(nodes) // 2
-    x = nodes[middle]
-    a, b = equation.diffusion(x), equation.convection(x)
-    second, first = difference_weights(nodes, x, 2), difference_weights(nodes, x, 1)
-    stiffness = [a * w2 + b * w1 for w2, w1 in zip(second, first, strict=True)]
-    stiffness[middle] = stiffness[middle] + equation.reaction(x)
-    return Row(stiffness)
+def _closure(
+    operator: SpatialOperator, nodes: Array, equation: Coefficients
+) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
+    """M's and A's rows that are too near an end for the stencil: differences that lean inward.
+
+    They lose one order, which a few rows may. Narrower central ones would lose two, which shows
+    beside a Neumann end.
+    """
+    mass, stiffness = (scipy.sparse.dok_array((nodes.size, nodes.size)) for _ in range(2))
+    indices = np.arange(nodes.size)
+    for inward, distance in itertools.product((indices, indices[::-1]), range(1, operator.reach)):
+        i, stencil = inward[distance], inward[: max(operator.order, 2 * distance) + 1]
+        x = nodes[i : i + 1]
+        first, second = (
+            np.ravel(difference_weights(list(nodes[stencil]), x[0], n)) for n in (1, 2)
+        )
+        weights = equation.diffusion(x) * second + equation.convection(x) * first
+        mass[i, i] = 1.0
+        stiffness[i, stencil] = weights + equation.reaction(x) * (stencil == i)
+    return mass.tocsr(), stiffness.tocsr()
 
 
 def checked_row(operator: SpatialOperator, stencil: Sequence[Any], equation: Coefficients) -> Row:
@@ -103,6 +130,9 @@ def checked_row(operator: SpatialOperator, stencil: Sequence[Any], equation: Coe
         raise TypeError(
             f"{operator!r}.row must return a Row with {len(stencil)} weights, one for each node"
         )
+    for weight in (*row.stiffness, *row.mass_weights, row.load):
+        if isinstance(weight, complex | np.ndarray | np.generic):
+            require_real(f"{operator!r}.row", weight)
     return row
 
 
@@ -140,7 +170,7 @@ def bands(
 ) -> tuple[Array, Array, Array | None]:
     """M and A as moment × band × node, and the load where the rows give their own.
 
-    Rows too near an end for the operator's stencil take the widest central one that fits.
+    Rows too near an end for the operator's stencil are left empty.
     """
     reach, size = operator.reach, nodes.size
     if size < 2 * reach + 1:
@@ -149,21 +179,16 @@ def bands(
         )
     weights = np.zeros((2, moments, 2 * reach + 1, size))
     mass, stiffness = weights
+    rows = slice(reach, size - reach)
+    places = [slice(reach + j, size - reach + j) for j in range(-reach, reach + 1)]
+    stencil = [nodes[place].copy() for place in places]
+    row = checked_row(operator, stencil, _sharing(equation, nodes, stencil, places))
+    for j, pair in enumerate(zip(row.mass_weights, row.stiffness, strict=True)):
+        mass[:, j, rows], stiffness[:, j, rows] = pair
     load = None
-    for half in range(1, reach + 1):
-        step = 1 if half == reach else size - 1 - 2 * half  # all the rows, or the two outermost
-        rows = slice(half, size - half, step)
-        places = [slice(half + j, size - half + j, step) for j in range(-half, half + 1)]
-        stencil = [nodes[place].copy() for place in places]
-        if half == reach:
-            row = checked_row(operator, stencil, _sharing(equation, nodes, stencil, places))
-        else:
-            row = _taylor_row(stencil, equation)
-        for j, pair in enumerate(zip(row.mass_weights, row.stiffness, strict=True), reach - half):
-            mass[:, j, rows], stiffness[:, j, rows] = pair
-        if row.load is not None:
-            load = np.zeros((moments, size))
-            load[:, rows] = row.load
+    if row.load is not None:
+        load = np.zeros((moments, size))
+        load[:, rows] = row.load
     if not is_finite(weights):
         finite = np.isfinite(weights).all(axis=(0, 1, 2))
         raise ValueError(
@@ -185,3 +210,4 @@ def check_operator(operator: object) -> None:
     """Raise unless `operator` is a complete spatial operator."""
     Instance(SpatialOperator, "CentralDifference()").check("operator", operator)
     Count().check(f"{type(operator).__name__}.order", getattr(operator, "order", None))
+    Count().check(f"{type(operator).__name__}.reach", getattr(operator, "reach", None))

@@ -10,7 +10,7 @@ from pdekit.core.complementarity import ComplementaritySolver, PolicyIteration
 from pdekit.core.grid import Grid, nodes_of
 from pdekit.core.operator import SpatialOperator, check_operator
 from pdekit.core.problem import Problem
-from pdekit.core.stepper import TimeStepper
+from pdekit.core.stepper import TimeStepper, check_stepper
 from pdekit.core.timeline import GradedSteps
 
 
@@ -51,7 +51,7 @@ class Setup:
 def check_pair(operator: SpatialOperator, stepper: TimeStepper) -> None:
     """Raise unless they are an operator and a stepper that run together."""
     check_operator(operator)
-    Instance(TimeStepper, "CrankNicolson()").check("stepper", stepper)
+    check_stepper(stepper)
     if operator.stepper not in (None, stepper):
         raise ValueError(
             f"stepper is {stepper!r}, but {operator!r} ties space to time; pass "

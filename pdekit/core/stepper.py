@@ -3,6 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any, Protocol
 
+from pdekit.core.checks import Count, Instance
+
+ROUNDED_WEIGHTS = 2e-7  # how far a few weights that are printed to eight digits can be off together
+
 
 class Step(Protocol):
     """What a stepper's formula works with. F(V) stands for M⁻¹(A V + g), which is never formed.
@@ -53,3 +57,14 @@ class TimeStepper(ABC):
     @abstractmethod
     def advance(self, step: Step) -> Any:
         """V at the end of the step."""
+
+
+def check_stepper(stepper: TimeStepper) -> None:
+    """Raise unless `stepper` is a complete time stepper."""
+    is_stepper, name = Instance(TimeStepper, "CrankNicolson()"), type(stepper).__name__
+    is_stepper.check("stepper", stepper)
+    Count().check(f"{name}.order", stepper.order)
+    if not isinstance(stepper.start, tuple | list):
+        raise TypeError(f"{name}.start is {stepper.start!r}; pass a tuple, such as (TRBDF2(),)")
+    for starter in stepper.start:
+        is_stepper.check(f"an entry of {name}.start", starter)

@@ -10,7 +10,7 @@ from pdekit.kernels.work import (
     BEND,
     BETAS,
     CHOICE_LOAD,
-    CHOICE_ROWS,
+    CORNERS,
     EARLIER_OBSTACLE,
     HEIGHTS,
     LAST,
@@ -147,19 +147,38 @@ def prepare_pasting(work: View, shape: Shape, moves: bool, has_load: bool) -> No
 
 
 @leaf
+def _adopt(work: View, choice: int, row: int, i: int, better: Lanes) -> None:
+    """In those lanes, one of a choice's entries replaces the same one of A or g."""
+    own = LOAD if row == CHOICE_LOAD else STIFFNESS + row
+    work[own, i] = where(better, work[choice + row, i], work[own, i])
+
+
+@leaf
+def _gain(work: View, shape: Shape, choice: int, x: Array, i: int) -> Lanes:
+    """What a choice would add to row i of A x + g."""
+    gain = work[choice + CHOICE_LOAD, i] - work[LOAD, i]
+    if 0 < i < shape.last:
+        for band in range(3):
+            gain = gain + (work[choice + band, i] - work[STIFFNESS + band, i]) * x[i - 1 + band]
+        return gain
+    theirs = end_product(matrix_at(work, choice, shape), x, min(i, 1))
+    return gain + (theirs - end_product(matrix_at(work, STIFFNESS, shape), x, min(i, 1)))
+
+
+@leaf
 def choose(work: View, shape: Shape, sense: float, typical: float, x: Array) -> bool:
-    """Give each interior row of A and g the choice that is best for x. Returns if any changed."""
+    """Give each row of A and g the choice that is best for x. Returns if any changed."""
     improved = False
     for number in range(shape.choices):
         choice = choice_row(number, shape)
-        for i in range(1, shape.last):
-            gain = work[choice + CHOICE_LOAD, i] - work[LOAD, i]
-            for band in range(3):
-                gain = gain + (work[choice + band, i] - work[STIFFNESS + band, i]) * x[i - 1 + band]
-            better = sense * gain > EXACT * abs(work[STIFFNESS + 1, i]) * (abs(x[i]) + typical)
+        for i in range(shape.last + 1):
+            rounding = EXACT * abs(work[STIFFNESS + 1, i]) * (abs(x[i]) + typical)
+            better = sense * _gain(work, shape, choice, x, i) > rounding
             if anywhere(better):
                 improved = True
-                for part in range(CHOICE_ROWS):
-                    row = LOAD if part == CHOICE_LOAD else STIFFNESS + part
-                    work[row, i] = where(better, work[choice + part, i], work[row, i])
+                for row in (0, 1, 2, CHOICE_LOAD):
+                    _adopt(work, choice, row, i, better)
+                if i == 0 or i == shape.last:
+                    for column in range(shape.width):
+                        _adopt(work, choice, CORNERS + min(i, 1), column, better)
     return improved

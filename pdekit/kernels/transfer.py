@@ -18,6 +18,7 @@ from pdekit.kernels.work import (
     ALPHAS,
     BETAS,
     CHOICE_LOAD,
+    CORNERS,
     EARLIER_OBSTACLE,
     HEIGHTS,
     LAST,
@@ -82,21 +83,27 @@ def _put_bands(numbers: Array, at: int, stretch: Record, shape: Shape, bands: Vi
 
 
 @leaf
+def _put_matrix(numbers: Array, at: int, stretch: Record, shape: Shape, matrix: View) -> int:
+    """Its bands and corners. Returns the offset after them."""
+    at = _put_bands(numbers, at, stretch, shape, matrix)
+    for end in range(2):
+        _put(numbers, at, shape.width, matrix[CORNERS + end], shape.width - 1)
+        at += shape.width
+    return at
+
+
+@leaf
 def _put_rows(numbers: Array, stretch: Record, s: int, shape: Shape, lane: View) -> None:
     """M and A for stage s, and the choices for A if there are several."""
     at = start = stretch.rows + (s - stretch.origin) * stretch.rows_stride
     for first in (MASS, STIFFNESS):
-        matrix = lane[first:]
-        at = _put_bands(numbers, at, stretch, shape, matrix)
-        for end in range(2):
-            _put(numbers, at, shape.width, matrix[3 + end], shape.width - 1)
-            at += shape.width
+        at = _put_matrix(numbers, at, stretch, shape, lane[first:])
     for i in range(stretch.size, shape.last + 1):
         lane[MASS + 1, i] = 1.0
     matrix_size = (at - start) // 2
     at = start + matrix_size
     for choice in range(shape.choices):
-        _put_bands(numbers, at, stretch, shape, lane[choice_row(choice, shape) :])
+        _put_matrix(numbers, at, stretch, shape, lane[choice_row(choice, shape) :])
         at += 2 * matrix_size
 
 

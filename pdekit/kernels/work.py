@@ -11,6 +11,7 @@ from pdekit.kernels.views import View
 
 # A matrix takes 5 rows: its 3 bands and its 2 corners. Factors take 2.
 MASS, STIFFNESS, SYSTEM = 0, 5, 10  # the system is M − w A
+CORNERS = 3  # where they begin in a matrix
 FACTORS, SPARE_FACTORS = 15, 17
 LOAD, RHS, SPARE = 19, 20, 21
 OBSTACLE, EARLIER_OBSTACLE = 22, 23
@@ -21,7 +22,7 @@ LAST = 0  # the last node
 WEIGHT = 1  # w, in units of time
 PER_TIME = 2  # 1 / the time since a stage ago
 RING = 29  # the last few stages' values, then as many slopes, then the choices
-CHOICE_ROWS, CHOICE_LOAD = 4, 3  # a choice is A's 3 bands and then g
+CHOICE_ROWS, CHOICE_LOAD = 6, 5  # a choice is A and then g
 
 
 class Shape(NamedTuple):
@@ -37,7 +38,7 @@ class Shape(NamedTuple):
 @hot
 def matrix_at(work: View, row: int, shape: Shape) -> Matrix:
     """The matrix that begins at that row."""
-    return Matrix(work[row:], work[row + 3 :], shape.width, shape.alike, shape.last)
+    return Matrix(work[row:], work[row + CORNERS :], shape.width, shape.alike, shape.last)
 
 
 @hot

@@ -8,27 +8,47 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.solvers.solvers import unrad
 
+from pdekit.symbolic.constants import places_of, tolerance_for
 from pdekit.symbolic.report import UndecidedError
 from pdekit.symbolic.tracing import exprel
 
-ROUNDING = 1e-13  # what is left of a constant that was a float and is no simple fraction or surd
+MOST_DERIVATIVES = 6  # that are tried, to prove that a sum with exponentials keeps its sign
+POSITIVE = sympy.Interval.open(0, sympy.oo)
 
 
-def tidy(expression: Any) -> Any:
-    """Expanded, without the terms that are only the rounding of a float."""
-    expression = sympy.expand(expression)
-    symbols = expression.free_symbols
-    terms = expression.as_coefficients_dict(*symbols) if symbols else {1: expression}
-    kept = []
-    for monomial, constant in terms.items():
-        size = sympy.N(constant, 30, chop=True)
-        if not size.is_number or abs(size) > ROUNDING:
-            from_float = any(number.q > 10**12 for number in constant.atoms(sympy.Rational))
-            kept.append(
-                monomial
-                * (sympy.N(constant, 12) if from_float else sympy.expand(sympy.radsimp(constant)))
-            )
-    return sympy.Add(*kept)
+def tidy(expression: sympy.Expr, rounding: float = 0.0) -> sympy.Expr:
+    """Over one denominator, without the terms that are only the rounding of its constants."""
+    top, bottom = (_terms(part) for part in sympy.fraction(sympy.together(expression)))
+    size = max(bottom.values(), key=lambda constant: abs(sympy.N(constant)))
+
+    def scaled(terms: dict[sympy.Expr, sympy.Expr], least: float) -> sympy.Expr:
+        kept = []
+        for monomial, constant in terms.items():
+            constant = sympy.expand(sympy.radsimp(constant / size))
+            if abs(sympy.N(constant, 30)) > least:
+                kept.append(monomial * shown(constant, rounding))
+        return sympy.Add(*kept)
+
+    return scaled(top, tolerance_for(rounding)) / scaled(bottom, 0.0)
+
+
+def _terms(expression: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
+    """Each monomial's constant."""
+    terms: dict[sympy.Expr, sympy.Expr] = {}
+    for term in sympy.Add.make_args(sympy.expand(expression)):
+        constant, monomial = term.as_independent(*term.free_symbols, as_Add=False)
+        if term.is_number:
+            constant, monomial = term, sympy.S.One
+        terms[monomial] = terms.get(monomial, 0) + constant
+    return terms
+
+
+def shown(expression: sympy.Expr, rounding: float) -> sympy.Expr:
+    """With decimals in place of the long fractions that rounded constants lead to."""
+    if not rounding:
+        return expression
+    long = (n for n in expression.atoms(sympy.Rational) if max(abs(n.p), n.q) > 10**6)
+    return expression.xreplace({n: sympy.Float(n, places_of(rounding) - 1) for n in long})
 
 
 def witness(expression: Any, seed: int) -> Any:
@@ -66,22 +86,53 @@ def is_nonnegative(expression: Any) -> bool:
     return bool(expression.is_nonnegative or sympy.factor(expression).is_nonnegative)
 
 
-def is_nonnegative_with_roots(expression: sympy.Expr, size: sympy.Symbol) -> bool:
-    """The same, of a formula with radicals, for every positive `size`.
+def where_negative(expression: sympy.Expr, size: sympy.Symbol) -> sympy.Set:
+    """The positive values of `size` at which it is. Any other symbols must not matter."""
+    hyperbolic = sympy.tanh, sympy.coth, sympy.sinh, sympy.cosh
+    expression = sympy.factor(expression.rewrite(hyperbolic, sympy.exp))
+    if expression.is_nonnegative:
+        return sympy.EmptySet
+    signed, roots = sympy.S.One, set()
+    for part in sympy.Mul.make_args(expression):
+        base, power = part.args if part.is_Pow and part.exp.is_Integer else (part, 1)
+        if power % 2 == 0 or _never_falls_below_zero(base, size):
+            continue
+        if _never_falls_below_zero(-base, size):
+            signed = -signed
+        else:
+            signed *= base
+            roots |= _roots(base, size)
+    ends = [sympy.S.Zero, *sorted(roots, key=sympy.N), sympy.oo]
+    spans = [sympy.Interval.open(low, high) for low, high in pairwise(ends)]
+    return sympy.Union(*(s for s in spans if signed.subs(size, _inside(s)) < 0))
 
-    Its numerator can change sign only at a root of the polynomial that clearing them leaves.
-    """
-    top, bottom = sympy.fraction(sympy.together(expression))
-    bases = (power.base for power in top.atoms(sympy.Pow) if not power.exp.is_integer)
-    is_continuous = bottom.is_positive and all(base.is_positive for base in bases)
-    if top.free_symbols != {size} or not is_continuous:
-        return False
-    try:
-        cleared, substitution = unrad(top, size)
-    except (NotImplementedError, TypeError):
-        return False
-    if substitution:
-        return False
-    roots = sorted({root.evalf(50) for root in sympy.real_roots(cleared) if root > 0})
-    ends = [0, *roots, 2 * max(roots, default=1)]
-    return all(top.subs(size, (low + high) / 2) > 0 for low, high in pairwise(ends))
+
+def _inside(span: sympy.Interval) -> sympy.Expr:
+    return sympy.N(span.inf + 1 if span.sup == sympy.oo else (span.inf + span.sup) / 2, 50)
+
+
+def _never_falls_below_zero(expression: sympy.Expr, size: sympy.Symbol) -> bool:
+    """A sum with exponentials does not, if it starts at zero or above and its slope does not."""
+    for _ in range(MOST_DERIVATIVES):
+        if is_nonnegative(expression):
+            return True
+        plain = {each: sympy.Dummy() for each in expression.atoms(sympy.exp)}
+        is_entire = all(each.exp.is_polynomial(size) for each in plain)
+        if not (plain and is_entire and expression.xreplace(plain).is_polynomial(size)):
+            return False
+        if not expression.subs(size, 0).is_nonnegative:
+            return False
+        expression = expression.diff(size)
+    return False
+
+
+def _roots(expression: sympy.Expr, size: sympy.Symbol) -> set[sympy.Expr]:
+    """All the places where it may change sign: those of the polynomial that clears its radicals."""
+    radicands = [power.base for power in expression.atoms(sympy.Pow) if not power.exp.is_integer]
+    is_continuous = all(base.is_positive for base in radicands)
+    if expression.free_symbols == {size} and is_continuous and expression.is_algebraic_expr(size):
+        cleared, substitution = unrad(expression, size) or (expression, [])
+        if not substitution:
+            roots = sympy.Poly(cleared, size, extension=True).real_roots()
+            return {root for root in roots if root > 0}
+    raise UndecidedError(f"sympy cannot tell where {expression} is negative")

@@ -1,92 +1,169 @@
-"""What an operator's own formula is proved to do."""
+"""The truncation error of each branch of an operator's row."""
 
+import functools
+import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import sympy
-from attrs import evolve
+from sympy.core.function import AppliedUndef
 
-from pdekit.core import Coefficients, Row, SpatialOperator
-from pdekit.core.equation import Span
-from pdekit.symbolic.deciding import is_nonnegative, is_nonnegative_with_roots
-from pdekit.symbolic.notation import S, a, b, c, f, h
-from pdekit.symbolic.report import Finding, UndecidedError
-from pdekit.symbolic.series import Expander
-from pdekit.symbolic.tracing import Traced, exact, trace_row, traced_coefficients
+from pdekit.symbolic.branching import Branch
+from pdekit.symbolic.inequalities import Case
+from pdekit.symbolic.monotonicity import is_monotone
+from pdekit.symbolic.notation import a, b, c, f, h
+from pdekit.symbolic.orders import (
+    Errors,
+    Proof,
+    derivative_symbol,
+    formula_errors,
+    main_proof,
+    order_findings,
+    order_within,
+)
+from pdekit.symbolic.regimes import Hold, Regime, regimes_of
+from pdekit.symbolic.report import Finding
+from pdekit.symbolic.rows import TracedRow, as_row, cell_widths, offsets_of
 
 KAPPA = sympy.Symbol("kappa", real=True)  # neighbouring cells are h ∓ κh²: any smooth stretching
-PECLET = sympy.Symbol("Pe", real=True)  # b h / a
-MESH_RATIO = sympy.Symbol("nu", positive=True)  # k / h²
-BRANCHES = (sympy.Piecewise, sympy.Abs, sympy.sign)
+LOAD = -1  # its residual's place among those of the derivatives
+MOST_DERIVATIVES = 16  # of a coefficient: more than any expansion reaches
+TYPICAL_CELL = sympy.Rational(1, 4)  # with a = b = S = 1, it is the Péclet number too
+
+Residuals = dict[int, Errors]  # by the derivative of V that they multiply
 
 
-def derivative_symbol(name: Any, order: int, by: str = "S", **assumptions: bool) -> Any:
-    """V_SS and the like."""
-    return sympy.Symbol(
-        f"{name}_{by * order}" if order else str(name), **(assumptions or {"real": True})
-    )
+def _derivative(function: sympy.FunctionClass, n: int) -> sympy.Symbol:
+    if function == a and n == 0:
+        return sympy.Symbol("a", positive=True)
+    return derivative_symbol(function, n, "S")
 
 
-def order_findings(
-    declared: int, errors: dict[int, Any], small: Any, where: str
-) -> Iterator[Finding]:
-    """Consistency, order and leading error, from the truncation error's coefficients."""
-    if not errors:
-        yield Finding("consistency", "passed", "consistent")
-        yield Finding("order", "failed", f"declared {declared}, but it is above {declared + 2}")
-        return
-    order = min(errors)
-    leading = errors[order] * small**order
-    yield (
-        Finding("consistency", "passed", "consistent", True)
-        if order > 0
-        else Finding("consistency", "failed", f"the error does not vanish with {small}", False)
-    )
-    yield (
-        Finding("order", "passed", f"{order}, as declared", order)
-        if order == declared
-        else Finding("order", "failed", f"declared {declared}, but it is {order}{where}", order)
-    )
-    yield Finding("leading error", "found", "", leading)
+def _general_regime(row: TracedRow, is_tied: bool) -> Regime:
+    """Fixed coefficients on a smoothly stretched grid. For a tied operator they are constant."""
+    offsets = [j * h + KAPPA * (j * h) ** 2 for j in range(-row.reach, row.reach + 1)]
+    widths = [sympy.expand(right - left) for left, right in itertools.pairwise(offsets)]
+    scaling = dict(zip(cell_widths(row.reach), widths, strict=True))
+    higher = range(1, MOST_DERIVATIVES)
+    if is_tied:
+        scaling |= {_derivative(term, n): sympy.S.Zero for term in (a, b, c) for n in higher}
+    diffusion = _derivative(a, 0)
+    # A diffusion is small as a whole. Near zero, a geometric one is like S², and its drift like S.
+    near_zero = [diffusion, diffusion, _derivative(a, 1), _derivative(b, 0)]
+    companions = {
+        diffusion: [_derivative(a, n) for n in higher],
+        row.centre: near_zero if row.geometric else [],
+    }
+    return Regime(h, row.centre, _derivative, scaling, companions)
 
 
-class _Steady:
-    """An `Equation` with constant coefficients, for an operator that is tied to time."""
-
-    def __init__(self, terms: Sequence[Any]) -> None:
-        self.terms, self.source = terms, terms[3]
-
-    def at(self, t: Any) -> Coefficients:
-        span = Span(self, 0, Traced(MESH_RATIO * h**2))  # type: ignore[arg-type]
-        return evolve(traced_coefficients(self.terms, False), span=span)
-
-    def term(self, function: Any, spot: Any, t: Any) -> Traced:
-        return Traced(function(exact(spot)) if callable(function) else exact(function))
-
-
-def _truncation(
-    row: Row, offsets: Sequence[Any], expander: Expander, below: int
-) -> dict[int, dict[int, Any]]:
+def _residuals(row: TracedRow, branch: Branch, regime: Regime, below: int) -> Residuals:
     """For each m, the series of the row's residual on V = (x − S)ᵐ / m!, per unit of mass."""
-    total, residuals = sum(row.mass_weights), {}
-    steepest = min(min(expander.coefficients(w / total, -2), default=-2) for w in row.stiffness)
+    stiffness, mass, load = as_row([regime.scaled(weight) for weight in branch.expressions])
+    offsets = [sympy.expand(regime.scaled(d)) for d in offsets_of(cell_widths(row.reach))]
+    nodes = [regime.scaled(row.centre) + d for d in offsets]
+    expander, total = regime.expander(below + 2), sum(mass)
+
+    def series(expression: sympy.Expr, below: int) -> Errors:
+        return expander.coefficients(expression / total, below, row.rounding)
+
+    # A weight like h⁻ⁿ sees V's derivatives up to n beyond those that the order does.
+    steepest = min(
+        [min(series(weight, -2), default=-2) for weight in stiffness]
+        + [min(series(weight, 0), default=0) - 2 for weight in mass]
+    )
+    residuals = {}
     for m in range(below - steepest):
         residual = 0
-        for mass, stiffness, d in zip(row.mass_weights, row.stiffness, offsets, strict=True):
+        for weight, share, d, x in zip(stiffness, mass, offsets, nodes, strict=True):
             value, slope, curvature = (
                 d ** (m - n) / sympy.factorial(m - n) if m >= n else 0 for n in range(3)
             )
-            residual += stiffness * value - mass * (
-                a(S + d) * curvature + b(S + d) * slope + c(S + d) * value
-            )
-        residuals[m] = expander.coefficients(residual / total, below)
-    if row.load is not None:
-        load = sum(mass * f(S + d) for mass, d in zip(row.mass_weights, offsets, strict=True))
-        residuals[-1] = expander.coefficients((row.load - load) / total, below)
+            residual += weight * value - share * (a(x) * curvature + b(x) * slope + c(x) * value)
+        residuals[m] = series(residual, below)
+    source = sum(share * f(x) for share, x in zip(mass, nodes, strict=True))
+    residuals[LOAD] = series(load - source, below)
     return residuals
 
 
-def _location(residuals: dict[int, dict[int, Any]], declared: int, reach: int) -> Iterator[Finding]:
+def _errors(residuals: Residuals) -> Errors:
+    errors: Errors = {}
+    for m, series in residuals.items():
+        derivative = 1 if m == LOAD else derivative_symbol("V", m, "S")
+        for power, coefficient in series.items():
+            errors[power] = errors.get(power, 0) + sympy.factor_terms(coefficient) * derivative
+    return errors
+
+
+def _own_regimes(case: Case, general: Regime, declared: int) -> list[Regime]:
+    """A test such as tanh(Pe) > 0.9 shows that it needs a = O(h) only once that is tried."""
+    regimes = regimes_of(case, general, declared)
+    if all(regime.hold == Hold.NEVER_FINE for regime in regimes):
+        convective = general.near(_derivative(a, 0), sympy.S.Zero).holding(Hold.WHILE_COARSE)
+        others = regimes_of(case, convective, declared)
+        return [regime for regime in others if regime.hold != Hold.NEVER_FINE] or regimes
+    return regimes
+
+
+def _is_typical(row: TracedRow, branch: Branch) -> bool:
+    def sign(expression: sympy.Expr) -> sympy.Expr:
+        decaying = {call: -1 for call in expression.atoms(AppliedUndef) if call.func == c}
+        frozen = row.frozen(sympy.sympify(expression.xreplace(decaying)), 1, 1)
+        return sympy.sign(frozen.subs({h: TYPICAL_CELL, row.centre: 1}))
+
+    return any(all(sign(e) in signs for e, signs in case) for case in branch.cases)
+
+
+class OperatorAnalysis:
+    """The branches of an operator's rows, one row for each kind of equation that it tells apart."""
+
+    def __init__(self, rows: Sequence[TracedRow], declared: int, is_tied: bool) -> None:
+        self.declared = declared
+        self.is_tied = is_tied
+        self.reach = rows[0].reach
+        self.residuals: dict[Branch, Residuals] = {}  # of each formula, with nothing scaled
+        self.proofs = [
+            self._prove(row, branch, " for a geometric equation" if row.geometric else "")
+            for row in rows
+            for branch in row.branches()
+        ]
+
+    def _prove(self, row: TracedRow, branch: Branch, scope: str) -> Proof:
+        general = _general_regime(row, self.is_tied)
+
+        def truncation(regime: Regime, below: int) -> Errors:
+            residuals = _residuals(row, branch, regime, below)
+            if regime is general:
+                self.residuals[branch] = residuals
+            return _errors(residuals)
+
+        regimes = [r for case in branch.cases for r in _own_regimes(case, general, self.declared)]
+        errors = formula_errors(truncation, general, self.declared)
+        return Proof(
+            branch,
+            errors,
+            order_within(truncation, errors, regimes, self.declared),
+            min(regime.hold for regime in regimes),
+            functools.partial(is_monotone, row, branch),
+            is_typical=_is_typical(row, branch),
+            is_first_row=row.geometric and all(row.centre in r.narrowed for r in regimes),
+            scope=scope,
+        )
+
+    def findings(self) -> Iterator[Finding]:
+        """The order, and for the branch that is furthest below it, what is off."""
+        if self.is_tied:
+            yield Finding("scope", "found", "constant coefficients, with steps k = ν h²")
+        main = main_proof(self.proofs)
+        is_stretching = main.errors and main.errors[min(main.errors)].subs(KAPPA, 0) == 0
+        remark = " on a stretched grid" if is_stretching and main.order < self.declared else ""
+        yield from order_findings(self.proofs, self.declared, h, remark)
+        worst = min([main, *self.proofs], key=lambda proof: proof.order)
+        faulty = worst if worst.order <= 0 else main
+        if faulty.order < self.declared:
+            yield from _location(self.residuals[faulty.branch], self.declared, self.reach)
+
+
+def _location(residuals: Residuals, declared: int, reach: int) -> Iterator[Finding]:
     """Which derivative is mistreated, and which weights would have to change to mend it."""
     faults = {
         m: sum(e * h**n for n, e in series.items() if n < declared)
@@ -94,125 +171,16 @@ def _location(residuals: dict[int, dict[int, Any]], declared: int, reach: int) -
     }
     faults = {m: fault for m, fault in faults.items() if fault != 0}
     for m, fault in faults.items():
-        name = f"the coefficient of {derivative_symbol('V', m)}" if m >= 0 else "the load"
+        name = "the load" if m == LOAD else f"the coefficient of {derivative_symbol('V', m, 'S')}"
         yield Finding(name, "failed", "is off by", sympy.factor(fault))
     places = range(-reach, reach + 1)
-    if faults and min(faults) >= 0 and max(faults) < len(places):
-        moments = sympy.Matrix(
-            [[(j * h) ** m / sympy.factorial(m) for j in places] for m in range(len(places))]
-        )
-        even = sympy.Matrix([sympy.S(faults.get(m, 0)).subs(KAPPA, 0) for m in range(len(places))])
-        names = {-1: "lower", 0: "diagonal", 1: "upper"}
-        for j, excess in zip(places, moments.solve(even), strict=True):
-            if sympy.expand(excess) != 0:
-                yield Finding(
-                    f"the {names.get(j, j)} weight",
-                    "failed",
-                    "on an even grid is too large by",
-                    sympy.factor(excess),
-                )
-
-
-def accuracy(operator: SpatialOperator) -> Iterator[Finding]:
-    """Expand the row for general a, b and c on a smoothly stretched grid; the worst case counts."""
-    declared, reach = operator.order, operator.reach
-    offsets = [j * h + KAPPA * (j * h) ** 2 for j in range(-reach, reach + 1)]
-    tied, nodes = operator.stepper is not None, [S + d for d in offsets]
-    if tied:
-        yield Finding("scope", "found", "constant coefficients, with steps k = ν h²")
-        constants = [lambda _, term=term: term(S) for term in (a, b, c)]
-        rows = {False: trace_row(operator, nodes, _Steady([*constants, f]).at(0))}
-    else:
-        rows = {
-            geometric: trace_row(operator, nodes, traced_coefficients((a, b, c, f), geometric))
-            for geometric in (False, True)
-        }
-    cases = []
-    for geometric, row in rows.items():
-        if geometric and row == rows[False]:
-            continue
-        branches = any(weight.has(*BRANCHES) for weight in (*row.stiffness, *row.mass_weights))
-        for sign in ("positive", "negative") if branches else ("real",):
-
-            def derivative(function: Any, n: int, sign: str = sign) -> Any:
-                if tied and n and function != f:
-                    return sympy.S.Zero
-                kind = "real" if n else {a: "positive", b: sign}.get(function, "real")
-                return derivative_symbol(function, n, "S", **{kind: True})
-
-            expander = Expander(h, derivative, declared + 3)
-            for below in range(declared + 1, declared + 4):
-                residuals = _truncation(row, offsets, expander, below)
-                powers = {n for series in residuals.values() for n in series}
-                if powers:
-                    break
-            errors: dict[int, Any] = {
-                n: sum(
-                    sympy.factor_terms(sympy.together(s.get(n, 0)))
-                    * (derivative_symbol("V", m) if m >= 0 else 1)
-                    for m, s in residuals.items()
-                )
-                for n in powers
-            }
-            where = " for a geometric equation" * geometric + f" where b is {sign}" * branches
-            cases.append((min(powers, default=declared + 3), errors, residuals, where))
-    order, errors, residuals, where = min(cases, key=lambda case: case[0])
-    if errors and order < declared and errors[order].subs(KAPPA, 0) == 0:
-        where += " on a stretched grid"
-    yield from order_findings(declared, errors, h, where)
-    yield from _location(residuals, declared, reach)
-
-
-def constant_row(operator: SpatialOperator, diffusion: Any, convection: Any) -> Row:
-    """The row on an even grid with constant a and b, scaled to unit mass."""
-    terms = (lambda _: diffusion, lambda _: convection, lambda _: 0, lambda _: 0)
-    nodes = [S + j * h for j in range(-operator.reach, operator.reach + 1)]
-    row = trace_row(operator, nodes, traced_coefficients(terms, False))
-    total = sum(row.mass_weights)
-    return Row(
-        *(
-            [sympy.factor(w / total) for w in weights]
-            for weights in (row.stiffness, row.mass_weights)
-        )
-    )
-
-
-def nonnegative_for_all(expression: Any, size: Any) -> bool:
-    """Whether it is proved for every positive `size`, which may sit in exponentials."""
-    if is_nonnegative(expression):
-        return True
-    if expression.is_algebraic_expr(size) and not expression.is_rational_function(size):
-        return is_nonnegative_with_roots(expression, size)
-    w = sympy.Dummy(positive=True)
-    hyperbolic = (sympy.tanh, sympy.coth, sympy.sinh, sympy.cosh)
-    return is_nonnegative(
-        expression.rewrite(hyperbolic, sympy.exp).subs(size, 2 * sympy.log(1 + w))
-    )
-
-
-def monotonicity(operator: SpatialOperator) -> Iterator[Finding]:
-    """The cell Péclet numbers at which no neighbour's weight in A is negative."""
-    size, allowed, lumped = sympy.Symbol("P", positive=True), sympy.EmptySet, True
-    for sign in (1, -1):
-        row = constant_row(operator, sympy.S.One, sign * size / h)
-        span = sympy.Interval(0, sympy.oo)
-        for j, (weight, mass) in enumerate(zip(row.stiffness, row.mass_weights, strict=True)):
-            weight = sympy.factor(weight * h**2)
-            lumped &= j == operator.reach or mass == 0
-            if j != operator.reach and not nonnegative_for_all(weight, size):
-                if weight.free_symbols - {size} or not weight.is_rational_function(size):
-                    raise UndecidedError(f"sympy cannot tell where {weight} is negative")
-                span &= sympy.solveset(weight.subs(size, PECLET) >= 0, PECLET, sympy.Reals)
-        allowed |= span if sign > 0 else sympy.imageset(sympy.Lambda(PECLET, -PECLET), span)
-    caveat = "" if lumped else "for steps long enough to outweigh M, "
-    if allowed == sympy.Reals:
-        yield Finding("monotone", "found", f"{caveat}at every cell Péclet number", True)
-    elif allowed == sympy.EmptySet:
-        yield Finding("monotone", "found", "never", False)
-    else:
-        condition = (
-            abs(PECLET) <= allowed.sup
-            if allowed == sympy.Interval(-allowed.sup, allowed.sup)
-            else allowed.as_relational(PECLET)
-        )
-        yield Finding("monotone", "found", f"{caveat}where Pe = b h / a has", condition)
+    if not faults or LOAD in faults or max(faults) >= len(places):
+        return
+    powers = range(len(places))
+    moments = sympy.Matrix([[(j * h) ** m / sympy.factorial(m) for j in places] for m in powers])
+    even = sympy.Matrix([sympy.S(faults.get(m, 0)).subs(KAPPA, 0) for m in powers])
+    names = {-1: "lower", 0: "diagonal", 1: "upper"}
+    for j, excess in zip(places, moments.inv() * even, strict=True):
+        if sympy.expand(excess) != 0:
+            name = f"the {names.get(j, j)} weight"
+            yield Finding(name, "failed", "on an even grid is too large by", sympy.factor(excess))

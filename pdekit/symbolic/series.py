@@ -7,7 +7,7 @@ coefficients in a sparse polynomial ring, and treats whatever is not a polynomia
 import functools
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import sympy
@@ -19,8 +19,10 @@ from pdekit.symbolic.report import UndecidedError
 from pdekit.symbolic.tracing import exprel
 
 VARIABLES = 72
+MOST_EXTRA_TERMS = 8  # that are carried when cancellation uses the others up
 _RING = ring([f"g{i}" for i in range(VARIABLES)], sympy.QQ)[0]
 _EPSILON = sympy.Dummy("epsilon", positive=True)
+_POINT = sympy.Dummy("point")
 
 
 class Series(NamedTuple):
@@ -54,6 +56,12 @@ def _taylor(function: Any, centre: Any, count: int) -> tuple[tuple[int, Any], ..
     """The powers and coefficients of function(centre + ε), below ε^count."""
     if function is exprel and centre == 0:
         return tuple((n, 1 / sympy.factorial(n + 1)) for n in range(count))
+    if centre.free_symbols:  # so no singularity, and differentiating is far the quicker
+        derivative, found = function(_POINT).rewrite(exprel, sympy.exp), []
+        for n in range(count):
+            found.append((n, derivative.subs(_POINT, centre) / sympy.factorial(n)))
+            derivative = derivative.diff(_POINT)
+        return tuple(found)
     value = function(centre + _EPSILON)
     expansion = sympy.series(
         value.rewrite(sympy.exp) if function is exprel else value, _EPSILON, 0, count
@@ -68,21 +76,39 @@ def _taylor(function: Any, centre: Any, count: int) -> tuple[tuple[int, Any], ..
 
 
 class Expander:
-    """Expands expressions in `small`. `derivative(f, n)` names an unknown f's nth derivative."""
+    """Expands expressions in `small`.
 
-    def __init__(self, small: Any, derivative: Callable[[Any, int], Any], length: int) -> None:
-        self.small, self.derivative, self.length = small, derivative, length
+    `derivative(f, n)` names an unknown f's nth derivative at `centre`. A symbol among
+    `definitions` stands for its expression, which is so expanded only once.
+    """
+
+    def __init__(
+        self,
+        small: sympy.Symbol,
+        centre: sympy.Expr,
+        derivative: Callable[[sympy.FunctionClass, int], sympy.Expr],
+        length: int,
+        definitions: Mapping[sympy.Symbol, sympy.Expr] | None = None,
+    ) -> None:
+        self.small = small
+        self.centre = centre
+        self.derivative = derivative
+        self.length = length
+        self.definitions = definitions or {}
         self.variables: dict[Any, Any] = {}
+        self.divisors: dict[Any, Any] = {}  # for each variable that is a reciprocal, of what
         self.known: dict[Any, Series] = {}
 
-    def coefficients(self, expression: Any, below: int) -> dict[int, Any]:
+    def coefficients(
+        self, expression: sympy.Expr, below: int, rounding: float = 0.0
+    ) -> dict[int, sympy.Expr]:
         """The nonzero coefficients of the powers under `below`."""
-        for _ in range(8):
+        for _ in range(MOST_EXTRA_TERMS):
             try:
                 series = self.expand(expression)
                 if series.precision >= below:
                     found = {
-                        n: tidy(self.as_expression(term))
+                        n: tidy(self.as_fraction(term), rounding)
                         for n, term in series.terms.items()
                         if n < below
                     }
@@ -91,6 +117,15 @@ class Expander:
                 pass
             self.length, self.known = self.length + 1, {}
         raise UndecidedError("the expansion cancels to every order tried")
+
+    def first_term(self, expression: sympy.Expr) -> tuple[float, sympy.Expr]:
+        """Its power and its coefficient. The power is infinite if there is none to be found."""
+        for _ in range(MOST_EXTRA_TERMS):
+            try:
+                return self.leading(self.expand(expression))
+            except _TooShortError:
+                self.length, self.known = self.length + 1, {}
+        return math.inf, sympy.S.Zero
 
     def as_expression(self, polynomial: Any) -> Any:
         """A ring element in the original symbols."""
@@ -101,6 +136,20 @@ class Expander:
                 for powers, number in polynomial.items()
             )
         )
+
+    def as_fraction(self, polynomial: Any) -> sympy.Expr:
+        """The same, with its reciprocals cleared in the ring, which is far the quicker."""
+        bottom = sympy.S.One
+        for reciprocal, divisor in reversed(self.divisors.items()):
+            place, parts = _RING.gens.index(reciprocal), dict[int, Any]()
+            for powers, number in polynomial.items():
+                others = (*powers[:place], 0, *powers[place + 1 :])
+                parts.setdefault(powers[place], {})[others] = number
+            highest = max([0, *parts])
+            terms = (_RING(part) * divisor ** (highest - n) for n, part in parts.items())
+            polynomial = sum(terms, _RING.zero)
+            bottom *= self.as_expression(divisor) ** highest
+        return self.as_expression(polynomial) / bottom
 
     def variable(self, expression: Any) -> Series:
         """A new ring variable for something that is not a polynomial in the old ones."""
@@ -119,6 +168,8 @@ class Expander:
     def _expand(self, e: Any) -> Series:
         if e == self.small:
             return Series({1: _RING.one})
+        if e in self.definitions:
+            return self.expand(self.definitions[e])
         if e.is_Rational:
             return Series({0: _RING(e)} if e else {})
         if e.is_Add:
@@ -133,21 +184,13 @@ class Expander:
             )
             return functools.reduce(self.product, [base] * abs(int(e.exp)))
         if isinstance(e, AppliedUndef):
-            offset = self.split(self.expand(e.args[0]))[1]
-            return self.compose(
-                [(n, self.derivative(e.func, n) / sympy.factorial(n)) for n in range(self.length)],
-                offset,
-            )
+            return self.unknown(e)
         if e.has(sympy.nan, sympy.zoo, sympy.oo):
             raise UndecidedError("the formula divides by zero")
-        if isinstance(e, sympy.Piecewise):
-            return self.expand(next(value for value, condition in e.args if self.holds(condition)))
-        if isinstance(e, sympy.Abs | sympy.sign):
-            return self.expand(
-                self.sign(e.args[0]) * (e.args[0] if isinstance(e, sympy.Abs) else sympy.S.One)
-            )
         if not e.has(self.small, AppliedUndef):
             return self.variable(e)
+        if e.is_Pow and e.exp.is_Rational:
+            return self.root(self.expand(e.base), e.exp)
         if e.is_Pow:
             return self.expand(
                 sympy.exp(sympy.Mul(e.exp, sympy.log(e.base), evaluate=False), evaluate=False)
@@ -156,6 +199,31 @@ class Expander:
             raise UndecidedError(f"{e.func} has no series")
         centre, offset = self.split(self.expand(e.args[0]))
         return self.compose(_taylor(e.func, centre, self.length), offset)
+
+    def unknown(self, call: AppliedUndef) -> Series:
+        """Taylor's series of an unknown function."""
+        limit, offset = self.split(self.expand(call.args[0] - self.centre))
+
+        def derivative(n: int) -> sympy.Expr:
+            if is_zero(limit):
+                return self.derivative(call.func, n)
+            # It is read far from the centre, where its values are other ones.
+            return sympy.Symbol(f"{call.func}{chr(39) * n}({self.centre + limit})")
+
+        taylor = [(n, derivative(n) / sympy.factorial(n)) for n in range(self.length)]
+        return self.compose(taylor, offset)
+
+    def root(self, series: Series, exponent: sympy.Rational) -> Series:
+        """series^exponent, by the binomial series."""
+        first, coefficient = self.leading(series)
+        if not (first * exponent).is_Integer:
+            raise UndecidedError(f"the formula holds a fractional power of {self.small}")
+        tail = {n: term for n, term in series.terms.items() if n > first}
+        head = Series({first: series.terms[first]})
+        offset = self.product(Series(tail, series.precision), self.inverse(head))
+        binomial = [(n, sympy.binomial(exponent, n)) for n in range(self.length)]
+        factor = self.expand(coefficient**exponent * self.small ** (first * exponent))
+        return self.product(factor, self.compose(binomial, offset))
 
     def product(self, left: Series, right: Series) -> Series:
         """The product, to `length` terms."""
@@ -189,6 +257,7 @@ class Expander:
             reciprocal = _RING.from_dict({tuple(map(operator.neg, powers)): 1 / number})
         else:
             reciprocal = self.variable(1 / coefficient).terms[0]
+            self.divisors[reciprocal] = series.terms[first]
         if len(series.terms) == 1 and series.precision == math.inf:
             return Series({-first: reciprocal})
         count, quotient = int(min(self.length, series.precision - first)), [reciprocal]
@@ -224,18 +293,3 @@ class Expander:
             )
             parts.append(self.product(self.expand(coefficient), power))
         return _sum(parts)
-
-    def sign(self, expression: Any) -> int:
-        """The sign that an expression settles to as the small length shrinks."""
-        series = self.expand(expression)
-        if not series.terms and series.precision == math.inf:
-            return 0
-        coefficient = sympy.factor(self.leading(series)[1])
-        if not (coefficient.is_positive or coefficient.is_negative):
-            raise UndecidedError(f"the formula branches on the sign of {coefficient}")
-        return 1 if coefficient.is_positive else -1
-
-    def holds(self, condition: Any) -> bool:
-        """Whether a condition holds once the small length is small enough."""
-        relations = condition.atoms(sympy.core.relational.Relational)
-        return bool(condition.xreplace({r: r.func(self.sign(r.lhs - r.rhs), 0) for r in relations}))

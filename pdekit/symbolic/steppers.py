@@ -1,211 +1,132 @@
-"""What a stepper's own formula is proved to do."""
+"""The truncation error of each branch of a stepper, on V' = λ(t) V + g(t)."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+import functools
+from collections.abc import Iterator
 
 import sympy
+from attrs import evolve
 
 from pdekit.core import TimeStepper
-from pdekit.symbolic.deciding import tidy
-from pdekit.symbolic.notation import k, z
-from pdekit.symbolic.operators import derivative_symbol, order_findings
+from pdekit.symbolic.branching import Branch
+from pdekit.symbolic.deciding import is_nonnegative
+from pdekit.symbolic.notation import k
+from pdekit.symbolic.orders import (
+    Errors,
+    Proof,
+    derivative_symbol,
+    formula_errors,
+    main_proof,
+    order_findings,
+    order_within,
+)
+from pdekit.symbolic.regimes import Hold, Regime, regimes_of
 from pdekit.symbolic.report import Finding, UndecidedError
-from pdekit.symbolic.series import Expander
-from pdekit.symbolic.tracing import Traced, exact
+from pdekit.symbolic.tableau import Tableau, step_ratio, trace_stepper
 
-ZETA = sympy.Symbol("zeta")
-_CLOCK = sympy.Dummy("clock")  # a value is y + time · clock, since both combine linearly
+_SOLUTION, _SLOPE, _RATE = (sympy.Function(name, real=True) for name in ("V", "dV", "lambda"))
 
 
-class _SymbolicStep:
-    """A `Step` of size k from time 0, for y' = rate(t) y + forcing(t)."""
-
-    def __init__(
-        self,
-        rate: Callable[[Any], Any],
-        forcing: Callable[[Any], Any],
-        history: Callable[[int, Any], Any],
-        even: bool,
-    ) -> None:
-        self.rate, self.forcing, self.history, self.even = rate, forcing, history, even
-        self.size, self.value, self.reads_sizes = Traced(k), self.past_value(0), False
-
-    def _length(self, steps_ago: int) -> Any:
-        return k if self.even else k * sympy.Symbol(f"omega_{steps_ago}", positive=True)
-
-    def past_size(self, steps_ago: int) -> Traced:
-        self.reads_sizes = True
-        return Traced(self._length(steps_ago))
-
-    def past_value(self, steps_ago: int) -> Traced:
-        time = -sum((self._length(j + 1) for j in range(steps_ago)), sympy.S.Zero)
-        return Traced(self.history(steps_ago, time) + time * _CLOCK)
-
-    def slope(self, value: Any) -> Traced:
-        y, time = _parts(value)
-        return Traced(self.rate(time) * y + self.forcing(time) + _CLOCK)
-
-    def solve(self, known: Any, weight: Any) -> Traced:
-        (y, time), weight = _parts(known), exact(weight)
-        time += weight
-        return Traced(
-            (y + weight * self.forcing(time)) / (1 - weight * self.rate(time)) + time * _CLOCK
-        )
-
-    def run(self, stepper: TimeStepper) -> Any:
-        try:
-            return _parts(stepper.advance(self))[0]
-        except (TypeError, AttributeError, ValueError) as error:
-            raise UndecidedError(f"its advance cannot run on symbols: {error}") from error
+def _derivative(function: sympy.FunctionClass, n: int) -> sympy.Symbol:
+    if function == _SLOPE:
+        return derivative_symbol(_SOLUTION, n + 1, "t")
+    return derivative_symbol(function, n, "t")
 
 
-def _parts(value: Any) -> tuple[Any, Any]:
-    expression = exact(value)
-    return expression.xreplace({_CLOCK: 0}), sympy.factor(sympy.radsimp(expression.diff(_CLOCK)))
+def _forcing(t: sympy.Expr) -> sympy.Expr:
+    return _SLOPE(t) - _RATE(t) * _SOLUTION(t)
 
 
-def _modes(stepper: TimeStepper) -> tuple[list[Any], bool]:
-    """cⱼ(z) in V⁺ = Σ cⱼ V₋ⱼ for V' = z V / k, and whether the formula adapts to uneven steps."""
-    past: dict[int, Any] = {}
-    step = _SymbolicStep(
-        lambda _: z / k, lambda _: 0, lambda j, _: past.setdefault(j, sympy.Dummy()), even=True
-    )
-    new = step.run(stepper)
-    return [
-        sympy.cancel(new.diff(past[j]), extension=True) if j in past else sympy.S.Zero
-        for j in range(max(past) + 1)
-    ], step.reads_sizes
-
-
-def _truncation(stepper: TimeStepper) -> dict[int, Any]:
+def _truncation(tableau: Tableau, branch: Branch, regime: Regime, below: int) -> Errors:
     """The series of (one step from exact values − the exact value) / k."""
-    y, slope, rate = (sympy.Function(name, real=True) for name in ("V", "dV", "lambda"))
-    step = _SymbolicStep(
-        rate, lambda t: slope(t) - rate(t) * y(t), lambda _, t: y(t), even=not _modes(stepper)[1]
-    )
-
-    def derivative(function: Any, n: int) -> Any:
-        return (
-            derivative_symbol(y, n + 1, "t")
-            if function == slope
-            else derivative_symbol(function, n, "t")
+    times = {0: sympy.S.Zero}
+    for j in range(1, tableau.depth + 1):
+        times[-j] = times[1 - j] - k * regime.scaled(step_ratio(j))
+    values = {j: _SOLUTION(time) for j, time in times.items()}
+    definitions = {}
+    stages = tableau.stages([regime.scaled(weight) for weight in branch.expressions])
+    for n, stage in enumerate(stages, start=1):
+        # A stage's time is what its own formula gives for the equation t' = 1.
+        time = sum(w * times[j] for j, w in stage.values.items()) + sum(stage.slopes.values())
+        times[n] = time = sympy.factor(time + stage.implicit)
+        known = sum(w * values[j] for j, w in stage.values.items())
+        for j, w in stage.slopes.items():
+            known += w * (_RATE(times[j]) * values[j] + _forcing(times[j]))
+        values[n] = sympy.Dummy()
+        definitions[values[n]] = (known + stage.implicit * _forcing(time)) / (
+            1 - stage.implicit * _RATE(time)
         )
-
-    error, expander = (step.run(stepper) - y(k)) / k, Expander(k, derivative, stepper.order + 2)
-    for below in range(stepper.order + 1, stepper.order + 4):
-        if errors := expander.coefficients(error, below):
-            return {n: sympy.factor(e) for n, e in errors.items()}
-    return {}
+    error = (values[len(definitions)] - _SOLUTION(k)) / k
+    errors = regime.expander(below + 1, definitions).coefficients(error, below, tableau.rounding)
+    return {n: sympy.factor(e) for n, e in errors.items()}
 
 
-def accuracy(stepper: TimeStepper) -> Iterator[Finding]:
-    """The order on V' = λ(t) V + g(t), with uneven steps if the formula reads their sizes."""
-    errors = _truncation(stepper)
-    yield from order_findings(stepper.order, errors, k, "")
-    for number, starter in enumerate(dict.fromkeys(stepper.start), start=1):
-        if (order := min(_truncation(starter), default=stepper.order)) < stepper.order - 1:
-            yield Finding(
-                f"start {number}",
-                "failed",
-                f"{starter!r} has order {order}; it needs {stepper.order - 1}",
-            )
-    if (needed := len(_modes(stepper)[0]) - 1) > len(stepper.start):
-        yield Finding(
-            "start", "failed", f"it looks {needed} steps back, so `start` needs that many steppers"
+def _is_monotone(tableau: Tableau, branch: Branch) -> bool:
+    """For steps of any length: each stage is an implicit Euler step from a mean of values."""
+    stages = list(tableau.stages(branch.expressions))
+    weights = [w for stage in stages for w in (*stage.values.values(), stage.implicit)]
+    if any(w != 0 for stage in stages for w in stage.slopes.values()):
+        return False
+    if any(weight.is_negative for weight in weights):
+        return False
+    if all(map(is_nonnegative, weights)):
+        return True
+    raise UndecidedError("sympy cannot tell the signs of its weights")
+
+
+def _proofs(tableau: Tableau, declared: int, on_equal_steps: bool) -> list[Proof]:
+    equal = dict.fromkeys(tableau.ratios, sympy.S.One)
+    general = Regime(k, sympy.S.Zero, _derivative, equal if on_equal_steps else {})
+    # Refinement brings each ratio of steps towards 1, so only a branch that holds there lasts.
+    smooth = {ratio: 1 + k * sympy.Dummy(real=True) for ratio in tableau.ratios}
+    proofs = []
+    for branch in tableau.branches(on_equal_steps):
+        truncation = functools.partial(_truncation, tableau, branch)
+        errors = formula_errors(truncation, general, declared)
+        regimes, refined = (
+            [regime for case in branch.cases for regime in regimes_of(case, start, declared)]
+            for start in (general, evolve(general, scaling=smooth))
         )
+        order = order_within(truncation, errors, regimes, declared)
+        hold = min(regime.hold for regime in refined)
+        is_monotone = functools.partial(_is_monotone, tableau, branch)
+        is_typical = hold == Hold.ALWAYS
+        proofs.append(Proof(branch, errors, order, hold, is_monotone, is_typical))
+    return proofs
 
 
-def characteristic(stepper: TimeStepper) -> Any:
-    """The polynomial in z and ζ whose roots ζ multiply a mode at each step."""
-    weights = _modes(stepper)[0]
-    depth = len(weights)
-    return tidy(
-        sympy.numer(
-            sympy.together(
-                ZETA**depth - sum(w * ZETA ** (depth - 1 - j) for j, w in enumerate(weights))
-            )
-        )
-    )
+class StepperAnalysis:
+    """A formula that reads the lengths of past steps must be right on uneven ones."""
 
+    def __init__(self, stepper: TimeStepper, tableau: Tableau) -> None:
+        self.stepper = stepper
+        self.tableau = tableau
+        self.proofs = _proofs(tableau, stepper.order, on_equal_steps=False)
+        self.needs_equal_steps = False
+        if tableau.ratios and main_proof(self.proofs).order < stepper.order:
+            on_equal_steps = _proofs(tableau, stepper.order, on_equal_steps=True)
+            self.needs_equal_steps = main_proof(on_equal_steps).order >= stepper.order
+            if not tableau.reads_sizes:
+                self.proofs = on_equal_steps
 
-def stability_function(stepper: TimeStepper) -> Any:
-    """R(z), or for a multistep formula the equation that it is a root of."""
-    weights = _modes(stepper)[0]
-    if len(weights) == 1:
-        return sympy.factor(weights[0], extension=True)
-    return sympy.Eq(sympy.collect(characteristic(stepper), ZETA), 0)
+    def findings(self) -> Iterator[Finding]:
+        """The order, the steps that it holds on, and whether the start is good enough."""
+        is_flawed = self.needs_equal_steps and self.tableau.reads_sizes
+        remark = " on uneven steps, whose lengths it reads" if is_flawed else ""
+        yield from order_findings(self.proofs, self.stepper.order, k, remark)
+        if self.needs_equal_steps:
+            yield Finding("steps", "found", "it is right only on equal steps", "equal")
+        yield from self._start_findings()
 
-
-def schur_cohn(polynomial: Any) -> list[Any]:
-    """Expressions that are all nonnegative where no root ζ lies outside the unit circle."""
-    coefficients, conditions = sympy.Poly(polynomial, ZETA).all_coeffs(), []
-    while len(coefficients) > 1:
-        mirrored = [sympy.conjugate(c) for c in reversed(coefficients)]
-        reduced = [
-            tidy(mirrored[-1] * c - coefficients[-1] * m)
-            for c, m in zip(coefficients, mirrored, strict=True)
-        ][:-1]
-        conditions.append(reduced[0])
-        if not any(reduced):  # the roots mirror each other in the circle, so p' decides
-            reduced = [
-                c * n
-                for n, c in zip(range(len(coefficients) - 1, 0, -1), coefficients, strict=False)
-            ]
-        elif reduced[0] == 0:
-            return [*conditions, sympy.S.NegativeOne]
-        coefficients = reduced
-    return conditions
-
-
-def stable_reach(polynomial: Any, direction: Any) -> Any:
-    """How far z can go from 0 along `direction` before a mode grows."""
-    s, reach = sympy.Dummy(positive=True), sympy.oo
-    for condition in schur_cohn(sympy.expand(polynomial.subs(z, direction * s))):
-        if all(coefficient >= 0 for coefficient in sympy.Poly(condition, s).all_coeffs()):
-            continue
-        try:
-            roots = sympy.Poly(
-                sympy.nsimplify(condition, rational=True)
-                if condition.has(sympy.Float)
-                else condition,
-                s,
-                extension=True,
-            ).real_roots()
-        except (NotImplementedError, sympy.PolynomialError, sympy.DomainError) as error:
-            raise UndecidedError(f"sympy cannot find where {condition} changes sign") from error
-        marks = [sympy.S.Zero, *dict.fromkeys(root for root in roots if root > 0)]
-        for start, end in zip(marks, [*marks[1:], marks[-1] + 2], strict=True):
-            if sympy.N(condition.subs(s, sympy.N((start + end) / 2, 30)), 30) < 0:
-                reach = sympy.Min(reach, start)
-    return reach
-
-
-def is_a_stable(polynomial: Any) -> bool:
-    """No pole in the left half plane and no growth on its edge suffice: |ζ| peaks on the edge."""
-    leading = sympy.Poly(sympy.Poly(polynomial, ZETA).LC(), z, extension=True).sqf_part()
-    poles = leading.nroots(n=30) if leading.degree() > 0 else []
-    return (
-        all(sympy.re(pole) > 0 for pole in poles) and stable_reach(polynomial, sympy.I) == sympy.oo
-    )
-
-
-def stability(stepper: TimeStepper) -> Iterator[Finding]:
-    """The stability function, and whether it is zero-, A- and L-stable."""
-    polynomial, weights = characteristic(stepper), _modes(stepper)[0]
-    yield Finding(
-        "stability function",
-        "found",
-        "R(z) =" if len(weights) == 1 else "the roots of",
-        stability_function(stepper),
-    )
-    at_rest = sympy.Poly(polynomial.subs(z, 0), ZETA, extension=True)
-    repeated = at_rest.gcd(at_rest.diff())
-    if any(abs(root) > 1 + 1e-10 for root in at_rest.sqf_part().nroots(n=30)) or (
-        repeated.degree() > 0
-        and any(abs(root) > 1 - 1e-10 for root in repeated.sqf_part().nroots(n=30))
-    ):
-        yield Finding("zero-stable", "failed", "errors grow however short the steps are", False)
-    a_stable = is_a_stable(polynomial)
-    l_stable = a_stable and all(tidy(sympy.limit(w, z, sympy.oo)) == 0 for w in weights)
-    for name, holds in (("A-stable", a_stable), ("L-stable", l_stable)):
-        yield Finding(name, "found", "yes" if holds else "no", holds)
+    def _start_findings(self) -> Iterator[Finding]:
+        """A few steps that are one order lower leave the order of the whole."""
+        depth, count = self.tableau.depth, len(self.stepper.start)
+        if depth > count:
+            text = f"it looks {depth} steps back, so `start` needs that many steppers"
+            yield Finding("start", "failed", text)
+        needed = max(self.stepper.order - 1, 1)
+        for number, starter in enumerate(dict.fromkeys(self.stepper.start), start=1):
+            proofs = StepperAnalysis(starter, trace_stepper(starter)).proofs
+            order = min(p.order for p in proofs if p.hold == Hold.ALWAYS or p.order < 1)
+            if order < needed:
+                text = f"{starter!r} has order {order}; it needs {needed}"
+                yield Finding(f"start {number}", "failed", text)

@@ -1,18 +1,17 @@
 """Run NumPy formulas on sympy expressions, so that what is proved is the code that runs."""
 
 import functools
-import math
 import operator
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.core.engine.combination import Combination
+from pdekit.symbolic.branching import GUARD, branches_of, by_side, by_sign
+from pdekit.symbolic.constants import NEGLIGIBLE, read_float, split_small
 from pdekit.symbolic.report import UndecidedError
 
 
@@ -32,72 +31,119 @@ class exprel(sympy.Function):  # type: ignore[misc]
         return self.rewrite(sympy.exp)._eval_evalf(precision)
 
 
-@functools.cache
-def _exact_float(number: float) -> Any:
-    if abs(number) < 1e-11:
-        return sympy.S.Zero  # a guard against dividing by zero
-    for unit in (sympy.S.One, sympy.pi, sympy.sqrt(2 * sympy.pi)):
-        ratio = Fraction(number / float(unit)).limit_denominator(100_000 if unit == 1 else 12)
-        if math.isclose(ratio * float(unit), number, rel_tol=1e-14):
-            return sympy.Rational(ratio) * unit
-    for radicand in (2, 3, 5, 6):
-        relation = mpmath.pslq([number, 1, math.sqrt(radicand)], tol=1e-14, maxcoeff=300)
-        if relation and relation[0]:
-            return -(relation[1] + relation[2] * sympy.sqrt(radicand)) / sympy.Integer(relation[0])
-    return sympy.Rational(repr(number))
+class Traced(NDArrayOperatorsMixin):
+    """Stands in for an array, and builds the expression of whatever NumPy does to it.
+
+    A condition is 1 where it holds and 0 elsewhere. `rounding` is that of the coarsest constant.
+    """
+
+    def __init__(self, expression: sympy.Expr, rounding: float = 0.0) -> None:
+        self.expression = expression
+        self.rounding = rounding
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> "Traced":
+        options.pop("out", None)  # x += y rebinds x to the result
+        if method != "__call__" or options or ufunc.__name__ not in _UFUNCS:
+            raise _no_symbolic_form(ufunc.__name__)
+        return _apply(_UFUNCS[ufunc.__name__], *inputs)
+
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> "Traced":
+        if Combination in types:
+            return NotImplemented  # type: ignore[no-any-return]
+        if function.__name__ not in _FUNCTIONS:
+            raise _no_symbolic_form(function.__name__)
+        return _FUNCTIONS[function.__name__](*inputs, **options)
+
+    def __bool__(self) -> bool:
+        first, *others = branches_of([self.expression])
+        if others or not first.expressions[0].is_number:
+            raise UndecidedError(
+                "the formula has an `if`, `max` or `min` that an array cannot take; write it "
+                "with np.where, np.maximum or np.minimum"
+            )
+        return bool(first.expressions[0])
+
+    def __float__(self) -> float:
+        raise UndecidedError("the formula needs a plain number; use NumPy's functions, not math's")
 
 
-def exact(value: Any) -> Any:
-    """A sympy expression. A float becomes the simple fraction or surd that rounds to it."""
+def traced(value: object) -> Traced:
+    """A float becomes the simple fraction or surd that rounds to it."""
     if isinstance(value, Traced):
-        return value.expression
+        return value
     if isinstance(value, np.ndarray | np.generic):
-        value = value.item()
-    return _exact_float(value) if isinstance(value, float) else sympy.sympify(value, strict=True)
+        return traced(value.item())
+    if isinstance(value, complex):
+        raise UndecidedError(f"the formula holds the complex number {value:.6g}")
+    if isinstance(value, float):
+        return Traced(*read_float(value))
+    return Traced(sympy.sympify(int(value) if isinstance(value, bool) else value, strict=True))
 
 
-_UFUNCS: dict[str, Callable[..., Any]] = {
-    **{
-        name: getattr(sympy, name)
-        for name in (
-            "exp",
-            "log",
-            "sqrt",
-            "sin",
-            "cos",
-            "tan",
-            "sinh",
-            "cosh",
-            "tanh",
-            "sign",
-            "erf",
-        )
-    },
-    "add": operator.add,
-    "subtract": operator.sub,
+def exact(value: object) -> sympy.Expr:
+    """Its sympy expression."""
+    return traced(value).expression
+
+
+def _no_symbolic_form(name: str) -> UndecidedError:
+    return UndecidedError(f"the formula calls {name} in a way that has no symbolic form")
+
+
+def _apply(function: Callable[..., sympy.Expr], *inputs: object) -> Traced:
+    arguments = [traced(each) for each in inputs]
+    expression = function(*(each.expression for each in arguments))
+    return Traced(sympy.sympify(expression), max(each.rounding for each in arguments))
+
+
+def _sum(x: sympy.Expr, y: sympy.Expr) -> sympy.Expr:
+    """Without a term that only guards against dividing by zero."""
+    main, guard = split_small(x + y, NEGLIGIBLE)
+    return guard if main == 0 else main
+
+
+def _comparing(*outcomes: int) -> Callable[[sympy.Expr, sympy.Expr], sympy.Expr]:
+    """The outcomes are those for x < y, x = y and x > y."""
+    return lambda x, y: by_sign(x - y, *outcomes)
+
+
+def _larger(x: sympy.Expr, y: sympy.Expr) -> sympy.Expr:
+    is_floor = any(each.is_number and 0 < abs(each) < GUARD for each in (x, y))
+    return by_sign(x - y, y, y, x) if is_floor else by_side(x - y, y, x)
+
+
+def _where(condition: sympy.Expr, yes: sympy.Expr, no: sympy.Expr) -> sympy.Expr:
+    return by_sign(condition, yes, no, yes)
+
+
+_SAME_NAME = "exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf"
+_UFUNCS: dict[str, Callable[..., sympy.Expr]] = {
+    **{name: getattr(sympy, name) for name in _SAME_NAME},
+    "add": _sum,
+    "subtract": lambda x, y: _sum(x, -y),
     "multiply": operator.mul,
     "divide": operator.truediv,
-    "power": operator.pow,
+    **dict.fromkeys(["power", "float_power"], operator.pow),
     "negative": operator.neg,
     "positive": operator.pos,
-    "greater": sympy.Gt,
-    "greater_equal": sympy.Ge,
-    "less": sympy.Lt,
-    "less_equal": sympy.Le,
-    "equal": sympy.Eq,
-    "not_equal": sympy.Ne,
-    "bitwise_and": sympy.And,
-    "bitwise_or": sympy.Or,
-    "logical_and": sympy.And,
-    "logical_or": sympy.Or,
-    "invert": sympy.Not,
-    "absolute": sympy.Abs,
-    "fabs": sympy.Abs,
+    "greater": _comparing(0, 0, 1),
+    "greater_equal": _comparing(0, 1, 1),
+    "less": _comparing(1, 0, 0),
+    "less_equal": _comparing(1, 1, 0),
+    "equal": _comparing(0, 1, 0),
+    "not_equal": _comparing(1, 0, 1),
+    **dict.fromkeys(["bitwise_and", "logical_and"], lambda x, y: _where(x, y, 0)),
+    **dict.fromkeys(["bitwise_or", "logical_or"], lambda x, y: _where(x, 1, y)),
+    **dict.fromkeys(["bitwise_xor", "logical_xor"], lambda x, y: _where(x, 1 - y, y)),
+    **dict.fromkeys(["invert", "logical_not"], lambda x: _where(x, 0, 1)),
+    **dict.fromkeys(["absolute", "fabs"], lambda x: by_side(x, -x, x)),
+    **dict.fromkeys(["maximum", "fmax"], _larger),
+    **dict.fromkeys(["minimum", "fmin"], lambda x, y: -_larger(-x, -y)),
+    "sign": lambda x: by_sign(x, -1, 0, 1),
+    "heaviside": lambda x, at_zero: by_sign(x, 0, at_zero, 1),
+    "copysign": lambda x, y: by_side(x, -x, x) * by_sign(y, -1, 1, 1),
     "arctan": sympy.atan,
     "arctanh": sympy.atanh,
     "arcsinh": sympy.asinh,
-    "maximum": lambda x, y: (x + y + sympy.Abs(x - y)) / 2,
-    "minimum": lambda x, y: (x + y - sympy.Abs(x - y)) / 2,
     "hypot": lambda x, y: sympy.sqrt(x**2 + y**2),
     "square": lambda x: x**2,
     "reciprocal": lambda x: 1 / x,
@@ -106,57 +152,32 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "exprel": exprel,
     "ndtr": lambda x: (1 + sympy.erf(x / sympy.sqrt(2))) / 2,
 }
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "where": lambda condition, yes, no: sympy.Piecewise((yes, condition), (no, True)),
-    "clip": lambda x, low, high: _UFUNCS["minimum"](_UFUNCS["maximum"](x, low), high),
-    "any": lambda condition: condition,
-    "zeros_like": lambda x: sympy.S.Zero,
-    "ones_like": lambda x: sympy.S.One,
-    "full_like": lambda x, value: value,
+
+
+def _clip(x: Any, a_min: Any = None, a_max: Any = None) -> Traced:
+    x = x if a_min is None else np.maximum(x, a_min)
+    return traced(x if a_max is None else np.minimum(x, a_max))
+
+
+def _select(conditions: Sequence[object], choices: Sequence[object], default: object = 0) -> Traced:
+    chosen = traced(default)
+    for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
+        chosen = _apply(_where, condition, choice, chosen)
+    return chosen
+
+
+def _is_close(x: Any, y: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Traced:
+    return traced(abs(x - y) <= atol + rtol * abs(y))
+
+
+_FUNCTIONS: dict[str, Callable[..., Traced]] = {
+    "where": functools.partial(_apply, _where),
+    "select": _select,
+    "clip": _clip,
+    "isclose": _is_close,
+    "any": traced,
+    "all": traced,
+    "zeros_like": lambda x, dtype=None: traced(0),
+    "ones_like": lambda x, dtype=None: traced(1),
+    "full_like": lambda x, value, dtype=None: traced(value),
 }
-
-
-class Traced(NDArrayOperatorsMixin):
-    """Stands in for an array, and builds the expression of whatever NumPy does to it."""
-
-    def __init__(self, expression: Any) -> None:
-        self.expression = expression
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> "Traced":
-        options.pop("out", None)  # x += y rebinds x to the result
-        return _apply(_UFUNCS if method == "__call__" else {}, ufunc.__name__, inputs, options)
-
-    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> "Traced":
-        return _apply(_FUNCTIONS, function.__name__, inputs, options)
-
-    def __bool__(self) -> bool:
-        if self.expression in (sympy.true, sympy.false):
-            return bool(self.expression)
-        raise UndecidedError(f"the formula branches on {self.expression}; write it with np.where")
-
-    def __float__(self) -> float:
-        raise UndecidedError("the formula needs a plain number; use NumPy's functions, not math's")
-
-
-def _apply(known: dict[str, Callable[..., Any]], name: str, inputs: Any, options: Any) -> Traced:
-    if name not in known or options:
-        raise UndecidedError(f"the formula calls {name} in a way that has no symbolic form")
-    return Traced(known[name](*map(exact, inputs)))
-
-
-def traced_coefficients(terms: Sequence[Callable[[Any], Any]], geometric: bool) -> Coefficients:
-    """a, b, c and f as an operator sees them, from functions of a sympy expression."""
-    a, b, c, f = (lambda spot, term=term: Traced(exact(term(exact(spot)))) for term in terms)
-    return Coefficients(a, b, c, f, geometric)
-
-
-def trace_row(operator: SpatialOperator, nodes: Sequence[Any], equation: Coefficients) -> Row:
-    """The operator's own `row`, as sympy expressions."""
-    try:
-        row = operator.row([Traced(node) for node in nodes], equation)
-    except (TypeError, AttributeError, ValueError, NotImplementedError) as error:
-        raise UndecidedError(f"its row cannot run on symbols: {error}") from error
-    if not isinstance(row, Row) or {len(row.stiffness), len(row.mass_weights)} != {len(nodes)}:
-        raise TypeError(f"{operator!r}.row must return a Row with {len(nodes)} weights")
-    load = None if row.load is None else exact(row.load)
-    return Row([*map(exact, row.stiffness)], [*map(exact, row.mass_weights)], load)

@@ -8,10 +8,11 @@ import numpy as np
 import scipy
 from attrs import frozen
 
-from pdekit.core.boundary import Boundary
+from pdekit.core.boundary import Boundary, Edge
+from pdekit.core.checks import is_finite, require_real
 from pdekit.core.equation import Equation
 from pdekit.core.functions import sample
-from pdekit.core.operator import SpatialOperator, bands
+from pdekit.core.operator import SpatialOperator, bands, has_own_matrices
 from pdekit.kernels.jit import Array, Indices, Mask
 
 
@@ -43,7 +44,15 @@ class Rows(NamedTuple):
 
 def is_tridiagonal(operator: SpatialOperator) -> bool:
     """Whether the compiled loop can run it."""
-    return type(operator).matrices is SpatialOperator.matrices and operator.reach == 1
+    return operator.reach == 1 and not has_own_matrices(operator)
+
+
+def _check_edge(boundary: Boundary, edge: object) -> None:
+    name = f"{type(boundary).__name__}.edge"
+    if not isinstance(edge, Edge):
+        raise TypeError(f"{name} returned {edge!r:.80}; return an Edge")
+    for part in (*edge.weights, edge.data):
+        require_real(name, part)
 
 
 def packed(rows: Rows, ends: Ends) -> Array:
@@ -85,6 +94,8 @@ class Assembly:
             boundary.edge(nodes[:count].tolist(), equation, column)
             for boundary, nodes in zip(self.boundaries, (self.nodes, self.nodes[::-1]), strict=True)
         ]
+        for boundary, edge in zip(self.boundaries, edges, strict=True):
+            _check_edge(boundary, edge)
         moments = max(np.asarray(weight).size for edge in edges for weight in edge.weights)
         weights = np.zeros((moments, 2, max(len(edge.weights) for edge in edges)))
         data = np.empty((t.size, 2))
@@ -114,8 +125,16 @@ class Assembly:
         keep = np.ones(self.nodes.size)
         keep[[0, -1]] = 0
         rows = scipy.sparse.diags_array(keep, format="csr")
-        mass, stiffness = self.operator.matrices(self.nodes, self.equation.at(t))
-        return scipy.sparse.csr_array(rows @ mass), scipy.sparse.csr_array(rows @ stiffness)
+        name, shape = f"{self.operator!r}.matrices", rows.shape
+        found = self.operator.matrices(self.nodes, self.equation.at(t))
+        if not isinstance(found, tuple | list) or list(map(np.shape, found)) != [shape, shape]:
+            raise TypeError(f"{name} must return M and A, each of shape {shape}")
+        mass, stiffness = (rows @ scipy.sparse.csr_array(matrix) for matrix in found)
+        entries = np.concatenate([mass.data, stiffness.data])
+        require_real(name, entries)
+        if not is_finite(entries):
+            raise ValueError(f"{name} gives an entry that is not finite; check its formula")
+        return mass, stiffness
 
     def end_rows(self, weights: Array) -> scipy.sparse.csr_array:
         """A matrix with only its first and last rows, from end × distance inward."""
@@ -127,4 +146,9 @@ class Assembly:
         """g's interior at calendar time t, given the interior M."""
         if not self.equation.has_source:
             return np.zeros(self.nodes.size)
-        return np.asarray(mass @ sample("source", self.equation.source, self.nodes, t))
+        load = np.asarray(mass @ sample("source", self.equation.source, self.nodes, t))
+        own = None if has_own_matrices(self.operator) else self.rows(np.array([t])).load
+        if own is not None:
+            centred = slice(self.operator.reach, -self.operator.reach)
+            load[centred] = own[0, centred]
+        return load

@@ -12,7 +12,7 @@ from pdekit.core.engine.assembly import is_tridiagonal
 from pdekit.core.engine.coupled import CoupledMarch
 from pdekit.core.engine.history import History, Recording
 from pdekit.core.engine.monotone import check_monotone
-from pdekit.core.engine.plan import Planner
+from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.posing import Outputs, Poser, Task
 from pdekit.core.engine.run import Keep, Run, Scheme, Window, runs_of
 from pdekit.core.engine.schedule import Stop, Timeline
@@ -134,7 +134,7 @@ def _check(run: Run, scheme: Scheme, planner: Planner, allow_unstable: bool) -> 
         )
     if not (allow_unstable or planner.is_stable):
         rates = [
-            frozen_spectrum(*assembly.interior(t))
+            frozen_spectrum(*assembly.interior(t), operator.reach)
             for assembly in run.assemblies
             for t in np.linspace(0, pde.maturity, 9 if assembly.equation.varies_in_time else 1)
         ]

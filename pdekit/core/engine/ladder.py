@@ -120,7 +120,7 @@ class Climber:
             work_limit /= ITERATED_COST
         elif isinstance(dynamics, Controlled) or self._varies():
             work_limit /= VARYING_COST
-        if not self.planner.is_stable:  # steps then grow with the square of the intervals
+        if self.planner.has_step_limit:  # steps then grow with the square of the intervals
             work_limit /= CONDITIONAL_COST
         has_jumps = any(event.jump for pde in parts for event in pde.events)
         kinks = {kink for pde in parts for kink in pde.terminal.kinks}

@@ -1,55 +1,17 @@
 """Run a stepper's formula once, on placeholders, to get the table of stages for the time loop."""
 
-import contextlib
-import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdekit.core.engine.stability import amplification, is_unconditionally_stable
-from pdekit.core.stepper import TimeStepper
-from pdekit.core.timeline import unit_levels
+from pdekit.core.engine.combination import SLOPE, VALUE, Combination, as_combination, as_weight
+from pdekit.core.stepper import ROUNDED_WEIGHTS, TimeStepper
 from pdekit.kernels.jit import Array, Indices, Records
 from pdekit.kernels.jobs import STAGE, Plans
 
-VALUE, SLOPE = 0, 1
-MOST_REMEMBERED = 2048  # steps: a longer plan takes more memory than it saves time
-
-
-class Combination:
-    """Σ weight · Yⱼ + Σ weight · F(Yⱼ), keyed by (VALUE or SLOPE, j).
-
-    j is 0 at the start of the step, counts its stages upward and past steps downward.
-    """
-
-    __array_ufunc__ = None  # so that array * Combination comes to __rmul__
-
-    def __init__(self, weights: dict[tuple[int, int], Any]) -> None:
-        self.weights = weights
-
-    def __add__(self, other: "Combination") -> "Combination":
-        if not isinstance(other, Combination):
-            return self if np.all(other == 0) else NotImplemented  # sum() starts from 0
-        keys = {**self.weights, **other.weights}
-        return Combination({k: self.weights.get(k, 0) + other.weights.get(k, 0) for k in keys})
-
-    def __mul__(self, scale: Any) -> "Combination":
-        if isinstance(scale, Combination):
-            return NotImplemented
-        return Combination({key: weight * scale for key, weight in self.weights.items()})
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __truediv__(self, scale: Any) -> "Combination":
-        return self.__mul__(1 / scale)
-
-    def __neg__(self) -> "Combination":
-        return self * -1
-
-    def __sub__(self, other: "Combination") -> "Combination":
-        return self + -other
+SAME_LENGTH = 1e-9  # of a step: what rounding the times can make of equal ones
 
 
 class Recorder:
@@ -85,6 +47,7 @@ class Recorder:
         return Combination({(SLOPE, self._stored(value)): 1})
 
     def solve(self, known: Combination, weight: Any) -> Combination:
+        known, weight = _preserving_constants(as_combination(known)), as_weight(weight)
         # The stage's time is what its own formula gives for the equation τ' = 1.
         time = weight + sum(
             w * (self.clock[j] if kind == VALUE else 1) for (kind, j), w in known.weights.items()
@@ -94,7 +57,7 @@ class Recorder:
         return Combination({(VALUE, len(self.stages)): 1})
 
     def _stored(self, value: Combination) -> int:
-        (kind, j), weight = next(iter(value.weights.items()))
+        (kind, j), weight = next(iter(as_combination(value).weights.items()))
         if len(value.weights) == 1 and kind == VALUE and np.all(weight == 1):
             return j
         self.solve(value, 0.0)
@@ -104,17 +67,30 @@ class Recorder:
         """Record the stepper's formula, and check that it arrives at the end of the step."""
         if restarts:
             self.value = self.solve(self.value, 0.0)
-        result = self._stepper.advance(self)
+        with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
+            result = self._stepper.advance(self)
         if not isinstance(result, Combination):
             raise TypeError(f"{self._stepper!r}.advance returned {result!r}; return the new value")
         if self._stored(result) != len(self.stages) or not self.stages:
             self.solve(result, 0.0)
         end = self._times[self._first + 1 : self._stop + 1]
-        if not np.all(abs(self.clock[len(self.stages)] - end) <= 1e-9 * (end + self.size)):
+        allowed = SAME_LENGTH * end + ROUNDED_WEIGHTS * self.size
+        if not np.all(abs(self.clock[len(self.stages)] - end) <= allowed):
             raise ValueError(
                 f"{self._stepper!r} is inconsistent: its weights do not add up to one step; "
                 "pdekit.symbolic.verify shows where"
             )
+
+
+def _preserving_constants(known: Combination) -> Combination:
+    """Rounded weights of values are made to add up to one, or each step would add to the gap."""
+    total = sum(weight for (kind, _), weight in known.weights.items() if kind == VALUE)
+    return known / np.where(abs(total - 1) <= ROUNDED_WEIGHTS, total, 1.0)
+
+
+def are_equal(sizes: Array) -> bool:
+    """Whether those steps are."""
+    return bool(np.ptp(sizes) <= SAME_LENGTH * sizes[0])
 
 
 class Plan(NamedTuple):
@@ -163,7 +139,7 @@ def plan_steps(stepper: TimeStepper, times: Array, restarts: bool = False) -> Pl
 def _recorded(stepper: TimeStepper, times: Array, restarts: bool) -> list[Recorder]:
     """One recorder for each step of the stepper's start, and one for all the rest."""
     sizes = np.diff(times)
-    if np.ptp(sizes) <= 1e-9 * sizes[0]:
+    if are_equal(sizes):
         sizes[:] = sizes.mean()  # equal steps stay equal, so one factorisation serves them all
     steppers = [*stepper.start, stepper][: sizes.size]
     spans = itertools.pairwise([*range(len(steppers)), sizes.size])
@@ -229,63 +205,3 @@ def stacked(plans: Sequence[Plan], lookback: int) -> Plans:
         slope_weights[start:stop, : plan.lookback] = plan.slope_weights
         start = stop
     return Plans(stages, value_weights, slope_weights)
-
-
-class Planner:
-    """What one stepper does, worked out once: its plans over a unit of time, and its stability."""
-
-    def __init__(self, stepper: TimeStepper, restarts: bool) -> None:
-        self.stepper = stepper
-        self.restarts = restarts
-        self._remembered = functools.lru_cache(maxsize=256)(self._graded)
-
-    def _graded(self, count: int, power: float) -> Plan:
-        return plan_steps(self.stepper, unit_levels(count, power), self.restarts)
-
-    def graded(self, count: int, power: float) -> Plan:
-        """The plan of that many graded steps from 0 to 1."""
-        return (self._remembered if count <= MOST_REMEMBERED else self._graded)(count, power)
-
-    def grading(self, has_free_boundary: bool) -> float:
-        """The power that steps are graded by. A free boundary moves like the root of time.
-
-        Without one, equal steps are four times as accurate. They also keep a step limit best.
-        """
-        return 2.0 if has_free_boundary and self.is_stable else 1.0
-
-    @functools.cached_property
-    def is_stable(self) -> bool:
-        """Whether it is so for steps of any length."""
-        return is_unconditionally_stable(self.stepper)
-
-    @functools.cached_property
-    def damps(self) -> bool:
-        """Whether it stifles the stiffest modes. Crank–Nicolson lets them ring."""
-        return bool(amplification(self.stepper, np.array([-1e8 + 0j]))[0] < 0.5)
-
-    @functools.cached_property
-    def scales(self) -> bool:
-        """Whether its plan for a unit of time, stretched, is its plan for any other length.
-
-        That fails for a formula that holds a length of its own, such as θ = ½ + k.
-        """
-        count, length = len(self.stepper.start) + 2, 2.0**-20
-        unit = self.graded(count, 1.0)
-        short = plan_steps(self.stepper, length * unit.levels, self.restarts)
-        pairs = (
-            (short.value_weights, unit.value_weights),
-            (short.slope_weights / length, unit.slope_weights),
-            (short.stages["implicit_weight"] / length, unit.stages["implicit_weight"]),
-        )
-        return all(a.shape == b.shape and abs(a - b).max() < 1e-12 for a, b in pairs)
-
-
-_shared_planner = functools.lru_cache(maxsize=16)(Planner)
-
-
-def planner_for(stepper: TimeStepper, restarts: bool = False) -> Planner:
-    """A stepper that is a frozen value shares its planner between calls. Any other may change."""
-    if "__attrs_attrs__" in vars(type(stepper)) and type(stepper).__hash__ is not object.__hash__:
-        with contextlib.suppress(TypeError):  # it is not frozen, or a field is a list
-            return _shared_planner(stepper, restarts)
-    return Planner(stepper, restarts)

@@ -254,27 +254,28 @@ class Poser:
     def _system(self, task: Task, equations: slice) -> _System:
         """The tables of one unknown, whose equations are its choices."""
         run, stages = task.run, slice(task.window.first, task.window.stop)
-        assemblies, ends = run.assemblies[equations], run.ends[equations][0]
+        assemblies, ends = run.assemblies[equations], run.ends[equations]
         if run.rows_vary:
             rows = [_rows_at_stages(run, assembly, stages) for assembly in assemblies]
             mixed = (
                 _with_mean_mass(run, assembly, stages, each)
                 for assembly, each in zip(assemblies, rows, strict=True)
             )
-            series = self._add(_side_by_side([packed(each, ends.at(stages)) for each in mixed]))
+            tables = [packed(each, own.at(stages)) for each, own in zip(mixed, ends, strict=True)]
+            series = self._add(_side_by_side(tables))
         else:
             series, rows = self._rows_by_stretch(task, assemblies, ends)
         load = _Series()
         if run.has_load:
             loads = [
-                _loads(task, assembly, each, ends)
-                for assembly, each in zip(assemblies, rows, strict=True)
+                _loads(task, assembly, each, own)
+                for assembly, each, own in zip(assemblies, rows, ends, strict=True)
             ]
             load = self._add(_side_by_side(loads))
-        return _System(series, load, self._add(ends.data[stages]))
+        return _System(series, load, self._add(ends[0].data[stages]))
 
     def _rows_by_stretch(
-        self, task: Task, assemblies: Sequence[Assembly], ends: Ends
+        self, task: Task, assemblies: Sequence[Assembly], ends: Sequence[Ends]
     ) -> tuple[_Series, list[Rows]]:
         """Rows that hold for a whole stretch. The runs on one grid share them."""
         stretches, timeline = task.window.stretches, task.run.timeline
@@ -283,8 +284,9 @@ class Poser:
             varies = any(assembly.equation.varies_in_time for assembly in assemblies)
             times = np.array([timeline.middle(j) for j in (stretches if varies else stretches[:1])])
             rows = [assembly.rows(times) for assembly in assemblies]
-            own_ends = ends.at(np.array(timeline.first[stretches.start : stretches.stop]))
-            series = self._add(_side_by_side([packed(each, own_ends) for each in rows]))
+            firsts = np.array(timeline.first[stretches.start : stretches.stop])
+            tables = [packed(each, own.at(firsts)) for each, own in zip(rows, ends, strict=True)]
+            series = self._add(_side_by_side(tables))
             self._steady_rows[key] = series, rows
         return self._steady_rows[key]
 

@@ -86,20 +86,20 @@ def prepare(
         return prepared
 
     # The smallest cell limits the steps of a conditionally stable scheme, so none may be tiny.
-    is_stable = scheme.planner().is_stable
-    grids = _surveyed(problem, grid_of, first, pauses, is_stable)
+    allows_tiny_cells = not scheme.planner().has_step_limit
+    grids = _surveyed(problem, grid_of, first, pauses, allows_tiny_cells)
     if grids.kinks and spots is None and first.parts[0].coordinates is None:
         # The problem chose its grid without knowing of them, so it may be dense somewhere else.
         grid_of = partial(problem.grid_around, np.array(grids.kinks))
         first = pose(problem, grid_of(first.intervals), first.intervals)
-        grids = _surveyed(problem, grid_of, first, pauses, is_stable)
-    most = MOST_WIDENINGS if is_stable else 0
+        grids = _surveyed(problem, grid_of, first, pauses, allows_tiny_cells)
+    most = MOST_WIDENINGS if allows_tiny_cells else 0
     prepared = prepared._replace(kinks=grids.kinks)
     grids, cut_off = _wide_enough(problem, prepared, grids, _points(grids, spots), most)
     inner = grids.inner()
     if grids.widenings.any():  # the new ground is surveyed too
         wide = pose(problem, grids.bare(first.intervals), first.intervals)
-        grids = _surveyed(problem, grids.bare, wide, pauses, is_stable)
+        grids = _surveyed(problem, grids.bare, wide, pauses, allows_tiny_cells)
         # Far out, the mere growth of a function passes for roughness.
         features = [each for each in grids.features if each.is_edge or inner.holds(each.x)]
         grids = evolve(grids, features=features)

@@ -10,7 +10,7 @@ import numpy as np
 from pdekit.core.complementarity import ComplementaritySolver, PolicyIteration
 from pdekit.core.composite import Controlled, Coupled, equations_of
 from pdekit.core.engine.assembly import Assembly, Ends, is_tridiagonal
-from pdekit.core.engine.plan import Planner, planner_for
+from pdekit.core.engine.planner import Planner, planner_for
 from pdekit.core.engine.schedule import Stop, Timeline, is_steady_between
 from pdekit.core.errors import ConvergenceError
 from pdekit.core.functions import arity

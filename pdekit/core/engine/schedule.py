@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.core.domain import Domain
-from pdekit.core.engine.plan import Plan, Planner, plan_steps
+from pdekit.core.engine.plan import Plan
+from pdekit.core.engine.planner import Planner
 from pdekit.core.equation import Equation, Stepwise
 from pdekit.core.functions import arity
 from pdekit.core.jump import Action, Jump
@@ -143,7 +144,7 @@ class Timeline:
             if isinstance(steps, Counts):
                 spans = zip(self.time_units, steps.steps, strict=True)
                 steps = [length * unit_levels(count, steps.power) for length, count in spans]
-            self.plans = [plan_steps(planner.stepper, t - t[0], planner.restarts) for t in steps]
+            self.plans = [planner.plan(t - t[0]) for t in steps]
             self.time_units = np.ones(len(self.plans))
         counts = [len(plan.stages) for plan in self.plans]
         self.first = list(itertools.accumulate(counts, initial=0))

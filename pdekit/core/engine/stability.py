@@ -9,12 +9,13 @@ import numpy as np
 import scipy
 
 from pdekit.core.errors import UnstableError
-from pdekit.core.stepper import TimeStepper
+from pdekit.core.stepper import ROUNDED_WEIGHTS, TimeStepper
 from pdekit.kernels.jit import Array
 
 DEPTH = 8  # more past values than a stable multistep formula uses
-_ANGLES = np.exp(1j * np.linspace(np.pi / 2, np.pi, 5))
-_LEFT_HALF_PLANE = np.outer(np.geomspace(1e-2, 1e8, 21), _ANGLES).ravel()
+NEGATIVE_AXIS = -np.geomspace(1e-2, 1e8, 21) + 0j
+LEFT_HALF_PLANE = np.outer(NEGATIVE_AXIS, np.exp(-1j * np.linspace(0, np.pi / 2, 5))).ravel()
+SHORTEST_STEP = 1e-4  # times the fastest rate: what is unstable there is so for every step
 
 
 class StepLimitError(UnstableError):
@@ -57,16 +58,19 @@ def amplification(stepper: TimeStepper, z: Any) -> Array:
     return np.asarray(abs(np.linalg.eigvals(companion)).max(axis=1))
 
 
-def is_unconditionally_stable(stepper: TimeStepper) -> bool:
-    """Whether no sampled mode of the left half plane grows."""
-    return bool(amplification(stepper, _LEFT_HALF_PLANE).max() <= 1 + 1e-9)
+def is_stable_on(stepper: TimeStepper, z: Any) -> bool:
+    """Whether none of those modes grows."""
+    return bool(amplification(stepper, z).max() <= 1 + ROUNDED_WEIGHTS)
 
 
-def frozen_spectrum(mass: scipy.sparse.csr_array, stiffness: scipy.sparse.csr_array) -> Any:
-    """The rates of the Fourier modes, with each interior row's weights frozen."""
-    size = mass.shape[0]
-    stiffest = np.argsort(abs(stiffness.diagonal()[1:-1] / mass.diagonal()[1:-1]))[-8:] + 1
-    rows = np.union1d(np.linspace(1, size - 2, 100).astype(int), stiffest)
+def frozen_spectrum(
+    mass: scipy.sparse.csr_array, stiffness: scipy.sparse.csr_array, reach: int
+) -> Any:
+    """The rates of the Fourier modes, with the weights of each centred row frozen."""
+    size, centred = mass.shape[0], slice(reach, -reach)
+    decay = abs(stiffness.diagonal()[centred] / mass.diagonal()[centred])
+    stiffest = np.argsort(decay)[-8:] + reach
+    rows = np.union1d(np.linspace(reach, size - 1 - reach, 100).astype(int), stiffest)
     angles = (
         np.pi
         * (1 - 1 / (size - 1))
@@ -113,14 +117,14 @@ def require_stable(
     """Raise, with the number of steps needed, if a mode would grow faster than e-fold overall."""
 
     def stable(step: float) -> bool:
-        return bool(
-            amplification(stepper, step * rates).max() <= 1 + min(step / maturity, 0.01) + 1e-12
-        )
+        allowed = 1 + min(step / maturity, 0.01) + ROUNDED_WEIGHTS
+        return bool(amplification(stepper, step * rates).max() <= allowed)
 
     if stable(largest_step):
         return
-    unstable, safe = largest_step, largest_step * 1e-12
-    needed, remedy = None, "more steps will not help. Choose"
+    unstable = largest_step
+    safe = largest_step * SHORTEST_STEP / max(largest_step * abs(rates).max(), 1)
+    needed, remedy = None, "it is never stable here, so more steps will not help. Choose"
     if stable(safe):
         for _ in range(24):
             middle = math.sqrt(safe * unstable)

@@ -11,7 +11,8 @@ import numpy as np
 from pdekit.core import Array, Coefficients, SpatialOperator
 from pdekit.core.engine.control import Resolution
 from pdekit.core.engine.estimate import SPACE_DIVISORS, TIME_DIVISORS
-from pdekit.core.engine.plan import Planner, stacked
+from pdekit.core.engine.plan import stacked
+from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.threads import check_interrupt
 from pdekit.core.operator import checked_row
 from pdekit.core.tabulation import STENCIL

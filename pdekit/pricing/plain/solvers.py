@@ -8,7 +8,7 @@ from attrs import frozen
 from pdekit.core import Array
 from pdekit.core.engine import control, estimate
 from pdekit.core.engine.assembly import is_tridiagonal
-from pdekit.core.engine.plan import Planner
+from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.run import Scheme
 from pdekit.kernels.contact import READING
 from pdekit.kernels.jit import Indices, Mask, Records

@@ -1,0 +1,98 @@
+"""What one stepper does, worked out once: its plans, its stability, and the steps that suit it."""
+
+import contextlib
+import functools
+
+import numpy as np
+
+from pdekit.core.engine import stability, trial
+from pdekit.core.engine.plan import Plan, are_equal, plan_steps
+from pdekit.core.stepper import TimeStepper
+from pdekit.core.timeline import unit_levels
+from pdekit.kernels.jit import Array
+
+MOST_REMEMBERED = 2048  # steps: a longer plan takes more memory than it saves time
+
+
+class Planner:
+    """With `restarts`, it plans for an operator whose weights belong to each step."""
+
+    def __init__(self, stepper: TimeStepper, restarts: bool) -> None:
+        self.stepper = stepper
+        self.restarts = restarts
+        self._remembered = functools.lru_cache(maxsize=256)(self._graded)
+        # Recording first gives a faulty formula a clear error, before it is tried on numbers.
+        self._sample = self.graded(len(stepper.start) + 2, 1.0)
+
+    def plan(self, times: Array) -> Plan:
+        """The plan through those times, which begin at 0."""
+        sizes = np.diff(times)
+        if not are_equal(sizes) and self.needs_equal_steps:
+            raise ValueError(
+                f"steps has lengths that differ by a factor of {sizes.max() / sizes.min():.4g}, "
+                f"and {self.stepper!r} is right only on equal steps; pass a whole number of "
+                "steps, or a stepper that adapts its weights to step.past_size, such as BDF2()"
+            )
+        return plan_steps(self.stepper, times, self.restarts)
+
+    def _graded(self, count: int, power: float) -> Plan:
+        return self.plan(unit_levels(count, power))
+
+    def graded(self, count: int, power: float) -> Plan:
+        """The plan of that many graded steps from 0 to 1."""
+        return (self._remembered if count <= MOST_REMEMBERED else self._graded)(count, power)
+
+    def grading(self, has_free_boundary: bool) -> float:
+        """The power that steps are graded by. A free boundary moves like the root of time.
+
+        Without one, equal steps are four times as accurate. They also keep a step limit best.
+        """
+        if has_free_boundary and not (self.has_step_limit or self.needs_equal_steps):
+            return 2.0
+        return 1.0
+
+    @functools.cached_property
+    def needs_equal_steps(self) -> bool:
+        """Whether uneven ones cost it its order."""
+        return trial.needs_equal_steps(self.stepper)
+
+    @functools.cached_property
+    def is_stable(self) -> bool:
+        """Whether it is so for steps of any length, whatever the drift."""
+        return stability.is_stable_on(self.stepper, stability.LEFT_HALF_PLANE)
+
+    @functools.cached_property
+    def has_step_limit(self) -> bool:
+        """Whether even a pure diffusion limits its steps. BDF3 minds only a strong drift."""
+        return not stability.is_stable_on(self.stepper, stability.NEGATIVE_AXIS)
+
+    @functools.cached_property
+    def damps(self) -> bool:
+        """Whether it stifles the stiffest modes. Crank–Nicolson lets them ring."""
+        return bool(stability.amplification(self.stepper, np.array([-1e8 + 0j]))[0] < 0.5)
+
+    @functools.cached_property
+    def scales(self) -> bool:
+        """Whether its plan for a unit of time, stretched, is its plan for any other length.
+
+        That fails for a formula that holds a length of its own, such as θ = ½ + k.
+        """
+        unit, length = self._sample, 2.0**-20
+        short = self.plan(length * unit.levels)
+        pairs = (
+            (short.value_weights, unit.value_weights),
+            (short.slope_weights / length, unit.slope_weights),
+            (short.stages["implicit_weight"] / length, unit.stages["implicit_weight"]),
+        )
+        return all(a.shape == b.shape and abs(a - b).max() < 1e-12 for a, b in pairs)
+
+
+_shared_planner = functools.lru_cache(maxsize=16)(Planner)
+
+
+def planner_for(stepper: TimeStepper, restarts: bool = False) -> Planner:
+    """A stepper that is a frozen value shares its planner between calls. Any other may change."""
+    if "__attrs_attrs__" in vars(type(stepper)) and type(stepper).__hash__ is not object.__hash__:
+        with contextlib.suppress(TypeError):  # it is not frozen, or a field is a list
+            return _shared_planner(stepper, restarts)
+    return Planner(stepper, restarts)

@@ -1,0 +1,75 @@
+"""One step of a stepper's formula on plain numbers, for an equation whose solution is known."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pdekit.core.stepper import ROUNDED_WEIGHTS, TimeStepper
+from pdekit.kernels.jit import Array
+
+OfTime = Callable[[Array], Array]
+EQUAL = (1.0,)
+UNEVEN = (0.8, 1.1, 0.9)  # the past steps over the present one, the latest first, and so on again
+
+
+class Manufactured(NamedTuple):
+    """V' = slope(t) + rate(t) · (V − solution(t)), where `slope` is the solution's."""
+
+    solution: OfTime
+    slope: OfTime
+    rate: OfTime
+
+
+class _Trial:
+    """A `Step` from t = 0, with exact past values. A value holds V, and then its time."""
+
+    def __init__(self, equation: Manufactured, size: Array, ratios: Sequence[float]) -> None:
+        self.equation = equation
+        self.size = size
+        self.ratios = ratios
+        self.value = self.past_value(0)
+
+    def past_size(self, steps_ago: int) -> Array:
+        if steps_ago == 0:
+            return self.size
+        return self.size * self.ratios[(steps_ago - 1) % len(self.ratios)]
+
+    def past_value(self, steps_ago: int) -> Array:
+        t = -sum((self.past_size(j + 1) for j in range(steps_ago)), 0 * self.size)
+        return np.array([self.equation.solution(t), t])
+
+    def slope(self, value: Array) -> Array:
+        v, t = value
+        solution, slope, rate = (function(t) for function in self.equation)
+        return np.array([slope + rate * (v - solution), np.ones_like(t)])
+
+    def solve(self, known: Array, weight: Array | float) -> Array:
+        t = known[1] + weight
+        solution, slope, rate = (function(t) for function in self.equation)
+        return np.array([(known[0] + weight * (slope - rate * solution)) / (1 - weight * rate), t])
+
+
+def local_error(
+    stepper: TimeStepper, equation: Manufactured, size: Array, ratios: Sequence[float]
+) -> Array:
+    """Of one step of each size, after steps that were `ratios` times as long."""
+    with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
+        new, _ = stepper.advance(_Trial(equation, size, ratios))
+    return np.asarray(abs(new - equation.solution(size)))
+
+
+def needs_equal_steps(stepper: TimeStepper) -> bool:
+    """Whether, within its order, it integrates some power of t exactly only on equal steps."""
+    powers = np.arange(1, stepper.order + 1)
+    monomials = Manufactured(
+        solution=lambda t: t**powers,
+        slope=lambda t: powers * t ** (powers - 1),
+        rate=np.zeros_like,
+    )
+    on_equal, on_uneven = (
+        local_error(stepper, monomials, np.ones(powers.size), ratios) for ratios in (EQUAL, UNEVEN)
+    )
+    # A weight's rounding is magnified by the past value that it multiplies.
+    exact = ROUNDED_WEIGHTS * np.maximum(len(stepper.start), 1.0) ** powers
+    return bool(((on_equal <= exact) & (on_uneven > 10 * exact)).any())

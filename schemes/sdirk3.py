@@ -1,0 +1,25 @@
+"""Alexander's singly diagonally implicit Runge–Kutta method of three stages."""
+
+from typing import Any
+
+from attrs import frozen
+
+from pdekit.core import Step, TimeStepper
+
+GAMMA = 0.435866521508459  # the root of 6γ³ − 18γ² + 9γ − 1 that makes it A-stable
+
+
+@frozen
+class SDIRK3(TimeStepper):
+    """Third order and L-stable, with no past values, for three solves with one matrix a step."""
+
+    order = 3
+
+    def advance(self, step: Step) -> Any:
+        v, weight = step.value, GAMMA * step.size
+        # Each stage's own equation gives k F(Y), which keeps the order where M varies in time.
+        first = (step.solve(v, weight) - v) / GAMMA
+        known = v + (1 - GAMMA) / 2 * first
+        second = (step.solve(known, weight) - known) / GAMMA
+        b2 = (5 - 20 * GAMMA + 6 * GAMMA**2) / 4
+        return step.solve(v + (1 - GAMMA - b2) * first + b2 * second, weight)
