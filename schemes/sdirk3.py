@@ -11,7 +11,11 @@ GAMMA = 0.435866521508459  # the root of 6γ³ − 18γ² + 9γ − 1 that makes
 
 @frozen
 class SDIRK3(TimeStepper):
-    """Third order and L-stable, with no past values, for three solves with one matrix a step."""
+    """Third order and L-stable, with no past values, for three solves with one matrix a step.
+
+    As for any method with a first-order stage, boundary data or a source that vary in time can
+    bring the order down to 2, on a fine grid or where M varies too.
+    """
 
     order = 3
 

@@ -35,7 +35,7 @@ class SmithCompact(SpatialOperator):
     geometric equation x is ln S. Its weights hold the step length, so it runs only with
     `CrankNicolson`, which any two-level scheme can be written as. `LogPrice` adds grid inflation.
     The gradient and curvature parts of a `Forcing` are differenced on the three nodes, to second
-    order.
+    order. Keep |u| k below 0.8 of a cell: beyond that it is unstable, and `solve` does not check.
     """
 
     order = 4

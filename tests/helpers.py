@@ -8,6 +8,7 @@ from pdekit.problems import American, Barrier, BlackScholes, Call, European, Opt
 from pdekit.studies.comparison import built_in
 
 OPERATORS = built_in(SpatialOperator)
+ACCURATE_OPERATORS = [operator for operator in OPERATORS if operator.order >= 2]
 STEPPERS = built_in(TimeStepper)
 
 

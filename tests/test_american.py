@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from attrs import evolve
-from helpers import OPERATORS, observed_order, option_of, reference
+from helpers import ACCURATE_OPERATORS, OPERATORS, observed_order, option_of, reference
 from hypothesis import given
 from hypothesis import strategies as st
 from test_solve import ByMatrices
@@ -69,7 +69,7 @@ def test_second_order_with_graded_steps(stepper):
     assert min(observed_order(errors[:2]), observed_order(errors)) >= 1.8
 
 
-@pytest.mark.parametrize("operator", OPERATORS, ids=repr)
+@pytest.mark.parametrize("operator", ACCURATE_OPERATORS, ids=repr)
 @pytest.mark.parametrize("stepper", DAMPED, ids=repr)
 def test_every_pair_with_equal_steps(operator, stepper):
     assert solve(PUT, UniformGrid(0, 200, 4000), operator, stepper, steps=400).value(

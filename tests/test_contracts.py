@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from attrs import evolve
-from helpers import OPERATORS, model_of, option_of, reference
+from helpers import ACCURATE_OPERATORS, model_of, option_of, reference
 from scipy.stats import multivariate_normal
 
 from pdekit import (
@@ -59,7 +59,7 @@ def test_cash_dividends_and_barriers(row):
     assert solved(option_of(row)).value(row["spot"]) == pytest.approx(row["value"], abs=1e-4)
 
 
-@pytest.mark.parametrize("operator", OPERATORS, ids=repr)
+@pytest.mark.parametrize("operator", ACCURATE_OPERATORS, ids=repr)
 @pytest.mark.parametrize("row", reference("model_benchop")[:6])
 def test_benchop_proportional_dividend(row, operator):
     option = option_of(row, dividends=[ProportionalDividend(0.4, 0.03)])

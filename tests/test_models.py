@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from attrs import evolve
-from helpers import OPERATORS, model_of, observed_order, option_of, reference
+from helpers import ACCURATE_OPERATORS, model_of, observed_order, option_of, reference
 
 from pdekit import (
     AccuracyWarning,
@@ -178,7 +178,7 @@ def test_the_monotone_scheme_is_first_order():
     assert observed_order(errors) == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("operator", OPERATORS, ids=repr)
+@pytest.mark.parametrize("operator", ACCURATE_OPERATORS, ids=repr)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_operator_serves(family, operator):
     row = reference(f"model_{family.__name__}")[4]

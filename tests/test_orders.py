@@ -7,13 +7,25 @@ from scipy.linalg import expm
 
 from pdekit import PDE, Equation, SinhGrid, UniformGrid, discretize, solve
 from pdekit.problems import Degenerate, Dirichlet, Neumann, Robin, ZeroGamma
-from pdekit.schemes import TRBDF2, CentralDifference, ExplicitEuler, KellerBox, ThetaMethod
+from pdekit.schemes import (
+    SDIRK3,
+    TRBDF2,
+    CentralDifference,
+    CompactDifference,
+    ExplicitEuler,
+    KellerBox,
+    RungeKuttaLegendre,
+    ThetaMethod,
+)
 
 GRIDS = {
     "even": lambda n: UniformGrid(0, 1, n),
     "uneven": lambda n: SinhGrid(0, 1, n, points=0.3, width=0.5),
 }
-BOUNDARIES = ["dirichlet", "neumann", "robin", "zero gamma", "degenerate"]
+CONSTRAINTS = ["dirichlet", "neumann", "robin"]
+BOUNDARIES = [*CONSTRAINTS, "zero gamma", "degenerate"]
+# The explicit ones have a step limit, and on a stiff problem SDIRK3 falls to its stages' order + 1.
+MIND_STIFFNESS = [ExplicitEuler(), RungeKuttaLegendre(), SDIRK3()]
 WAVE = (
     lambda s: 1 + s + np.sin(np.pi * s) * 0.7 + np.sin(2 * np.pi * s) / 8,
     lambda s: 1 + np.pi * (np.cos(np.pi * s) * 0.7 + np.cos(2 * np.pi * s) / 4),
@@ -70,11 +82,21 @@ def test_order_in_space(operator, grid, boundary):
 @pytest.mark.parametrize("operator", OPERATORS, ids=repr)
 @pytest.mark.parametrize("stepper", [*STEPPERS, ThetaMethod(0.7)], ids=repr)
 def test_order_in_time(stepper, operator, grid, boundary):
-    pde, exact = manufactured(boundary, OSCILLATION, 0.002 if stepper == ExplicitEuler() else 0.2)
+    pde, exact = manufactured(boundary, OSCILLATION, 0.002 if stepper in MIND_STIFFNESS else 0.2)
     values = [solve(pde, GRIDS[grid](12), operator, stepper, n).values for n in (200, 400, 800)]
     changes = abs(np.diff(values, axis=0)).max(axis=1)
-    assert observed_order(changes) == pytest.approx(stepper.order, abs=0.15)
+    # A mass that varies in time ties the interior to the rate of the boundary data.
+    is_reduced = stepper == SDIRK3() and operator in (KellerBox(), CompactDifference())
+    lowest = 2 if is_reduced and boundary in CONSTRAINTS else stepper.order
+    assert lowest - 0.15 < observed_order(changes) < stepper.order + 0.15
     assert abs(values[-1] - exact(GRIDS[grid](12).nodes)).mean() < 0.2
+
+
+def test_sdirk3_is_second_order_where_stiff_boundary_data_vary():
+    pde, _ = manufactured("dirichlet", OSCILLATION)
+    grid = UniformGrid(0, 1, 400)
+    values = [solve(pde, grid, CentralDifference(), SDIRK3(), n).values for n in (20, 40, 80)]
+    assert observed_order(abs(np.diff(values, axis=0)).max(axis=1)) == pytest.approx(2, abs=0.15)
 
 
 @pytest.mark.parametrize("power", [1, 2], ids=["equal", "graded"])

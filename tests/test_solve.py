@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import QuantLib as ql
-from helpers import OPERATORS, STEPPERS, observed_order, reference
+from helpers import ACCURATE_OPERATORS, OPERATORS, STEPPERS, observed_order, reference
 from scipy import sparse
 from test_orders import BOUNDARIES, OSCILLATION, STEADY_GROWTH, manufactured
 
@@ -79,7 +79,7 @@ def test_closed_form_limits():
     assert closed_form(PUT, [100, 120], t=1).value == pytest.approx([10, 0])
 
 
-@pytest.mark.parametrize("operator", OPERATORS, ids=repr)
+@pytest.mark.parametrize("operator", ACCURATE_OPERATORS, ids=repr)
 @pytest.mark.parametrize(
     "grid", [UniformGrid(0, 500, 1500), LogGrid(15, 600, 800), SinhGrid(0, 600, 500, 110)]
 )

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 import sympy
 from helpers import OPERATORS, STEPPERS, observed_order
+from textbook import stepper
 
 from pdekit import (
     PDE,
     Equation,
     Row,
     SpatialOperator,
-    TimeStepper,
     UniformGrid,
     discretize,
     solve,
@@ -109,7 +109,7 @@ DERIVED = {
 }
 
 
-@pytest.mark.parametrize("operator", OPERATORS, ids=repr)
+@pytest.mark.parametrize("operator", DERIVED, ids=repr)
 def test_matrices_equal_their_derivation(operator):
     random, rows = np.random.default_rng(3), dict.fromkeys((1, 2, 3), DERIVED[operator]())
     if operator == FittedFiniteVolume():
@@ -239,14 +239,6 @@ def test_planted_faults_are_caught_and_located():
     assert (shifted["order"], boastful["order"]) == (1, 2)
 
 
-def stepper(formula, declared, start=()):
-    return type(
-        "Mine",
-        (TimeStepper,),
-        {"order": declared, "start": start, "advance": lambda _, s: formula(s)},
-    )()
-
-
 def runge_kutta(s):
     v, size = s.value, s.size
     k1 = s.slope(v)
@@ -364,5 +356,6 @@ def test_verify_command(pdekit_command, tmp_path):
 
 def test_the_sign_of_a_formula_with_roots():
     p = sympy.Symbol("p", positive=True)
-    assert is_nonnegative_with_roots(sympy.sqrt(p**2 + 4) - p + 1, p)
-    assert not is_nonnegative_with_roots(sympy.sqrt(p**2 + 4) - 2 * p + 1, p)
+    assert where_negative(sympy.sqrt(p**2 + 4) - p + 1, p) == sympy.EmptySet
+    beyond = where_negative(sympy.sqrt(p**2 + 4) - 2 * p + 1, p)
+    assert (float(beyond.inf), beyond.sup) == (pytest.approx((2 + 13**0.5) / 3), sympy.oo)

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import OPERATORS, reference
+from helpers import ACCURATE_OPERATORS, reference
 
 from pdekit import (
     SinhGrid,
@@ -37,7 +37,7 @@ def benchop_volatility(s, t):
     return 0.15 + 0.15 * (0.5 + 2 * t) * (s / 100 - 1.2) ** 2 / ((s / 100) ** 2 + 1.44)
 
 
-@pytest.mark.parametrize("operator", OPERATORS, ids=repr)
+@pytest.mark.parametrize("operator", ACCURATE_OPERATORS, ids=repr)
 def test_benchop_local_volatility(operator):
     call = Option(Call(100), 1, BlackScholes(0.03, benchop_volatility))
     solution = solve(
@@ -47,7 +47,7 @@ def test_benchop_local_volatility(operator):
         assert solution.value(row["spot"]) == pytest.approx(row["value"], abs=1e-5)
 
 
-@pytest.mark.parametrize("operator", OPERATORS, ids=repr)
+@pytest.mark.parametrize("operator", ACCURATE_OPERATORS, ids=repr)
 @pytest.mark.parametrize("stepper", [Rannacher(), BDF2(), TRBDF2()], ids=repr)
 def test_term_structures_price_like_their_averages(operator, stepper):
     model = BlackScholes(

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from types import FunctionType, MethodType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pdekit.core.checks import is_finite, require_real
 from pdekit.kernels.jit import Array
 
 Coefficient = float | Callable[..., Any]
+Result = TypeVar("Result")
 _FUNCTIONS, _VARARGS = (FunctionType, MethodType), inspect.CO_VARARGS
 
 
@@ -66,6 +67,20 @@ def evaluate(name: str, function: Coefficient, *arguments: Any) -> Array:
             f"{name}({place}) is {values.flat[first]}; it must be finite on the whole grid"
         )
     return values
+
+
+def on_arrays(formula: Callable[..., Result], *arguments: object) -> Result:
+    """Call a scheme's formula, which is given every row or step at once."""
+    with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
+        try:
+            return formula(*arguments)
+        except ValueError as error:
+            if "truth value of an array" not in str(error):
+                raise
+            raise TypeError(
+                f"{formula.__qualname__} has an `if`, `max` or `min` that an array cannot take; "
+                "write it with np.where, np.maximum or np.minimum"
+            ) from error
 
 
 def sample(name: str, function: Coefficient, *arguments: Any) -> Array:

@@ -12,6 +12,7 @@ import scipy
 
 from pdekit.core.checks import Count, Instance, is_finite, require_real
 from pdekit.core.equation import Coefficients, Term
+from pdekit.core.functions import on_arrays
 from pdekit.core.stepper import TimeStepper
 from pdekit.kernels.jit import Array
 
@@ -105,27 +106,26 @@ def _closure(
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
     """M's and A's rows that are too near an end for the stencil: differences that lean inward.
 
-    They lose one order, which a few rows may. Narrower central ones would lose two, which shows
-    beside a Neumann end.
+    They keep the order. Narrower central ones would lose two, which shows beside a Neumann end.
     """
     mass, stiffness = (scipy.sparse.dok_array((nodes.size, nodes.size)) for _ in range(2))
     indices = np.arange(nodes.size)
     for inward, distance in itertools.product((indices, indices[::-1]), range(1, operator.reach)):
-        i, stencil = inward[distance], inward[: max(operator.order, 2 * distance) + 1]
+        i = inward[distance]
         x = nodes[i : i + 1]
-        first, second = (
-            np.ravel(difference_weights(list(nodes[stencil]), x[0], n)) for n in (1, 2)
-        )
-        weights = equation.diffusion(x) * second + equation.convection(x) * first
         mass[i, i] = 1.0
-        stiffness[i, stencil] = weights + equation.reaction(x) * (stencil == i)
+        stiffness[i, i] = np.ravel(equation.reaction(x))[0]
+        for derivative, term in ((1, equation.convection), (2, equation.diffusion)):
+            stencil = inward[: max(operator.order + derivative, 2 * distance + 1)]
+            weights = term(x) * difference_weights(list(nodes[stencil]), x[0], derivative)
+            for j, weight in zip(stencil, weights, strict=True):
+                stiffness[i, j] += weight
     return mass.tocsr(), stiffness.tocsr()
 
 
 def checked_row(operator: SpatialOperator, stencil: Sequence[Any], equation: Coefficients) -> Row:
     """The operator's row, which must have a weight for each node of the stencil."""
-    with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
-        row = operator.row(stencil, equation)
+    row = on_arrays(operator.row, stencil, equation)
     if not isinstance(row, Row) or {len(row.stiffness), len(row.mass_weights)} != {len(stencil)}:
         raise TypeError(
             f"{operator!r}.row must return a Row with {len(stencil)} weights, one for each node"

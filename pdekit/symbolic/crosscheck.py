@@ -113,7 +113,7 @@ def _residuals(operator: SpatialOperator, case: _Case) -> tuple[Array, Array]:
         terms += [weight * value, -mass * rate]
     total = abs(sum(row.mass_weights))
     residual, size = abs(sum(terms)) / total, sum(map(abs, terms)) / total
-    return residual.reshape(cell.shape), size.reshape(cell.shape)
+    return np.reshape(residual, cell.shape), np.reshape(size, cell.shape)
 
 
 def check_operator_on_numbers(

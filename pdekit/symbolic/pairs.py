@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sympy
 
-from pdekit.core import Row
 from pdekit.symbolic.branching import Branch
 from pdekit.symbolic.deciding import is_nonnegative, shown, tidy, where_negative
 from pdekit.symbolic.monotonicity import SIZE, peclet_numbers
 from pdekit.symbolic.notation import h, k, z
 from pdekit.symbolic.report import Finding, UndecidedError
-from pdekit.symbolic.rows import TracedRow, per_unit_mass
+from pdekit.symbolic.rows import ExactRow, TracedRow, per_unit_mass
 from pdekit.symbolic.stability import ZETA, Modes
+from pdekit.symbolic.tracing import exprel
 
 A, B = sympy.Symbol("a", positive=True), sympy.Symbol("b", real=True)
 XI = sympy.Symbol("xi", real=True)  # the mode is exp(i ξ S / h)
@@ -49,18 +49,22 @@ def _require_damping(row: TracedRow) -> None:
                 raise UndecidedError("sympy cannot prove that the operator damps every mode")
 
 
+def _without_drift(weight: sympy.Expr) -> sympy.Expr:
+    return sympy.limit(weight.rewrite(exprel, sympy.exp), SIZE, 0)
+
+
 def _require_fastest_sawtooth(row: TracedRow) -> None:
     """Without drift, the rate of decay must grow with ξ."""
     for branch in row.frozen_branches(sympy.S.One, SIZE / h):
         if peclet_numbers(branch.cases).inf == 0:
             stiffness, mass, _ = per_unit_mass(branch.expressions)
-            stiffness, mass = ([sympy.limit(w, SIZE, 0) for w in ws] for ws in (stiffness, mass))
+            stiffness, mass = ([_without_drift(w) for w in ws] for ws in (stiffness, mass))
             decay = -_real_product(stiffness, mass) / _real_product(mass, mass)
             if not is_nonnegative(decay.diff(_W)):
                 raise UndecidedError("sympy cannot prove that the sawtooth is the fastest mode")
 
 
-def _pieces(branches: Sequence[Branch], formula: Callable[[Row], sympy.Expr]) -> sympy.Expr:
+def _pieces(branches: Sequence[Branch], formula: Callable[[ExactRow], sympy.Expr]) -> sympy.Expr:
     """The formula's value on each branch's row, where that holds."""
     pieces: dict[sympy.Expr, list[sympy.Basic]] = {}
     for branch in branches:
@@ -70,7 +74,7 @@ def _pieces(branches: Sequence[Branch], formula: Callable[[Row], sympy.Expr]) ->
     return sympy.Piecewise(*((value, sympy.Or(*pieces[value])) for value in firsts), (last, True))
 
 
-def _for_any_drift(row: TracedRow, formula: Callable[[Row], sympy.Expr]) -> sympy.Expr:
+def _for_any_drift(row: TracedRow, formula: Callable[[ExactRow], sympy.Expr]) -> sympy.Expr:
     """In terms of a, b and h. A guard at b = 0 is the limit of its neighbours, and is left out."""
     ahead, behind = (_pieces(row.frozen_branches(A, sign * _SPEED), formula) for sign in (1, -1))
     if ahead == behind:
@@ -81,20 +85,20 @@ def _for_any_drift(row: TracedRow, formula: Callable[[Row], sympy.Expr]) -> symp
     return sympy.Piecewise((ahead, B >= 0), (behind, True))
 
 
-def _sawtooth_time(row: Row) -> sympy.Expr:
+def _sawtooth_time(row: ExactRow) -> sympy.Expr:
     """−M̂ / Â at ξ = π."""
     stiffness, mass = (_symbol(weights).subs(XI, sympy.pi) for weights in row[:2])
     return sympy.factor(-mass / stiffness)
 
 
-def _long_wave_time(row: Row) -> sympy.Expr:
+def _long_wave_time(row: ExactRow) -> sympy.Expr:
     """Twice the row's diffusion, its numerical one included, over the square of its drift."""
 
     def moment(weights: Sequence[sympy.Expr], n: int) -> sympy.Expr:
         return sum(w * (j * h) ** n for j, w in enumerate(weights, -(len(weights) // 2)))
 
     drift = moment(row.stiffness, 1)
-    spread = moment(row.stiffness, 2) - 2 * drift * moment(row.mass_weights, 1)
+    spread = moment(row.stiffness, 2) - 2 * drift * moment(row.mass, 1)
     return sympy.factor(spread / drift**2)
 
 
@@ -110,7 +114,7 @@ def von_neumann(row: TracedRow, branches: Sequence[Modes]) -> Iterator[Finding]:
     """The amplification factor and the step limit. The strictest branch of the stepper counts."""
     limited = [modes for modes in branches if not modes.is_a_stable]
     modes = min(limited, key=lambda each: each.stable_reach(-1), default=branches[0])
-    rate = _for_any_drift(row, lambda r: _symbol(r.stiffness) / _symbol(r.mass_weights))
+    rate = _for_any_drift(row, lambda r: _symbol(r.stiffness) / _symbol(r.mass))
     function = modes.function.xreplace({z: k * rate})
     text = "the roots of" if function.has(ZETA) else ""
     yield Finding("amplification factor", "found", text, shown(function, row.rounding))
@@ -123,6 +127,8 @@ def von_neumann(row: TracedRow, branches: Sequence[Modes]) -> Iterator[Finding]:
     if reach != sympy.oo:
         limit = _for_any_drift(row, lambda r: sympy.factor(reach * _sawtooth_time(r)))
     text = "necessary, and sufficient if b = 0: k ≤"
+    if limit == sympy.oo:
+        text = "none if b = 0, though a strong drift may set one: k <"
     if limit == 0:
         text = "it is never stable for the sawtooth, so k ="
     yield Finding("step limit", "found", text, shown(limit, row.rounding))

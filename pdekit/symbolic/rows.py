@@ -7,7 +7,7 @@ import sympy
 from attrs import evolve
 from sympy.core.function import AppliedUndef
 
-from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.core import Coefficients, SpatialOperator
 from pdekit.core.equation import Span, Term
 from pdekit.core.operator import checked_row
 from pdekit.symbolic.branching import Branch, branches_of
@@ -69,15 +69,23 @@ class TracedRow(NamedTuple):
         return branches_of([self.frozen(w, diffusion, convection) for w in self.weights])
 
 
-def as_row(weights: Sequence[sympy.Expr]) -> Row:
+class ExactRow(NamedTuple):
+    """A `Row` of expressions, with its defaults filled in."""
+
+    stiffness: Sequence[sympy.Expr]
+    mass: Sequence[sympy.Expr]
+    load: sympy.Expr
+
+
+def as_row(weights: Sequence[sympy.Expr]) -> ExactRow:
     """From the stiffness, the mass and the load, one after another."""
     size = len(weights) // 2
-    return Row(weights[:size], weights[size:-1], weights[-1])
+    return ExactRow(weights[:size], weights[size:-1], weights[-1])
 
 
-def per_unit_mass(weights: Sequence[sympy.Expr]) -> Row:
+def per_unit_mass(weights: Sequence[sympy.Expr]) -> ExactRow:
     """The same, scaled so that the mass sums to one."""
-    total = sum(as_row(weights).mass_weights)
+    total = sum(as_row(weights).mass)
     return as_row([sympy.factor(weight / total) for weight in weights])
 
 
@@ -91,8 +99,12 @@ class _Steady:
     source = f
 
     def __init__(self, centre: sympy.Symbol) -> None:
-        constants = (_term(lambda _, term=term: term(centre)) for term in (a, b, c))  # type: ignore[misc]
-        self.coefficients = Coefficients(*constants, _term(f))  # type: ignore[arg-type]
+        self.coefficients = Coefficients(
+            diffusion=_term(lambda _: a(centre)),
+            convection=_term(lambda _: b(centre)),
+            reaction=_term(lambda _: c(centre)),
+            source=_term(f),
+        )
 
     def at(self, t: object) -> Coefficients:
         span = Span(self, 0, Traced(MESH_RATIO * h**2))  # type: ignore[arg-type]

@@ -155,5 +155,5 @@ def stability(tableau: Tableau) -> Iterator[Finding]:
         yield Finding(name, "found", "yes" if holds else "no", holds)
     if not a_stable:
         reach = min(modes.stable_reach(-1) for modes in branches)
-        text = "never stable on a diffusion, so |z| ≤" if reach == 0 else "stable up to |z| ="
+        text = "never stable on a diffusion, so |z| ≤" if reach == 0 else "stable while |z| ≤"
         yield Finding("negative axis", "found", text, reach)

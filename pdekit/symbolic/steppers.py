@@ -21,7 +21,7 @@ from pdekit.symbolic.orders import (
 )
 from pdekit.symbolic.regimes import Hold, Regime, regimes_of
 from pdekit.symbolic.report import Finding, UndecidedError
-from pdekit.symbolic.tableau import Tableau, step_ratio, trace_stepper
+from pdekit.symbolic.tableau import Stage, Tableau, step_ratio, trace_stepper
 
 _SOLUTION, _SLOPE, _RATE = (sympy.Function(name, real=True) for name in ("V", "dV", "lambda"))
 
@@ -60,9 +60,19 @@ def _truncation(tableau: Tableau, branch: Branch, regime: Regime, below: int) ->
     return {n: sympy.factor(e) for n, e in errors.items()}
 
 
+def _contributing(stages: list[Stage]) -> list[Stage]:
+    """Without those that only another branch uses."""
+    used = {len(stages)}
+    for n in range(len(stages), 0, -1):
+        if n in used:
+            weights = [*stages[n - 1].values.items(), *stages[n - 1].slopes.items()]
+            used |= {j for j, weight in weights if weight != 0}
+    return [stage for n, stage in enumerate(stages, start=1) if n in used]
+
+
 def _is_monotone(tableau: Tableau, branch: Branch) -> bool:
     """For steps of any length: each stage is an implicit Euler step from a mean of values."""
-    stages = list(tableau.stages(branch.expressions))
+    stages = _contributing(list(tableau.stages(branch.expressions)))
     weights = [w for stage in stages for w in (*stage.values.values(), stage.implicit)]
     if any(w != 0 for stage in stages for w in stage.slopes.values()):
         return False

@@ -145,6 +145,9 @@ def _verify_pair(operator: SpatialOperator, stepper: TimeStepper, inquiry: _Inqu
     faults = take_faults(operator)
     analysis = _examine_stepper(stepper, inquiry)
     inquiry.findings = faults + take_faults(stepper)
+    if operator.stepper is not None:
+        text = "the operator's weights hold the step, so its modes are no multiple of k"
+        inquiry.findings.append(Finding("step limit", "undecided", text))
     if row and analysis and not inquiry.findings:
         inquiry.prove("step limit", lambda: von_neumann(row, modes_of(analysis.tableau)))
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdekit.core.engine.combination import SLOPE, VALUE, Combination, as_combination, as_weight
+from pdekit.core.functions import on_arrays
 from pdekit.core.stepper import ROUNDED_WEIGHTS, TimeStepper
 from pdekit.kernels.jit import Array, Indices, Records
 from pdekit.kernels.jobs import STAGE, Plans
@@ -67,8 +68,7 @@ class Recorder:
         """Record the stepper's formula, and check that it arrives at the end of the step."""
         if restarts:
             self.value = self.solve(self.value, 0.0)
-        with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
-            result = self._stepper.advance(self)
+        result = on_arrays(self._stepper.advance, self)
         if not isinstance(result, Combination):
             raise TypeError(f"{self._stepper!r}.advance returned {result!r}; return the new value")
         if self._stored(result) != len(self.stages) or not self.stages:

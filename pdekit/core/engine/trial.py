@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdekit.core.functions import on_arrays
 from pdekit.core.stepper import ROUNDED_WEIGHTS, TimeStepper
 from pdekit.kernels.jit import Array
 
@@ -54,8 +55,7 @@ def local_error(
     stepper: TimeStepper, equation: Manufactured, size: Array, ratios: Sequence[float]
 ) -> Array:
     """Of one step of each size, after steps that were `ratios` times as long."""
-    with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
-        new, _ = stepper.advance(_Trial(equation, size, ratios))
+    new, _ = on_arrays(stepper.advance, _Trial(equation, size, ratios))
     return np.asarray(abs(new - equation.solution(size)))
 
 
