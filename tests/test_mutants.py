@@ -16,6 +16,7 @@ from helpers import observed_order
 from test_orders import GRIDS, OSCILLATION, STEADY_GROWTH, manufactured
 
 from pdekit import PDE, Equation, GradedSteps, TimeStepper, schemes, solve
+from pdekit.core.stepper import check_stepper
 from pdekit.problems import Dirichlet
 from pdekit.schemes import TRBDF2, CentralDifference
 from pdekit.symbolic import verify
@@ -78,11 +79,14 @@ def mutants(name):
 
 
 def built(tree, name):
-    """None if the module no longer loads."""
+    """None if the module no longer loads, or the scheme cannot be put together."""
     namespace = {"__name__": "mutant"}
     try:
         exec(compile(tree, "mutant", "exec"), namespace)
-        return namespace[name]()
+        scheme = namespace[name]()
+        if isinstance(scheme, TimeStepper):
+            check_stepper(scheme)
+        return scheme
     except (TypeError, ValueError, ArithmeticError):
         return None
 
@@ -164,8 +168,8 @@ if __name__ == "__main__":
             if (scheme := built(tree, name)) is not None:
                 outcome = "kept" if keeps_its_order(scheme) else "fell", verify(scheme).status
                 counts[outcome] += 1
-                if outcome == ("fell", "passed"):
-                    print(f"  missed: {change}")
+                if outcome in (("fell", "passed"), ("kept", "failed")):
+                    print(f"  {outcome}: {change}")
         print(name, dict(sorted(counts.items())), flush=True)
         totals += counts
     print("all", totals.total(), dict(sorted(totals.items())))

@@ -262,7 +262,8 @@ def test_importing_loads_no_heavy_library():
 def test_compare_command(pdekit_command, tmp_path):
     for name in ("schemes.py", "problems.py"):
         (tmp_path / name).write_text("raise SystemExit('shadowed')")
-    lines = pdekit_command("compare", "--kind", "put").stdout.splitlines()
+    lines = pdekit_command("compare", "--kind", "put", "--plot", "all.png").stdout.splitlines()
+    assert (tmp_path / "all.png").exists()
     _, _, _, value, _, order, _ = next(
         x.split() for x in lines if "KellerBox" in x and "TRBDF2" in x
     )

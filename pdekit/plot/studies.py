@@ -1,5 +1,6 @@
 """Pictures of the studies' tables."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from pdekit.extras import require
 from pdekit.plot.canvas import axes, finish
 from pdekit.plot.window import around_the_edge
 from pdekit.studies import Table
+
+MARKERS = "osD^vP*X<>ph"
 
 
 def convergence(table: Table, ax: Any = None) -> Any:
@@ -32,13 +35,14 @@ def error_against_time(table: Table, ax: Any = None) -> Any:
             ax.loglog(table["seconds"][rows], abs(table["error"][rows]), "o-", label=scheme)
         return finish(ax, "seconds", "|error|")
     operators, steppers = (list(dict.fromkeys(table[name])) for name in ("operator", "stepper"))
-    markers = "osD^vP*X"
+    colours = {operator: f"C{i}" for i, operator in enumerate(operators)}
+    markers = dict(zip(steppers, itertools.cycle(MARKERS)))
     for row in (row for row in table.rows if "error" in row):
-        style = f"C{operators.index(row['operator'])}{markers[steppers.index(row['stepper'])]}"
+        style = colours[row["operator"]] + markers[row["stepper"]]
         ax.loglog(row["ms"] / 1e3, abs(row["error"]), style, alpha=0.8)
-    for i, operator in enumerate(operators):
-        ax.plot([], [], f"C{i}-", lw=6, label=operator)
-    for marker, stepper in zip(markers, steppers, strict=False):
+    for operator, colour in colours.items():
+        ax.plot([], [], f"{colour}-", lw=6, label=operator)
+    for stepper, marker in markers.items():
         ax.plot([], [], f"k{marker}", label=stepper)
     return finish(ax, "seconds", "|error|")
 
