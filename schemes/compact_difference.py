@@ -7,6 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.schemes.guards import TINY
 
 
 @frozen
@@ -26,7 +27,7 @@ class CompactDifference(SpatialOperator):
         span = before + after
         b = [equation.convection(node) for node in nodes]
         # A diffusion at the level of rounding keeps δ finite where there is none.
-        a = [equation.diffusion(s) + 1e-12 * abs(b[1]) * span + 1e-200 for s in nodes]
+        a = [equation.diffusion(s) + 1e-12 * abs(b[1]) * span + TINY for s in nodes]
         # a ω'' and b ω' at each node, for the cubic ω = (S − S₋)(S − S₀)(S − S₊).
         bend = -2 * a[0] * (span + before), 2 * a[1] * (before - after), 2 * a[2] * (span + after)
         drift = b[0] * before * span, -b[1] * before * after, b[2] * after * span

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.schemes.guards import TINY
 
 
 @frozen
@@ -24,8 +25,7 @@ class ExponentialFitting(SpatialOperator):
 
         left, centre, right = nodes
         before, after = centre - left, right - centre
-        # The 1e-200 leaves the Péclet number defined where there is no diffusion at all.
-        a, b = equation.diffusion(centre) + 1e-200, equation.convection(centre)
+        a, b = equation.diffusion(centre) + TINY, equation.convection(centre)
         peclet = np.maximum(b * after, -b * before) / a
         fitted = a / exprel(peclet)  # Bernoulli's z / (eᶻ − 1), which is finite at 0
         lower = (2 * fitted / (right - left) + np.maximum(-b, 0)) / before

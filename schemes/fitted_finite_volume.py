@@ -7,6 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.schemes.guards import TINY
 
 
 @frozen
@@ -43,7 +44,7 @@ def _flux_weights(left: Any, right: Any, equation: Coefficients) -> tuple[Any, A
     )
     length = middle * np.log1p(spacing / left) if equation.geometric else spacing
     # 1 / exprel is Bernoulli's z / (eᶻ − 1): finite at β = 0, and free of overflow as a → 0.
-    conductance = a / length + 1e-200
+    conductance = a / length + TINY
     peclet = beta / conductance
     p, q = conductance / exprel(peclet), conductance / exprel(-peclet)
     if not equation.geometric:

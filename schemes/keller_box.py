@@ -6,6 +6,7 @@ from typing import Any
 from attrs import frozen
 
 from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.schemes.guards import TINY
 
 
 @frozen
@@ -22,8 +23,7 @@ class KellerBox(SpatialOperator):
         left, centre, right = nodes
         before, after = centre - left, right - centre
         cells = (left + centre) / 2, (centre + right) / 2
-        # The 1e-200 leaves the shares defined where there is no diffusion at all.
-        a_left, a_right = (equation.diffusion(middle) + 1e-200 for middle in cells)
+        a_left, a_right = (equation.diffusion(middle) + TINY for middle in cells)
         b_left, b_right = (equation.convection(middle) for middle in cells)
         c_left, c_right = (equation.reaction(middle) for middle in cells)
         total = before * a_right + after * a_left

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from pdekit.core import Coefficients, Forcing, Row, SpatialOperator
+from pdekit.schemes.guards import TINY
 from pdekit.schemes.theta_method import CrankNicolson
 
 GAUSS = (-(3**0.5) / 6, 3**0.5 / 6)  # in steps from the middle of the step
@@ -19,10 +20,9 @@ def optimal_parameters(diffusion: Any, velocity: Any, spread: Any, k: Any) -> tu
     fades to 0 around √6, where the grid is too coarse for the drift.
     """
     divisor = 12 * diffusion**2 - velocity**2 * spread + velocity**4 * k**2
-    # The 1e-200 leaves Σ defined where there is neither diffusion nor drift.
-    coarseness = velocity**2 * spread / (6 * diffusion**2 + velocity**4 * k**2 + 1e-200)
+    coarseness = velocity**2 * spread / (6 * diffusion**2 + velocity**4 * k**2 + TINY)
     fading = 6 * diffusion**2 * coarseness**8  # changes Σ by 1e-13 at a Péclet number of 1
-    inverse = divisor / (divisor**2 + fading**2 + 1e-200)
+    inverse = divisor / (divisor**2 + fading**2 + TINY)
     sigma = diffusion * (spread - 2 * (velocity * k) ** 2) / k * inverse
     return sigma, velocity**2 * k / 12 + spread / (6 * k) - sigma * diffusion
 

@@ -48,6 +48,11 @@ def branches(report):
     return [finding for finding in report.findings if finding.name.startswith("branch")]
 
 
+def assert_disproved(scheme):
+    report = verify(scheme)
+    assert (report.status, "does not run" in str(report)) == ("failed", False)
+
+
 # Where a fault hides. Each is a function of the nodes, a, b and c.
 PLACES = {
     "a high Péclet number": lambda n, a, b, c: abs(peclet(n, a, b)) > 2,
@@ -89,6 +94,8 @@ def test_a_wrong_reaction_is_found_wherever_it_hides(place):
         lambda n, a, b, c: central(n, a, np.clip(b, -1e3, 1e3), c),
         lambda n, a, b, c: central(n, a, b * np.sign(n[1]), c),
         lambda n, a, b, c: Row([np.maximum(w, 0) for w in central(n, a, b, c).stiffness]),
+        lambda n, a, b, c: central(n, a, np.where(peclet(n, a, b) ** 2 < 1e-6, 0, b), c),
+        lambda n, a, b, c: central(n, a, np.where(abs(peclet(n, a, b)) / 1e4 < 1e-6, 0, b), c),
         # Each of these is consistent, and drops an order where it may not.
         lambda n, a, b, c: either(
             abs(peclet(n, a, b)) <= 2, central(n, a, b, c), downwind(n, a, b, c)
@@ -100,7 +107,7 @@ def test_a_wrong_reaction_is_found_wherever_it_hides(place):
     ],
 )
 def test_a_wrong_branch_fails(faulty):
-    assert verify(operator(faulty)).status == "failed"
+    assert_disproved(operator(faulty))
 
 
 def test_clipping_a_negative_weight_changes_the_drift():
@@ -168,7 +175,7 @@ def test_a_guard_with_the_wrong_limit_fails():
         p = peclet(nodes, a, b) / 2
         return central(nodes, a * np.where(abs(p) < 1e-8, 0, p / np.tanh(p)), b, c)
 
-    assert verify(operator(faulty)).status == "failed"
+    assert_disproved(operator(faulty))
 
 
 def test_a_property_that_is_only_reported_does_not_hold_up_the_verdict():
@@ -281,13 +288,55 @@ def test_a_capped_step_ratio_fails():
 def test_rounded_coefficients_are_judged_to_their_digits(digits):
     report = verify(alexander(digits))
     assert (report.status, report["digits"], report["L-stable"]) == ("passed", digits, True)
-    assert "digits" in str(report)
 
 
 def test_a_misprint_is_not_taken_for_rounding():
-    assert verify(alexander(5)).status == "failed"
-    assert verify(stepper(lambda s: theta_step(s, 0.50000123), 2)).status == "failed"
-    assert verify(operator(lambda n, a, b, c: central(n, 0.99999876 * a, b, c))).status == "failed"
+    assert_disproved(alexander(5))
+    assert_disproved(stepper(lambda s: theta_step(s, 0.50000123), 2))
+    assert_disproved(operator(lambda n, a, b, c: central(n, 0.99999876 * a, b, c)))
+
+
+def test_a_guard_by_numpys_where_argument_and_none_at_all():
+    def guarded(nodes, a, b, c):
+        p = peclet(nodes, a, b) / 2
+        return central(nodes, a * np.divide(p, np.tanh(p), out=np.ones_like(p), where=p != 0), b, c)
+
+    def unguarded(nodes, a, b, c):
+        p = peclet(nodes, a, b) / 2
+        return central(nodes, a * p / np.tanh(p), b, c)
+
+    reports = [verify(operator(formula)) for formula in (guarded, unguarded)]
+    assert [(r.passed, "b = 0" in str(r)) for r in reports] == [(True, False), (True, True)]
+
+
+def test_a_stage_outside_the_step_is_reported():
+    def overshooting(step):
+        ahead = step.slope(step.value + 2 * step.size * step.slope(step.value))
+        return step.value + step.size * (3 * step.slope(step.value) + ahead) / 4
+
+    report = verify(stepper(overshooting, 2))
+    assert (report.passed, "outside the step" in str(report)) == (True, True)
+    assert "outside the step" not in str(verify(SDIRK3()))
+
+
+def test_a_choice_over_all_rows_is_not_passed():
+    def by_the_first_sign(nodes, a, b, c):
+        return central(nodes, a, np.where(np.all(b > 0), 1, -1) * abs(b), c)
+
+    report = verify(operator(by_the_first_sign))
+    assert (report.status, "np.all" in str(report)) == ("undecided", True)
+
+
+def test_a_right_scheme_does_not_fail_for_want_of_time():
+    assert verify(alexander(8), seconds=1e-6).status == "undecided"
+    assert verify(operator(hybrid), seconds=1e-6).status == "undecided"
+
+
+def test_numbers_must_show_the_main_branchs_order():
+    def two_faced(nodes, a, b, c):
+        return (upwind if isinstance(a, np.ndarray) else hybrid)(nodes, a, b, c)
+
+    assert verify(operator(two_faced))["cross-check"] is False
 
 
 @pytest.mark.parametrize("scheme", EQUAL_ONLY, ids=repr)

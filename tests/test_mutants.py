@@ -7,6 +7,7 @@ import ast
 import copy
 import inspect
 import random
+import sys
 import warnings
 from collections import Counter
 
@@ -21,7 +22,7 @@ from pdekit.problems import Dirichlet
 from pdekit.schemes import TRBDF2, CentralDifference
 from pdekit.symbolic import verify
 
-SAMPLE = 5  # for each scheme
+SAMPLE = 4  # of each fate, for each scheme
 MARGIN = 0.3  # of an order
 NAMES = [name for name in schemes.__all__ if name != "ThetaMethod"]  # its members stand for it
 OPPOSITES = {
@@ -136,39 +137,42 @@ def errors_of(scheme):
             yield [abs(run.values - exact(run.nodes))[run.nodes >= 0.1].max() for run in runs]
 
 
-def keeps_its_order(scheme):
+def fate_of(scheme):
+    """Whether real solves keep its order, show a lower one, or cannot be made."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return all(observed_order(e) > scheme.order - MARGIN for e in errors_of(scheme))
+            is_kept = all(observed_order(e) > scheme.order - MARGIN for e in errors_of(scheme))
     except Exception:  # a mutant can raise anything
-        return False
+        return "raised"
+    return "kept" if is_kept else "fell"
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_mutant_whose_order_falls_is_not_passed(name):
-    assert keeps_its_order(getattr(schemes, name)())
-    every, fallen = list(mutants(name)), 0
+    assert fate_of(getattr(schemes, name)()) == "kept"
+    every, fates = list(mutants(name)), Counter()
     random.Random(15).shuffle(every)
     for tree, change in every:
         scheme = built(tree, name)
-        if scheme is not None and not keeps_its_order(scheme):
+        fate = "kept" if scheme is None else fate_of(scheme)
+        if fate != "kept" and fates[fate] < SAMPLE:
             assert not verify(scheme).passed, change
-            fallen += 1
-        if fallen == SAMPLE:
+            fates[fate] += 1
+        if fates["fell"] == SAMPLE:
             break
-    assert fallen > 0
+    assert fates.total() > 0  # the time loop itself refuses most of a stepper's mutants
 
 
 if __name__ == "__main__":
     totals = Counter()
-    for name in NAMES:
+    for name in sys.argv[1:] or NAMES:
         counts = Counter()
         for tree, change in mutants(name):
             if (scheme := built(tree, name)) is not None:
-                outcome = "kept" if keeps_its_order(scheme) else "fell", verify(scheme).status
+                outcome = fate_of(scheme), verify(scheme, seconds=10).status
                 counts[outcome] += 1
-                if outcome in (("fell", "passed"), ("kept", "failed")):
+                if outcome in (("fell", "passed"), ("raised", "passed"), ("kept", "failed")):
                     print(f"  {outcome}: {change}")
         print(name, dict(sorted(counts.items())), flush=True)
         totals += counts

@@ -109,6 +109,20 @@ DERIVED = {
 }
 
 
+def test_the_rows_of_the_operators_that_have_no_derivation():
+    """The textbooks' weights for a = 1, b = 3, c = −2 and h = 1."""
+    fitted = 1.5 / np.tanh(1.5)
+    expected = {
+        "Upwind": [1, -7, 4],
+        "ExponentialFitting": [fitted - 1.5, -2 * fitted - 2, fitted + 1.5],
+        "LinearFiniteElements": [-0.5 - 2 / 6, -2 - 8 / 6, 2.5 - 2 / 6],
+    }
+    pde = PDE(Equation(1, 3, -2), 0.0, 1, Dirichlet(0), Dirichlet(0))
+    for operator in (each for each in OPERATORS if each not in DERIVED):
+        row = discretize(pde, np.arange(5.0), operator).stiffness.toarray()[2, 1:4]
+        assert row == pytest.approx(expected[type(operator).__name__])
+
+
 @pytest.mark.parametrize("operator", DERIVED, ids=repr)
 def test_matrices_equal_their_derivation(operator):
     random, rows = np.random.default_rng(3), dict.fromkeys((1, 2, 3), DERIVED[operator]())

@@ -74,6 +74,13 @@ def on_arrays(formula: Callable[..., Result], *arguments: object) -> Result:
     with np.errstate(all="ignore"):  # np.where computes the branch that it then discards
         try:
             return formula(*arguments)
+        except TypeError as error:
+            if "converted to Python scalars" not in str(error):
+                raise
+            raise TypeError(
+                f"{formula.__qualname__} takes an array for one number; use NumPy's functions in "
+                "place of math's"
+            ) from error
         except ValueError as error:
             if "truth value of an array" not in str(error):
                 raise

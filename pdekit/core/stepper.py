@@ -5,7 +5,9 @@ from typing import Any, Protocol
 
 from pdekit.core.checks import Count, Instance
 
-ROUNDED_WEIGHTS = 2e-7  # how far a few weights that are printed to eight digits can be off together
+# How far weights that are printed to eight digits can be off together. Each is off by half a unit,
+# and an order condition or R(∞) combines several, with factors of up to ten.
+ROUNDED_WEIGHTS = 2e-7
 
 
 class Step(Protocol):

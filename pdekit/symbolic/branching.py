@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from pdekit.symbolic.constants import NEGLIGIBLE, split_small
 from pdekit.symbolic.inequalities import ANY_SIGN, ZERO, Case, Comparison, Signs, is_possible
 
 GUARD = 2e-6  # a smaller threshold is read as zero: |p| < 1e-6 singles out p = 0
+USUAL_FACTOR = sympy.Rational(1, 16)  # down to which a factor is part of p, as in b h / 4a
 _ODD = (sympy.tanh, sympy.sinh, sympy.atan, sympy.asinh, sympy.atanh, sympy.erf)
 
 
@@ -95,9 +95,12 @@ class _Resolver:
     def _chosen(self, test: sympy.Expr, options: Sequence[sympy.Expr]) -> sympy.Expr:
         """A tiny threshold counts only where the rest of the test is zero."""
         main, threshold = split_small(test, GUARD)
-        # A length never is zero, so a threshold on one is meant, unless it is tinier still.
-        if not any(0 in self._signs(factor) for factor, _ in factors_of(main)):
+        vanishing = [power for factor, power in factors_of(main) if 0 in self._signs(factor)]
+        if not vanishing:
+            # A length never is zero, so a threshold on one is meant, unless it is tinier still.
             main, threshold = split_small(test, NEGLIGIBLE)
+        elif 0 not in (main, threshold) and _width(main, threshold, max(*vanishing, 1)) >= GUARD:
+            main, threshold = test, sympy.S.Zero
         if threshold.is_positive or threshold.is_negative:
             negative, _, positive = options
             tie = positive if threshold.is_positive else negative
@@ -115,12 +118,12 @@ class _Resolver:
         choices = [self._signs(factor) for factor, _ in factors]
 
         def option(signs: Sequence[int]) -> sympy.Expr:
-            # A zero divisor is not worth a case, nor is a tie between equal options.
-            powers = (
-                (sign if has_tie and power > 0 else sign or 1) ** abs(power)
-                for sign, (_, power) in zip(signs, factors, strict=True)
-            )
-            return options[math.prod(powers) + 1]
+            product = 1
+            for sign, (_, power) in zip(signs, factors, strict=True):
+                # A zero divisor is not worth a case, nor is a tie between equal options.
+                if sign != 0 or (has_tie and power > 0):
+                    product *= sign ** abs(power)
+            return options[product + 1]
 
         for j, (factor, _) in enumerate(factors):
             groups: dict[tuple[sympy.Expr, ...], set[int]] = {}
@@ -130,6 +133,13 @@ class _Resolver:
             if len(groups) > 1:
                 raise _OpenSignError(factor, [Signs(signs) for signs in groups.values()])
         return option([signs[0] if signs else 1 for signs in choices])
+
+
+def _width(main: sympy.Expr, threshold: sympy.Expr, power: int) -> float:
+    """The |p| up to which main, a multiple of that power of p, stays below the threshold."""
+    multiple = abs(sympy.factor(main).as_coeff_Mul()[0])
+    bound = abs(sympy.factor(threshold).as_coeff_Mul()[0])
+    return float((bound / min(multiple / USUAL_FACTOR, 1)) ** sympy.Rational(1, power))
 
 
 @functools.lru_cache(maxsize=1024)

@@ -9,14 +9,13 @@ from typing import NamedTuple
 import mpmath
 import sympy
 
+from pdekit.core.stepper import ROUNDED_WEIGHTS
 from pdekit.symbolic.report import UndecidedError
 
 FLOAT_DIGITS = 14  # what a few operations leave of a float's sixteen
 FEWEST_DIGITS = 8  # a shorter decimal, such as θ = 0.55, means just what it says
 NEGLIGIBLE = 1e-9  # a smaller term of a sum only guards against dividing by zero
-# Units in the last printed place. Each coefficient is off by half of one, and an order condition
-# or R(∞) combines several, with factors of up to ten.
-ROUNDING_SAFETY = 20
+ROUNDING_SAFETY = ROUNDED_WEIGHTS * 10.0**FEWEST_DIGITS  # in units of the last printed place
 
 
 class Reading(NamedTuple):

@@ -14,7 +14,6 @@ from pdekit.core import Array, Equation, SpatialOperator, TimeStepper
 from pdekit.core.engine import trial
 from pdekit.core.engine.planner import Planner
 from pdekit.core.operator import checked_row
-from pdekit.symbolic.constants import tolerance_for
 from pdekit.symbolic.report import Finding
 
 LENGTHS = 2.0 ** -np.arange(2, 11)[:, None]  # of the cells or the steps, as a column
@@ -25,6 +24,15 @@ PECLET_NUMBERS = (None, 1.3, 7.0, 1e4)  # None lets it fall with the cells
 STRETCH = 0.25  # neighbouring cells are h ∓ STRETCH · h²
 MIDDLE = 0.5  # the calendar time of a row
 NAME = "cross-check"
+LOST_UNITS = 10  # in a node's last place: what a row's own arithmetic may lose
+
+
+class Promise(NamedTuple):
+    """What the numbers must show. A relative error below `tolerance` is rounding."""
+
+    order: float
+    tolerance: float
+    on_uneven_steps: bool = False
 
 
 def _shortfall(errors: Array, floors: Array, order: float, small: str) -> str:
@@ -39,13 +47,14 @@ def _shortfall(errors: Array, floors: Array, order: float, small: str) -> str:
     return f"the error is {coarse} and {fine}, which is not of order {order}"
 
 
-def check_stepper_on_numbers(
-    stepper: TimeStepper, order: float, rounding: float
-) -> Iterator[Finding]:
+def check_stepper_on_numbers(stepper: TimeStepper, promise: Promise) -> Iterator[Finding]:
     """That the time loop takes it, and that one step has that order."""
     planner = Planner(stepper, restarts=False)
     sizes = LENGTHS * np.ones_like(PHASES)
-    kinds = {"equal": trial.EQUAL} | ({} if planner.needs_equal_steps else {"uneven": trial.UNEVEN})
+    kinds: dict[str, tuple[float, ...]] = {"equal": trial.EQUAL}
+    # The proof may claim uneven steps, and the time loop may give them. Either must hold.
+    if promise.on_uneven_steps or not planner.needs_equal_steps:
+        kinds["uneven"] = trial.UNEVEN
     for (kind, ratios), rate in itertools.product(kinds.items(), (-1.0, 0.5)):
         equation = trial.Manufactured(
             solution=lambda t: np.sin(t + PHASES),
@@ -53,14 +62,14 @@ def check_stepper_on_numbers(
             rate=lambda t, rate=rate: rate * (1 + np.sin(t) / 2),  # type: ignore[misc]
         )
         errors = trial.local_error(stepper, equation, sizes, ratios) / sizes
-        if fault := _shortfall(errors, tolerance_for(rounding) / sizes, order, "k"):
+        if fault := _shortfall(errors, promise.tolerance / sizes, promise.order, "k"):
             text = f"for V = sin t, with λ = {rate:g} (1 + sin(t) / 2) on {kind} steps, {fault}"
             yield Finding(NAME, "failed", text, False)
             return
     yield Finding(NAME, "passed", f"agrees, on {' and '.join(kinds)} steps", True)
 
 
-class _Case(NamedTuple):
+class _Setting(NamedTuple):
     """An equation around a spot, whose coefficients vary in time, and in space unless tied."""
 
     spot: float
@@ -76,7 +85,8 @@ class _Case(NamedTuple):
 
     def equation(self, cell: Array, is_tied: bool) -> Equation:
         def wavy(s: Array, t: float, phase: int) -> Array:
-            return 1 + np.sin(t + phase + (s - self.spot) * (not is_tied)) / 4
+            offset = np.zeros_like(s) if is_tied else s - self.spot
+            return 1 + np.sin(t + phase + offset) / 4
 
         def scale(s: Array) -> Array | float:
             return s / self.spot if self.geometric else 1.0
@@ -91,13 +101,14 @@ class _Case(NamedTuple):
         )
 
 
-def _residuals(operator: SpatialOperator, case: _Case) -> tuple[Array, Array]:
+def _residuals(operator: SpatialOperator, setting: _Setting) -> tuple[Array, Array]:
     """The row's, per unit of mass, on V = sin(S − spot + phase), and the size of its terms."""
     reach, is_tied = operator.reach, operator.stepper is not None
-    cell = LENGTHS * np.ones_like(PHASES) / 2 ** (reach - 1).bit_length()
+    # A wide row gets smaller cells, by a power of two so that the nodes stay exact.
+    cell = LENGTHS * np.ones_like(PHASES) / 2 ** math.ceil(math.log2(reach))
     offsets = [j * cell + STRETCH * (j * cell) ** 2 for j in range(-reach, reach + 1)]
-    nodes = [case.spot + offset for offset in offsets]
-    equation = case.equation(cell.ravel(), is_tied).at(
+    nodes = [setting.spot + offset for offset in offsets]
+    equation = setting.equation(cell.ravel(), is_tied).at(
         MIDDLE, cell.ravel() ** 2 if is_tied else None
     )
     row = checked_row(operator, [node.flatten() for node in nodes], equation)
@@ -105,7 +116,7 @@ def _residuals(operator: SpatialOperator, case: _Case) -> tuple[Array, Array]:
     terms = [0.0 if row.load is None else row.load]
     for node, weight, mass in zip(nodes, row.stiffness, row.mass_weights, strict=True):
         s = node.ravel()
-        value, slope = np.sin(s - case.spot + phases), np.cos(s - case.spot + phases)
+        value, slope = np.sin(s - setting.spot + phases), np.cos(s - setting.spot + phases)
         rate = (equation.reaction(s) - equation.diffusion(s)) * value
         rate += equation.convection(s) * slope
         if row.load is not None:
@@ -117,25 +128,34 @@ def _residuals(operator: SpatialOperator, case: _Case) -> tuple[Array, Array]:
 
 
 def check_operator_on_numbers(
-    operator: SpatialOperator, kinds: list[bool], order: float, rounding: float
+    operator: SpatialOperator, kinds: list[bool], promise: Promise
 ) -> Iterator[Finding]:
     """That order for fixed coefficients, and consistency at a fixed cell Péclet number.
 
     `kinds` are the values of `geometric` that it takes.
     """
     signs = (1, -1)
-    cases = itertools.starmap(_Case, itertools.product(SPOTS, signs, signs, PECLET_NUMBERS, kinds))
-    possible = [case for case in cases if case.spot > 0 or not case.geometric]
-    for case in possible:
+    settings = itertools.starmap(
+        _Setting, itertools.product(SPOTS, signs, signs, PECLET_NUMBERS, kinds)
+    )
+    possible = [setting for setting in settings if setting.spot > 0 or not setting.geometric]
+    for setting in possible:
         with np.errstate(all="ignore"):
-            errors, sizes = _residuals(operator, case)
+            errors, sizes = _residuals(operator, setting)
         # Far from zero, whatever a row computes from its nodes keeps fewer digits of a cell.
-        far = math.ulp(case.spot) / LENGTHS * (1 + math.log1p(abs(case.spot)))
-        floors = sizes * (tolerance_for(rounding) + 10 * far)
-        if fault := _shortfall(errors, floors, order if case.peclet is None else 1, "h"):
-            yield Finding(NAME, "failed", f"for V = sin S {case}, {fault}", False)
+        far = math.ulp(setting.spot) / LENGTHS * (1 + math.log1p(abs(setting.spot)))
+        floors = sizes * (promise.tolerance + LOST_UNITS * far)
+        order = promise.order if setting.peclet is None else 1
+        if fault := _shortfall(errors, floors, order, "h"):
+            yield Finding(NAME, "failed", f"for V = sin S {setting}, {fault}", False)
             return
-    yield Finding(NAME, "passed", f"agrees, on {len(possible)} manufactured problems", True)
+    text = f"agrees, in order or to rounding, on {len(possible)} manufactured problems"
+    yield Finding(NAME, "passed", text, True)
+    with np.errstate(all="ignore"):
+        errors, _ = _residuals(operator, _Setting(100.0, 0, -1, None, kinds[0]))
+    if not np.isfinite(errors).all():
+        text = "its weights are not finite where b = 0, and `solve` refuses them; add a guard"
+        yield Finding("no drift", "found", text)
 
 
 def kinds_taken(operator: SpatialOperator) -> list[bool]:
@@ -144,7 +164,7 @@ def kinds_taken(operator: SpatialOperator) -> list[bool]:
     for geometric in (False, True):
         try:
             with np.errstate(all="ignore"):
-                _residuals(operator, _Case(100.0, 1, -1, None, geometric))
+                _residuals(operator, _Setting(100.0, 1, -1, None, geometric))
             kinds.append(geometric)
         except ValueError as error:
             refusals.append(error)

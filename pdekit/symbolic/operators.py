@@ -26,7 +26,7 @@ from pdekit.symbolic.rows import TracedRow, as_row, cell_widths, offsets_of
 
 KAPPA = sympy.Symbol("kappa", real=True)  # neighbouring cells are h ∓ κh²: any smooth stretching
 LOAD = -1  # its residual's place among those of the derivatives
-MOST_DERIVATIVES = 16  # of a coefficient: more than any expansion reaches
+HIGHEST_DERIVATIVE = 16  # of a coefficient: more than any expansion reaches
 TYPICAL_CELL = sympy.Rational(1, 4)  # with a = b = S = 1, it is the Péclet number too
 
 Residuals = dict[int, Errors]  # by the derivative of V that they multiply
@@ -43,7 +43,7 @@ def _general_regime(row: TracedRow, is_tied: bool) -> Regime:
     offsets = [j * h + KAPPA * (j * h) ** 2 for j in range(-row.reach, row.reach + 1)]
     widths = [sympy.expand(right - left) for left, right in itertools.pairwise(offsets)]
     scaling = dict(zip(cell_widths(row.reach), widths, strict=True))
-    higher = range(1, MOST_DERIVATIVES)
+    higher = range(1, HIGHEST_DERIVATIVE)
     if is_tied:
         scaling |= {_derivative(term, n): sympy.S.Zero for term in (a, b, c) for n in higher}
     diffusion = _derivative(a, 0)
@@ -152,7 +152,8 @@ class OperatorAnalysis:
     def findings(self) -> Iterator[Finding]:
         """The order, and for the branch that is furthest below it, what is off."""
         if self.is_tied:
-            yield Finding("scope", "found", "constant coefficients, with steps k = ν h²")
+            text = "constant coefficients, with steps k = ν h²; geometric equations on numbers only"
+            yield Finding("scope", "found", text)
         main = main_proof(self.proofs)
         is_stretching = main.errors and main.errors[min(main.errors)].subs(KAPPA, 0) == 0
         remark = " on a stretched grid" if is_stretching and main.order < self.declared else ""

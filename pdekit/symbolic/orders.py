@@ -57,9 +57,11 @@ def order_within(
         if not regime.narrowed:
             orders.append(plain)
             continue
+        # A formula of the full order need only stay consistent. Another may be mended up to it.
         below = 1 if plain >= declared else declared
         own = min(truncation(regime, below), default=below)
-        orders.append(max(own, plain) if own > 0 else own)
+        is_exposed = own <= 0
+        orders.append(own if is_exposed else max(own, plain))
     return min(orders)
 
 

@@ -87,7 +87,8 @@ def _for_any_drift(row: TracedRow, formula: Callable[[ExactRow], sympy.Expr]) ->
 
 def _sawtooth_time(row: ExactRow) -> sympy.Expr:
     """−M̂ / Â at ξ = π."""
-    stiffness, mass = (_symbol(weights).subs(XI, sympy.pi) for weights in row[:2])
+    stiffness = _symbol(row.stiffness).subs(XI, sympy.pi)
+    mass = _symbol(row.mass).subs(XI, sympy.pi)
     return sympy.factor(-mass / stiffness)
 
 

@@ -208,7 +208,8 @@ class Expander:
             if is_zero(limit):
                 return self.derivative(call.func, n)
             # It is read far from the centre, where its values are other ones.
-            return sympy.Symbol(f"{call.func}{chr(39) * n}({self.centre + limit})")
+            primes = "'" * n
+            return sympy.Symbol(f"{call.func}{primes}({self.centre + limit})")
 
         taylor = [(n, derivative(n) / sympy.factorial(n)) for n in range(self.length)]
         return self.compose(taylor, offset)

@@ -1,13 +1,14 @@
 """The truncation error of each branch of a stepper, on V' = λ(t) V + g(t)."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import sympy
 from attrs import evolve
 
 from pdekit.core import TimeStepper
 from pdekit.symbolic.branching import Branch
+from pdekit.symbolic.constants import tolerance_for
 from pdekit.symbolic.deciding import is_nonnegative
 from pdekit.symbolic.notation import k
 from pdekit.symbolic.orders import (
@@ -36,18 +37,26 @@ def _forcing(t: sympy.Expr) -> sympy.Expr:
     return _SLOPE(t) - _RATE(t) * _SOLUTION(t)
 
 
-def _truncation(tableau: Tableau, branch: Branch, regime: Regime, below: int) -> Errors:
-    """The series of (one step from exact values − the exact value) / k."""
+def _times(stages: Sequence[Stage], ratios: Sequence[sympy.Expr]) -> dict[int, sympy.Expr]:
+    """Of the past values, whose steps had those ratios to k, and of the stages."""
     times = {0: sympy.S.Zero}
-    for j in range(1, tableau.depth + 1):
-        times[-j] = times[1 - j] - k * regime.scaled(step_ratio(j))
-    values = {j: _SOLUTION(time) for j, time in times.items()}
-    definitions = {}
-    stages = tableau.stages([regime.scaled(weight) for weight in branch.expressions])
+    for j, ratio in enumerate(ratios, start=1):
+        times[-j] = times[1 - j] - k * ratio
     for n, stage in enumerate(stages, start=1):
         # A stage's time is what its own formula gives for the equation t' = 1.
         time = sum(w * times[j] for j, w in stage.values.items()) + sum(stage.slopes.values())
-        times[n] = time = sympy.factor(time + stage.implicit)
+        times[n] = sympy.factor(time + stage.implicit)
+    return times
+
+
+def _truncation(tableau: Tableau, branch: Branch, regime: Regime, below: int) -> Errors:
+    """The series of (one step from exact values − the exact value) / k."""
+    stages = list(tableau.stages([regime.scaled(weight) for weight in branch.expressions]))
+    times = _times(stages, [regime.scaled(step_ratio(j + 1)) for j in range(tableau.depth)])
+    values = {j: _SOLUTION(time) for j, time in times.items() if j <= 0}
+    definitions = {}
+    for n, stage in enumerate(stages, start=1):
+        time = times[n]
         known = sum(w * values[j] for j, w in stage.values.items())
         for j, w in stage.slopes.items():
             known += w * (_RATE(times[j]) * values[j] + _forcing(times[j]))
@@ -125,7 +134,25 @@ class StepperAnalysis:
         yield from order_findings(self.proofs, self.stepper.order, k, remark)
         if self.needs_equal_steps:
             yield Finding("steps", "found", "it is right only on equal steps", "equal")
+        if self._leaves_the_step():
+            text = (
+                "a stage lies outside the step. `solve` reads no coefficient past a stop, so "
+                "those that vary in time hold it to order 2"
+            )
+            yield Finding("stage times", "found", text)
         yield from self._start_findings()
+
+    def _leaves_the_step(self) -> bool:
+        depth, slack = self.tableau.depth, tolerance_for(self.tableau.rounding)
+        for branch in self.tableau.branches(on_equal_steps=True):
+            stages = list(self.tableau.stages(branch.expressions))
+            times = _times(stages, [sympy.S.One] * depth)
+            read = {j for stage in stages for j in stage.slopes}
+            read |= {n for n, stage in enumerate(stages, start=1) if stage.implicit != 0}
+            places = [sympy.limit(times[j] / k, k, 0) for j in read]
+            if any(place > 1 + slack or place < -depth - slack for place in places):
+                return True
+        return False
 
     def _start_findings(self) -> Iterator[Finding]:
         """A few steps that are one order lower leave the order of the whole."""

@@ -42,10 +42,17 @@ class Traced(NDArrayOperatorsMixin):
         self.rounding = rounding
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> "Traced":
-        options.pop("out", None)  # x += y rebinds x to the result
-        if method != "__call__" or options or ufunc.__name__ not in _UFUNCS:
+        (before,) = options.pop("out", [None])  # x += y rebinds x to the result
+        where = options.pop("where", None)
+        is_partial = where is not None and before is None
+        if method != "__call__" or options or is_partial or ufunc.__name__ not in _UFUNCS:
             raise _no_symbolic_form(ufunc.__name__)
-        return _apply(_UFUNCS[ufunc.__name__], *inputs)
+        result = _apply(_UFUNCS[ufunc.__name__], *inputs)
+        if where is None:
+            return result
+        chosen = _apply(_where, where, result, before)
+        before.expression, before.rounding = chosen.expression, chosen.rounding
+        return chosen
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> "Traced":
         if Combination in types:
@@ -64,7 +71,10 @@ class Traced(NDArrayOperatorsMixin):
         return bool(first.expressions[0])
 
     def __float__(self) -> float:
-        raise UndecidedError("the formula needs a plain number; use NumPy's functions, not math's")
+        raise UndecidedError(
+            "the formula makes a plain float of a symbol; use NumPy's functions in place of "
+            "math's, and leave out conversions such as np.asarray"
+        )
 
 
 def traced(value: object) -> Traced:
@@ -86,7 +96,10 @@ def exact(value: object) -> sympy.Expr:
 
 
 def _no_symbolic_form(name: str) -> UndecidedError:
-    return UndecidedError(f"the formula calls {name} in a way that has no symbolic form")
+    return UndecidedError(
+        f"the formula calls {name} in a way that has no symbolic form; write it with arithmetic, "
+        "elementary functions and np.where"
+    )
 
 
 def _apply(function: Callable[..., sympy.Expr], *inputs: object) -> Traced:
@@ -170,13 +183,23 @@ def _is_close(x: Any, y: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Traced:
     return traced(abs(x - y) <= atol + rtol * abs(y))
 
 
+def _over_all_rows(condition: object) -> Traced:
+    """np.any or np.all. One row settles it only if the condition is the same in every row."""
+    first, *others = branches_of([exact(condition)])
+    if others or not first.expressions[0].is_number:
+        raise UndecidedError(
+            "np.any and np.all make a row depend on the others; choose for each row, by np.where"
+        )
+    return traced(bool(first.expressions[0]))
+
+
 _FUNCTIONS: dict[str, Callable[..., Traced]] = {
     "where": functools.partial(_apply, _where),
     "select": _select,
     "clip": _clip,
     "isclose": _is_close,
-    "any": traced,
-    "all": traced,
+    "any": _over_all_rows,
+    "all": _over_all_rows,
     "zeros_like": lambda x, dtype=None: traced(0),
     "ones_like": lambda x, dtype=None: traced(1),
     "full_like": lambda x, value, dtype=None: traced(value),
