@@ -1,6 +1,6 @@
 """Option-pricing PDEs from parts: a grid, a spatial operator and a time stepper."""
 
-from pdekit.books.running import imply_chain, price_book
+from pdekit.books.frames import imply_chain, price_book
 from pdekit.core import (
     PDE,
     AccuracyWarning,

@@ -1,7 +1,6 @@
 import datetime as dt
 import io
 import os
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import peers
 import pytest
 from distributed import Client, LocalCluster
 
-from pdekit import cli, imply_chain, price_book
+from pdekit import imply_chain, price_book
 from pdekit.books import cells, reading, running
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "book.csv"
@@ -21,25 +20,6 @@ CLEAN = (
     "café,call,1000,1000,2026-03-20,2025-03-20,0.05,0.2\n"
     "b,put,100,100,2026-03-20,2025-03-20,0.05,0.2\n"
 )
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """Runs a command on a file's content: the exit status, the table printed and standard error."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli.gc, "freeze", lambda: None)
-
-    def run(name, content, *flags):
-        if not isinstance(content, Path):
-            Path("in.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        path = content if isinstance(content, Path) else "in.csv"
-        monkeypatch.setattr(sys, "argv", ["pdekit", name, str(path), *map(str, flags)])
-        with pytest.raises(SystemExit) as stopped:
-            cli.main()
-        out, err = capsys.readouterr()
-        return stopped.value.code, pd.read_csv(io.StringIO(out)) if out else None, err
-
-    return run
 
 
 @pytest.mark.parametrize(

@@ -142,7 +142,11 @@ def fate_of(scheme):
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            is_kept = all(observed_order(e) > scheme.order - MARGIN for e in errors_of(scheme))
+            # A blow-up that lessens is no convergence.
+            is_kept = all(
+                observed_order(errors) > scheme.order - MARGIN and errors[-1] < 0.5
+                for errors in errors_of(scheme)
+            )
     except Exception:  # a mutant can raise anything
         return "raised"
     return "kept" if is_kept else "fell"

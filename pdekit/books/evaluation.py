@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from attrs import frozen
 
-from pdekit.books import cells
-from pdekit.books.parsing import DAYS_IN_A_YEAR, Job, Rows
+from pdekit.books import dates
+from pdekit.books.cells import Frame
+from pdekit.books.parsing import Reading, Rows
+from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.pricing.implied import implied_volatility
-from pdekit.pricing.inputs import dividends_from_text
+from pdekit.pricing.inputs import check_dividend_count, dividends_from_text
 from pdekit.pricing.valuation import valuation_of
 from pdekit.problems import Barrier
 
@@ -17,8 +20,18 @@ RESULTS = {
     "book": ("price", "error", *GREEKS),
     "implied": ("years", "quote", "implied_volatility", *GREEKS),
 }
-OK, MALFORMED = "ok", "malformed: "
+OK, MALFORMED, NOT_AN_OPTION = "ok", "malformed: ", "not an option"
 ARGUMENTS = ("kind", "spot", "strike", "rate", "style", "dividend_yield")
+
+
+@frozen
+class Job:
+    """All that is needed to work on any chunk of a table, on any machine."""
+
+    task: str  # "book" or "implied"
+    reading: Reading
+    tolerance: float | None
+    workers: int | None
 
 
 class Outcome(NamedTuple):
@@ -30,6 +43,7 @@ class Outcome(NamedTuple):
 
 def _schedule(text: str, today: float) -> list[tuple[float, float]]:
     """Dividends in years. A dated one counts from the row's date, and is dropped once past."""
+    check_dividend_count(text.count(":"), "dividends")
     paid = []
     for piece in text.split(";"):
         when, _, amount = piece.partition(":")
@@ -37,7 +51,7 @@ def _schedule(text: str, today: float) -> list[tuple[float, float]]:
             paid += dividends_from_text(piece, "dividends")
         elif np.isnan(today):
             raise ValueError(f"dividends is {text!r}, with dates; pass --date")
-        elif (days := cells.day(when, None) - today) > 0:
+        elif (days := dates.moment(when, None).day - today) > 0:
             paid += dividends_from_text(f"{days / DAYS_IN_A_YEAR}:{amount}", "dividends")
     return paid
 
@@ -74,27 +88,27 @@ def _groups(rows: Rows, fields: dict[str, Any]) -> Iterator[tuple[Any, dict[str,
             rows.faults[members] = str(error)
 
 
-def _quotes(rows: Rows, job: Job, status: Any) -> Any:
-    if {"bid", "ask"} <= job.mapping.keys():
-        bid, ask = rows.field("bid", False), rows.field("ask", False)
-        quote = (bid + ask) / 2
+def _quotes(rows: Rows, status: Any) -> Any:
+    quote = rows.quote()
+    if "bid" in rows.reading.columns:
+        bid, ask = rows.quoted("bid"), rows.quoted("ask")
         status[bid > ask] = "no quote: the bid is above the ask"
-        status[~(ask > 0) | np.isnan(bid)] = "no quote"
-    else:
-        quote = rows.field("price" if "price" in job.mapping else "last", False)
         status[np.isnan(quote)] = "no quote"
+        return (bid + ask) / 2
+    status[np.isnan(quote)] = "no quote"
     return quote
 
 
-def evaluate(frame: Any, job: Job) -> Outcome:
+def evaluate(frame: Frame, job: Job) -> Outcome:
     """Every row gets a status, and a row that fails leaves the others alone."""
-    rows, implied = Rows(frame, job), job.task == "implied"
+    rows, implied = Rows(frame, job.reading), job.task == "implied"
     fields = {name: rows.field(name) for name in ARGUMENTS} | {"maturity": rows.maturity()}
-    fields |= {"date": rows.field("date", False), "payoff": rows.field("payoff")}
+    fields |= {"date": rows.day("date"), "payoff": rows.field("payoff")}
+    fields["underlying"] = rows.field("underlying", needed=False)
     results = {name: np.full(len(frame), np.nan) for name in RESULTS[job.task]}
     status = np.full(len(frame), OK, dtype=object)
     if implied:
-        results["years"], results["quote"] = fields["maturity"], _quotes(rows, job, status)
+        results["years"], results["quote"] = fields["maturity"], _quotes(rows, status)
         exotic = (fields["payoff"] != "vanilla") | (rows.field("barrier_kind", False) != "")
         rows.fault(exotic, lambda _: "only plain calls and puts have a single implied volatility")
     else:
@@ -147,6 +161,8 @@ def evaluate(frame: Any, job: Job) -> Outcome:
         attempt(members[status[members] == OK], terms)
     faulty = rows.faults != ""
     status[faulty] = MALFORMED + rows.faults[faulty]
+    if faulty.any():
+        status[rows.holds_no_option()] = NOT_AN_OPTION
     return Outcome(
         {name: np.where(faulty, np.nan, column) for name, column in results.items()}
         | {"status": status},

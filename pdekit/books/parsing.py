@@ -1,82 +1,106 @@
 """From a table's cells to the arguments of `price`, with the cause wherever that fails."""
 
 import functools
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import frozen
+from numpy.typing import NDArray
 
-from pdekit.books import cells
-from pdekit.books.columns import in_percent
+from pdekit.books import cells, dates, symbols, units
+from pdekit.books.cells import WORDS, Cell, Frame
+from pdekit.books.dates import Moment
 from pdekit.books.reading import SURPLUS
+from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.extras import require
+from pdekit.kernels.jit import Array, Mask
 from pdekit.pricing.inputs import LIMITS
 
-DAYS_IN_A_YEAR = 365
-FRACTIONS = ("rate", "dividend_yield", "volatility")
-WORDS = {
-    "kind": {
-        w: full
-        for full, words in (("call", "c call calls ce"), ("put", "p put puts pe"))
-        for w in words.split()
-    },
-    "style": {
-        w: full
-        for full in ("european", "american")
-        for w in (full, full[0], full[:2], full[:3], full[:4])
-    },
-    "payoff": {"vanilla": "vanilla", "digital": "digital", "binary": "digital"},
-    "barrier_kind": {
-        f"{side}{link}{way}": f"{side}-and-{way}"
-        for side in ("down", "up")
-        for way in ("out", "in")
-        for link in ("-and-", "-")
-    },
-}
-TEXTS = (*WORDS, "dividends")
+Values = NDArray[Any]  # a field's numbers, or its words
+
+TEXTS = (*WORDS, "dividends", "underlying")
+DATES = ("expiry", "date")
+IN_SYMBOLS = ("kind", "strike", "expiry", "underlying")
 DEFAULTS = {
     "style": "european",
     "dividend_yield": 0.0,
     "payoff": "vanilla",
-    "dividends": "",
-    "barrier_kind": "",
     "rebate": 0.0,
 }
 
 
+class Column(NamedTuple):
+    """A header, and the unit that its cells are in."""
+
+    name: Hashable
+    unit: str = ""
+
+
 @frozen
-class Job:
-    """All that is needed to work on any chunk of a table, on any machine."""
+class Reading:
+    """How a table is read.
 
-    task: str  # "book" or "implied"
-    mapping: Mapping[str, Any]
-    given: Mapping[str, Any]  # parsed values for the fields that a row leaves empty
-    decimal: str
-    day_first: bool | None
-    tolerance: float | None
-    workers: int | None
+    `given` has parsed values for the fields that a row leaves empty: one, or one by underlying.
+    A strike whose column is the symbols' is the one that they spell.
+    """
+
+    columns: Mapping[str, Column]
+    given: Mapping[str, object]
+    decimal: str = "."
+    day_first: bool | None = None
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the time left comes from two dates."""
+        has_expiry = "expiry" in self.columns or "symbol" in self.columns
+        has_date = "date" in self.columns or "date" in self.given
+        return has_expiry and has_date and self.columns.keys().isdisjoint({"maturity", "days"})
 
 
-def parser(
-    field: str, decimal: str, day_first: bool | None, percent_header: bool = False
-) -> Callable[[Any], Any]:
+def parser(field: str, unit: str, decimal: str, day_first: bool | None) -> Callable[[Cell], object]:
     """What reads one of that field's cells."""
     if field in WORDS:
         return functools.partial(cells.word, meanings=WORDS[field])
-    if field in ("expiry", "date"):
-        return functools.partial(cells.day, day_first=day_first)
+    if field in DATES:
+        return functools.partial(dates.moment, day_first=day_first, epoch=unit)
     if field == "dividends":
         return lambda cell: str(cell).replace(decimal, ".")
-    percent = (0.01 if percent_header else 1.0) if field in FRACTIONS else None
-    return functools.partial(cells.number, decimal=decimal, percent=percent)
+    if field == "underlying":
+        return symbols.ticker
+    per, suffixes = units.units_of(field).get(unit, 1.0), units.suffixes_of(field)
+    return functools.partial(cells.number, decimal=decimal, per=per, suffixes=suffixes)
+
+
+def _empty(field: str) -> object:
+    return "" if field in TEXTS else Moment(np.nan) if field in DATES else np.nan
+
+
+def is_missing(values: Values) -> Mask:
+    """Where a field is empty."""
+    if values.dtype == object:
+        return np.asarray(values == "")
+    return np.asarray(np.isnan(values[:, 0] if values.ndim > 1 else values))
+
+
+class Parsed(NamedTuple):
+    """A column's values, and what is wrong with each cell, or ""."""
+
+    values: Values
+    faults: Values
 
 
 class Rows:
-    """A chunk's fields as arrays, with NaN or "" where empty, and each row's first fault."""
+    """A chunk's fields as arrays, with NaN or "" where empty, and each row's first fault.
 
-    def __init__(self, frame: Any, job: Job) -> None:
-        self._frame, self._job = frame, job
+    Readings of one chunk that differ only in their columns may share what they have `parsed`.
+    """
+
+    def __init__(
+        self, frame: Frame, reading: Reading, parsed: dict[Hashable, Parsed] | None = None
+    ) -> None:
+        self.frame, self.reading = frame, reading
+        self.parsed = {} if parsed is None else parsed
         self.faults = np.full(len(frame), "", dtype=object)
         if SURPLUS in frame:
             surplus = frame[SURPLUS].to_numpy()
@@ -84,80 +108,137 @@ class Rows:
                 surplus != "", lambda i: f"the row has more cells than the header: {surplus[i]}"
             )
 
-    def fault(self, rows: Any, describe: Callable[[int], str]) -> None:
+    def fault(self, rows: Mask, describe: Callable[[int], str]) -> None:
         """Mark those of the rows that have no fault yet."""
-        for i in np.flatnonzero(rows & (self.faults == "")).tolist():
-            self.faults[i] = describe(i)
+        if rows.any():
+            for i in np.flatnonzero(rows & (self.faults == "")).tolist():
+                self.faults[i] = describe(i)
 
-    def _parsed(self, column: Any, read: Callable[[Any], Any], empty: Any) -> Any:
-        codes, distinct = require("pandas", "tables").factorize(self._frame[column])
-        values, errors = [], []
+    def _parse(self, name: Hashable, read: Callable[[Cell], object], empty: object) -> Parsed:
+        codes, distinct = require("pandas", "tables").factorize(self.frame[name])
+        values, faults = [], []
         for cell in distinct.tolist():
             try:
                 values.append(empty if cells.is_blank(cell) else read(cell))
-                errors.append("")
+                faults.append("")
             except ValueError as error:
                 values.append(empty)
-                errors.append(f"{str(column).strip()} is {cell!r}: {error}")
-        if any(errors):
-            self.fault(np.array([*map(bool, errors), False])[codes], lambda i: errors[codes[i]])
-        return np.array([*values, empty], dtype=object if empty == "" else float)[codes]
+                faults.append(f"{str(name).strip()} is {cell!r:.80}: {error}")
+        # A missing cell's code is −1.
+        table = np.array([*values, empty], dtype=object if empty == "" else float)
+        return Parsed(table[codes], np.array([*faults, ""], dtype=object)[codes])
 
-    def field(self, name: str, needed: bool = True) -> Any:
-        """From its column, or else the OCC symbol, or else what was given, or else the default."""
-        job, empty = self._job, "" if name in TEXTS else np.nan
-        values = np.full(len(self._frame), empty, dtype=object if name in TEXTS else float)
-        if name in job.mapping:
-            column = job.mapping[name]
-            values = self._parsed(
-                column, parser(name, job.decimal, job.day_first, in_percent(column)), empty
+    def _blank(self, field: str) -> Values:
+        one = np.array([_empty(field)], dtype=object if field in TEXTS else float)
+        return one.repeat(len(self.frame), axis=0)
+
+    def in_column(self, field: str) -> Values:
+        """As its own column has it."""
+        column, symbol = (self.reading.columns.get(name) for name in (field, "symbol"))
+        if column is None:
+            return self._blank(field)
+        if field == "strike" and symbol and column.name == symbol.name:
+            return self.in_symbol(field) / units.units_of(field)[column.unit]
+        if (field, column) not in self.parsed:
+            read = parser(field, column.unit, self.reading.decimal, self.reading.day_first)
+            self.parsed[field, column] = self._parse(column.name, read, _empty(field))
+        values, faults = self.parsed[field, column]
+        self.fault(faults != "", faults.__getitem__)
+        return values.copy()
+
+    def in_symbol(self, part: str) -> Values:
+        """As the symbol spells it: one of a `Contract`'s fields."""
+        column, empty = self.reading.columns.get("symbol"), _empty(part)
+        if column is None:
+            return self._blank(part)
+        if (column, part) not in self.parsed:
+            self.parsed[column, part] = self._parse(
+                column.name, lambda cell: getattr(symbols.contract(cell), part, empty), empty
             )
+        return self.parsed[column, part].values
 
-        def missing() -> Any:
-            return values == "" if name in TEXTS else np.isnan(values)
-
-        if name in ("kind", "strike", "expiry") and "symbol" in job.mapping and missing().any():
-            values = np.where(
-                missing(),
-                self._parsed(
-                    job.mapping["symbol"], lambda c: cells.occ_parts(c).get(name, empty), empty
-                ),
-                values,
-            )
-        values[missing()] = job.given.get(name, DEFAULTS.get(name, empty))
-        if needed:
-            self.fault(missing(), lambda _: f"{name} is missing")
-        return self.within_limits("price" if name in ("bid", "ask", "last") else name, values, name)
-
-    def within_limits(self, limits: str, values: Any, name: str) -> Any:
-        """The values, with a fault for each that `price` would refuse."""
-        if limits in LIMITS:
-            low, high, remedy = LIMITS[limits]
-            self.fault(
-                (values < low) | (values > high), lambda i: f"{name} is {values[i]:g}; {remedy}"
-            )
+    def _given(self, field: str) -> Values:
+        given = self.reading.given.get(field, DEFAULTS.get(field, _empty(field)))
+        values = self._blank(field)
+        if not isinstance(given, Mapping):
+            values[:] = given
+            return values
+        underlyings = self.field("underlying", needed=False)
+        for name in set(underlyings):
+            keys = [key for key in (*symbols.family(name), "") if key in given]
+            if keys:
+                values[underlyings == name] = given[keys[0]]
         return values
 
-    def maturity(self) -> Any:
-        """In years: as given, or Actual/365."""
-        job = self._job
-        if "maturity" in job.mapping or (
-            "maturity" in job.given and not job.mapping.keys() & {"days", "expiry", "symbol"}
-        ):
+    def field(self, name: str, needed: bool = True) -> Values:
+        """From its column, or else the symbol, or else what was given, or else the default.
+
+        A date's columns are those of a `Moment`.
+        """
+        values = self.in_column(name)
+        if name == "spot" and "spot_bid" in self.reading.columns:
+            values = (self.in_column("spot_bid") + self.in_column("spot_ask")) / 2
+        if name in IN_SYMBOLS and (missing := is_missing(values)).any():
+            values[missing] = self.in_symbol(name)[missing]
+        if (missing := is_missing(values)).any():
+            values[missing] = self._given(name)[missing]
+        if needed:
+            self.fault(is_missing(values), lambda _: f"{name} is missing")
+        if name != "days":
+            self._check_limits(name, values)
+        return values
+
+    def _check_limits(self, name: str, values: Values) -> None:
+        """A fault for each value that `price` would refuse."""
+        if units.quantity_of(name) in LIMITS:
+            low, high, remedy = LIMITS[units.quantity_of(name)]
+            beyond = (values < low) | (values > high)
+            self.fault(beyond, lambda i: f"{name} is {values[i]:g}; {remedy}")
+
+    def day(self, name: str) -> Array:
+        """A date's day number, or NaN."""
+        return self.field(name, needed=False)[:, 0]
+
+    def maturity(self) -> Array:
+        """In years: as given, or Actual/365. Times of day count where both dates have one."""
+        if self.reading.is_dated:
+            expiry, date = (Moment(*self.field(name).T) for name in DATES)
+            zones = np.nan_to_num(expiry.zone - date.zone)
+            days = expiry.day - date.day + np.nan_to_num(expiry.clock - date.clock - zones)
+            years = np.asarray(days / DAYS_IN_A_YEAR)
+        elif "days" in self.reading.columns:
+            years = self.field("days")
+        else:
             return self.field("maturity")
-        days = (
-            self.field("days")
-            if counts_days(job.mapping, job.given)
-            else self.field("expiry") - self.field("date")
-        )
+        ago = -years * DAYS_IN_A_YEAR
         self.fault(
-            days < 0, lambda i: f"the option expired {-days[i]:g} days before the valuation date"
+            ago > 0, lambda i: f"the option expired {ago[i]:g} days before the valuation date"
         )
-        return self.within_limits("maturity", days / DAYS_IN_A_YEAR, "maturity")
+        self._check_limits("maturity", years)
+        return years
 
+    def quoted(self, field: str) -> Array:
+        """A bid, an ask or a price, in the strike's currency."""
+        values, column = self.field(field, needed=False), self.reading.columns.get(field)
+        if column and column.unit == units.COIN:
+            is_in_cash = self.in_symbol("is_in_cash") == 1
+            return np.where(is_in_cash, values, values * self.field("spot"))
+        return values
 
-def counts_days(mapping: Mapping[str, Any], given: Mapping[str, Any]) -> bool:
-    """Whether the time left comes from a column of days, for want of the two dates."""
-    return "days" in mapping and not (
-        "expiry" in mapping and ("date" in mapping or "date" in given)
-    )
+    def quote(self) -> Array:
+        """The price, or else the mid of a bid and a positive ask, or else the last trade."""
+        if "bid" in self.reading.columns:
+            ask = self.quoted("ask")
+            return np.where(ask > 0, (self.quoted("bid") + ask) / 2, np.nan)
+        return self.quoted("price" if "price" in self.reading.columns else "last")
+
+    def holds_no_option(self) -> Mask:
+        """Where a row has neither a kind nor a strike, as a broker's stock and cash have not."""
+        others = Rows(self.frame, self.reading, self.parsed)
+        has_no_strike = ~(others.field("strike", needed=False) > 0) & (others.faults == "")
+        found = has_no_strike & is_missing(others.field("kind", needed=False))
+        if found.any() and (symbol := self.reading.columns.get("symbol")):
+            found[found] = [
+                not symbols.resembles_contract(c) for c in self.frame[symbol.name][found]
+            ]
+        return np.asarray(found)

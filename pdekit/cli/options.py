@@ -36,6 +36,19 @@ Column = Annotated[
     list[str] | None,
     typer.Option(metavar="FIELD=NAME", help="Read a field from that column; repeatable."),
 ]
+Unit = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FIELD=UNIT", help="A column's unit, as in maturity=days or price=coin; repeatable."
+    ),
+]
+Spots = Annotated[
+    list[str] | None,
+    typer.Option(metavar="[TICKER=]PRICE", help="One for all rows, or one for each underlying."),
+]
+Sheet = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a zip archive's file.")
+]
 Decimal = Annotated[
     str | None, typer.Option(help="The file's decimal mark, if it leaves that open.")
 ]
@@ -54,13 +67,34 @@ def drawing(path: Path | None) -> Iterator[Any]:
     if path is None:
         yield None
         return
-    from pdekit.books.writing import replacing
+    from pdekit.books.files.writing import replacing
     from pdekit.plot.canvas import blank_figure
 
     figure = blank_figure(path)
     yield figure
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=110)
+
+
+def assignments(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    """The two sides of each use of a flag such as --column."""
+    if bad := [text for text in texts or () if "=" not in text]:
+        raise ValueError(f"{flag} is {bad[0]!r}; write it as in {flag} {example}")
+    return dict(text.split("=", 1) for text in texts or ())
+
+
+def parse_spots(texts: list[str] | None) -> float | dict[str, float] | None:
+    """One spot, or one for each ticker. That of "" serves the rest."""
+    spots = {}
+    for text in texts or ():
+        ticker, _, price = text.rpartition("=")
+        try:
+            spots[ticker] = float(price)
+        except ValueError:
+            raise ValueError(
+                f"--spot is {text!r}; pass a number, or as in --spot SPY=658"
+            ) from None
+    return spots.get("") if spots.keys() <= {""} else spots
 
 
 def parse_dividends(texts: list[str] | None) -> list[tuple[float, float]]:

@@ -8,7 +8,7 @@ import typer
 
 import pdekit
 from pdekit.books.evaluation import GREEKS
-from pdekit.books.running import GIVEN
+from pdekit.books.planning import GIVEN
 from pdekit.cli.files import process
 from pdekit.cli.options import (
     Column,
@@ -24,11 +24,15 @@ from pdekit.cli.options import (
     Plot,
     Rate,
     Scheduler,
+    Sheet,
+    Spots,
     Style,
     Tolerance,
+    Unit,
     Workers,
     drawing,
     parse_dividends,
+    parse_spots,
     show,
 )
 
@@ -89,6 +93,7 @@ def _flags(context: typer.Context) -> tuple[dict[str, Any], dict[str, Any]]:
     """What the flags give in place of columns, and all the flags."""
     flags = dict(context.params)
     flags |= {name: Path(flags[name]) for name in ("output", "plot") if flags.get(name)}
+    flags["spot"] = parse_spots(flags["spot"])
     given = {name: flags.get(name) for name in GIVEN} | {
         "dividends": ";".join(flags["dividends"] or ()) or None
     }
@@ -97,10 +102,10 @@ def _flags(context: typer.Context) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def book(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(help="CSV, xlsx or Parquet, one option a row.")],
+    file: Annotated[Path, typer.Argument(help="CSV, xlsx, Parquet or JSON; - is standard input.")],
     output: Output = None,
     kind: Kind = None,
-    spot: float | None = None,
+    spot: Spots = None,
     strike: float | None = None,
     maturity: Maturity = None,
     date: Date = None,
@@ -111,6 +116,8 @@ def book(
     dividends: Dividends = None,
     tolerance: Tolerance = None,
     column: Column = None,
+    unit: Unit = None,
+    sheet: Sheet = None,
     decimal: Decimal = None,
     day_first: DayFirst = None,
     encoding: Encoding = None,
@@ -132,7 +139,7 @@ def implied(
     price: Annotated[float | None, typer.Option(help="The quote, if there is no file.")] = None,
     output: Output = None,
     kind: Kind = None,
-    spot: float | None = None,
+    spot: Spots = None,
     strike: float | None = None,
     maturity: Maturity = None,
     date: Date = None,
@@ -142,6 +149,8 @@ def implied(
     dividends: Dividends = None,
     tolerance: Tolerance = None,
     column: Column = None,
+    unit: Unit = None,
+    sheet: Sheet = None,
     decimal: Decimal = None,
     day_first: DayFirst = None,
     encoding: Encoding = None,
@@ -167,9 +176,13 @@ def implied(
             f"there is no file, so one quote needs {', '.join(missing)}; pass those, or a file"
         )
     if stray := [
-        f"--{name}" for name in ("output", "plot", "date", "column", "scheduler") if flags[name]
+        f"--{name}"
+        for name in ("output", "plot", "date", "column", "unit", "sheet", "scheduler")
+        if flags[name]
     ]:
         raise ValueError(f"{', '.join(stray)} is for a file; name one, or drop that")
+    if isinstance(market["spot"], dict):
+        raise ValueError("--spot names a ticker, which is for a file; pass the price alone")
     market |= {
         "style": style or "european",
         "dividend_yield": dividend_yield or 0.0,

@@ -51,8 +51,18 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
             rtsys.initialize(context)
             return self._load_overload(signature, context)
-        except Exception:  # an unreadable cache, or a Numba whose insides have moved
+        except Exception:  # a damaged cache, or a Numba whose insides have moved
+            return self._load_or_forget(signature, context)
+
+    def _load_or_forget(self, signature: Any, context: Any) -> Any:
+        try:
             return super().load_overload(signature, context)
+        except Exception:  # emptied or garbled files: the kernel is compiled and saved afresh
+            try:
+                self.flush()
+            except OSError:
+                self.disable()
+            return None
 
 
 @functools.cache

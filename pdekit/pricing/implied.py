@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdekit.core import Array, checks
+from pdekit.pricing.black import black_deviation
 from pdekit.pricing.defaults import Choice
 from pdekit.pricing.falling import lowest_volatility, may_fall_to
 from pdekit.pricing.inputs import (
@@ -62,12 +63,7 @@ def _exercised_without_volatility(options: Options, floor: Array) -> Any:
 
 
 def _black_guess(options: Options, terms: Terms, time_value: Array) -> tuple[Array, Array]:
-    """The volatility at which a European option has this time value, and its elasticity there.
-
-    Newton's method on ln(time value) against ln σ, which is nearly straight and concave.
-    """
-    from scipy.special import ndtr
-
+    """The volatility at which a European option has this time value, and its elasticity there."""
     spot = options.spot - terms.today
     for time, amount in zip(terms.times, terms.amounts, strict=True):
         spot = spot - amount * np.exp(-options.rate * time) * (time <= options.maturity)
@@ -75,14 +71,7 @@ def _black_guess(options: Options, terms: Terms, time_value: Array) -> tuple[Arr
         -options.dividend_yield * options.maturity
     )
     cash = options.strike * np.exp(-options.rate * options.maturity)
-    small, large = np.minimum(stock, cash), np.maximum(stock, cash)
-    distance, target = np.log(large / small), np.minimum(time_value / small, 0.999)
-    deviation = distance / np.sqrt(-2 * np.log(target) + distance) + 2.5 * target
-    for _ in range(4):
-        d1 = deviation / 2 - distance / deviation
-        value = np.maximum(ndtr(d1) - large / small * ndtr(d1 - deviation), 1e-300)
-        elasticity = np.maximum(deviation * np.exp(-(d1**2) / 2) / np.sqrt(2 * np.pi) / value, 1e-3)
-        deviation = deviation * np.exp(np.clip(np.log(target / value) / elasticity, -1, 1))
+    deviation, elasticity = black_deviation(stock, cash, time_value)
     return np.minimum(deviation / np.sqrt(options.maturity), MOST_VOLATILITY), elasticity
 
 

@@ -30,6 +30,7 @@ LIMITS = {
     "price": (0.0, 1e200, "pass a price of at least 0"),
     "tolerance": (5e-324, 1e200, "pass a positive absolute error, such as 1e-4"),
 }
+MOST_DIVIDENDS = 1000  # in a cell or a flag: each takes a stretch of steps of its own
 FINEST_TOLERANCE = 1e-13  # of the larger of spot and strike
 
 
@@ -173,8 +174,18 @@ def worker_count(workers: int | None) -> int:
     return workers
 
 
+def check_dividend_count(count: int, name: str) -> None:
+    """Refuse a schedule that would take very long."""
+    if count > MOST_DIVIDENDS:
+        raise ValueError(
+            f"{name} lists {count:,} payments, and the limit is {MOST_DIVIDENDS:,}; join "
+            "neighbours, or give a dividend yield"
+        )
+
+
 def dividends_from_text(text: str, name: str) -> list[tuple[float, float]]:
     """The pairs in "0.25:0.9;0.75:0.9"."""
+    check_dividend_count(text.count(":"), name)
     try:
         pairs = [piece.split(":") for piece in text.split(";") if piece.strip()]
         return [(float(time), float(amount)) for time, amount in pairs]

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import datetime as dt
+import math
 import os
 import re
 import shutil
@@ -11,13 +12,28 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from pdekit.books.cells import Cell, Frame
 from pdekit.books.reading import SURPLUS, Source
 from pdekit.extras import require
 from pdekit.text import inert
 
 SHEET_ROWS = 1_048_575
-# Text that becomes a number with nothing lost: no leading zero, and no more digits than a float's.
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]\d\d)?")
+SHEET_DIGITS = 15  # that a spreadsheet keeps of a number
+SHEET_CHARACTERS = 32_767  # in a cell
+FLOAT_DIGITS = 17
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
+
+
+def _as_number(text: str) -> int | float | None:
+    """The number that a CSV cell is, if nothing is lost by it. 007 and 12E+05 are names."""
+    if match := _PLAIN_NUMBER.fullmatch(text):
+        if not match[2]:
+            return int(text) if len(match[1]) <= SHEET_DIGITS else None
+        return float(text) if len(text.replace(".", "").strip("-0")) <= FLOAT_DIGITS else None
+    # A program writes a very small number so, and then it reads back as the same text.
+    if re.fullmatch(r"-?\d(\.\d+)?e-\d+", text) and repr(float(text)) == text:
+        return float(text)
+    return None
 
 
 @contextlib.contextmanager
@@ -34,14 +50,14 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def _columns(frame: Any) -> list[list[Any]]:
+def _columns(frame: Frame) -> list[list[Cell]]:
     """The cells as Python objects, with None for what is missing."""
     return [
         column.astype(object).where(column.notna(), None).tolist() for _, column in frame.items()
     ]
 
 
-def _write_csv(frames: Iterable[Any], file: Any) -> None:
+def _write_csv(frames: Iterable[Frame], file: Any) -> None:
     writer = csv.writer(file, lineterminator="\n")
     for number, frame in enumerate(frames):
         if number == 0:
@@ -49,20 +65,24 @@ def _write_csv(frames: Iterable[Any], file: Any) -> None:
         writer.writerows(zip(*(map(inert, column) for column in _columns(frame)), strict=True))
 
 
-def _write_xlsx(frames: Iterable[Any], path: Path) -> None:
+def _write_xlsx(frames: Iterable[Frame], path: Path, source: Source) -> None:
     cell_module = require("openpyxl.cell.cell", "tables")
     book = require("openpyxl", "tables").Workbook(write_only=True)
+    if source.epoch == "1904":  # so that serial numbers keep their meaning
+        book.epoch = dt.datetime(1904, 1, 1)
     sheet = book.create_sheet("pdekit")
 
-    def cell(value: Any) -> Any:
-        if isinstance(value, str) and _PLAIN_NUMBER.fullmatch(value):
-            return float(value)
-        if (
-            value is None
-            or isinstance(value, int | float)
-            or (isinstance(value, dt.date) and not getattr(value, "tzinfo", None))
-        ):
+    def cell(value: Cell, is_header: bool) -> Cell:
+        if isinstance(value, str) and source.is_text and not is_header:
+            number = _as_number(value)
+            value = value if number is None else number
+        if _fits_a_sheet(value):
             return value
+        if len(str(value)) > SHEET_CHARACTERS:
+            raise ValueError(
+                f"a cell begins {str(value)[:20]!r} and is too long for a sheet; write .csv or "
+                ".parquet"
+            )
         text = cell_module.WriteOnlyCell(
             sheet, cell_module.ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value))
         )
@@ -71,19 +91,34 @@ def _write_xlsx(frames: Iterable[Any], path: Path) -> None:
 
     try:
         for number, frame in enumerate(frames):
-            for row in [frame.columns] * (number == 0) + list(zip(*_columns(frame), strict=True)):
-                sheet.append([cell(value) for value in row])
+            if number == 0:
+                sheet.append([cell(name, is_header=True) for name in frame.columns])
+            for row in zip(*_columns(frame), strict=True):
+                sheet.append([cell(value, is_header=False) for value in row])
     finally:
         book.save(path)  # which also closes openpyxl's own scratch file
+
+
+def _fits_a_sheet(value: Cell) -> bool:
+    """As it is, and not as text."""
+    if isinstance(value, int):
+        return len(str(abs(value))) <= SHEET_DIGITS
+    if isinstance(value, float):
+        return math.isfinite(value)
+    return value is None or (isinstance(value, dt.date) and not getattr(value, "tzinfo", None))
 
 
 def _loose_types(source: Source) -> dict[str, type]:
     """One type for each column of cells: numbers or times if all of them are, and else text."""
 
-    def kind(cell: Any) -> type:
-        text = repr(cell) if type(cell) in (int, float) else cell
-        if isinstance(text, str) and _PLAIN_NUMBER.fullmatch(text):
-            return int if text.lstrip("-").isdigit() else float
+    def kind(cell: Cell) -> type:
+        if isinstance(cell, str) and source.is_text:
+            number = _as_number(cell)
+            return str if number is None else type(number)
+        if type(cell) is int:
+            return int if _fits_a_sheet(cell) else str
+        if isinstance(cell, float):
+            return float
         return dt.datetime if isinstance(cell, dt.datetime) else str
 
     kinds: dict[str, set[type]] = {}
@@ -97,7 +132,7 @@ def _loose_types(source: Source) -> dict[str, type]:
     }
 
 
-def _write_parquet(frames: Iterable[Any], path: Path, source: Source) -> None:
+def _write_parquet(frames: Iterable[Frame], path: Path, source: Source) -> None:
     arrow, parquet = require("pyarrow", "tables"), require("pyarrow.parquet", "tables")
     loose = {} if source.schema else _loose_types(source)
     stored = {
@@ -113,7 +148,7 @@ def _write_parquet(frames: Iterable[Any], path: Path, source: Source) -> None:
             return arrow.array(
                 [None if cell in (None, "") else convert(cell) for cell in column], stored[kind]
             )
-        if source.schema and name in source.schema.names:
+        if hasattr(column.dtype, "pyarrow_dtype"):
             return arrow.array(column)
         return arrow.array(
             column, stored[float if column.dtype.kind == "f" else str], from_pandas=True
@@ -139,7 +174,17 @@ def check_output(path: Path, rows: int) -> None:
         )
 
 
-def write(frames: Iterable[Any], path: Path | None, source: Source) -> None:
+def check_in_place(path: Path, input_path: Path, source: Source) -> None:
+    """Raise if the output would replace an input that holds more than what is read."""
+    holds_more = source.has_more or (source.sections and source.sections.unread)
+    if holds_more and path.exists() and input_path.exists() and path.samefile(input_path):
+        raise ValueError(
+            f"--output is the input, {path}, whose other sheets or tables would be lost; name "
+            "another file"
+        )
+
+
+def write(frames: Iterable[Frame], path: Path | None, source: Source) -> None:
     """To the file, by its ending, or as CSV to standard output."""
     if path is None:
         if hasattr(sys.stdout, "reconfigure"):
@@ -148,7 +193,7 @@ def write(frames: Iterable[Any], path: Path | None, source: Source) -> None:
         return
     with replacing(path) as scratch:
         if path.suffix.lower() == ".xlsx":
-            _write_xlsx(frames, scratch)
+            _write_xlsx(frames, scratch, source)
         elif path.suffix.lower() == ".parquet":
             _write_parquet(frames, scratch, source)
         else:

@@ -1,0 +1,237 @@
+"""Work out how a table is to be read, before any of its rows is priced."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from pdekit.books import choosing, names, sides, suspicions, symbols, units
+from pdekit.books.candidates import Candidates
+from pdekit.books.cells import Frame
+from pdekit.books.contradictions import other_times, times_differ
+from pdekit.books.conventions import settle
+from pdekit.books.evaluation import Job
+from pdekit.books.matching import Statements, named_column
+from pdekit.books.parsing import DEFAULTS, Reading, parser
+from pdekit.books.reading import SURPLUS, Remark, Source
+from pdekit.books.sample import MOST_ROWS, Sample, answered, spread_over
+from pdekit.core import checks
+from pdekit.pricing.inputs import (
+    LIMITS,
+    check_dividend_count,
+    dividends_from_text,
+    terms_from,
+    worker_count,
+)
+
+GIVEN = (
+    "kind",
+    "spot",
+    "strike",
+    "maturity",
+    "date",
+    "rate",
+    "volatility",
+    "style",
+    "dividend_yield",
+    "dividends",
+)
+_WITNESS = {"book": "price", "implied": "volatility"}  # what each task reads only to check the rest
+
+
+@frozen
+class Request:
+    """What a user asks for. The fields are `price_book`'s arguments."""
+
+    task: str
+    given: Mapping[str, object]
+    columns: Mapping[str, Hashable]
+    units: Mapping[str, str]
+    decimal: str | None
+    day_first: bool | None
+    tolerance: float | None = field(validator=checks.Number(above=0, optional=True))
+    workers: int | None
+
+
+class Plan(NamedTuple):
+    """The table with one option a row, how many it has, and what the user should know."""
+
+    source: Source
+    job: Job
+    size: int
+    remarks: list[Remark]
+
+
+def _parsed(name: str, value: object, day_first: bool | None) -> object:
+    if isinstance(value, Mapping):
+        return {symbols.ticker(key): _parsed(name, own, day_first) for key, own in value.items()}
+    if name == "dividends" and not isinstance(value, str):
+        value = ";".join(f"{time}:{amount}" for time, amount in value)  # type: ignore[attr-defined]
+    try:
+        parsed = parser(name, units.usual_unit(name), ".", day_first)(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is {value!r}: {error}") from None
+    if isinstance(parsed, float) and not LIMITS[name][0] <= parsed <= LIMITS[name][1]:
+        raise ValueError(f"{name} is {value}; {LIMITS[name][2]}")
+    if name == "dividends":
+        check_dividend_count(str(parsed).count(":"), name)
+        if "-" not in str(parsed):  # dates wait for each row's own valuation date
+            terms_from(dividends_from_text(str(parsed), name), None)
+    return parsed
+
+
+def _statements(request: Request) -> Statements:
+    if request.decimal is not None:
+        checks.OneOf(".", ",").check("decimal", request.decimal)
+    worker_count(request.workers)
+    if unknown := [name for name in request.given if name not in GIVEN]:
+        raise TypeError(
+            f"{unknown[0]} is not a field that can be given; those are {', '.join(GIVEN)}"
+        )
+    given = {
+        name: _parsed(name, value, request.day_first)
+        for name, value in request.given.items()
+        if value is not None
+    }
+    return Statements(request.columns, request.units, given)
+
+
+def _one_option_a_row(source: Source, request: Request) -> tuple[Source, list[Remark]]:
+    first = next(source.frames()).head(MOST_ROWS)
+    first_kind = source.sections.first_kind if source.sections else ""
+    pairs = sides.pairs_in(
+        first.drop(columns=[SURPLUS, *source.facts], errors="ignore"), first_kind
+    )
+    if not pairs or (request.task == "book" and request.given.get("kind")):
+        return source, []
+    last = [column for column in (*source.facts, SURPLUS) if column in first]
+    split = sides.one_side_a_row(first, pairs, last)
+    # A user who names one side's own column wants that side alone.
+    for wanted in request.columns.values():
+        if named_column(first, wanted) is not None and named_column(split, wanted) is None:
+            return source, []
+
+    def frames() -> Iterator[Frame]:
+        return (sides.one_side_a_row(frame, pairs, last) for frame in source.frames())
+
+    example = next(pair for pair in pairs if names.fields_of(pair.name))
+    text = f"each line gives a call, from {example.call!r}, and a put, from {example.put!r}"
+    return source._replace(frames=frames), [Remark(text)]
+
+
+def _require_fields(sample: Sample, task: str) -> None:
+    reading = sample.reading
+    have = {*reading.columns, *reading.given}
+    have |= {"kind", "strike", "expiry"} if "symbol" in have else set()
+    have |= {question for question in ("spot", "price") if sample.answer(question)}
+    needed = ["kind", "spot", "strike", "rate", "volatility" if task == "book" else "price"]
+    if have.isdisjoint({"maturity", "days"}):
+        needed.append("date" if "expiry" in have else "maturity")
+    missing = [name for name in needed if name not in have]
+    if not missing:
+        return
+    remedies = {name: f"--{name} or --column {name}=NAME" for name in GIVEN}
+    remedies["price"] = "--column price=NAME, or --column bid=NAME --column ask=NAME"
+    remedies["maturity"] = "--maturity, --column maturity=NAME or --column days=NAME"
+    remedies["date"] = "--date or --column date=NAME"
+    underlyings = set(sample.rows.field("underlying")[~sample.rows.holds_no_option()]) - {""}
+    if len(underlyings) > 1:
+        remedies["spot"] = f"{suspicions.spot_flags(sorted(underlyings))}, or --column spot=NAME"
+    columns = (str(column) for column in sample.rows.frame.columns if column != SURPLUS)
+    raise ValueError(
+        f"there is no column for {', '.join(missing)} among {', '.join(columns)}; "
+        f"pass {'; and '.join(remedies[name] for name in missing)}"
+    )
+
+
+def _without_witness(reading: Reading, task: str) -> Reading:
+    return answered(reading, _WITNESS[task], {})
+
+
+def _settled(sample: Sample, source: Source, request: Request) -> Sample:
+    """With the decimal mark and the order of day and month that its columns show."""
+
+    def under(reading: Reading) -> Sample:
+        whole = evolve(sample.reading, decimal=reading.decimal, day_first=reading.day_first)
+        return Sample(sample.rows.frame, sample.candidates, whole)
+
+    def fits(reading: Reading) -> bool:
+        own = under(reading)
+        gap = abs(own.rows.in_symbol("expiry")[:, 0] - own.rows.in_column("expiry")[:, 0])
+        if np.isfinite(gap).any():
+            return bool(np.nanmax(gap) <= 1)
+        others = [o["maturity"] for o in other_times(own) if np.isfinite(o["maturity"]).any()]
+        return bool(others) and not any(times_differ(own["maturity"], o).any() for o in others)
+
+    reading = evolve(_without_witness(sample.reading, request.task), day_first=request.day_first)
+    return under(settle(source.frames(), reading, request.decimal, source.point_is_usual, fits))
+
+
+def _described(reading: Reading, layout: str) -> Iterator[Remark]:
+    def entry(field: str) -> str:
+        name, unit = reading.columns[field]
+        return f"{field} = {str(name).strip()!r}" + (
+            "" if unit == units.usual_unit(field) else f" ({unit})"
+        )
+
+    if layout:
+        yield Remark(f"layout: {layout}")
+    yield Remark(f"columns: {', '.join(entry(f) for f in names.NAMES if f in reading.columns)}")
+    for name in (name for name in reading.given if name in reading.columns):
+        flag = f"--{name.replace('_', '-')}"
+        yield Remark(f"{flag} fills only the empty cells of {reading.columns[name].name!r}")
+    have = {*reading.columns, *reading.given}
+    if assumed := [f"{f} {DEFAULTS[f]}" for f in ("style", "dividend_yield") if f not in have]:
+        yield Remark(f"assumed: {', '.join(assumed)}")
+    if reading.day_first is not None:
+        yield Remark(f"dates have the {'day' if reading.day_first else 'month'} first")
+
+
+def _names_read(sample: Sample) -> set[Hashable]:
+    return {column.name for column in sample.reading.columns.values()}
+
+
+def _final(sample: Sample, task: str) -> Reading:
+    """Without a strike that only repeats the symbol's."""
+    reading = _without_witness(sample.reading, task)
+    strike, symbol = (reading.columns.get(name) for name in ("strike", "symbol"))
+    if strike and symbol and strike == (symbol.name, units.usual_unit("strike")):
+        return answered(reading, "strike", {})
+    return reading
+
+
+def plan(source: Source, request: Request) -> Plan:
+    """Whatever is wrong with the whole table is raised here."""
+    stated, task = _statements(request), request.task
+    source, remarks = _one_option_a_row(source, request)
+    is_split = bool(remarks)
+    frame, count = spread_over(source.frames())
+    yielding = [name for name in source.facts if names.fields_of(name)[0] in ("spot", "date")]
+    candidates = Candidates(frame, stated, yielding, source.epoch)
+    first = choosing.likeliest(Sample(frame, candidates, Reading(candidates.fixed(), stated.given)))
+    _require_fields(first, task)
+    sample, reasons = choosing.chosen(_settled(first, source, request), task)
+    if not _names_read(sample) <= _names_read(first):
+        sample = _settled(sample, source, request)
+    doubts = suspicions.of_terms(sample, task)
+    if task == "implied" and not doubts and not any(reason.is_warning for reason in reasons):
+        doubts += suspicions.of_quotes(sample)
+    one_spot = suspicions.has_one_spot(sample, source.facts)
+    if one_spot or candidates.symbol is not None:
+        chunks = [frame] if count == len(frame) else source.frames()
+        samples = (Sample(chunk, candidates, sample.reading) for chunk in chunks)
+        doubts += suspicions.of_every_row(samples, one_spot)
+    reading = _final(sample, task)
+    remarks = [
+        *source.remarks,
+        *source.left_out(),
+        *remarks,
+        *_described(reading, candidates.layout.name),
+        *reasons,
+        *(Remark(text, is_warning=True) for text in doubts),
+    ]
+    unused = [] if is_split else [name for name in source.facts if name not in _names_read(sample)]
+    whole = source.frames
+    source = source._replace(frames=lambda: (each.drop(columns=unused) for each in whole()))
+    return Plan(source, Job(task, reading, request.tolerance, request.workers), count, remarks)

@@ -1,0 +1,82 @@
+"""The units that a column may be in."""
+
+from collections.abc import Mapping
+
+DAYS_IN_A_YEAR = 365
+COIN = "coin"  # a quote as a share of the spot
+
+_MONEY = {"currency": 1.0, "hundredths": 100.0, "thousandths": 1000.0}
+_FRACTIONS = {"fraction": 1.0, "percent": 100.0, "basis-points": 10_000.0}
+_TIMES = {
+    "years": 1.0,
+    "days": DAYS_IN_A_YEAR,
+    "weeks": DAYS_IN_A_YEAR / 7,
+    "months": 12.0,
+    "trading-days": 252.0,
+    "hours": DAYS_IN_A_YEAR * 24.0,
+}
+# For each quantity: how many of each unit make one of the first.
+UNITS: Mapping[str, Mapping[str, float]] = {
+    "spot": _MONEY,
+    "strike": _MONEY,
+    "price": _MONEY | {COIN: 1.0},
+    "maturity": _TIMES,
+    "rate": _FRACTIONS,
+    "dividend_yield": _FRACTIONS,
+    "volatility": _FRACTIONS,
+    "date": {"1900": 1.0, "1904": 1.0},  # the date system of a serial number
+}
+_QUANTITIES = {
+    **dict.fromkeys(["bid", "ask", "last", "quote"], "price"),
+    **dict.fromkeys(["spot_bid", "spot_ask"], "spot"),
+    "days": "maturity",
+    "expiry": "date",
+}
+# How headers and cells name a unit. A single letter does so only in a cell, as in 3M.
+SPELLINGS = {
+    spelling: unit
+    for unit, spellings in {
+        "percent": "% pct percent",
+        "basis-points": "bp bps",
+        "years": "y yr yrs year years",
+        "months": "m mo mos mth mths month months",
+        "weeks": "w wk wks week weeks",
+        "days": "d day days calendardays",
+        "trading-days": "tradingdays businessdays",
+        "hours": "h hrs hours",
+        COIN: "btc eth coin",
+    }.items()
+    for spelling in spellings.split()
+}
+
+
+def quantity_of(field: str) -> str:
+    """Fields of one quantity share their units and their limits."""
+    return _QUANTITIES.get(field, field)
+
+
+def units_of(field: str) -> Mapping[str, float]:
+    """None, for a field of words or a plain amount."""
+    return UNITS.get(quantity_of(field), {})
+
+
+def usual_unit(field: str) -> str:
+    """The one that is assumed, with nothing to say otherwise."""
+    return "days" if field == "days" else next(iter(units_of(field)), "")
+
+
+def suffixes_of(field: str) -> dict[str, float]:
+    """The units that a cell may name for itself."""
+    units = units_of(field)
+    return {text: units[unit] for text, unit in SPELLINGS.items() if unit in units and unit != COIN}
+
+
+def checked_unit(field: str, unit: object) -> str:
+    """The unit that a user states, by its own name."""
+    if not units_of(field):
+        raise ValueError(f"--unit names {field!r}; pass a column, or one of {', '.join(UNITS)}")
+    text = str(unit).strip().lower().replace("_", "-")
+    known = SPELLINGS.get(text.replace("-", ""), text)
+    if known not in units_of(field):
+        raise ValueError(f"--unit {field} is {unit!r}; pass one of {', '.join(units_of(field))}")
+    return known
