@@ -64,6 +64,10 @@ def test_json_with_calls_and_puts(command):
     sides = {"calls": RECORDS[::2], "puts": RECORDS[1::2]}
     sides = {k: [{"strike": r["Strike"], "last": r["Price"]} for r in v] for k, v in sides.items()}
     assert_read(command("implied", json.dumps({"underlyingPrice": 100} | sides), *RATE, *YEARS))
+    by_expiry = {"spot": 100, "2025-05-26": {"calls": sides["calls"], "putOptions": sides["puts"]}}
+    assert_read(command("implied", json.dumps(by_expiry), *RATE, *DATE))
+    nested = [{"days": 73, "options": {k[:-1].upper(): v}} for k, v in sides.items()]
+    assert_read(command("implied", json.dumps({"spot": 100, "data": nested}), *RATE))
 
 
 def test_standard_input(command, monkeypatch):

@@ -1,6 +1,7 @@
 """Vendors' and brokers' layouts, and what the data say of a reading. All quotes are invented."""
 
 import io
+import math
 import re
 import shlex
 
@@ -42,6 +43,57 @@ LAYOUTS = {
             "1748246400000000,{coin},{coin},{coin},25.0,SYN,100",
         ),
     ),
+    "ThetaData": (
+        chain(
+            "root,expiration,strike,right,ms_of_day,bid,ask,date",
+            "ACM,20250526,{milli},{K},57600000,{bid},{ask},20250314",
+        ),
+        *SPOT,
+    ),
+    "a coin's expiry at 08:00, from midnight": (
+        chain(
+            "instrument_name,timestamp,underlying_price,mark_price",
+            "ACM-24MAR25-{strike}-{K},1741910400000,100,{coin}",
+            years=(10 + 8 / 24) / 365,
+        ),
+    ),
+    "a weekly root": (
+        chain("Symbol,Mid", "SPX{occ},{mid}", kinds=["call"])
+        + lines("SPXW{occ},{mid}", kinds=["put"]),
+        *DATE,
+        "--spot",
+        "SPX=100",
+    ),
+    "a period, and the day of purchase": (
+        chain(
+            'Period,"January 1, 2025 - March 14, 2025"\nSymbol,Trade Date,Mid',
+            "ACM{occ},2025-01-07,{mid}",
+        ),
+        *SPOT,
+    ),
+    "parameters above the table": (
+        chain(
+            "Earnings Date: 2025-05-01,Quote date: 2025-03-14\nSpot,100\nDividend yield (%),3\n"
+            "Type,Strike,Expiry,Mid",
+            "{K},{strike},2025-05-26,{mid}",
+            spot=100 * math.exp(-0.03 * 0.2),
+        ),
+    ),
+    "a spot for each section": (
+        chain("ACM Last: 100\nType,Strike,Mid", "{K},{strike},{mid}", kinds=["call"])
+        + "BCM Last: 103\n"
+        + lines("{K},{strike},{mid}", kinds=["put"], spot=103),
+        *SPOT,
+        *YEARS,
+    ),
+    "expiries without their year": (
+        two_sided(
+            'Exp. Date,Last,Strike,Last\n"May 26, 2025"', "May 26,{c[mid]},{strike},{p[mid]}"
+        ),
+        *SPOT,
+        *DATE,
+    ),
+    "no trades yet": (chain(f"{TERMS},T (M),lastPrice,markPrice", OWN + ",3,0,{mid}", years=0.25),),
     "Cboe DataShop": (
         chain(
             "underlying_symbol,quote_date,root,expiration,strike,option_type,close,bid_size_1545,"
@@ -128,7 +180,8 @@ LAYOUTS = {
     "thinkorswim": (
         two_sided(
             "Stock quote and option quote for ACM on 3/14/25 16:00:00\n\nUNDERLYING\n"
-            "LAST,LX,Net Chng,BID,BX,ASK,AX\n100.00,Q,+.5,99.99,Q,100.01,Q\n\n26 MAY 25  (73)  100\n"
+            "LAST,LX,Net Chng,BID,BX,ASK,AX\n100.00,Q,+.5,99.99,Q,100.01,Q\n\n"
+            "26 MAY 25  (73)  100\n"
             ",,BID,BX,ASK,AX,Exp,Strike,BID,BX,ASK,AX,,",
             ",,{c[bid]},A,{c[ask]},A,26 MAY 25,{strike},{p[bid]},I,{p[ask]},C,,",
         ),
@@ -138,6 +191,10 @@ LAYOUTS = {
             "Days,Strike,Call Bid,Call Ask,Put Bid,Put Ask",
             "73,{strike},{c[bid]},{c[ask]},{p[bid]},{p[ask]}",
         ),
+        *SPOT,
+    ),
+    "a total": (
+        two_sided("Days,Strike,Call,Put", "73,{strike},{c[mid]},{p[mid]}") + "Total,300,15,13",
         *SPOT,
     ),
     "words after": (
@@ -242,6 +299,9 @@ def test_a_layout_is_read_and_its_result_reads_back(command, layout):
     content, *flags = LAYOUTS[layout]
     result = command("implied", content, *RATE, *flags)
     assert_read(result)
+    if layout in ("OptionMetrics", "ThetaData", "Tardis"):
+        assert f"layout: {layout}" in result[2]
+        assert " so the " not in result[2]
     unitless = flags[: flags.index("--unit")] if "--unit" in flags else flags
     again = command("implied", result[1].to_csv(index=False), *RATE, *unitless)[1]
     solved = again.implied_volatility_pdekit[again.status_pdekit == "ok"]
@@ -268,6 +328,12 @@ def test_stocks_and_cash_keep_their_rows_and_a_garbled_symbol_is_malformed(comma
         1,
         ["not an op", "not an op", "malformed", "ok"],
     )
+
+
+def test_a_heading_that_cannot_be_read_does_not_pass_for_the_last(command):
+    content = "Calls for 2025-05-26\nStrike,Mid\n100,4.85\nCalls for September 2025\n100,8\n"
+    table = command("implied", content, *RATE, *SPOT, *DATE)[1]
+    assert [text[:9] for text in table.status] == ["ok", "malformed"]
 
 
 @pytest.mark.parametrize("form", symbols.FORMATS, ids=lambda form: form.example)
@@ -303,10 +369,33 @@ TWO = chain("Symbol,Mid", "ACM{occ},{mid}") + lines("BCM{occ},{mid}", spot=103)
 @pytest.mark.parametrize(
     ("content", "flags", "message"),
     [
-        (PLAIN, ("--spot", 120, *YEARS), "--spot"),
+        (PLAIN, ("--spot", 120, *YEARS), "below intrinsic value in 'Bid' and 'Ask'; check --spot"),
         (PLAIN, ("--spot", 9000, *YEARS), "the spot in --spot is 9000"),
         (PLAIN, (*SPOT, *YEARS, "--dividend-yield", 0.38), "38%"),
         (TWO, (*SPOT, *DATE), "several underlyings"),
+        (
+            chain(f"{TERMS},Days,Rate,Yield,Mid", OWN + ",73,4,0.01,{mid}"),
+            (),
+            "dividend_yield=percent",
+        ),
+        (chain(f"{TERMS},Days,Last,Mark Price", OWN + ",73,{mid},4"), (), "price='Mark Price'"),
+        (TWO.replace("ACM", "SNA").replace("BCM", "SNAP"), (*SPOT, *DATE), "several underlyings"),
+        (
+            chain(f"{TERMS},T (sessions),Mid", OWN + ",1,{mid}"),
+            (),
+            "'T (sessions)' is read in years",
+        ),
+        (
+            chain("Symbol,Mid", "ACM 05/06/2025 {strike} {K},{mid}"),
+            (*SPOT, *DATE, "--day-first"),
+            "month first",
+        ),
+        (
+            chain("Strike,Mid", "{strike},{mid}", kinds=["call"], strikes=[100] * 1001)
+            + "Puts\n100,4\n",
+            (*SPOT, *YEARS, "--kind", "call"),
+            "not heeded",
+        ),
         (SYMBOLS.replace(",C,95", ",P,95"), (*SPOT, *DATE), "contradicts its row's kind"),
         (SYMBOLS.replace(",C,95", ",C,96"), (*SPOT, *DATE), "contradicts its row's strike"),
         (SYMBOLS.replace("05-26", "06-26", 1), (*SPOT, *DATE), "contradicts its row's expiry"),
@@ -319,7 +408,11 @@ TWO = chain("Symbol,Mid", "ACM{occ},{mid}") + lines("BCM{occ},{mid}", spot=103)
             "--date",
         ),
         (chain(f"{TERMS},Days,Price,IV", OWN + ",73,{mid},0.6"), (), "'IV' gives 60.0%"),
-        (chain(f"{TERMS},T,Days,Price", OWN + ",0.2,200,{mid}"), (), "days"),
+        (
+            chain(f"{TERMS},T,Days,Price", OWN + ",0.2,200,{mid}"),
+            (),
+            "'T' leaves 73 days where 'Days' leaves 200",
+        ),
         (
             chain(f"{TERMS},Date,Expiry,Mid", OWN + ",2025-03-14 10:00,2025-03-15,{mid}"),
             (),

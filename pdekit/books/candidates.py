@@ -35,7 +35,7 @@ class Candidates:
 
     def _stated_unit(self, frame: Frame, key: str, unit: str) -> tuple[str, str]:
         """Its key is a field, or the name of a column."""
-        field = re.sub("[ -]", "_", key.strip().lower())
+        field = names.field_named(key)
         if not units.units_of(field):
             column = named_column(frame, key)
             owners = (f for f, found in self._matches.items() for m in found if m.column == column)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from pdekit.books import cells, dates, symbols
+from pdekit.books import cells, dates, names, symbols
 from pdekit.books.cells import Cell
 
 Row = Sequence[Cell]
@@ -13,15 +13,24 @@ COLUMNS = {
     "expiry": "Expiration Date",
     "spot": "Underlying Price",
     "date": "Quote Date",
+    "rate": "Rate",
+    "dividend_yield": "Dividend Yield",
+    "style": "Style",
 }
 _KIND = re.compile(r"(?i)\b(call|put)(?:s|\s+options?)\b")
 _SPOT = re.compile(
-    r"(?i)(?:^|(?<=\W))(?:^last(?: price)?|spot(?: price)?|stock price|share price"
+    r"(?i)(?:^|(?<=\W))(?:^last(?: price)?|last(?=:)|spot(?: price)?|stock price|share price"
     r"|underlying(?: price| last| index| value| stock)?)"
     r"(?:\s*[:=]\s*|\s+|$)(?:[A-Z^][A-Z.&]*\s+)*(?P<value>[$€£₹]?\s?\d[\d.,]*(?<![.,]))?(?![\w/:%-])"
 )
 _EXPIRY = re.compile(r"(?i)\b(expir\w*|exp|maturity|(calls|puts|options) for)\b")
-_DATE = re.compile(r"(?i)\b(as (of|on|at)|date|period|quote for)\b")
+# Not any date: a title may give that of the next earnings or dividend too.
+_DATE = re.compile(
+    r"(?i)\b(as (of|on|at)|quote for)\b|(^|[^\w\s-]|quote|valuation|pricing|report|statement"
+    r"|business|market|snapshot)\s*(date|period|timestamp)\b"
+)
+_PARAMETERS = ("rate", "dividend_yield", "style")  # that a title gives under a column's name
+_RANGE = ("-", "–", "to", "through")
 _TOTAL = re.compile(r"(?i)\W*((grand|account|sub)\W*)?totals?\b")
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+(]?\s*[$€£₹]?\s*[.,]?\d")
 
@@ -62,10 +71,21 @@ def is_caption(row: Row, width: int) -> bool:
     if any(symbols.contract(cell) or cells.word_key(cell) in cells.KINDS for cell in own):
         return False
     if is_total:
-        return len(own) < width
+        # Total is a company too.
+        is_label = _TOTAL.fullmatch(str(first).rstrip(": ")) and not any(map(_has_date, own))
+        return bool(is_label) or len(own) <= width / 2
     is_prose = " " in str(first).strip() and not any(map(cells.is_number, own))
     is_prose = is_prose and not symbols.resembles_contract(first)
     return len(own) <= max(2, width // 2) and (is_prose or bool(facts_in(row)))
+
+
+def _has_date(cell: Cell) -> bool:
+    return bool(dates.ANY_DATE.search(str(cell)))
+
+
+def names_an_expiry(row: Row) -> bool:
+    """Whether it sets out to, whether or not that can be read."""
+    return any(_EXPIRY.search(str(cell)) for cell in filled(row))
 
 
 def bare_date(row: Row) -> str:
@@ -90,9 +110,24 @@ def facts_in(row: Row, below: Row = ()) -> dict[str, Cell]:
             spots = [each for each in (match["value"], *beside) if cells.is_number(each)]
             if spots:
                 facts.setdefault("spot", _own_number(spots[0]))
+        facts = _parameter_in(cell, after) | facts
         # A comma within a date may have parted it into two cells.
         facts = _dates_in(", ".join(map(str, [cell, *after[:2]])), len(cell)) | facts
     return facts
+
+
+def _parameter_in(text: str, after: Row) -> dict[str, Cell]:
+    label, _, own = (part.strip() for part in text.partition(":"))
+    value = own or next(iter(after), None)
+    if len(label) == 1:  # more often an exchange's code than r or q
+        return {}
+    for field in set(names.fields_of(label)).intersection(_PARAMETERS):
+        if field == "style" and cells.word_key(value) in cells.WORDS[field]:
+            return {field: value}
+        if field != "style" and cells.is_number(value):
+            is_bare = names.parsed(label).unit == "percent" and "%" not in str(value)
+            return {field: f"{value}%" if is_bare else value}
+    return {}
 
 
 def _own_number(cell: Cell) -> Cell:
@@ -107,6 +142,8 @@ def _dates_in(text: str, own_length: int) -> dict[str, Cell]:
     for date in dates.ANY_DATE.finditer(text):
         label = text[start : min(date.start(), own_length)]
         field = "expiry" if _EXPIRY.search(label) else "date" if _DATE.search(label) else ""
+        if text[start : date.start()].strip().lower() in _RANGE and "date" in facts:
+            facts["date"] = date[0]  # a statement's prices are those at the end of its period
         with_time = text[date.start() : own_length].strip()
         if field and start < own_length:
             is_whole = len(with_time) >= len(date[0]) and dates.is_date(with_time)

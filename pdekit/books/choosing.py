@@ -90,7 +90,7 @@ def _flags(trial: Trial) -> str:
 
 def _advice(sample: Sample, check: Check) -> str:
     """For a contradiction that no other reading clears."""
-    flags = [f"--{q.replace('_', '-')}" for q in check.suspects if q in sample.reading.given]
+    flags = [names.flag_of(q) for q in check.suspects if q in sample.reading.given]
     read = [q for q in check.suspects if sample.answer(q)] or check.suspects
     advice = f"name the right column or unit of the {' or '.join(read)} by --column or --unit"
     return f"check {' and '.join(flags)}, or {advice}" if flags else advice

@@ -15,6 +15,7 @@ from pdekit.pricing.inputs import LIMITS
 # Beyond these, a number is more often in another unit than meant.
 HIGHEST_USUAL = {"rate": 0.15, "dividend_yield": 0.15, "volatility": 3.0, "maturity": 10.0}
 LOWEST_USUAL_VOLATILITY = 0.02
+FEW = 3  # strikes or quotes, which may lie anywhere
 # What a stale spot, and dividends that the file does not list, can move a bound by: shares of the
 # spot, the second of them for each year.
 STALE_SPOT, UNLISTED_YIELD = 0.01, 0.05
@@ -57,9 +58,11 @@ def volume_for_volatility(sample: Sample) -> str:
     values = sample["volatility"]
     if not sample.is_ambiguous("volatility"):
         return ""
-    is_odd = (values == 0) | (values > HIGHEST_USUAL["volatility"])
-    is_percent = sample.answer("volatility")["volatility"].unit == "percent"
-    if are_whole(100 * values) and is_odd.any() if is_percent else are_whole(values):
+    is_volume = are_whole(values)
+    if sample.answer("volatility")["volatility"].unit == "percent":
+        is_odd = (values == 0) | (values > HIGHEST_USUAL["volatility"])
+        is_volume = are_whole(100 * values) and bool(is_odd.any())
+    if is_volume:
         return f"{sample.origin('volatility')} holds whole numbers, as a volume does"
     return ""
 
@@ -147,6 +150,13 @@ def too_long_for_the_quotes(sample: Sample) -> str:
     return ""
 
 
+def no_quotes(sample: Sample) -> str:
+    """None is positive, as with the last trades of options that have had none."""
+    if sample["price"].size and not (sample["price"] > 0).any():
+        return f"{sample.origin('price')} holds no quotes"
+    return ""
+
+
 def price_unlike_other_quotes(sample: Sample) -> str:
     """The bid and the ask are trusted. A last trade may be stale, and outweighs only a Premium."""
     own = sample.answer("price")
@@ -175,7 +185,9 @@ def quotes_out_of_bounds(sample: Sample) -> str:
     slack = STALE_SPOT + UNLISTED_YIELD * np.minimum(sample["maturity"], LONGEST_LISTED)
     floor = sample.intrinsic - slack * sample["spot"]
     for kind, is_kind in (("calls", sample.is_call), ("puts", ~sample.is_call)):
-        if _most(quote < floor, quoted & is_kind & (floor > 0) & ~has_dividends):
+        own = quoted & is_kind & ~has_dividends
+        are_all_below = own.sum() > FEW and (quote < sample.intrinsic)[own].all()
+        if are_all_below or _most(quote < floor, own & (floor > 0)):
             return f"most {kind} in the money are below intrinsic value in {sample.origin('price')}"
     return ""
 
@@ -228,6 +240,7 @@ CHECKS = {
     ),
     "implied": (
         *_OF_TERMS,
+        Check(no_quotes, ("price",)),
         Check(price_unlike_other_quotes, ("price",)),
         Check(too_long_for_the_quotes, ("maturity",)),
         Check(quotes_out_of_bounds, ("price", "spot", "rate", "dividend_yield", "maturity")),

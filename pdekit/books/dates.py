@@ -65,7 +65,7 @@ def day_orders(cell: Cell) -> dict[bool, int] | None:
 
 
 def moment(cell: Cell, day_first: bool | None, epoch: str = "1900") -> Moment:
-    """Midnight counts as no time of day, since that is how programs write a plain date."""
+    """Midnight in no zone counts as no time of day: that is how programs write a plain date."""
     if isinstance(cell, dt.date):
         cell = cell.isoformat()
     text = str(cell).strip().lstrip("'")
@@ -74,10 +74,11 @@ def moment(cell: Cell, day_first: bool | None, epoch: str = "1900") -> Moment:
         return Moment(EPOCHS[epoch] + days, clock or math.nan)
     if match := _UNIX.fullmatch(text):
         days, seconds = divmod(int(match[1]), SECONDS_IN_A_DAY)
-        return Moment(_UNIX_EPOCH + days, seconds / SECONDS_IN_A_DAY or math.nan, 0.0)
+        return Moment(_UNIX_EPOCH + days, seconds / SECONDS_IN_A_DAY, 0.0)
     day = _day(_CLOCK.sub("", text).removesuffix(".0"), day_first)
-    if match := _CLOCK.search(text):
-        return Moment(day, _clock(match) or math.nan, _zone(match["zone"]))
+    match = _CLOCK.search(text)
+    if match and (_clock(match) or match["zone"]):
+        return Moment(day, _clock(match), _zone(match["zone"]))
     return Moment(day)
 
 

@@ -8,7 +8,7 @@ from attrs import frozen
 
 from pdekit.books import dates
 from pdekit.books.cells import Frame
-from pdekit.books.parsing import Reading, Rows
+from pdekit.books.parsing import Fields, Reading
 from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.pricing.implied import implied_volatility
 from pdekit.pricing.inputs import check_dividend_count, dividends_from_text
@@ -56,7 +56,7 @@ def _schedule(text: str, today: float) -> list[tuple[float, float]]:
     return paid
 
 
-def _groups(rows: Rows, fields: dict[str, Any]) -> Iterator[tuple[Any, dict[str, Any]]]:
+def _groups(rows: Fields, fields: dict[str, Any]) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The sound rows, by their dividends and barrier, which one call of `price` must share."""
     dividends, kinds = rows.field("dividends", False), rows.field("barrier_kind", False)
     levels, rebates = rows.field("barrier", False), rows.field("rebate", False)
@@ -88,20 +88,19 @@ def _groups(rows: Rows, fields: dict[str, Any]) -> Iterator[tuple[Any, dict[str,
             rows.faults[members] = str(error)
 
 
-def _quotes(rows: Rows, status: Any) -> Any:
+def _quotes(rows: Fields, status: Any) -> Any:
     quote = rows.quote()
     if "bid" in rows.reading.columns:
         bid, ask = rows.quoted("bid"), rows.quoted("ask")
         status[bid > ask] = "no quote: the bid is above the ask"
-        status[np.isnan(quote)] = "no quote"
-        return (bid + ask) / 2
+        status[~(ask > 0)] = "no quote"
     status[np.isnan(quote)] = "no quote"
     return quote
 
 
 def evaluate(frame: Frame, job: Job) -> Outcome:
     """Every row gets a status, and a row that fails leaves the others alone."""
-    rows, implied = Rows(frame, job.reading), job.task == "implied"
+    rows, implied = Fields(frame, job.reading), job.task == "implied"
     fields = {name: rows.field(name) for name in ARGUMENTS} | {"maturity": rows.maturity()}
     fields |= {"date": rows.day("date"), "payoff": rows.field("payoff")}
     fields["underlying"] = rows.field("underlying", needed=False)

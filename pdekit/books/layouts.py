@@ -17,7 +17,7 @@ class Layout(NamedTuple):
 
 LAYOUTS = (
     Layout("OptionMetrics", "exdate cpflag strikeprice", units={"strike": "thousandths"}),
-    Layout("ThetaData", "root expiration strike right msofday", units={"strike": "thousandths"}),
+    Layout("ThetaData", "root expiration strike right date", units={"strike": "thousandths"}),
     Layout("Deribit", "instrumentname markprice", units={"price": "coin"}),
     Layout("Tardis", "localtimestamp markprice underlyingindex", units={"price": "coin"}),
     Layout(

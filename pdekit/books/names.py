@@ -55,10 +55,12 @@ NAMES = {
     "date": Names(
         "valuationdate quotedate datadate pricingdate asofdate asof date",
         "quotedatetime quotetime quotetimestamp snapshotdate snapshottime reportdate businessdate "
-        "datetime timestamp tradedate time",
+        "datetime timestamp creationtimestamp tradedate time",
     ),
     "rate": Names("rate riskfreerate interestrate riskfree rf r", "rfr zerorate"),
-    "dividend_yield": Names("dividendyield divyield yield q"),
+    "dividend_yield": Names(
+        "dividendyield divyield yield q", "divyld dividendyld annualdividendyield foreignrate"
+    ),
     "volatility": Names(
         "volatility sigma vol impliedvolatility impliedvol iv ivmean",
         "implvolatility implvol impvol markiv midiv ivmid",
@@ -72,9 +74,10 @@ NAMES = {
         "price optionprice marketprice premium mid midprice mark quote",
         "markprice midpoint settle settleprice settlement settlementprice",
     ),
-    "bid": Names("bid bidprice bestbid", "bestbidprice bidpx pxbid bidxsize"),
+    "bid": Names("bid bidprice bestbid", "bestbidprice bidpx bidpx00 bid1price pxbid bidxsize"),
     "ask": Names(
-        "ask askprice offer bestask bestoffer", "bestaskprice askpx pxask offerprice askxsize"
+        "ask askprice offer bestask bestoffer",
+        "bestaskprice askpx askpx00 ask1price pxask offerprice askxsize",
     ),
     "last": Names(
         "last lastprice lastsale",
@@ -117,14 +120,16 @@ def _squeezed(text: str) -> str:
     return re.sub(r"[\W_]+", "", text)
 
 
-def _unit_named(text: str) -> str:
+def _unit_named(text: str, shortest: int = 2) -> str:
     spelling = _squeezed(text.removeprefix("in "))
-    return SPELLINGS.get(spelling, "") if len(spelling) > 1 else ""
+    return SPELLINGS.get(spelling, "") if len(spelling) >= shortest else ""
 
 
 @functools.lru_cache(maxsize=4096)
 def _parsed(text: str) -> Header:
-    units = [_unit_named(match[1] or match[2] or "") for match in _BRACKETS.finditer(text)]
+    units = [
+        _unit_named(match[1] or match[2] or "", shortest=1) for match in _BRACKETS.finditer(text)
+    ]
     units.append("percent" if "%" in text else "")
     text = _BRACKETS.sub("", text).strip()
     if (last := _LAST_WORDS.search(text)) and (_unit_named(last[1]) or last[1] in _CURRENCIES):
@@ -138,6 +143,23 @@ def _parsed(text: str) -> Header:
 def parsed(header: object) -> Header:
     """Its name and its unit."""
     return _parsed(unwrapped(header).lower())
+
+
+def has_unknown_unit(header: object) -> bool:
+    """Whether it has a lone word in brackets that is neither a unit nor a name."""
+    notes = (_squeezed(m[1] or m[2] or "") for m in _BRACKETS.finditer(unwrapped(header).lower()))
+    is_explained = (note in FIELDS_NAMED or note.startswith("to") for note in notes)
+    return not parsed(header).unit and not all(is_explained)
+
+
+def field_named(key: str) -> str:
+    """A field, as a user may spell it."""
+    return re.sub("[ -]", "_", key.strip().lower())
+
+
+def flag_of(field: str) -> str:
+    """The one that gives it."""
+    return f"--{field.replace('_', '-')}"
 
 
 def plain(header: object) -> str:

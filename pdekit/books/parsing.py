@@ -1,6 +1,7 @@
 """From a table's cells to the arguments of `price`, with the cause wherever that fails."""
 
 import functools
+import re
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ Values = NDArray[Any]  # a field's numbers, or its words
 TEXTS = (*WORDS, "dividends", "underlying")
 DATES = ("expiry", "date")
 IN_SYMBOLS = ("kind", "strike", "expiry", "underlying")
+_LIKE_A_KIND = re.compile(r"(?i)\s*(cal|pu|opt)")
 DEFAULTS = {
     "style": "european",
     "dividend_yield": 0.0,
@@ -76,11 +78,24 @@ def _empty(field: str) -> object:
     return "" if field in TEXTS else Moment(np.nan) if field in DATES else np.nan
 
 
+class Moments(NamedTuple):
+    """A `Moment` for each row."""
+
+    day: Array
+    clock: Array
+    zone: Array
+
+
+def days_of(values: Values) -> Array:
+    """From a field of dates."""
+    return Moments(*values.T).day
+
+
 def is_missing(values: Values) -> Mask:
     """Where a field is empty."""
     if values.dtype == object:
         return np.asarray(values == "")
-    return np.asarray(np.isnan(values[:, 0] if values.ndim > 1 else values))
+    return np.asarray(np.isnan(days_of(values) if values.ndim > 1 else values))
 
 
 class Parsed(NamedTuple):
@@ -90,7 +105,7 @@ class Parsed(NamedTuple):
     faults: Values
 
 
-class Rows:
+class Fields:
     """A chunk's fields as arrays, with NaN or "" where empty, and each row's first fault.
 
     Readings of one chunk that differ only in their columns may share what they have `parsed`.
@@ -165,7 +180,7 @@ class Rows:
             return values
         underlyings = self.field("underlying", needed=False)
         for name in set(underlyings):
-            keys = [key for key in (*symbols.family(name), "") if key in given]
+            keys = [key for key in (name, symbols.parent(name), "") if key in given]
             if keys:
                 values[underlyings == name] = given[keys[0]]
         return values
@@ -197,12 +212,17 @@ class Rows:
 
     def day(self, name: str) -> Array:
         """A date's day number, or NaN."""
-        return self.field(name, needed=False)[:, 0]
+        return days_of(self.field(name, needed=False))
+
+    def expiry_and_date(self) -> tuple[Moments, Moments]:
+        """No option expires at midnight, so such an expiry has no time of day."""
+        expiry, date = (Moments(*self.field(name).T) for name in DATES)
+        return expiry._replace(clock=np.where(expiry.clock > 0, expiry.clock, np.nan)), date
 
     def maturity(self) -> Array:
         """In years: as given, or Actual/365. Times of day count where both dates have one."""
         if self.reading.is_dated:
-            expiry, date = (Moment(*self.field(name).T) for name in DATES)
+            expiry, date = self.expiry_and_date()
             zones = np.nan_to_num(expiry.zone - date.zone)
             days = expiry.day - date.day + np.nan_to_num(expiry.clock - date.clock - zones)
             years = np.asarray(days / DAYS_IN_A_YEAR)
@@ -226,17 +246,20 @@ class Rows:
         return values
 
     def quote(self) -> Array:
-        """The price, or else the mid of a bid and a positive ask, or else the last trade."""
+        """The price, or else the mid of the bid and the ask, or else the last trade."""
         if "bid" in self.reading.columns:
-            ask = self.quoted("ask")
-            return np.where(ask > 0, (self.quoted("bid") + ask) / 2, np.nan)
+            return (self.quoted("bid") + self.quoted("ask")) / 2
         return self.quoted("price" if "price" in self.reading.columns else "last")
 
     def holds_no_option(self) -> Mask:
         """Where a row has neither a kind nor a strike, as a broker's stock and cash have not."""
-        others = Rows(self.frame, self.reading, self.parsed)
+        others = Fields(self.frame, self.reading, self.parsed)
         has_no_strike = ~(others.field("strike", needed=False) > 0) & (others.faults == "")
         found = has_no_strike & is_missing(others.field("kind", needed=False))
+        if found.any() and (kind := self.reading.columns.get("kind")):
+            found[found] = [
+                not _LIKE_A_KIND.match(str(cell)) for cell in self.frame[kind.name][found]
+            ]
         if found.any() and (symbol := self.reading.columns.get("symbol")):
             found[found] = [
                 not symbols.resembles_contract(c) for c in self.frame[symbol.name][found]

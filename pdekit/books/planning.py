@@ -13,7 +13,7 @@ from pdekit.books.contradictions import other_times, times_differ
 from pdekit.books.conventions import settle
 from pdekit.books.evaluation import Job
 from pdekit.books.matching import Statements, named_column
-from pdekit.books.parsing import DEFAULTS, Reading, parser
+from pdekit.books.parsing import DEFAULTS, Reading, days_of, parser
 from pdekit.books.reading import SURPLUS, Remark, Source
 from pdekit.books.sample import MOST_ROWS, Sample, answered, spread_over
 from pdekit.core import checks
@@ -94,30 +94,44 @@ def _statements(request: Request) -> Statements:
         for name, value in request.given.items()
         if value is not None
     }
-    return Statements(request.columns, request.units, given)
+    columns = {names.field_named(key): name for key, name in request.columns.items()}
+    return Statements(columns, request.units, given)
 
 
-def _one_option_a_row(source: Source, request: Request) -> tuple[Source, list[Remark]]:
+def _added(source: Source, frame: Frame) -> list[str]:
+    """The columns that are not the file's own."""
+    return [column for column in (*source.facts, SURPLUS) if column in frame]
+
+
+def _pairs(source: Source, request: Request) -> list[sides.Pair]:
+    """The columns that come once for calls and once for puts, unless one side is asked for."""
     first = next(source.frames()).head(MOST_ROWS)
     first_kind = source.sections.first_kind if source.sections else ""
-    pairs = sides.pairs_in(
-        first.drop(columns=[SURPLUS, *source.facts], errors="ignore"), first_kind
-    )
+    pairs = sides.pairs_in(first.drop(columns=_added(source, first)), first_kind)
     if not pairs or (request.task == "book" and request.given.get("kind")):
-        return source, []
-    last = [column for column in (*source.facts, SURPLUS) if column in first]
-    split = sides.one_side_a_row(first, pairs, last)
-    # A user who names one side's own column wants that side alone.
+        return []
+    split = sides.one_side_a_row(first, pairs, _added(source, first))
     for wanted in request.columns.values():
         if named_column(first, wanted) is not None and named_column(split, wanted) is None:
-            return source, []
+            return []
+    return pairs
 
+
+def _one_option_a_row(source: Source, pairs: list[sides.Pair]) -> Source:
     def frames() -> Iterator[Frame]:
-        return (sides.one_side_a_row(frame, pairs, last) for frame in source.frames())
+        for frame in source.frames():
+            yield sides.one_side_a_row(frame, pairs, _added(source, frame))
 
-    example = next(pair for pair in pairs if names.fields_of(pair.name))
-    text = f"each line gives a call, from {example.call!r}, and a put, from {example.put!r}"
-    return source._replace(frames=frames), [Remark(text)]
+    return source._replace(frames=frames)
+
+
+def _described_shape(pairs: list[sides.Pair], source: Source, sample: Sample) -> Iterator[Remark]:
+    for pair in [pair for pair in pairs if names.fields_of(pair.name)][:1]:
+        yield Remark(f"each line gives a call, from {pair.call!r}, and a put, from {pair.put!r}")
+    for column in (column for column in source.facts if column in _names_read(sample)):
+        values = [str(value) for value in sample.rows.frame[column].dropna().unique()]
+        shown = "; ".join(values[:3]) + ("; …" if values[3:] else "")
+        yield Remark(f"{column!r} is from the titles and headings: {shown}")
 
 
 def _require_fields(sample: Sample, task: str) -> None:
@@ -133,7 +147,7 @@ def _require_fields(sample: Sample, task: str) -> None:
         return
     remedies = {name: f"--{name} or --column {name}=NAME" for name in GIVEN}
     remedies["price"] = "--column price=NAME, or --column bid=NAME --column ask=NAME"
-    remedies["maturity"] = "--maturity, --column maturity=NAME or --column days=NAME"
+    remedies["maturity"] = "--maturity, or one of --column expiry=NAME, maturity=NAME and days=NAME"
     remedies["date"] = "--date or --column date=NAME"
     underlyings = set(sample.rows.field("underlying")[~sample.rows.holds_no_option()]) - {""}
     if len(underlyings) > 1:
@@ -158,7 +172,7 @@ def _settled(sample: Sample, source: Source, request: Request) -> Sample:
 
     def fits(reading: Reading) -> bool:
         own = under(reading)
-        gap = abs(own.rows.in_symbol("expiry")[:, 0] - own.rows.in_column("expiry")[:, 0])
+        gap = abs(days_of(own.rows.in_symbol("expiry")) - days_of(own.rows.in_column("expiry")))
         if np.isfinite(gap).any():
             return bool(np.nanmax(gap) <= 1)
         others = [o["maturity"] for o in other_times(own) if np.isfinite(o["maturity"]).any()]
@@ -179,7 +193,7 @@ def _described(reading: Reading, layout: str) -> Iterator[Remark]:
         yield Remark(f"layout: {layout}")
     yield Remark(f"columns: {', '.join(entry(f) for f in names.NAMES if f in reading.columns)}")
     for name in (name for name in reading.given if name in reading.columns):
-        flag = f"--{name.replace('_', '-')}"
+        flag = names.flag_of(name)
         yield Remark(f"{flag} fills only the empty cells of {reading.columns[name].name!r}")
     have = {*reading.columns, *reading.given}
     if assumed := [f"{f} {DEFAULTS[f]}" for f in ("style", "dividend_yield") if f not in have]:
@@ -204,10 +218,13 @@ def _final(sample: Sample, task: str) -> Reading:
 def plan(source: Source, request: Request) -> Plan:
     """Whatever is wrong with the whole table is raised here."""
     stated, task = _statements(request), request.task
-    source, remarks = _one_option_a_row(source, request)
-    is_split = bool(remarks)
+    pairs = _pairs(source, request)
+    if pairs:
+        source = _one_option_a_row(source, pairs)
     frame, count = spread_over(source.frames())
-    yielding = [name for name in source.facts if names.fields_of(name)[0] in ("spot", "date")]
+    # A flag replaces what a title says of the market, but not what differs between sections.
+    market = [name for name in source.facts if names.fields_of(name)[0] not in ("kind", "expiry")]
+    yielding = [name for name in market if frame[name].nunique() == 1]
     candidates = Candidates(frame, stated, yielding, source.epoch)
     first = choosing.likeliest(Sample(frame, candidates, Reading(candidates.fixed(), stated.given)))
     _require_fields(first, task)
@@ -217,7 +234,7 @@ def plan(source: Source, request: Request) -> Plan:
     doubts = suspicions.of_terms(sample, task)
     if task == "implied" and not doubts and not any(reason.is_warning for reason in reasons):
         doubts += suspicions.of_quotes(sample)
-    one_spot = suspicions.has_one_spot(sample, source.facts)
+    one_spot = suspicions.source_of_one_spot(sample, source.facts)
     if one_spot or candidates.symbol is not None:
         chunks = [frame] if count == len(frame) else source.frames()
         samples = (Sample(chunk, candidates, sample.reading) for chunk in chunks)
@@ -226,12 +243,12 @@ def plan(source: Source, request: Request) -> Plan:
     remarks = [
         *source.remarks,
         *source.left_out(),
-        *remarks,
+        *_described_shape(pairs, source, sample),
         *_described(reading, candidates.layout.name),
         *reasons,
         *(Remark(text, is_warning=True) for text in doubts),
     ]
-    unused = [] if is_split else [name for name in source.facts if name not in _names_read(sample)]
+    unused = [] if pairs else [name for name in source.facts if name not in _names_read(sample)]
     whole = source.frames
     source = source._replace(frames=lambda: (each.drop(columns=unused) for each in whole()))
     return Plan(source, Job(task, reading, request.tolerance, request.workers), count, remarks)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from pdekit.books import captions, names
 from pdekit.books.cells import Cell, Frame
 from pdekit.books.files import delimited, records, unpacking, workbooks
-from pdekit.books.sections import MOST_COLUMNS, Line, Rows, Sections, find_header
+from pdekit.books.sections import HEAD, Line, RowSource, Sections, check_width, find_header
 from pdekit.extras import require
 
 CHUNK = 10_000  # rows
@@ -58,11 +58,17 @@ class Source(NamedTuple):
                 f"{count:,} rows of numbers lie above the header or under another, and are not "
                 "read; save any options among them as a file of their own"
             )
-            found.append(Remark(text, is_warning=count > 1))
+            found.append(Remark(text, is_warning=True))
+        if late := self.sections.unheeded():
+            text = (
+                f"the heading {captions.filled(late[0])[0]!r} is not heeded, since none like it "
+                f"is in the first {HEAD:,} rows; give the first section a heading too"
+            )
+            found.append(Remark(text, is_warning=True))
         return found
 
 
-def _from_rows(rows: Rows, start: int) -> Source:
+def _from_rows(rows: RowSource, start: int) -> Source:
     pandas, sections = require("pandas", "tables"), Sections(rows, start)
     facts = [captions.COLUMNS[field] for field in sections.facts]
     columns = names.unique([*sections.header, *facts, SURPLUS])
@@ -85,7 +91,7 @@ def _from_rows(rows: Rows, start: int) -> Source:
     return Source(frames, sections=sections, facts=columns[len(sections.header) : -1])
 
 
-def _no_header(rows: Rows) -> ValueError:
+def _no_header(rows: RowSource) -> ValueError:
     list(itertools.islice(rows(), CHUNK))  # a fault in reading comes first
     return ValueError(
         "the file has no header row with a name such as strike; add one, or name the columns "
@@ -98,7 +104,7 @@ def _from_text(path: Path, stated: str | None, extra: Collection[str]) -> Source
     if not stated and encoding in delimited.FALLBACKS:
         text = f"not UTF-8, so read as {encoding}; pass --encoding if text looks wrong"
         remarks.append(Remark(text))
-    candidates: dict[str, Rows] = {
+    candidates: dict[str, RowSource] = {
         delimiter: functools.partial(delimited.rows_of, path, encoding, delimiter)
         for delimiter in delimited.DELIMITERS
     }
@@ -112,7 +118,7 @@ def _from_text(path: Path, stated: str | None, extra: Collection[str]) -> Source
     return source._replace(remarks=remarks, point_is_usual=best != ";", is_text=best != "json")
 
 
-def _spooled(rows: Rows, path: Path) -> Rows:
+def _spooled(rows: RowSource, path: Path) -> RowSource:
     """A sheet is slow to read, and is needed several times."""
     stream, count = rows(), 0
     with path.open("wb") as file:
@@ -135,7 +141,7 @@ def _from_workbook(path: Path, wanted: str | None, extra: Collection[str], folde
         listed = ", ".join(repr(sheet.name) for sheet in book.sheets)
         raise ValueError(f"--sheet is {wanted!r}; the sheets of cells are {listed or 'none'}")
 
-    def rows_of(sheet: workbooks.Sheet) -> Rows:
+    def rows_of(sheet: workbooks.Sheet) -> RowSource:
         title = [[sheet.name]] if captions.kinds_in([sheet.name]) else []
         return lambda: itertools.chain(title, workbooks.rows_of(path, sheet.name))
 
@@ -165,11 +171,7 @@ def _from_workbook(path: Path, wanted: str | None, extra: Collection[str], folde
 def _from_parquet(path: Path) -> Source:
     parquet, pandas = require("pyarrow.parquet", "tables"), require("pandas", "tables")
     schema = parquet.read_schema(path).remove_metadata()
-    if len(schema.names) > MOST_COLUMNS:
-        raise ValueError(
-            f"the file has {len(schema.names):,} columns, and the limit is {MOST_COLUMNS:,}; keep "
-            "those that describe the options"
-        )
+    check_width(len(schema.names))
 
     def frames() -> Iterator[Frame]:
         with parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:

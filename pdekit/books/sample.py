@@ -9,7 +9,7 @@ from attrs import evolve
 from pdekit.books import names
 from pdekit.books.candidates import QUESTIONS, Answer, Candidates
 from pdekit.books.cells import Frame
-from pdekit.books.parsing import Parsed, Reading, Rows
+from pdekit.books.parsing import Fields, Parsed, Reading
 from pdekit.extras import require
 from pdekit.kernels.jit import Array, Mask
 from pdekit.pricing.black import black_deviation
@@ -19,7 +19,7 @@ NEAR_THE_MONEY = 1.25  # the greatest ratio of a strike and the forward
 
 
 def spread_over(frames: Iterable[Frame]) -> tuple[Frame, int]:
-    """Rows from all through a table, in their order, and how many it has."""
+    """Fields from all through a table, in their order, and how many it has."""
     random, count = np.random.default_rng(0), 0
     kept, lots = None, np.empty(0)
     for frame in frames:
@@ -49,7 +49,7 @@ class Sample:
         on_trial: bool = False,
     ) -> None:
         self.candidates, self.reading, self.on_trial = candidates, reading, on_trial
-        self.rows = Rows(frame, reading, parsed)
+        self.rows = Fields(frame, reading, parsed)
         self._values: dict[str, Array] = {}
 
     def with_answer(self, question: str, answer: Answer, on_trial: bool = False) -> "Sample":
@@ -75,7 +75,7 @@ class Sample:
             return " and ".join(repr(str(column.name).strip()) for column in answer.values())
         if question == "maturity" and self.reading.is_dated:
             return "the symbols' expiry"
-        return f"--{question.replace('_', '-')}"
+        return names.flag_of(question)
 
     def is_ambiguous(self, question: str) -> bool:
         """Whether its column's name often means something else, and the user did not choose it."""

@@ -17,7 +17,7 @@ _PARTS = {
     "slashed": r"(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d{4}|\d\d)",
     "spelt": r"(?P<month>[a-z]{3})\s(?P<day>\d\d?),?\s'?(?P<year>\d{4}|\d\d)",
     "kind": r"(?P<kind>[cp])(?:all|ut)?",
-    "strike": r"\$?(?P<strike>\d[\d,]*(?:[.d]\d+)?)",
+    "strike": r"\$?(?P<strike>\d+(?:,\d{3})*(?:[.d]\d+|,\d\d?)?)",
 }
 
 
@@ -45,6 +45,10 @@ FORMATS = (
     Format("SPY|20251001|500.00C", r"{root}\|20{yymmdd}\|{strike}w?{kind}"),
 )
 _COMPILED = [(re.compile(each.pattern.format(**_PARTS), re.I), each) for each in FORMATS]
+WEEKLIES = {"SPXW", "NDXP", "RUTW", "VIXW"}
+_LIKE_A_CONTRACT = re.compile(
+    r"(?i)\d\W?[cp]\W?\d|\d\W*([cp]e?\s*$|(call|put)\b)|\b(call|put)\W*\d"
+)
 _LONGEST = 60  # characters
 
 
@@ -63,9 +67,9 @@ def ticker(cell: Cell) -> str:
     return str(cell).strip().lstrip("^$.").upper()
 
 
-def family(name: str) -> list[str]:
-    """A root, and what it may stand for: SPXW is SPX's weekly, and AAPL1 an adjusted AAPL."""
-    return [name, name[:-1]] if re.fullmatch(r"\D{3,}[WP]|\D+\d", name) else [name]
+def parent(root: str) -> str:
+    """What a root may stand for: SPXW is SPX's weekly, and AAPL1 an adjusted AAPL."""
+    return root[:-1] if root in WEEKLIES or re.fullmatch(r"\D+\d", root) else root
 
 
 def contract(cell: Cell) -> Contract | None:
@@ -75,7 +79,7 @@ def contract(cell: Cell) -> Contract | None:
 
 def resembles_contract(cell: Cell) -> bool:
     """Whether it may be a mistyped symbol, or one of an unknown format."""
-    return bool(re.search(r"(?i)\d\W?[cp]\W?\d|\d\W*([cp]e?|call|put)\s*$", str(cell)))
+    return bool(re.search(_LIKE_A_CONTRACT, str(cell)))
 
 
 @functools.lru_cache(maxsize=1 << 15)  # each of a chunk's fields asks again
@@ -91,7 +95,7 @@ def _parsed(text: str) -> Contract | None:
             day = dt.date(dates.full_year(int(match["year"])), month, int(match["day"]))
         except ValueError:
             continue
-        digits = match["strike"].lower().replace(",", "").replace("d", ".")
+        digits = re.sub(r"d|,(?=\d\d?$)", ".", match["strike"].lower()).replace(",", "")
         root, _, currency = ticker(match["root"]).partition("_USD")
         return Contract(
             underlying=root,

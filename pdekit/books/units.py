@@ -14,6 +14,7 @@ _TIMES = {
     "months": 12.0,
     "trading-days": 252.0,
     "hours": DAYS_IN_A_YEAR * 24.0,
+    "minutes": DAYS_IN_A_YEAR * 24.0 * 60,
 }
 # For each quantity: how many of each unit make one of the first.
 UNITS: Mapping[str, Mapping[str, float]] = {
@@ -32,7 +33,7 @@ _QUANTITIES = {
     "days": "maturity",
     "expiry": "date",
 }
-# How headers and cells name a unit. A single letter does so only in a cell, as in 3M.
+# How headers and cells name a unit. A single letter does so in brackets, or as in 3M.
 SPELLINGS = {
     spelling: unit
     for unit, spellings in {
@@ -41,9 +42,10 @@ SPELLINGS = {
         "years": "y yr yrs year years",
         "months": "m mo mos mth mths month months",
         "weeks": "w wk wks week weeks",
-        "days": "d day days calendardays",
-        "trading-days": "tradingdays businessdays",
+        "days": "d day days calendardays calendar",
+        "trading-days": "tradingdays businessdays trading business",
         "hours": "h hrs hours",
+        "minutes": "min mins minutes",
         COIN: "btc eth coin",
     }.items()
     for spelling in spellings.split()

@@ -1,7 +1,6 @@
 """Work through a file of options for `pdekit book` and `pdekit implied`."""
 
 import contextlib
-import re
 import signal
 import sys
 from collections.abc import Iterator, Mapping
@@ -28,11 +27,10 @@ def say(line: str) -> None:
 
 
 def _request(task: str, given: Mapping[str, object], flags: Flags) -> Request:
-    columns = assignments("--column", flags["column"], "spot=Px")
     return Request(
         task,
         given,
-        columns={re.sub("[ -]", "_", key.strip().lower()): name for key, name in columns.items()},
+        columns=assignments("--column", flags["column"], "spot=Px"),
         units=assignments("--unit", flags["unit"], "maturity=days"),
         decimal=flags["decimal"],
         day_first=flags["day_first"],

@@ -7,19 +7,21 @@ from numpy.typing import ArrayLike
 
 from pdekit.core import Array
 from pdekit.extras import require
+from pdekit.kernels.jit import Mask
 from pdekit.plot.canvas import axes, finish
 
 MOST_IN_A_LEGEND = 10  # the colours of matplotlib's cycle; more smiles get a colour bar
 DEVIATIONS = 3.0  # from the money, within which a quote counts for the frame
+NEIGHBOURS = 2  # strikes on each side of the money, which count however far they are
 MARGIN = 0.08  # of the frame
 
 
-def _is_near(strikes: Array, years: float, volatilities: Array, spot: float) -> Any:
+def _is_near(strikes: Array, years: float, volatilities: Array, spot: float) -> Mask:
     """In one smile. Without a spot, the money is taken to be at its lowest point."""
     at_money = np.argmin(abs(strikes - spot) if np.isfinite(spot) else volatilities)
     reach = np.exp(DEVIATIONS * volatilities[at_money] * np.sqrt(years))
     is_near = (strikes < strikes[at_money] * reach) & (strikes * reach > strikes[at_money])
-    return is_near | (abs(np.arange(strikes.size) - at_money) <= 2)
+    return np.asarray(is_near | (abs(np.arange(strikes.size) - at_money) <= NEIGHBOURS))
 
 
 def _padded(values: Array) -> tuple[float, float]:

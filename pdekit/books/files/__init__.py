@@ -1,1 +1,1 @@
-"""Files in and out: their containers and formats. Nothing here knows what a column means."""
+"""Files in and out: their containers and formats."""

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 
+from pdekit.books import captions
 from pdekit.books.cells import Cell
 
 Record = dict[str, Cell]
@@ -17,14 +18,23 @@ def _flat(record: Record, prefix: str = "") -> Iterator[tuple[str, Cell]]:
             yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False) if is_list else value
 
 
-def _tables(value: object, key: str) -> Iterator[tuple[str, list[Record]]]:
-    """Each list of records that holds no other, under its key."""
+def _tables(value: object, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], list[Record]]]:
+    """Each list of records that holds no other, with the keys that lead to it."""
     if isinstance(value, dict):
         for name, inner in value.items():
-            yield from _tables(inner, name)
+            yield from _tables(inner, (*keys, name))
     elif isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
-        inner_tables = list(_tables(value[0], key)) if len(value) == 1 else []
-        yield from inner_tables or [(key, value)]
+        is_nested = not any("strike" in key.lower() for key, _ in _flat(value[0]))
+        if not (is_nested and any(_tables(value[0], keys))):
+            yield keys, value
+            return
+        for parent in value:  # such as an expiry, whose own values its options share
+            shared = {key: own for key, own in parent.items() if not isinstance(own, dict | list)}
+            for inner_keys, records in _tables(parent, keys):
+                yield (
+                    inner_keys,
+                    [shared | record for record in records] if len(value) > 1 else records,
+                )
 
 
 def _documents(text: str) -> list[object]:
@@ -40,10 +50,10 @@ def _documents(text: str) -> list[object]:
 
 
 def rows_of(lines: Iterable[str]) -> list[list[Cell]]:
-    """Values beside the records become titles, and a list such as "calls" a section."""
+    """Values beside the records become titles, and keys such as "calls" or a date headings."""
     documents = _documents("".join(lines))
     whole = documents[0] if len(documents) == 1 and isinstance(documents[0], list) else documents
-    tables = [(key, [dict(_flat(r)) for r in records]) for key, records in _tables(whole, "")]
+    tables = [(key, [dict(_flat(r)) for r in records]) for key, records in _tables(whole, ())]
     if not tables or (
         len(tables[0][1]) == 1 and any(key.endswith(".0") for key in tables[0][1][0])
     ):
@@ -51,19 +61,21 @@ def rows_of(lines: Iterable[str]) -> list[list[Cell]]:
             "the JSON holds no list of records; write one object for each option, as pandas "
             'does with orient="records"'
         )
-    is_kind = {key: key.lower() in ("calls", "puts") for key, _ in tables}
-    sections = [table for table in tables if is_kind[table[0]]]
-    header = list({name: None for _, records in sections or tables for r in records for name in r})
+    header = list({name: None for _, records in tables for record in records for name in record})
     rows: list[list[Cell]] = []
     if tables[0][0] and isinstance(documents[0], dict):
         scalars = (item for item in documents[0].items() if not isinstance(item[1], dict | list))
         rows += [[_spaced(key), value] for key, value in scalars]
     rows.append(list(header))
-    for key, records in sections or tables:
-        if is_kind[key]:
-            rows.append([key])
+    for keys, records in tables:
+        spelt = (f"{key}s" if key.lower() in ("call", "put") else _spaced(key) for key in keys)
+        rows += [[text] for text in spelt if _is_heading(text)]
         rows += [[record.get(name) for name in header] for record in records]
     return rows
+
+
+def _is_heading(key: str) -> bool:
+    return bool(captions.kinds_in([key]) or captions.bare_date([key]))
 
 
 def _spaced(key: str) -> str:

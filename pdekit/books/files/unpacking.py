@@ -60,9 +60,8 @@ def unpacked(path: Path, folder: Path, sheet: str | None) -> tuple[Path, str | N
                 if "[Content_Types].xml" not in archive.namelist():  # which a workbook has
                     member = _member(archive, sheet)
                     with archive.open(member) as stream:
-                        return _copied(
-                            stream, folder / "member"
-                        ), None if sheet == member else sheet
+                        path = _copied(stream, folder / "member")
+                    sheet = None if sheet == member else sheet
     except (
         EOFError,
         RuntimeError,  # from a password
