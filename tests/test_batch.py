@@ -16,7 +16,7 @@ from pdekit.core.engine.ladder import Climber, pose
 from pdekit.core.engine.planner import planner_for
 from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.run import Scheme
-from pdekit.pricing.inputs import broadcast, options_from, terms_from
+from pdekit.pricing.inputs import checked_options
 from pdekit.pricing.plain import block, jobs
 from pdekit.pricing.plain.solvers import laid_out
 from pdekit.problems import American, BlackScholes, Dirichlet, European, Option, Put, ZeroGamma
@@ -36,8 +36,10 @@ def test_a_job_equals_solve_on_the_same_grid(operator, stepper, in_lanes):
     barrier = Barrier("up-and-out", 115, 4)
     market = {"spot": 105, "strike": 100, "maturity": 1, "rate": 0.05, "dividend_yield": 0.02}
     terms = {"kind": "put", "style": "european", "payoff": "vanilla", "tolerance": 1e-9}
-    _, columns = broadcast(market | terms | {"volatility": 0.1})
-    (legs, _, _, unit), spans = laid_out(options_from(columns), terms_from(None, barrier))
+    _, options, _ = checked_options(
+        market | terms | {"volatility": 0.1, "dividends": None, "barrier": barrier}
+    )
+    (legs, _, _, unit), spans = laid_out(options)
     resolution = Resolution(np.array([200]), np.array([20]))
     batch = jobs.batch_of(legs, spans, resolution, operator, planner_for(stepper), runs=1)
     jobs.run_batch(batch, in_lanes)

@@ -12,6 +12,7 @@ from pdekit.books.parsing import Fields, Reading
 from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.pricing.implied import implied_volatility
 from pdekit.pricing.inputs import check_dividend_count, dividends_from_text
+from pdekit.pricing.terms import Payment
 from pdekit.pricing.valuation import valuation_of
 from pdekit.problems import Barrier
 
@@ -41,7 +42,7 @@ class Outcome(NamedTuple):
     fields: dict[str, Any]
 
 
-def _schedule(text: str, today: float) -> list[tuple[float, float]]:
+def _schedule(text: str, today: float) -> list[Payment]:
     """Dividends in years. A dated one counts from the row's date, and is dropped once past."""
     check_dividend_count(text.count(":"), "dividends")
     paid = []
@@ -138,7 +139,7 @@ def evaluate(frame: Frame, job: Job) -> Outcome:
             "volatility": volatility,
             "payoff": fields["payoff"][members],
         }
-        found, missed = valuation_of(market, terms["dividends"], terms.get("barrier"), job.workers)
+        found, missed = valuation_of(market | terms, job.workers)
         for name in results.keys() & {"price", "error", *GREEKS}:
             results[name][members] = getattr(found, name)
         status[members[missed]] = "the tolerance was missed within the limit on work"

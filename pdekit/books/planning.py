@@ -21,9 +21,9 @@ from pdekit.pricing.inputs import (
     LIMITS,
     check_dividend_count,
     dividends_from_text,
-    terms_from,
     worker_count,
 )
+from pdekit.problems.contracts.dividends import schedule
 
 GIVEN = (
     "kind",
@@ -77,7 +77,7 @@ def _parsed(name: str, value: object, day_first: bool | None) -> object:
     if name == "dividends":
         check_dividend_count(str(parsed).count(":"), name)
         if "-" not in str(parsed):  # dates wait for each row's own valuation date
-            terms_from(dividends_from_text(str(parsed), name), None)
+            schedule(dividends_from_text(str(parsed), name))
     return parsed
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from pdekit.pricing.inputs import dividends_from_text
+from pdekit.pricing.terms import Payment
 
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a .png, .svg or .pdf.")]
 
@@ -97,7 +98,7 @@ def parse_spots(texts: list[str] | None) -> float | dict[str, float] | None:
     return spots.get("") if spots.keys() <= {""} else spots
 
 
-def parse_dividends(texts: list[str] | None) -> list[tuple[float, float]]:
+def parse_dividends(texts: list[str] | None) -> list[Payment]:
     """The pairs in every --dividends flag."""
     return [pair for text in texts or () for pair in dividends_from_text(text, "--dividends")]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdekit.core import Array
 from pdekit.kernels.jit import Mask
-from pdekit.pricing.inputs import MOST_VOLATILITY, Options, Terms
+from pdekit.pricing.inputs import MOST_VOLATILITY, Options
 from pdekit.pricing.plain.block import value_block
 from pdekit.pricing.plain.solvers import Solver
 
@@ -17,18 +17,21 @@ TRIALS, ROUNDS = 9, 14  # each round narrows the range at least fourfold
 MARGIN = 4.0  # on a rule that treats all the dividends as one
 
 
-def may_fall_to(options: Options, terms: Terms, shortfall: Array) -> Mask:
+def may_fall_to(options: Options, shortfall: Array) -> Mask:
     """Whether the price could fall that far below its value without volatility.
 
     By symmetry, the put on dividends D outweighs the call at K only if K · D is above about S².
     """
-    paid = terms.today + (terms.times <= options.maturity[:, None]) @ terms.amounts
-    growth = np.exp((abs(options.rate) + abs(options.dividend_yield)) * options.maturity)
+    paid = np.zeros_like(options.spot)
+    for dividends in filter(None, (options.today, options.dividends)):
+        paid = paid + (dividends.cash * (dividends.times <= options.maturity[:, None])).sum(axis=1)
+    market = options.for_life
+    growth = np.exp((abs(market.rate) + abs(market.dividend_yield)) * options.maturity)
     outweighs = MARGIN * (options.strike + paid) * paid * growth**2 > options.spot**2
     return np.asarray((options.call == 0) & outweighs & (shortfall < paid * growth))
 
 
-def lowest_volatility(options: Options, terms: Terms, quote: Array, solver: Solver) -> Array:
+def lowest_volatility(options: Options, quote: Array, solver: Solver) -> Array:
     """The least at which the price has fallen to the quote, or NaN if it never does.
 
     Each round prices a range of volatilities. It closes in on the first that is cheap enough, or
@@ -40,7 +43,7 @@ def lowest_volatility(options: Options, terms: Terms, quote: Array, solver: Solv
         sigma, each = np.geomspace(low, high, TRIALS, axis=1), np.arange(rows.size)
         trial = options.take(rows.repeat(TRIALS))
         trial = trial._replace(volatility=sigma.ravel(), tolerance=trial.tolerance / 2)
-        gap = value_block(trial, terms, solver).price.reshape(sigma.shape) - quote[rows, None]
+        gap = value_block(trial, solver).price.reshape(sigma.shape) - quote[rows, None]
         slack = options.tolerance[rows] / 2
         is_cheap = gap <= slack[:, None]
         crosses = is_cheap.any(axis=1)

@@ -1,27 +1,25 @@
 """`implied_volatility`."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdekit.core import Array, checks
+from pdekit.core import Array, Coefficient, checks
 from pdekit.pricing.black import black_deviation
 from pdekit.pricing.defaults import Choice
 from pdekit.pricing.falling import lowest_volatility, may_fall_to
 from pdekit.pricing.inputs import (
     MOST_VOLATILITY,
     Options,
-    Terms,
-    broadcast,
-    options_from,
-    terms_from,
+    checked_options,
     worker_count,
 )
 from pdekit.pricing.plain.block import ex_dividend, in_blocks, value_block
-from pdekit.pricing.plain.limits import payoff, without_volatility
+from pdekit.pricing.plain.limits import forward, payoff, without_volatility
 from pdekit.pricing.plain.solvers import Solver, solver_for
+from pdekit.pricing.terms import Schedule
 from pdekit.pricing.valuation import shaped
 
 REASONS = (
@@ -45,42 +43,38 @@ class ImpliedVolatility(NamedTuple):
     reason: Any
 
 
-def _bounds(options: Options, terms: Terms) -> tuple[Array, Array]:
+def _bounds(options: Options) -> tuple[Array, Array]:
     """The price as volatility tends to zero, which is the intrinsic value, and to infinity."""
-    after, american = ex_dividend(options, terms), options.american > 0
+    after, american = ex_dividend(options), options.american > 0
     now = options.american * payoff(options, options.spot)
-    discount = np.exp(
-        -np.where(options.call > 0, options.dividend_yield, options.rate) * options.maturity
-    )
+    market = options.for_life
+    decay = np.where(options.call > 0, market.dividend_yield, market.rate)
+    discount = np.exp(-decay * options.maturity)
     ceiling = np.where(options.call > 0, after.spot, options.strike) * np.where(
         american, np.maximum(discount, 1), discount
     )
-    return np.maximum(without_volatility(after, terms), now), np.maximum(ceiling, now)
+    return np.maximum(without_volatility(after), now), np.maximum(ceiling, now)
 
 
 def _exercised_without_volatility(options: Options, floor: Array) -> Any:
     return (options.american > 0) & (floor > 0) & (floor <= payoff(options, options.spot))
 
 
-def _black_guess(options: Options, terms: Terms, time_value: Array) -> tuple[Array, Array]:
+def _black_guess(options: Options, time_value: Array) -> tuple[Array, Array]:
     """The volatility at which a European option has this time value, and its elasticity there."""
-    spot = options.spot - terms.today
-    for time, amount in zip(terms.times, terms.amounts, strict=True):
-        spot = spot - amount * np.exp(-options.rate * time) * (time <= options.maturity)
-    stock = np.maximum(spot, 0.01 * options.spot) * np.exp(
-        -options.dividend_yield * options.maturity
-    )
-    cash = options.strike * np.exp(-options.rate * options.maturity)
+    market = options.for_life
+    discount = np.exp(-market.rate * options.maturity)
+    whole = options.spot * np.exp(-market.dividend_yield * options.maturity)
+    stock = np.maximum(discount * forward(ex_dividend(options)), 0.01 * whole)
+    cash = discount * options.strike
     deviation, elasticity = black_deviation(stock, cash, time_value)
     return np.minimum(deviation / np.sqrt(options.maturity), MOST_VOLATILITY), elasticity
 
 
-def _search(
-    options: Options, terms: Terms, quote: Array, floor: Array, solver: Solver
-) -> tuple[Array, Any]:
+def _search(options: Options, quote: Array, floor: Array, solver: Solver) -> tuple[Array, Any]:
     """A bracketed secant search in ln σ. Prices are only as accurate as each step can use."""
     target, count = quote - floor, len(quote)
-    sigma, slope = _black_guess(options, terms, target)
+    sigma, slope = _black_guess(options, target)
     x, low, high = np.log(sigma), np.full(count, -np.inf), np.full(count, np.inf)
     # A small time value must be met closely too, or the volatility would mean little.
     needed = np.minimum(options.tolerance, np.maximum(3e-3 * target, FINEST * options.tolerance))
@@ -88,14 +82,16 @@ def _search(
     # so its root is nearly straight where its logarithm is not, and pins σ down more tightly.
     pasted = _exercised_without_volatility(options, floor)
     needed = np.where(pasted, np.minimum(options.tolerance, 10 * needed), needed)
-    smooth = (options.american == 0) & (terms.times.size == 0)  # then the guess is already right
+    smooth = options.american == 0  # then the guess is already right
+    if options.dividends:
+        smooth &= options.dividends.times.min(axis=1) > options.maturity
     accuracy = np.where(smooth, needed / 2, np.maximum(1e-2 * target, needed / 2))
     doubt = np.where(smooth, 0.05, 1.0)
     last_x, last_miss, last_noise = np.full((3, count), np.nan)
     found, reason, rows = np.full(count, np.nan), np.full(count, UNRESOLVED), np.arange(count)
     for _ in range(MOST_ITERATIONS):
         trial = options.take(rows)._replace(volatility=np.exp(x), tolerance=accuracy)
-        results = value_block(trial, terms, solver)
+        results = value_block(trial, solver)
         excess, error = results.price - floor[rows], results.error
         gap = excess - target[rows]
         usable = excess > error
@@ -144,11 +140,9 @@ def _search(
     return found, reason
 
 
-def implied_block(
-    options: Options, terms: Terms, quote: Array, solver: Solver
-) -> tuple[Array, Any]:
+def implied_block(options: Options, quote: Array, solver: Solver) -> tuple[Array, Any]:
     """Each quote's volatility or NaN, and its index in `REASONS`."""
-    floor, ceiling = _bounds(options, terms)
+    floor, ceiling = _bounds(options)
     rounding = 1e-13 * np.maximum(options.spot, options.strike)
     # An American option is worth its intrinsic value over a whole range of volatilities, and a
     # quote too near that to tell apart has no single one either.
@@ -168,11 +162,11 @@ def implied_block(
     found, open_rows = np.full(len(quote), np.nan), reason == SOLVED
     if open_rows.any():
         found[open_rows], reason[open_rows] = _search(
-            options.take(open_rows), terms, quote[open_rows], floor[open_rows], solver
+            options.take(open_rows), quote[open_rows], floor[open_rows], solver
         )
-    falls = np.flatnonzero((reason == BELOW) & may_fall_to(options, terms, floor - quote))
+    falls = np.flatnonzero((reason == BELOW) & may_fall_to(options, floor - quote))
     if falls.size:
-        found[falls] = lowest_volatility(options.take(falls), terms, quote[falls], solver)
+        found[falls] = lowest_volatility(options.take(falls), quote[falls], solver)
         reason[falls] = np.where(np.isnan(found[falls]), BELOW, SOLVED)
     return found, reason
 
@@ -183,11 +177,11 @@ def implied_volatility(
     spot: ArrayLike,
     strike: ArrayLike,
     maturity: ArrayLike,
-    rate: ArrayLike,
+    rate: ArrayLike | Coefficient,
     *,
     style: ArrayLike = "european",
-    dividend_yield: ArrayLike = 0.0,
-    dividends: Iterable[tuple[float, float]] | None = None,
+    dividend_yield: ArrayLike | Coefficient = 0.0,
+    dividends: Schedule | Sequence[Schedule] = None,
     tolerance: ArrayLike | None = None,
     workers: int | None = None,
     on_failure: str = "raise",
@@ -201,7 +195,7 @@ def implied_volatility(
     than its intrinsic value; it gets the lowest volatility that fits.
     """
     checks.OneOf("raise", "nan").check("on_failure", on_failure)
-    shape, columns = broadcast(
+    shape, options, quote = checked_options(
         {
             "kind": kind,
             "style": style,
@@ -214,15 +208,15 @@ def implied_volatility(
             "dividend_yield": dividend_yield,
             "volatility": 0.0,
             "tolerance": tolerance,
+            "dividends": dividends,
         }
     )
-    options, terms, quote = options_from(columns), terms_from(dividends, None), columns["price"]
     found, reason = np.empty(quote.size), np.empty(quote.size, np.int64)
 
-    solver = solver_for(Choice(), quote.size)
+    solver = solver_for(Choice(), options)
 
     def work(rows: slice) -> None:
-        found[rows], reason[rows] = implied_block(options.take(rows), terms, quote[rows], solver)
+        found[rows], reason[rows] = implied_block(options.take(rows), quote[rows], solver)
 
     in_blocks(work, quote.size, worker_count(workers))
     if on_failure == "nan":
@@ -231,7 +225,7 @@ def implied_volatility(
         )
     if reason.any():
         first = int(np.argmax(reason > 0))
-        floor, ceiling = (bound[0] for bound in _bounds(options.take([first]), terms))
+        floor, ceiling = (bound[0] for bound in _bounds(options.take([first])))
         remedy = (
             f"{REASONS[reason[first]]} (prices lie between {floor:.8g} and "
             f'{ceiling:.8g}); check the quote, or pass on_failure="nan"'

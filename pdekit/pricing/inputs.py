@@ -1,5 +1,6 @@
 """Check and broadcast the arguments of `price` and `implied_volatility`."""
 
+import math
 import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -7,10 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pdekit.core import Array, checks
+from pdekit.core import Array, Coefficient, checks
+from pdekit.kernels.jit import Indices
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE
-from pdekit.problems import Barrier, CashDividend
-from pdekit.problems.contracts.dividends import schedule
+from pdekit.pricing.terms import (
+    Barriers,
+    Curves,
+    Dividends,
+    Market,
+    Payment,
+    Rows,
+    barriers_from,
+    curves_from,
+    dividends_from,
+)
+from pdekit.problems import ProportionalDividend
 
 CHOICES = {
     "kind": ("put", "call"),
@@ -31,11 +43,16 @@ LIMITS = {
     "tolerance": (5e-324, 1e200, "pass a positive absolute error, such as 1e-4"),
 }
 MOST_DIVIDENDS = 1000  # in a cell or a flag: each takes a stretch of steps of its own
+CURVED = ("rate", "dividend_yield", "volatility")
 FINEST_TOLERANCE = 1e-13  # of the larger of spot and strike
 
 
 class Options(NamedTuple):
-    """Flat arrays of one length. The first three are 1 for a call, an American and a digital."""
+    """Flat arrays of one length. The first three are 1 for a call, an American and a digital.
+
+    The rate, the yield and the volatility are added to any `curves`. `today` has the dividends
+    that are paid at time 0, and `dividends` the later ones.
+    """
 
     call: Array
     american: Array
@@ -47,19 +64,29 @@ class Options(NamedTuple):
     dividend_yield: Array
     volatility: Array
     tolerance: Array
+    today: Dividends | None = None
+    dividends: Dividends | None = None
+    barriers: Barriers | None = None
+    curves: Curves | None = None
 
-    def take(self, rows: Any) -> "Options":
+    def take(self, rows: Rows) -> "Options":
         """Some of the options."""
-        return Options(*(column[rows] for column in self))
+        return Options._make(None if column is None else column[rows] for column in self)
 
+    def market(self, start: Array | float, end: Array | float) -> Market:
+        """Between two calendar times, whose last axis is the rows'."""
+        rate, dividend_yield, variance = self.rate, self.dividend_yield, self.volatility**2
+        if curves := self.curves:
+            rate = rate + curves.mean(curves.rate, start, end)
+            dividend_yield = dividend_yield + curves.mean(curves.dividend_yield, start, end)
+            variance = variance + 2 * self.volatility * curves.mean(curves.volatility, start, end)
+            variance = variance + curves.mean(curves.volatility**2, start, end)
+        return Market(rate, dividend_yield, variance)
 
-class Terms(NamedTuple):
-    """What all the options of a call share. `today` is the dividend paid at time 0."""
-
-    today: float
-    times: Array
-    amounts: Array
-    barrier: Barrier | None
+    @property
+    def for_life(self) -> Market:
+        """From today to each maturity."""
+        return self.market(0.0, self.maturity)
 
 
 def _choice(name: str, value: Any) -> Array:
@@ -103,14 +130,73 @@ def common_shape(arrays: Mapping[str, NDArray[np.generic]]) -> tuple[int, ...]:
     return shape
 
 
-def broadcast(arguments: Mapping[str, Any]) -> tuple[tuple[int, ...], dict[str, Array]]:
-    """The common shape, and each argument as a flat array. A tolerance of None gets its default."""
+def checked_options(arguments: Mapping[str, object]) -> tuple[tuple[int, ...], Options, Array]:
+    """The common shape, the options, and their quotes if `price` is among the arguments.
+
+    A tolerance of None gets its default.
+    """
+    numbers = dict(arguments)
+    schedules, which_schedule = dividends_from(numbers.pop("dividends"))
+    barriers, which_barrier = barriers_from(numbers.pop("barrier", None))
+    curves = {name: curve for name in CURVED if callable(curve := numbers[name])}
+    numbers |= dict.fromkeys(curves, 0.0)
+    shape, columns = _broadcast(numbers, {"dividends": which_schedule, "barrier": which_barrier})
+    options = Options(
+        call=columns["kind"],
+        american=columns["style"],
+        digital=columns["payoff"],
+        spot=columns["spot"],
+        strike=columns["strike"],
+        maturity=columns["maturity"],
+        rate=columns["rate"],
+        dividend_yield=columns["dividend_yield"],
+        volatility=columns["volatility"],
+        tolerance=columns["tolerance"],
+    )
+    if schedules.times.size:
+        is_paid = (schedules.cash > 0) | (schedules.kept < 1)
+        today = schedules.only(is_paid & (schedules.times == 0))
+        later = schedules.only(is_paid & (schedules.times > 0))
+        today, later = (each and _by_row(each, which_schedule, shape) for each in (today, later))
+        options = options._replace(today=today, dividends=later)
+    if barriers.exists.any():
+        options = options._replace(barriers=barriers[np.broadcast_to(which_barrier, shape).ravel()])
+    if curves:
+        options = options._replace(curves=_checked_curves(curves, options.maturity))
+    return shape, options, columns.get("price", np.empty(0))
+
+
+def _by_row(schedules: Dividends, which: Indices, shape: tuple[int, ...]) -> Dividends:
+    """One that all rows share takes no memory."""
+    if which.ndim:
+        return schedules[np.broadcast_to(which, shape).ravel()]
+    size = math.prod(shape), schedules.times.shape[1]
+    tables = schedules.times, schedules.cash, schedules.kept
+    return Dividends(*(np.broadcast_to(table, size) for table in tables))
+
+
+def _checked_curves(given: Mapping[str, Coefficient], maturity: Array) -> Curves:
+    curves = curves_from(given, maturity)
+    for name in given:
+        low, high, remedy = LIMITS[name]
+        heights = getattr(curves, name)
+        for piece in np.flatnonzero((heights < low) | (heights > high)):
+            raise ValueError(
+                f"{name} is {heights[piece]:g} at time {curves.starts[piece]:g}; {remedy}"
+            )
+    return curves
+
+
+def _broadcast(
+    arguments: Mapping[str, object], others: Mapping[str, Indices]
+) -> tuple[tuple[int, ...], dict[str, Array]]:
+    """The shape that they and the `others` share, and each argument as a flat array."""
     arrays = {
         name: _choice(name, value) if name in CHOICES else checked_number(name, value)
         for name, value in arguments.items()
         if not (name == "tolerance" and value is None)
     }
-    shape = common_shape(arrays)
+    shape = common_shape({**arrays, **others})
     digital, spot, strike = arrays["payoff"] > 0, arrays["spot"], arrays["strike"]
     if "tolerance" in arrays:
         too_fine = arrays["tolerance"] < FINEST_TOLERANCE * np.where(
@@ -129,37 +215,6 @@ def broadcast(arguments: Mapping[str, Any]) -> tuple[tuple[int, ...], dict[str, 
     for row, array in enumerate(arrays.values()):
         table[row] = array
     return shape, dict(zip(arrays, table.reshape(len(arrays), -1), strict=True))
-
-
-def options_from(columns: Mapping[str, Array]) -> Options:
-    """The options among `broadcast`'s columns."""
-    return Options(*(columns[name] for name in (*CHOICES, *Options._fields[3:])))
-
-
-def terms_from(dividends: Any, barrier: Barrier | None) -> Terms:
-    """The checked dividends and barrier."""
-    checks.Instance(Barrier, 'Barrier("down-and-out", level=95)', optional=True).check(
-        "barrier", barrier
-    )
-    if barrier and barrier.times:
-        raise ValueError(
-            f"barrier is {barrier!r}; this form of price takes continuous barriers, so pass "
-            "price an Option for one on dates"
-        )
-    paid = schedule(dividends)
-    if not all(isinstance(dividend, CashDividend) for dividend in paid):
-        raise ValueError(
-            "dividends holds a proportional one; this form of price takes cash dividends, so pass "
-            "price an Option"
-        )
-    later = [d for d in paid if d.time > 0]
-    today = sum(d.before(0.0) for d in paid if d.time == 0)
-    return Terms(
-        today,
-        np.array([d.time for d in later], float),
-        np.array([d.before(0.0) for d in later], float),
-        barrier,
-    )
 
 
 def worker_count(workers: int | None) -> int:
@@ -183,13 +238,17 @@ def check_dividend_count(count: int, name: str) -> None:
         )
 
 
-def dividends_from_text(text: str, name: str) -> list[tuple[float, float]]:
-    """The pairs in "0.25:0.9;0.75:0.9"."""
+def dividends_from_text(text: str, name: str) -> list[Payment]:
+    """Those in "0.25:0.9;0.75:2%"."""
     check_dividend_count(text.count(":"), name)
-    try:
-        pairs = [piece.split(":") for piece in text.split(";") if piece.strip()]
-        return [(float(time), float(amount)) for time, amount in pairs]
-    except ValueError:
-        raise ValueError(
-            f"{name} is {text!r}; write years:amount, as in 0.25:0.9;0.75:0.9"
-        ) from None
+    found: list[Payment] = []
+    for piece in filter(str.strip, text.split(";")):
+        when, _, amount = piece.strip().partition(":")
+        try:
+            time, size = float(when), float(amount.removesuffix("%"))
+        except ValueError:
+            raise ValueError(
+                f"{name} is {text!r:.80}; write years:amount, as in 0.25:0.9;0.75:0.9 or 0.5:2%"
+            ) from None
+        found.append(ProportionalDividend(time, size / 100) if "%" in amount else (time, size))
+    return found

@@ -1,7 +1,7 @@
 """`price` and its result."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -9,13 +9,22 @@ import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import AccuracyWarning, Array, Problem, SpatialOperator, TimeStepper, checks
+from pdekit.core import (
+    AccuracyWarning,
+    Array,
+    Coefficient,
+    Problem,
+    SpatialOperator,
+    TimeStepper,
+    checks,
+)
 from pdekit.kernels.jit import Indices, Mask
 from pdekit.pricing.defaults import Choice
-from pdekit.pricing.inputs import broadcast, options_from, terms_from, worker_count
+from pdekit.pricing.inputs import checked_options, worker_count
 from pdekit.pricing.plain.block import PlainOptions
 from pdekit.pricing.problems import problems_of
 from pdekit.pricing.results import Method, Results
+from pdekit.pricing.terms import Schedule
 from pdekit.problems import Barrier, Payoff
 
 Numbers = Any  # a float, or an array of the arguments' shape
@@ -114,14 +123,14 @@ def price(
     spot: ArrayLike,
     strike: ArrayLike | None = None,
     maturity: ArrayLike | None = None,
-    rate: ArrayLike | None = None,
-    volatility: ArrayLike | None = None,
+    rate: ArrayLike | Coefficient | None = None,
+    volatility: ArrayLike | Coefficient | None = None,
     *,
     style: ArrayLike = "european",
-    dividend_yield: ArrayLike = 0.0,
-    dividends: Iterable[tuple[float, float]] | None = None,
+    dividend_yield: ArrayLike | Coefficient = 0.0,
+    dividends: Schedule | Sequence[Schedule] = None,
     payoff: ArrayLike = "vanilla",
-    barrier: Barrier | None = None,
+    barrier: Barrier | Sequence[Barrier | None] | None = None,
     tolerance: ArrayLike | None = None,
     workers: int | None = None,
     operator: SpatialOperator | None = None,
@@ -138,14 +147,16 @@ def price(
         spot: The stock's price, before any dividend at time 0.
         strike: The strike.
         maturity: In years.
-        rate: Continuous and yearly; 5% is 0.05.
+        rate: Continuous and yearly; 5% is 0.05. It, the volatility and the yield may each be
+            a curve in calendar time for all rows. A `PiecewiseConstant` keeps a book's speed.
         volatility: Yearly; 20% is 0.2.
         style: "european" or "american".
         dividend_yield: Continuous and yearly.
-        dividends: One list of (time, cash amount) for the whole call. Each drops the stock to
-            max(S − amount, 0), and an American holder may exercise just before.
+        dividends: A list of (time, cash amount) and of `ProportionalDividend`s, or a list of
+            such lists, one for each row. Cash drops the stock to max(S − amount, 0), and an
+            American holder may exercise just before.
         payoff: "vanilla", or "digital", which pays 1.
-        barrier: One continuous `Barrier` for the whole call.
+        barrier: A continuous `Barrier`, or a list with one or None for each row.
         tolerance: The absolute price error to meet; by default a millionth of the strike, or of
             a digital's payout, or of a problem's `scale`. A price that cannot meet it comes with
             an `AccuracyWarning`.
@@ -155,9 +166,10 @@ def price(
     """
     market = {"strike": strike, "maturity": maturity, "rate": rate, "volatility": volatility}
     terms = {"style": style, "payoff": payoff, "dividend_yield": dividend_yield}
+    events = {"dividends": dividends, "barrier": barrier}
     choice = Choice(operator, stepper)
     if _holds_problems(kind, market):
-        _refuse_terms(market | terms | {"dividends": dividends, "barrier": barrier})
+        _refuse_terms(market | terms | events)
         shape, problems, wanted = problems_of(kind, spot, tolerance)
         threads = worker_count(workers)
         results = problems.value(wanted, choice, threads)
@@ -169,8 +181,15 @@ def price(
             raise MissingTermsError(
                 f"{missing[0]} is None; with a kind of {kind!r:.40}, pass {', '.join(missing)}"
             )
-        arguments = {"kind": kind, "spot": spot, **market, **terms, "tolerance": tolerance}
-        found, results = _plain(arguments, dividends, barrier, workers, choice)
+        arguments = {
+            "kind": kind,
+            "spot": spot,
+            **market,
+            **terms,
+            **events,
+            "tolerance": tolerance,
+        }
+        found, results = _plain(arguments, workers, choice)
     _warn_of_misses(found, results.tolerance)
     return found
 
@@ -213,27 +232,21 @@ def _valuation(
 
 
 def _plain(
-    arguments: Mapping[str, object],
-    dividends: object,
-    barrier: Barrier | None,
-    workers: int | None,
-    choice: Choice,
+    arguments: Mapping[str, object], workers: int | None, choice: Choice
 ) -> tuple[Valuation, Results]:
-    shape, columns = broadcast(arguments)
-    rows = PlainOptions(options_from(columns), terms_from(dividends, barrier))
-    threads = worker_count(workers)
-    if barrier and barrier.knocks_in and rows.options.american.any():
-        raise ValueError(
-            f"style is 'american' with {barrier!r}; only knock-outs take early exercise, so "
-            "pass 'european'"
-        )
+    shape, options, _ = checked_options(arguments)
+    rows, threads = PlainOptions(options), worker_count(workers)
+    if options.barriers:
+        for row in np.flatnonzero(options.barriers.knocks_in & (options.american > 0)):
+            raise ValueError(
+                f"style is 'american' with {options.barriers.of_row(int(row))!r}; only knock-outs take "
+                "early exercise, so pass 'european'"
+            )
     results = rows.value(choice, threads)
     return _valuation(results, shape, rows, choice, threads), results
 
 
-def valuation_of(
-    arguments: Mapping[str, object], dividends: object, barrier: Barrier | None, workers: int | None
-) -> tuple[Valuation, Mask]:
+def valuation_of(arguments: Mapping[str, object], workers: int | None) -> tuple[Valuation, Mask]:
     """The plain `price` without its warning, and which rows missed their tolerance."""
-    found, results = _plain(arguments, dividends, barrier, workers, Choice())
+    found, results = _plain(arguments, workers, Choice())
     return found, results.error > results.tolerance

@@ -56,10 +56,12 @@ class ProportionalDividend(Dividend):
         return spot / (1 - self.fraction)
 
 
-def schedule(dividends: Iterable[Dividend | tuple[float, float]] | None) -> tuple[Dividend, ...]:
+def schedule(
+    dividends: Iterable[Dividend | tuple[float, float]] | None, name: str = "dividends"
+) -> tuple[Dividend, ...]:
     """In time order and without those of no size; a pair is the time and amount of a cash one."""
     if not isinstance(dividends, Iterable | None):
-        raise TypeError(f"dividends is {dividends!r}; pass a list such as [(0.25, 0.9)]")
+        raise TypeError(f"{name} is {dividends!r}; pass a list such as [(0.25, 0.9)]")
     found = []
     for i, entry in enumerate(() if dividends is None else dividends):
         try:
@@ -70,7 +72,7 @@ def schedule(dividends: Iterable[Dividend | tuple[float, float]] | None) -> tupl
                 if isinstance(entry, Sized) and len(entry) == 2
                 else "pass a pair, (time, amount)"
             )
-            raise ValueError(f"dividends[{i}] is {entry!r}: {reason}") from None
+            raise ValueError(f"{name}[{i}] is {entry!r}: {reason}") from None
     return tuple(
         sorted((d for d in found if d.before(0.0) != 0 or d.after(1.0) != 1), key=lambda d: d.time)
     )

@@ -1,13 +1,12 @@
 """The value without volatility: the stock follows its forward, from one date to the next."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pdekit.core import Array
-from pdekit.problems.contracts.barriers import Corridor
 from pdekit.problems.models.model import Model
 
 
@@ -25,12 +24,27 @@ class Date(NamedTuple):
     watched: bool = False
 
 
+class Watched(Protocol):
+    """A barrier, or one for each spot."""
+
+    @property
+    def knocks_in(self) -> NDArray[np.bool_] | bool:
+        """Whether a hit starts the option."""
+
+    @property
+    def rebate(self) -> Array | float:
+        """Paid at the hit of a knock-out, or at the expiry of a knock-in that was not hit."""
+
+    def is_hit(self, spot: Array) -> NDArray[np.bool_]:
+        """Whether the spot is on or beyond a level."""
+
+
 def value_along_forward(
     spot: ArrayLike,
     start: Date,
     dates: Iterable[Date],
     payoff: Callable[[Array], Array],
-    barrier: Corridor | None = None,
+    barrier: Watched | None = None,
 ) -> Array:
     """The value at `start`. The dates are in order, and the last is the maturity."""
     holding = np.asarray(spot) / start.growth  # times a date's growth, it is the spot then
@@ -49,10 +63,10 @@ def value_along_forward(
             discount_at_hit = np.where(hit, date.discount, discount_at_hit)
             alive = alive & np.logical_not(hit)
     held = date.discount * payoff(holding * date.growth)
-    if barrier and barrier.knocks_in:
-        held = np.where(alive, barrier.rebate * date.discount, held)
-    elif barrier:
-        held = np.where(alive, held, barrier.rebate * discount_at_hit)
+    if barrier:
+        knocked_in = np.where(alive, barrier.rebate * date.discount, held)
+        knocked_out = np.where(alive, held, barrier.rebate * discount_at_hit)
+        held = np.where(barrier.knocks_in, knocked_in, knocked_out)
     return np.asarray(np.maximum(best, held) / start.discount)
 
 

@@ -10,9 +10,28 @@ from numpy.typing import ArrayLike
 
 from pdekit.core import Array, Coefficient, Knots, Stepwise, checks, evaluate
 
+VARIANCE_ROUNDING = 1e-14
+
 
 def _floats(values: ArrayLike) -> tuple[float, ...]:
     return tuple(checks.finite_array("the curve", values).ravel().tolist())
+
+
+def _pillars(
+    times: ArrayLike, name: str, values: ArrayLike, at_zero: float | None = None
+) -> tuple[Array, Array]:
+    """Without one at time 0, which says nothing, and whose value can only be `at_zero`."""
+    ends = checks.increasing("times", checks.finite_array("times", times).ravel(), at_least=1)
+    found = checks.finite_array(name, values).ravel()
+    if found.size != ends.size:
+        raise ValueError(
+            f"{name} has {found.size} entries; pass one for each of the {ends.size} times"
+        )
+    if ends[0] < 0 or ends[-1] == 0:
+        raise ValueError(f"times[0] is {ends[0]:g}; pass years from today, above 0")
+    if ends[0] == 0 and at_zero not in (None, found[0]):
+        raise ValueError(f"{name}[0] is {found[0]:g} at time 0; pass {at_zero:g}, or leave it out")
+    return ends[ends > 0], found[ends > 0]
 
 
 @frozen
@@ -41,6 +60,34 @@ class PiecewiseConstant(_Curve):
                 "times[0] is 0, so values[0] would never hold; pass the time at which each "
                 "value ends"
             )
+
+    @classmethod
+    def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> "PiecewiseConstant":
+        """The forward rates between continuous yearly zero rates. The last one holds for good."""
+        ends, rates = _pillars(times, "rates", rates)
+        return cls(ends, np.diff(rates * ends, prepend=0.0) / np.diff(ends, prepend=0.0))
+
+    @classmethod
+    def from_discounts(cls, times: ArrayLike, factors: ArrayLike) -> "PiecewiseConstant":
+        """The forward rates between discount factors. A factor of 1 at time 0 may come first."""
+        ends, found = _pillars(times, "factors", factors, at_zero=1.0)
+        checks.refuse("factors", found, found <= 0, "pass a discount factor above 0")
+        return cls.from_zero_rates(ends, -np.log(found) / ends)
+
+    @classmethod
+    def from_volatilities(cls, times: ArrayLike, implied: ArrayLike) -> "PiecewiseConstant":
+        """The forward volatilities between the implied ones of options that expire at `times`."""
+        ends, found = _pillars(times, "implied", implied)
+        checks.refuse("implied", found, found < 0, "pass a volatility of at least 0")
+        totals = found**2 * ends
+        gains = np.diff(totals, prepend=0.0)
+        for i in np.flatnonzero(gains < -VARIANCE_ROUNDING * totals):
+            raise ValueError(
+                f"implied[{i}] is {found[i]:g} at time {ends[i]:g}, after {found[i - 1]:g} at "
+                f"{ends[i - 1]:g}. The total variance falls, which is a calendar arbitrage; pass "
+                f"at least {np.sqrt(totals[i - 1] / ends[i]):.6g}"
+            )
+        return cls(ends, np.sqrt(np.maximum(gains, 0.0) / np.diff(ends, prepend=0.0)))
 
     def __call__(self, t: Any) -> Array:
         starts, heights = self._pieces

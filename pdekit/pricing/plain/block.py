@@ -3,16 +3,15 @@
 from collections.abc import Callable
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from pdekit.core import Array
 from pdekit.core.engine.threads import in_threads
 from pdekit.kernels.jit import Indices, Mask
 from pdekit.pricing.defaults import Choice
-from pdekit.pricing.inputs import Options, Terms
+from pdekit.pricing.inputs import Options
 from pdekit.pricing.plain.legs import is_touch
 from pdekit.pricing.plain.limits import (
-    is_hit,
     is_knocked_out,
     limit_values,
     payoff,
@@ -38,120 +37,119 @@ class PlainOptions:
     """The rows of a plain call."""
 
     options: Options
-    terms: Terms
 
     def value(self, choice: Choice, workers: int) -> Results:
         """Every row's price, error, delta, gamma and theta."""
         count = len(self.options.spot)
-        results, solver = Results.zeros(count), solver_for(choice, count)
+        results, solver = Results.zeros(count), solver_for(choice, self.options)
 
         def work(rows: slice) -> None:
-            results.put(rows, value_block(self.options.take(rows), self.terms, solver))
+            results.put(rows, value_block(self.options.take(rows), solver))
 
         in_blocks(work, count, workers)
         return results._replace(tolerance=self.options.tolerance)
 
     def sensitivity(self, name: str, choice: Choice, resolution: Indices, workers: int) -> Array:
         """Every row's derivative in "volatility" or "rate"."""
-        found, solver = np.empty(len(resolution)), solver_for(choice, len(resolution))
+        found, solver = np.empty(len(resolution)), solver_for(choice, self.options)
 
         def work(rows: slice) -> None:
-            found[rows] = _sensitivity(
-                self.options.take(rows), self.terms, resolution[rows], name, solver
-            )
+            found[rows] = _sensitivity(self.options.take(rows), resolution[rows], name, solver)
 
         in_blocks(work, found.size, workers)
         return found
 
     def method(self, row: int, choice: Choice, resolution: Indices) -> Method:
         """How one row was solved."""
-        option = ex_dividend(self.options.take([row]), self.terms)
-        return solver_for(choice, 1).method(option, self.terms._replace(today=0.0), resolution)
+        option = ex_dividend(self.options.take([row]))
+        return solver_for(choice, option).method(option, resolution)
 
 
-def ex_dividend(options: Options, terms: Terms) -> Options:
-    """Just after today's dividend."""
-    if not terms.today:
+def ex_dividend(options: Options) -> Options:
+    """Just after today's dividends. A knock-in that was hit before them is a plain option."""
+    if not options.today:
         return options
-    return options._replace(spot=np.maximum(options.spot - terms.today, 0.0))
+    spot, barriers = options.spot, options.barriers
+    for payment in range(options.today.times.shape[1]):
+        spot = options.today.after(spot, payment)
+    if barriers:
+        is_in = barriers.knocks_in & barriers.is_hit(options.spot)
+        level, knocks_in = np.where(is_in, np.nan, barriers.level), barriers.knocks_in & ~is_in
+        barriers = evolve(barriers, level=level, knocks_in=knocks_in)
+        # A knock-out stays hit too, so its stock is left where it was.
+        spot = np.where(is_knocked_out(options), options.spot, spot)
+    return options._replace(spot=spot, today=None, barriers=barriers)
 
 
-def _nearly_certain(options: Options, terms: Terms) -> Mask:
+def _deviation(options: Options) -> Array:
+    return np.sqrt(options.for_life.variance * options.maturity)
+
+
+def _nearly_certain(options: Options) -> Mask:
     """The options whose value may be a limit; the limit's own error settles it."""
-    deviation = options.volatility * np.sqrt(options.maturity)
+    deviation = _deviation(options)
     found = (deviation < SLIGHT_DEVIATION) | (options.spot == 0)
-    if terms.barrier or options.digital.any():
-        drift = abs(options.rate - options.dividend_yield) * options.maturity
-        has_level = ((options.digital > 0) & (options.american > 0)) | (terms.barrier is not None)
+    if options.barriers or options.digital.any():
+        drift = abs(options.for_life.carry) * options.maturity
+        has_level = (options.digital > 0) & (options.american > 0)
+        if options.barriers:
+            has_level |= options.barriers.exists
         found |= (drift > OUTRUN * deviation) & has_level
     return np.asarray(found)
 
 
-def _settled(options: Options, terms: Terms) -> tuple[Mask, Array]:
+def _settled(options: Options) -> tuple[Mask, Array]:
     """The options that are over today, whatever the volatility, and what they pay."""
-    out = is_knocked_out(terms, options.spot)
+    out = is_knocked_out(options)
     taken = is_touch(options) & (payoff(options, options.spot) > 0)
-    return out | taken, np.where(out, terms.barrier.rebate if terms.barrier else 0.0, 1.0)
+    return out | taken, np.where(out, options.barriers.rebate if options.barriers else 0.0, 1.0)
 
 
-def value_block(options: Options, terms: Terms, solver: Solver) -> Results:
+def value_block(options: Options, solver: Solver) -> Results:
     """Price, error, delta, gamma and theta."""
-    if terms.today:
-        return _across_todays_dividend(options, terms, solver)
-    special = _nearly_certain(options, terms)
-    if not (special.any() or terms.barrier or options.digital.any()):
-        return solver.value(options, terms)
+    if options.today:
+        return _across_todays_dividend(options, solver)
+    special = _nearly_certain(options)
+    if not (special.any() or options.barriers or options.digital.any()):
+        return solver.value(options)
     results = Results.zeros(len(options.spot))
     if special.any():
-        results.put(special, limit_values(options.take(special), terms))
-    is_exact = (options.volatility * np.sqrt(options.maturity) < NO_DEVIATION) | (
-        options.spot < 1e-300
-    )
-    over, paid = _settled(options, terms)
+        results.put(special, limit_values(options.take(special)))
+    is_exact = (_deviation(options) < NO_DEVIATION) | (options.spot < 1e-300)
+    over, paid = _settled(options)
     rest = ~(over | (special & (is_exact | (results.error <= options.tolerance))))
     results.settle(over, paid)
     if rest.any():
-        results.put(rest, solver.value(options.take(rest), terms))
+        results.put(rest, solver.value(options.take(rest)))
     return results
 
 
-def _across_todays_dividend(options: Options, terms: Terms, solver: Solver) -> Results:
-    after, later = ex_dividend(options, terms), terms._replace(today=0.0)
-    results = value_block(after, later, solver)
-    results.delta[after.spot == 0] = 0.0
-    results.gamma[after.spot == 0] = 0.0
-    hit = is_hit(terms, options.spot)  # before the drop, so it stays hit
-    if terms.barrier and hit.any():
-        if terms.barrier.knocks_in:
-            results.put(hit, value_block(after.take(hit), later._replace(barrier=None), solver))
-        else:
-            results.put(hit, value_block(options.take(hit), later, solver))
-    intrinsic = options.american * payoff(options, options.spot) * ~hit
+def _across_todays_dividend(options: Options, solver: Solver) -> Results:
+    assert options.today
+    after = ex_dividend(options)
+    results = value_block(after, solver)
+    is_exhausted = (after.spot == 0) & (options.spot > 0)
+    slope = np.where(is_exhausted, 0.0, options.today.kept.prod(axis=1))  # of the drop
+    results.delta[:] *= slope
+    results.gamma[:] *= slope**2
+    intrinsic = options.american * payoff(options, options.spot) * ~is_knocked_out(options)
     now = intrinsic > results.price
     results.settle(now, intrinsic)
     results.delta[now] = ((2 * options.call - 1) * (1 - options.digital))[now]
     return results
 
 
-def _sensitivity(
-    given: Options, terms: Terms, resolution: Indices, name: str, solver: Solver
-) -> Array:
+def _sensitivity(given: Options, resolution: Indices, name: str, solver: Solver) -> Array:
     found, solved = np.zeros(len(given.spot)), resolution[:, 0, 0] > 0
-    hit = is_hit(terms, given.spot)
-    if terms.today and terms.barrier and terms.barrier.knocks_in and hit.any():
-        for rows, barrier in ((hit, None), (~hit, terms.barrier)):
-            own_terms = terms._replace(barrier=barrier)
-            found[rows] = _sensitivity(given.take(rows), own_terms, resolution[rows], name, solver)
-        return found
-    after, later = ex_dividend(given, terms), terms._replace(today=0.0)
+    after = ex_dividend(given)
     if name == "rate" and not solved.all():
         options, before, shift = after.take(~solved), given.take(~solved), 1e-6
         up, centre, down = (
-            without_volatility(options._replace(rate=options.rate + side * shift), later)
+            without_volatility(options._replace(rate=options.rate + side * shift))
             for side in (1, 0, -1)
         )
-        over = _settled(before, terms)[0] | (before.american * payoff(before, before.spot) > centre)
+        over = _settled(before)[0] | (before.american * payoff(before, before.spot) > centre)
         found[~solved] = np.where(over, 0.0, (up - down) / (2 * shift))
     if solved.any():
-        found[solved] = solver.sensitivity(after.take(solved), later, resolution[solved], name)
+        found[solved] = solver.sensitivity(after.take(solved), resolution[solved], name)
     return found

@@ -135,7 +135,7 @@ def _settled_from(stretches: Stretches) -> Array:
     That end keeps its value, and its slope is only noise, which a straight line would magnify.
     """
     legs, later = stretches.legs, np.roll(stretches.spans, 1)
-    y = later["high"] - legs["sign"] * legs["carry"] * legs["moves"] * later["length"]
+    y = later["high"] - legs["sign"] * later["carry"] * legs["moves"] * later["length"]
     is_open = later["high_is_barrier"].copy()
     is_open[stretches.first] = True  # at the maturity there is no grid, only the payoff
     return np.where(is_open, np.where(legs["sign"] > 0, FAR, 0.0), _x(legs, y))
@@ -149,8 +149,10 @@ def _dividend_stops(
     Going back in time: beyond each barrier the value is its rebate, the stock drops, and the
     holder may exercise.
     """
-    legs, dividend = stretches.legs, stretches.spans["dividend"]
-    if not dividend.any():
+    legs, dividend, kept = stretches.legs, stretches.spans["dividend"], stretches.spans["kept"]
+    has_stop = np.ones(len(legs), bool)  # even at a curve's step, the grid's ends change
+    has_stop[stretches.first] = ((dividend > 0) | (kept < 1))[stretches.first]
+    if not has_stop.any():
         return np.empty(0, ACTION)
     actions = np.zeros((len(legs), 4), ACTION)
     actions["kind"] = REPLACE, REPLACE, MOVE, AT_LEAST
@@ -167,14 +169,16 @@ def _dividend_stops(
     amount = dividend * _x(legs, 0.0)
     least, most = _in_x(legs, np.where(legs["sign"] > 0, 0.0, FAR), _settled_from(stretches))
     drop["table"] = lines.add(
-        (least, 0.0, least + amount), (-amount, 1.0, most + amount), (most, 0.0, np.inf)
+        (least, 0.0, (least + amount) / kept),
+        (-amount, kept, (most + amount) / kept),
+        (most, 0.0, np.inf),
     )
-    drop["inverse"] = lines.add((amount, 1.0, np.inf))
+    drop["inverse"] = lines.add((amount / kept, 1 / kept, np.inf))
     exercise["table"] = payoffs[stretches.owner]
     start = 4 * np.arange(len(legs))
     records["first_action"] = start + 2 * ~has_barrier
     records["stop_action"] = np.where(
-        dividend > 0, start + 3 + legs["american"], records["first_action"]
+        has_stop, start + 3 + legs["american"], records["first_action"]
     )
     return actions.ravel()
 
@@ -185,9 +189,9 @@ def _rows(operator: SpatialOperator, stretches: Stretches, ratio: Array) -> Arra
     Unless it is a barrier, the end in the money takes the solution as straight. The other keeps
     its value: there, a straight line under a strong drift would magnify any error.
     """
-    legs = stretches.legs
-    a, is_still = legs["diffusion"].copy(), ~legs["moves"]
-    b, c = legs["carry"] * is_still, -legs["rate"] * is_still
+    legs, spans = stretches.legs, stretches.spans
+    a, is_still = spans["diffusion"].copy(), ~legs["moves"]
+    b, c = spans["carry"] * is_still, -spans["rate"] * is_still
     equation = Coefficients(
         lambda x: a * x * x, lambda x: b * x, lambda x: c + 0 * x, lambda x: 0 * x, True
     )
@@ -225,7 +229,7 @@ def _plans(planner: Planner, steps: Indices, has_obstacle: Mask) -> tuple[Plans,
 
 def _points(legs: Records, today: Records) -> Array:
     """The spot and the probes beside it, as leg × point, within today's grid."""
-    moved = legs["sign"] * legs["carry"] * legs["moves"] * today["length"]
+    moved = legs["sign"] * today["carry"] * legs["moves"] * today["length"]
     y = legs["spot"] + READ_AT[:, None] * legs["probe"]
     y[1:] = np.minimum(np.maximum(y[1:], today["low"] - moved), today["high"] - moved)
     return _x(legs, y).T
@@ -263,8 +267,8 @@ def _for_all_runs(
     is_barrier = _in_x(legs, spans["low_is_barrier"], spans["high_is_barrier"])
     records = _repeated(np.array([Stretch()], STRETCH), len(legs))[:, 0]
     records["first_node"] = grids.lowest
-    records["dilation"] = np.where(legs["moves"], legs["carry"], 0.0)
-    records["growth"] = np.where(legs["moves"], legs["rate"], 0.0)
+    records["dilation"] = np.where(legs["moves"], spans["carry"], 0.0)
+    records["growth"] = np.where(legs["moves"], spans["rate"], 0.0)
     records["length"] = spans["length"]
     records["alike"] = True
     records["low_constrained"] = is_barrier.lower

@@ -10,19 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.kernels.jit import FALSE, Array, Record, Records, compiled, leaf, record
+from pdekit.kernels.jit import FALSE, TRUE, Array, Record, Records, compiled, leaf
 
-# The stretches of a leg run from its maturity back to today, one between each two dividends.
-SPAN = record(
-    length=np.float64,
-    dividend=np.float64,  # over K, paid at its end in calendar time
-    low=np.float64,  # y at the grid's ends, at that time
-    high=np.float64,
-    low_is_barrier=np.bool_,
-    high_is_barrier=np.bool_,
-)
 DOMAIN_SHARE = 0.05  # of the tolerance, for cutting the domain off
-SAME_DATE = 1e-12  # of the maturity
 LARGEST_EXPONENT = 300.0  # keeps products of two exponentials finite
 
 
@@ -35,92 +25,111 @@ class Motion(NamedTuple):
     velocity: float
 
 
+class Remainder(NamedTuple):
+    """What lies between a span's start and the maturity."""
+
+    variance: float
+    against: float  # how far the drift can carry y down
+    carried: float  # ∫ |r − q| dt
+    dividends: float  # over K
+    kept: float
+
+
 @leaf
 def _exp(x: float) -> float:
     return math.exp(min(x, LARGEST_EXPONENT))
 
 
 @leaf
-def _motion(leg: Record) -> Motion:
-    drift = leg.sign * (leg.carry + (leg.diffusion if leg.per_share else -leg.diffusion))
-    decay = leg.rate - leg.carry if leg.per_share else leg.rate
-    velocity = leg.sign * leg.carry if leg.moves else 0.0
-    return Motion(drift, decay, decay - drift - leg.diffusion, velocity)
+def _motion(leg: Record, market: Record) -> Motion:
+    """Under the market of one of the leg's spans, or under its own means."""
+    drift = leg.sign * (market.carry + (market.diffusion if leg.per_share else -market.diffusion))
+    decay = market.rate - market.carry if leg.per_share else market.rate
+    velocity = leg.sign * market.carry if leg.moves else 0.0
+    return Motion(drift, decay, decay - drift - market.diffusion, velocity)
 
 
 @leaf
-def _divide_life(leg: Record, spans: Records, times: Array, amounts: Array) -> float:
-    """Fill in the stretches' lengths and dividends. Returns the dividends' sum."""
-    late, count, total, dividend = leg.maturity, 0, 0.0, 0.0
-    for d in range(times.size - 1, -2, -1):
-        time = times[d] if d >= 0 else 0.0
-        if time < late * (1 - SAME_DATE):
-            spans[count].length = late - time
-            spans[count].dividend = dividend
-            count += 1
-            late, dividend = time, 0.0
-        if d >= 0 and time <= leg.maturity * (1 + SAME_DATE):
-            dividend += amounts[d] / leg.strike
-            total += amounts[d] / leg.strike
-    leg.stretches = count
-    return total
+def _variance(span: Record) -> float:
+    return float(2 * span.diffusion * span.length)
 
 
 @leaf
-def _excursion(reach: float, drift: float, early: float, late: float) -> float:
-    """The most that reach · √t + drift · t gains between two times."""
-    t = late if drift >= 0 else min(max((reach / (2 * drift)) * (reach / (2 * drift)), early), late)
-    return reach * (math.sqrt(t) - math.sqrt(early)) + drift * (t - early)
+def _with_span(later: Remainder, leg: Record, span: Record) -> Remainder:
+    return Remainder(
+        later.variance + _variance(span),
+        later.against + max(-_motion(leg, span).drift, 0.0) * span.length,
+        later.carried + abs(span.carry) * span.length,
+        later.dividends + span.dividend,
+        later.kept * span.kept,
+    )
 
 
 @leaf
-def _dropped(leg: Record, y: float, dividend: float, lowest: float) -> float:
-    """y once a dividend is paid, for a spot that is kept above `lowest`."""
-    if not dividend:
-        return y
-    return float(leg.sign) * math.log(max(_exp(leg.sign * y) - dividend, lowest))
+def _excursion(m: float, drift: float, earlier: float, span: Record) -> float:
+    """The most that m · √variance + drift · t gains in a span, after the `earlier` variance."""
+    t = span.length
+    if drift < 0:
+        at_peak = (m * span.diffusion / drift) ** 2
+        t = min(max((at_peak - earlier) / (2 * span.diffusion), 0.0), t)
+    return float(m * (math.sqrt(earlier + 2 * span.diffusion * t) - math.sqrt(earlier)) + drift * t)
 
 
 @leaf
-def _follow_paths(leg: Record, spans: Records, reach: float, lowest: float) -> None:
-    """Bound each stretch by the two paths that stray from the spot by `reach` · √t."""
-    drift, _, _, velocity = _motion(leg)
+def _dropped(leg: Record, y: float, span: Record, lowest: float) -> float:
+    """y once the span's dividend is paid, for a spot that cash leaves above `lowest`."""
+    if not span.dividend:
+        return float(y + leg.sign * math.log(span.kept))
+    return float(leg.sign) * math.log(max(span.kept * _exp(leg.sign * y) - span.dividend, lowest))
+
+
+@leaf
+def _follow_paths(leg: Record, spans: Records, m: float, lowest: float) -> None:
+    """Bound each stretch by the two paths that stray from the spot by m deviations."""
     low = high = leg.spot
-    early = 0.0
+    earlier = 0.0
     for s in range(len(spans) - 1, -1, -1):
         span = spans[s]
-        late = early + span.length
-        span.low = low + velocity * span.length - _excursion(reach, velocity - drift, early, late)
-        span.high = high + velocity * span.length + _excursion(reach, drift - velocity, early, late)
-        stray = reach * (math.sqrt(late) - math.sqrt(early))
-        low = _dropped(leg, low + drift * span.length - stray, span.dividend, lowest)
-        high = _dropped(leg, high + drift * span.length + stray, span.dividend, lowest)
-        early = late
+        drift, _, _, velocity = _motion(leg, span)
+        span.low = low + velocity * span.length - _excursion(m, velocity - drift, earlier, span)
+        span.high = high + velocity * span.length + _excursion(m, drift - velocity, earlier, span)
+        stray = m * (math.sqrt(earlier + _variance(span)) - math.sqrt(earlier))
+        low = _dropped(leg, low + drift * span.length - stray, span, lowest)
+        high = _dropped(leg, high + drift * span.length + stray, span, lowest)
+        earlier += _variance(span)
 
 
 @leaf
-def _lowest_spot(leg: Record, spans: Records, reach: float, aim: float) -> float:
+def _lowest_spot(leg: Record, spans: Records, m: float, aim: float) -> float:
     """Below this S / K, the next dividend will surely take all of the stock, so W is linear."""
-    lowest, speed = 1.0, abs(_motion(leg).drift) + 2 * leg.diffusion
-    for s in range(len(spans)):
+    lowest, next_dividend, variance, drifted = 1.0, math.exp(0.0), 0.0, 0.0
+    at_maturity = TRUE
+    for span in spans:
+        if span.dividend:
+            next_dividend, at_maturity = span.dividend / span.kept, at_maturity and not variance
+            variance = drifted = 0.0
+        variance += _variance(span)
+        drifted += (abs(_motion(leg, span).drift) + 2 * span.diffusion) * span.length
         # The stock must get here and back, so each way may be the likelier by a root of two.
-        stray = 0.7 * reach * math.sqrt(spans[s].length) + speed * spans[s].length
-        if spans[s].dividend:
-            lowest = min(lowest, spans[s].dividend * math.exp(-stray))
-        if s == 0:
+        stray = 0.7 * m * math.sqrt(variance) + drifted
+        lowest = min(lowest, next_dividend * math.exp(-stray))
+        if at_maturity:
             lowest = min(lowest, math.exp(-1.5 * stray))
     return max(lowest, DOMAIN_SHARE * aim if leg.shares else 1e-30)
 
 
 @leaf
-def _choose_frame(leg: Record, has_dividends: bool, has_barrier: bool) -> None:
+def _choose_frame(leg: Record, spans: Records, has_barrier: bool) -> None:
     """Let the grid follow the forward, unless something that stays put has to be resolved."""
-    _, decay, stock_decay, _ = _motion(leg)
-    earns_interest = decay > 0 or decay > stock_decay + 1e-14
-    leg.has_obstacle = leg.american and (earns_interest or has_barrier or not leg.shares)
+    leg.has_obstacle = FALSE
+    for span in spans:
+        _, decay, stock_decay, _ = _motion(leg, span)
+        earns_interest = decay > 0 or decay > stock_decay + 1e-14
+        leg.has_obstacle |= leg.american and (earns_interest or has_barrier or not leg.shares)
+    _, decay, stock_decay, _ = _motion(leg, leg)
     # A drift away from exercise pins the boundary, with a thin layer beside it.
     peclet = (decay - stock_decay) * math.sqrt(leg.maturity / (2 * leg.diffusion))
-    outruns_exercise = leg.shares and (peclet < -2 or (peclet > 6 and has_dividends))
+    outruns_exercise = leg.shares and (peclet < -2 or (peclet > 6 and len(spans) > 1))
     leg.moves = (outruns_exercise or not leg.has_obstacle) and not has_barrier
 
 
@@ -131,7 +140,7 @@ def _trim_to_kink(leg: Record, span: Record, deviation: float, reach: float) -> 
     An end's value is wrong only by the chance of getting from there to a kink, so the way from
     the spot to the end and on to the kink is what must be `reach` long.
     """
-    drift, decay, stock_decay, velocity = _motion(leg)
+    drift, decay, stock_decay, velocity = _motion(leg, span)
     slip, spot = (drift - velocity) * leg.maturity, leg.spot + velocity * leg.maturity
     kink_high = max(leg.kink, leg.low_barrier) if leg.high_barrier > span.high else math.inf
     kink_low = min(leg.kink, leg.high_barrier) if leg.low_barrier < span.low else -math.inf
@@ -154,7 +163,7 @@ def _trim_to_perpetual(leg: Record, span: Record, scale: float, deviations: floa
 
     Returns the finest length in the solution.
     """
-    drift, decay, _, _ = _motion(leg)
+    drift, decay, _, _ = _motion(leg, span)
     discriminant = drift * drift + 4 * leg.diffusion * decay
     if discriminant <= 0 or drift + math.sqrt(discriminant) <= 0:
         return scale
@@ -172,18 +181,17 @@ def _trim_to_perpetual(leg: Record, span: Record, scale: float, deviations: floa
 
 
 @leaf
-def _trim_between_dividends(
-    leg: Record, span: Record, left: float, reach: float, total: float, lowest: float, scale: float
+def _trim_between_stops(
+    leg: Record, span: Record, left: Remainder, m: float, lowest: float, scale: float
 ) -> None:
-    """Leave out where the leg is worthless with `left` years to go, and where it is linear."""
-    drift, _, _, velocity = _motion(leg)
+    """Leave out where the leg is worthless, and where it is linear."""
+    velocity = _motion(leg, span).velocity
     kink = max(leg.kink, leg.low_barrier) if leg.high_barrier > span.high else math.inf
     if leg.sign > 0:
-        owed = total * _exp(abs(drift + leg.diffusion) * leg.maturity)
-        kink = math.log(_exp(kink) + owed)
-    drifted = max(-drift, 0.0) * left + max(velocity, 0.0) * span.length
-    span.high = min(span.high, kink + drifted + max(reach * math.sqrt(left), scale))
-    if leg.sign > 0:
+        kink = math.log(_exp(kink) + left.dividends * _exp(left.carried)) - math.log(left.kept)
+    drifted = left.against + max(velocity, 0.0) * span.length
+    span.high = min(span.high, kink + drifted + max(m * math.sqrt(left.variance), scale))
+    if leg.sign > 0 and lowest:
         span.low = max(span.low, math.log(lowest) - scale / 2 + min(velocity, 0.0) * span.length)
     span.low = min(span.low, span.high - scale)
 
@@ -194,7 +202,6 @@ def _trim_to_linear(leg: Record, span: Record, depth: float, scale: float) -> No
 
     Since the forward is a martingale, that holds however large the volatility.
     """
-    depth += abs(leg.carry) * leg.maturity
     if leg.low_barrier < span.low:
         span.low = min(max(span.low, min(leg.spot, 0.0) - depth), span.high - scale)
     if leg.high_barrier > span.high:
@@ -221,7 +228,7 @@ def _guess_resolution(leg: Record, cells: float, digits: float) -> None:
     The factors suit the usual schemes on the books of `benchmarks/against_quantlib.py`, where most
     legs then need no second attempt. They affect only time.
     """
-    _, decay, stock_decay, _ = _motion(leg)
+    _, decay, stock_decay, _ = _motion(leg, leg)
     variance = min(2 * leg.diffusion * leg.maturity, 1.0)  # wide cells differ more in size
     leg.intervals = 0.34 * cells * (digits * (1 + 6 * variance)) ** (1 / 4)
     leg.steps = 1.87 * digits ** (1 / 4)
@@ -240,14 +247,18 @@ def _guess_resolution(leg: Record, cells: float, digits: float) -> None:
 
 
 @leaf
-def _lay_out_leg(leg: Record, spans: Records, total: float) -> None:
-    sigma = math.sqrt(2 * leg.diffusion)
-    deviation = sigma * math.sqrt(leg.maturity)
-    inflation = _exp(max(-_motion(leg).decay, 0.0) * leg.maturity)
+def _lay_out_leg(leg: Record, spans: Records) -> None:
+    whole = left = Remainder(0.0, 0.0, 0.0, 0.0, 1.0)
+    growth = 0.0
+    for span in spans:
+        whole = _with_span(whole, leg, span)
+        growth += max(-_motion(leg, span).decay, 0.0) * span.length
+    has_stops = len(spans) > 1 or whole.dividends > 0 or whole.kept < 1
+    deviation, inflation = math.sqrt(whole.variance), _exp(growth)
     is_smooth = leg.shares and leg.low_barrier == -math.inf and leg.high_barrier == math.inf
     # How wrong an end's value can be. The chance of reaching it is under exp(−m² / 2) / 3.
     wrong = inflation * (1.0 + leg.low_rebate + leg.high_rebate)
-    if is_smooth and not total:
+    if is_smooth and not has_stops:
         interest = (abs(leg.rate) + abs(leg.carry)) * leg.maturity * leg.american
         wrong = inflation * min(deviation / 3 + interest, 1.0)
     # The Greeks magnify an error by 1 / deviation, once or twice.
@@ -256,30 +267,31 @@ def _lay_out_leg(leg: Record, spans: Records, total: float) -> None:
     m = math.sqrt(2 * math.log(odds))
     leg.cut_off = wrong / (3 * odds)
 
-    lowest = _lowest_spot(leg, spans, m * sigma, aim) if total else 0.0
-    _follow_paths(leg, spans, m * sigma, lowest)
+    lowest = _lowest_spot(leg, spans, m, aim) if whole.dividends else 0.0
+    _follow_paths(leg, spans, m, lowest)
     has_barrier = FALSE
     for span in spans:
         has_barrier |= span.low <= leg.low_barrier or span.high >= leg.high_barrier
-    _choose_frame(leg, total > 0, has_barrier)
-    _follow_paths(leg, spans, m * sigma, lowest)
+    _choose_frame(leg, spans, has_barrier)
+    _follow_paths(leg, spans, m, lowest)
 
-    left, cells, scale = 0.0, 0.0, 1.0
+    cells, scale = 0.0, 1.0
     least = 0.0  # intervals
+    depth = math.log(3 * odds * (1 + whole.dividends) / whole.kept) + 2 + whole.carried
     for s in range(len(spans)):
         span = spans[s]
-        scale = min(sigma * math.sqrt(leg.maturity - left), 1.0)
-        left += span.length
-        if not total:
+        scale = min(math.sqrt(max(whole.variance - left.variance, _variance(span))), 1.0)
+        left = _with_span(left, leg, span)
+        if not has_stops:
             _trim_to_kink(leg, span, deviation, m * deviation)
             if leg.has_obstacle and leg.shares and not (leg.moves or has_barrier):
                 scale = _trim_to_perpetual(leg, span, scale, m)
         elif s < len(spans) - 1:
-            _trim_between_dividends(leg, span, left, m * sigma, total, lowest, scale)
-        _trim_to_linear(leg, span, math.log(3 * odds * (1 + total)) + 2, scale)
+            _trim_between_stops(leg, span, left, m, lowest, scale)
+        _trim_to_linear(leg, span, depth, scale)
         _end_at_barriers(leg, span, scale)
         cells = max(cells, (span.high - span.low) / scale)
-        spread = sigma * math.sqrt(span.length)
+        spread = math.sqrt(_variance(span))
         leg.resolving = max(leg.resolving, (span.high - span.low) / spread)
         # Until its spread is resolved, exercise cuts the same area off a kink in every run.
         hidden = spread * spread / 2 / (math.sqrt(2 * math.pi) * deviation)
@@ -291,11 +303,10 @@ def _lay_out_leg(leg: Record, spans: Records, total: float) -> None:
 
 
 @compiled
-def lay_out(legs: Records, spans: Records, times: Array, amounts: Array) -> None:
-    """Fill in each leg's choices and its row of `spans`, for sorted dividends after today."""
+def lay_out(legs: Records, spans: Records) -> None:
+    """Fill in each leg's choices, and those in its row of `spans`."""
     for i in range(len(legs)):
-        total = _divide_life(legs[i], spans[i], times, amounts)
-        _lay_out_leg(legs[i], spans[i][: legs[i].stretches], total)
+        _lay_out_leg(legs[i], spans[i][: legs[i].stretches])
 
 
 def place_grids(legs: Records, spans: Records, is_last: Array, cells: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pdekit.core import Array
 from pdekit.kernels.jit import Indices, Mask, Records, record
-from pdekit.pricing.inputs import Options, Terms
+from pdekit.pricing.inputs import Options
 
 LEG = record(
     # The contract. Below `kink`, it pays `cash` − `shares` · eʸ: of S for a call, of K for a put.
@@ -28,7 +28,7 @@ LEG = record(
     low_rebate=np.float64,  # over the unit
     high_barrier=np.float64,
     high_rebate=np.float64,
-    # The market: σ² / 2, r and r − q.
+    # The market's means over its life: σ² / 2, r and r − q.
     diffusion=np.float64,
     rate=np.float64,
     carry=np.float64,
@@ -54,13 +54,6 @@ class Legs(NamedTuple):
     unit: Array
 
 
-def set_market(legs: Records, options: Options) -> None:
-    """Give each leg its option's market."""
-    legs["diffusion"] = options.volatility**2 / 2
-    legs["rate"] = options.rate
-    legs["carry"] = options.rate - options.dividend_yield
-
-
 def _plain(options: Options) -> tuple[Records, Array]:
     vanilla = options.digital == 0
     # A strike of zero has no logarithm; one this small changes nothing within the tolerance.
@@ -83,8 +76,8 @@ def _plain(options: Options) -> tuple[Records, Array]:
 
 def _knock_out(
     legs: Records,
-    level: Array | float,
-    down: Mask | bool,
+    level: Array,
+    down: Mask,
     rebate: Array | float,
     rows: Mask | bool = True,
 ) -> None:
@@ -98,44 +91,49 @@ def _knock_out(
         legs[f"{end}_rebate"] = np.where(chosen, rebate, legs[f"{end}_rebate"])
 
 
-def _parts(options: Options, terms: Terms) -> Iterator[tuple[Records, Indices, Array]]:
-    barrier = terms.barrier
+def _parts(options: Options) -> Iterator[tuple[Records, Indices, Array]]:
+    barriers = options.barriers
     legs, unit = _plain(options)
-    down = barrier is not None and barrier.kind.startswith("down")
-    if barrier and not barrier.knocks_in:
-        _knock_out(legs, barrier.level, down, barrier.rebate / unit)
+    if barriers:
+        _knock_out(
+            legs, barriers.level, barriers.is_down, barriers.rebate / unit, ~barriers.knocks_in
+        )
     touches = is_touch(options)
     if touches.any():
         _knock_out(legs, legs["strike"], options.call == 0, 1.0, touches)
         legs["cash"][touches] = 0.0
         legs["american"][touches] = False
     yield legs, np.arange(len(legs)), unit
-    if barrier and barrier.knocks_in:
+    if barriers and barriers.knocks_in.any():
         # Until the hit, the holder has handed back the plain option for the rebate.
-        waiting = np.flatnonzero(~barrier.is_hit(options.spot))
+        waiting = np.flatnonzero(barriers.knocks_in & ~barriers.is_hit(options.spot))
         back = legs[waiting]
-        _knock_out(back, barrier.level, down, 0.0)
+        _knock_out(back, barriers.level[waiting], barriers.is_down[waiting], 0.0)
         yield back, waiting, -unit[waiting]
-        if barrier.rebate:
-            bet, _ = _plain(options.take(waiting)._replace(digital=np.ones(waiting.size)))
-            bet["kink"] = np.inf
-            _knock_out(bet, barrier.level, down, 0.0)
-            yield bet, waiting, np.full(waiting.size, barrier.rebate)
+        paid = waiting[barriers.rebate[waiting] > 0]
+        bet, _ = _plain(options.take(paid)._replace(digital=np.ones(paid.size)))
+        bet["kink"] = np.inf
+        _knock_out(bet, barriers.level[paid], barriers.is_down[paid], 0.0)
+        yield bet, paid, barriers.rebate[paid]
 
 
 def is_touch(options: Options) -> Mask:
     """While cash earns interest, an American digital is taken on first touching its strike."""
-    return (options.digital > 0) & (options.american > 0) & (options.rate >= 0)
+    lowest = options.rate
+    if curves := options.curves:
+        last = np.maximum(curves.starts.searchsorted(options.maturity) - 1, 0)
+        lowest = lowest + np.minimum.accumulate(curves.rate)[last]
+    return (options.digital > 0) & (options.american > 0) & (lowest >= 0)
 
 
-def legs_of(options: Options, terms: Terms) -> Legs:
+def legs_of(options: Options) -> Legs:
     """The legs, which share each option's tolerance equally."""
-    parts = list(_parts(options, terms))
+    parts = list(_parts(options))
     legs, rows, unit = parts[0]
+    tolerance = options.tolerance
     if len(parts) > 1:
         legs, rows, unit = (np.concatenate(column) for column in zip(*parts, strict=True))
-        options = options.take(rows)
-    set_market(legs, options)
-    legs["tolerance"] = options.tolerance / (len(parts) * abs(unit))
+        tolerance = (tolerance / np.bincount(rows))[rows]
+    legs["tolerance"] = tolerance / abs(unit)
     numbers = np.arange(len(parts)).repeat([len(part) for part, _, _ in parts])
     return Legs(legs, rows, numbers, unit)

@@ -1,16 +1,19 @@
 """Values that need no PDE: no time left, no volatility, or already knocked out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from pdekit.core import Array
 from pdekit.kernels.jit import Mask
-from pdekit.pricing.inputs import Options, Terms
-from pdekit.pricing.plain.layout import SAME_DATE
+from pdekit.pricing.inputs import Options
+from pdekit.pricing.plain.spans import SAME_DATE
 from pdekit.pricing.results import Results
+from pdekit.pricing.terms import Dividends, Market
 from pdekit.problems.contracts.forward import Date, value_along_forward
+
+Drop = Callable[[Array], Array]
 
 
 def payoff(options: Options, spot: Array) -> Array:
@@ -19,53 +22,69 @@ def payoff(options: Options, spot: Array) -> Array:
     return np.where(options.digital > 0, gain >= 0, np.maximum(gain, 0.0))
 
 
-def is_hit(terms: Terms, spot: Array) -> Mask:
-    """Whether the spot is on or beyond the barrier."""
-    return np.asarray(terms.barrier.is_hit(spot)) if terms.barrier else np.zeros(spot.shape, bool)
-
-
-def is_knocked_out(terms: Terms, spot: Array) -> Mask:
+def is_knocked_out(options: Options) -> Mask:
     """Whether the spot has hit a barrier that ends the option."""
-    return is_hit(terms, spot) & (terms.barrier is not None and not terms.barrier.knocks_in)
+    if not options.barriers:
+        return np.zeros(options.spot.shape, bool)
+    return options.barriers.is_hit(options.spot) & ~options.barriers.knocks_in
 
 
-def without_volatility(options: Options, terms: Terms) -> Array:
+def without_volatility(options: Options) -> Array:
     """The value if the stock follows its forward, from just after today's dividend."""
-    dates = _dates(options, terms)
+    dates = _dates(options)
     return value_along_forward(
-        options.spot, Date(1.0, 1.0), dates, partial(payoff, options), terms.barrier
+        options.spot, Date(1.0, 1.0), dates, partial(payoff, options), options.barriers
     )
 
 
-def _dates(options: Options, terms: Terms) -> Iterator[Date]:
+def forward(options: Options) -> Array:
+    """The stock's at each maturity, from just after today's dividend."""
+    dates = _dates(options._replace(american=np.zeros_like(options.spot), barriers=None))
+    value = value_along_forward(options.spot, Date(1.0, 1.0), dates, lambda spot: spot)
+    return np.asarray(value * np.exp(options.for_life.rate * options.maturity))
+
+
+def _stops(options: Options, are_watched: bool) -> Iterator[tuple[Array, Drop]]:
+    """Each dividend's time and its drop, and last the maturity's.
+
+    If anything can happen between them, the steps of the curves are among them too.
+    """
+    dividends, count = options.dividends, options.spot.size
+    if options.curves and are_watched:
+        steps = np.tile(options.curves.starts[1:], (count, 1))
+        steps_only = Dividends(steps, np.zeros_like(steps), np.ones_like(steps))
+        dividends = dividends.merged(steps_only) if dividends else steps_only
+    for payment, times in enumerate(dividends.times.T if dividends else ()):
+        assert dividends
+        is_paid = times <= options.maturity * (1 + SAME_DATE)
+        drop = partial(dividends.after, payment=payment, is_paid=is_paid)
+        yield np.minimum(times, options.maturity), drop
+    yield options.maturity, lambda spot: spot
+
+
+def _dates(options: Options) -> Iterator[Date]:
     """The dividends' dates and the maturity, and between them, those where anything can happen."""
-    carry, maturity = options.rate - options.dividend_yield, options.maturity
 
     def exercise(spot: Array) -> Array:
         return np.where(options.american > 0, payoff(options, spot), -np.inf)
 
     def date(time: Array) -> Date:
-        return Date(
-            np.exp(carry * time), np.exp(-options.rate * time), exercise=exercise, watched=True
-        )
+        market = options.market(0.0, time)
+        growth, discount = np.exp(market.carry * time), np.exp(-market.rate * time)
+        return Date(growth, discount, exercise=exercise, watched=True)
 
-    spot, start = options.spot, np.zeros_like(maturity)
+    spot, start = options.spot, np.zeros_like(options.maturity)
     yield date(start)._replace(exercise=None)
-    for time, amount in [*zip(terms.times, terms.amounts, strict=True), (np.inf, 0.0)]:
-        end = np.minimum(time, maturity)
-        if terms.barrier or options.american.any():
-            waits = _waits(options, terms, spot)
-            yield from map(date, np.minimum(start + waits, end))
-        after = partial(_dropped, np.where(time <= maturity * (1 + SAME_DATE), amount, 0.0))
+    are_watched = bool(options.barriers or options.american.any())
+    for end, after in _stops(options, are_watched):
+        market = options.market(start, end)
+        if are_watched:
+            yield from map(date, np.minimum(start + _waits(options, market, spot), end))
         yield date(end)._replace(dividends=[after])
-        spot, start = after(spot * np.exp(carry * (end - start))), end
+        spot, start = after(spot * np.exp(market.carry * (end - start))), end
 
 
-def _dropped(dividend: Array, spot: Array) -> Array:
-    return np.maximum(spot - dividend, 0.0)
-
-
-def _waits(options: Options, terms: Terms, spot: Array) -> Array:
+def _waits(options: Options, market: Market, spot: Array) -> Array:
     """How long until the forward meets the barrier, or the discounted payoff may peak, in order.
 
     That is now, or on coming into the money, or where r K = q S.
@@ -74,46 +93,46 @@ def _waits(options: Options, terms: Terms, spot: Array) -> Array:
     with np.errstate(all="ignore"):  # a level that is never reached has an infinite or no time
         levels = [
             options.strike * beyond ** (2 * options.call - 1),
-            options.strike * options.rate / options.dividend_yield,
+            options.strike * market.rate / market.dividend_yield,
         ]
-        if terms.barrier:
-            is_down = terms.barrier.kind.startswith("down")
-            levels.append(
-                np.full(spot.shape, terms.barrier.level * beyond ** (-1 if is_down else 1))
-            )
-        waits = np.log(np.divide(levels, spot)) / (options.rate - options.dividend_yield)
+        if barriers := options.barriers:
+            levels.append(barriers.level * np.where(barriers.is_down, 1 / beyond, beyond))
+        waits = np.log(np.divide(levels, spot)) / market.carry
     return np.sort([np.zeros_like(spot), *np.where(waits >= 0, waits, np.inf)], axis=0)
 
 
-def _horizon(options: Options, terms: Terms) -> Array:
+def _horizon(options: Options) -> Array:
     """How long volatility has to act: to maturity, or until well after a sure knock-out."""
-    if not terms.barrier or terms.barrier.knocks_in or terms.times.size:
+    if not options.barriers or options.curves:
         return options.maturity
     with np.errstate(all="ignore"):
-        wait = np.log(terms.barrier.level / options.spot) / (options.rate - options.dividend_yield)
-    return np.where(wait > 0, np.minimum(2 * wait, options.maturity), options.maturity)
+        wait = np.log(options.barriers.level / options.spot) / options.for_life.carry
+    is_sure = (wait > 0) & ~options.barriers.knocks_in
+    if options.dividends:
+        is_sure &= options.dividends.times.min(axis=1) > options.maturity
+    return np.where(is_sure, np.minimum(2 * wait, options.maturity), options.maturity)
 
 
-def limit_values(options: Options, terms: Terms) -> Results:
+def limit_values(options: Options) -> Results:
     """For options with next to no volatility.
 
     The error is how far the value bends over the spots that the volatility could reach.
     """
 
-    def value(**changes: Array) -> Array:
-        return without_volatility(options._replace(**changes), terms)
+    def value(spot: Array) -> Array:
+        return without_volatility(options._replace(spot=spot))
 
-    spot, centre = options.spot, value()
-    spread = 6 * options.volatility * np.sqrt(_horizon(options, terms))
+    spot, centre = options.spot, value(options.spot)
+    spread = 6 * np.sqrt(options.for_life.variance * _horizon(options))
     wide, narrow = (
-        abs(value(spot=spot * (1 + s)) + value(spot=spot * np.maximum(1 - s, 0)) - 2 * centre)
+        abs(value(spot * (1 + s)) + value(spot * np.maximum(1 - s, 0)) - 2 * centre)
         for s in (spread, spread / 2)
     )
     # Where it bends like a parabola, one deviation's worth counts, and that is doubled for safety.
     error = np.where(abs(wide - 4 * narrow) <= 0.1 * wide, wide / 18, np.maximum(wide, narrow))
     step = 1e-7 * np.where(spot > 0, spot, options.strike + 1e-100)
     low = np.maximum(spot - step, 0.0)
-    up, down = (value(spot=spot + step) - centre) / step, (centre - value(spot=low)) / step
+    up, down = (value(spot + step) - centre) / step, (centre - value(low)) / step
     # At a digital's jump the slope is that of the side the spot counts as.
     delta = np.where(
         spot > 0,
@@ -121,7 +140,8 @@ def limit_values(options: Options, terms: Terms) -> Results:
         up,
     )
     exercised = (options.american > 0) & (centre <= payoff(options, spot))
-    over = (options.maturity == 0) | is_knocked_out(terms, spot)
-    theta = options.rate * centre - (options.rate - options.dividend_yield) * spot * delta
+    over = (options.maturity == 0) | is_knocked_out(options)
+    now = options.market(0.0, 0.0)
+    theta = now.rate * centre - now.carry * spot * delta
     theta = np.where(exercised | over, 0.0, theta)
     return Results.zeros(spot.size)._replace(price=centre, error=error, delta=delta, theta=theta)

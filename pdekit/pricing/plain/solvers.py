@@ -14,48 +14,61 @@ from pdekit.kernels.contact import READING
 from pdekit.kernels.jit import Indices, Mask, Records
 from pdekit.pricing import problems
 from pdekit.pricing.defaults import OPERATOR, STEPPER, WORK_LIMIT, Choice
-from pdekit.pricing.inputs import Options, Terms
+from pdekit.pricing.inputs import CURVED, Options
 from pdekit.pricing.plain.jobs import batch_of, flattened, grids_of, run_batch
-from pdekit.pricing.plain.layout import SPAN, lay_out
-from pdekit.pricing.plain.legs import Legs, legs_of, set_market
+from pdekit.pricing.plain.layout import lay_out
+from pdekit.pricing.plain.legs import Legs, legs_of
 from pdekit.pricing.plain.limits import payoff
+from pdekit.pricing.plain.spans import set_market, spans_of
 from pdekit.pricing.results import Method, Results
 from pdekit.pricing.shifting import VOLATILITY_SHARE, rate_derivative
+from pdekit.pricing.terms import Curves
 from pdekit.problems import American, BlackScholes, Call, CashDigital, European, Option, Put
 
 RESOLVED = 1.5  # cells that a kink spreads over in every stretch, if its order is to be trusted
+CALMEST = 0.05  # of a volatility curve's highest step: its lowest, if it is to go in tables
 FEWEST_FOR_LANES = 3  # options: fewer are solved sooner in one lane
 
 
 class Solver(Protocol):
     """The options have time and volatility left, and no dividend today."""
 
-    def value(self, options: Options, terms: Terms) -> Results:
+    def value(self, options: Options) -> Results:
         """To their tolerances."""
 
-    def sensitivity(self, options: Options, terms: Terms, resolution: Indices, name: str) -> Array:
+    def sensitivity(self, options: Options, resolution: Indices, name: str) -> Array:
         """The derivative in "volatility" or "rate", at the resolution that `value` found."""
 
-    def method(self, option: Options, terms: Terms, resolution: Indices) -> Method:
+    def method(self, option: Options, resolution: Indices) -> Method:
         """How one option was solved."""
 
 
-def solver_for(choice: Choice, count: int) -> Solver:
-    """For that many options. Tables need one tridiagonal row, and a plan for any length of time."""
+def _curves_fit_tables(curves: Curves | None) -> bool:
+    """They need steps, and a volatility that spreads the stock in each."""
+    if curves is None:
+        return True
+    return curves.is_exact and curves.volatility.min() >= CALMEST * curves.volatility.max()
+
+
+def solver_for(choice: Choice, options: Options) -> Solver:
+    """Tables need one tridiagonal row, and a plan for any length of time."""
     scheme = choice.scheme()
     planner = scheme.planner()
     has_one_row = is_tridiagonal(scheme.operator) and scheme.operator.stepper is None
-    if has_one_row and planner.is_stable and planner.scales:
-        return InTables(scheme, planner, in_lanes=count >= FEWEST_FOR_LANES)
+    if has_one_row and planner.is_stable and planner.scales and _curves_fit_tables(options.curves):
+        return InTables(scheme, planner, in_lanes=options.spot.size >= FEWEST_FOR_LANES)
     return OneByOne(choice)
 
 
-def laid_out(options: Options, terms: Terms) -> tuple[Legs, Records]:
+def _of_legs(options: Options, legs: Legs) -> Options:
+    return options if legs.rows.size == options.spot.size else options.take(legs.rows)
+
+
+def laid_out(options: Options) -> tuple[Legs, Records]:
     """The options' legs, and a row of spans for each."""
-    legs = legs_of(options, terms)
-    most = 1 + np.searchsorted(terms.times, options.maturity.max())
-    spans = np.zeros((len(legs.records), most), SPAN)
-    lay_out(legs.records, spans, terms.times, terms.amounts)
+    legs = legs_of(options)
+    spans = spans_of(legs.records, _of_legs(options, legs))
+    lay_out(legs.records, spans)
     return legs, spans
 
 
@@ -148,9 +161,9 @@ class InTables:
             solved.put(rows, _Solved(ladder.result, error[:, 0], np.transpose(ladder.resolution)))
         return solved
 
-    def value(self, options: Options, terms: Terms) -> Results:
+    def value(self, options: Options) -> Results:
         """To their tolerances."""
-        legs, spans = laid_out(options, terms)
+        legs, spans = laid_out(options)
         found, errors, resolution = self._solved(legs.records, spans)
         count, spot = len(options.spot), options.spot
         results = Results.zeros(count)
@@ -159,8 +172,8 @@ class InTables:
             np.bincount(legs.rows, legs.unit * found[name], count)
             for name in ("value", "slope", "curvature")
         )
-        carry = options.rate - options.dividend_yield
-        theta = options.rate * value - carry * slope - options.volatility**2 / 2 * bend
+        now = options.market(0.0, 0.0)
+        theta = now.rate * value - now.carry * slope - now.variance / 2 * bend
         held, intrinsic = found["held"][:count], options.american * payoff(options, spot)
         is_exercised = held & (value < intrinsic + 1e-12 * legs.unit[:count])
         results.price[:] = np.where(is_exercised, intrinsic, np.maximum(value, intrinsic))
@@ -171,29 +184,30 @@ class InTables:
         results.resolution[legs.rows, legs.numbers] = resolution
         return results
 
-    def sensitivity(self, options: Options, terms: Terms, resolution: Indices, name: str) -> Array:
+    def sensitivity(self, options: Options, resolution: Indices, name: str) -> Array:
         """By central differences. The grids and steps stay, so their errors cancel."""
-        legs, spans = laid_out(options, terms)
+        legs, spans = laid_out(options)
         kept = control.Resolution(*resolution[legs.rows, legs.numbers].T)
 
         def value(shift: Array) -> Array:
             shifted = options._replace(**{name: getattr(options, name) + shift})
-            set_market(legs.records, shifted.take(legs.rows))
+            set_market(legs.records, spans, _of_legs(shifted, legs))
             found = self._extrapolated(self._run(legs.records, spans, kept, runs=2))
             return np.bincount(legs.rows, legs.unit * found["value"]).astype(float)
 
-        shift = VOLATILITY_SHARE * options.volatility
+        market = options.for_life
+        shift = VOLATILITY_SHARE * np.sqrt(market.variance)
         if name == "rate":  # a grid that stands still must not see the forward move far
-            return rate_derivative(value, options.rate, shift / np.sqrt(options.maturity))
+            return rate_derivative(value, market.rate, shift / np.sqrt(options.maturity))
         return np.asarray((value(shift) - value(-shift)) / (2 * shift))
 
-    def method(self, option: Options, terms: Terms, resolution: Indices) -> Method:
+    def method(self, option: Options, resolution: Indices) -> Method:
         """Of the option's first leg."""
-        (legs, *_), spans = laid_out(option, terms)
+        (legs, *_), spans = laid_out(option)
         intervals, steps = resolution[0]
         grids = grids_of(flattened(legs[:1], spans[:1]), np.array([intervals]))
         leg, today = legs[0], legs[0]["stretches"] - 1
-        shrink = np.exp(-leg["carry"] * leg["moves"] * spans[0, today]["length"])
+        shrink = np.exp(-spans[0, today]["carry"] * leg["moves"] * spans[0, today]["length"])
         x = (
             shrink
             * grids.lowest[today]
@@ -208,43 +222,35 @@ class OneByOne:
 
     choice: Choice
 
-    def value(self, options: Options, terms: Terms) -> Results:
+    def value(self, options: Options) -> Results:
         """To their tolerances."""
-        return _as_problems(options, terms).value(options.tolerance, self.choice, workers=1)
+        return _as_problems(options).value(options.tolerance, self.choice, workers=1)
 
-    def sensitivity(self, options: Options, terms: Terms, resolution: Indices, name: str) -> Array:
+    def sensitivity(self, options: Options, resolution: Indices, name: str) -> Array:
         """At the resolution that `value` found."""
-        return _as_problems(options, terms).sensitivity(name, self.choice, resolution, workers=1)
+        return _as_problems(options).sensitivity(name, self.choice, resolution, workers=1)
 
-    def method(self, option: Options, terms: Terms, resolution: Indices) -> Method:
+    def method(self, option: Options, resolution: Indices) -> Method:
         """How one option was solved."""
-        return _as_problems(option, terms).method(0, self.choice, resolution)
+        return _as_problems(option).method(0, self.choice, resolution)
 
 
-def _as_problems(options: Options, terms: Terms) -> problems.Problems:
-    dividends = list(zip(terms.times, terms.amounts, strict=True))
-    listed = []
-    for (
-        call,
-        american,
-        digital,
-        _,
-        strike,
-        maturity,
-        rate,
-        dividend_yield,
-        volatility,
-        _,
-    ) in np.transpose(options).tolist():
-        vanilla = Call(strike) if call else Put(strike)
-        listed.append(
-            Option(
-                CashDigital("call" if call else "put", strike) if digital else vanilla,
-                maturity,
-                BlackScholes(rate, volatility, dividend_yield),
-                American() if american else European(),
-                dividends=dividends,
-                barrier=terms.barrier,
-            )
-        )
-    return problems.Problems(listed, np.arange(len(listed)), options.spot)
+def _as_option(options: Options, row: int) -> Option:
+    kind, strike = "call" if options.call[row] else "put", float(options.strike[row])
+    vanilla = Call(strike) if kind == "call" else Put(strike)
+    market = {name: float(getattr(options, name)[row]) for name in CURVED}
+    return Option(
+        CashDigital(kind, strike) if options.digital[row] else vanilla,
+        float(options.maturity[row]),
+        BlackScholes(**{**market, **(options.curves.given if options.curves else {})}),
+        American() if options.american[row] else European(),
+        dividends=options.dividends.of_row(row) if options.dividends else (),
+        barrier=options.barriers.of_row(row) if options.barriers else None,
+    )
+
+
+def _as_problems(options: Options) -> problems.Problems:
+    rows = np.arange(options.spot.size)
+    return problems.Problems(
+        [_as_option(options, row) for row in rows.tolist()], rows, options.spot
+    )

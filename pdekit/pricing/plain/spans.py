@@ -1,0 +1,94 @@
+"""Divide each leg's life at its dividends and its curves' steps, and give each part its market."""
+
+import numpy as np
+
+from pdekit.core import Array
+from pdekit.kernels.jit import Record, Records, compiled, leaf, record
+from pdekit.pricing.inputs import Options
+from pdekit.pricing.terms import Dividends
+
+# The spans of a leg run from its maturity back to today.
+SPAN = record(
+    start=np.float64,  # in calendar time
+    length=np.float64,
+    # At its end in calendar time, S / K drops to max(kept · S / K − dividend, 0).
+    dividend=np.float64,
+    kept=np.float64,
+    # Its means of σ² / 2, r and r − q.
+    diffusion=np.float64,
+    rate=np.float64,
+    carry=np.float64,
+    # What `layout` chooses.
+    has_obstacle=np.bool_,  # whether exercise can pay within it
+    low=np.float64,  # y at the grid's ends, at its end
+    high=np.float64,
+    low_is_barrier=np.bool_,
+    high_is_barrier=np.bool_,
+)
+SAME_DATE = 1e-12  # of the maturity
+
+
+@leaf
+def _divide_life(leg: Record, spans: Records, times: Array, cash: Array, kept: Array) -> None:
+    late, count, dividend, share = leg.maturity, 0, 0.0, 1.0
+    for d in range(times.size - 1, -2, -1):
+        time = times[d] if d >= 0 else 0.0
+        if time < late * (1 - SAME_DATE):
+            span = spans[count]
+            span.start, span.length = time, late - time
+            span.dividend, span.kept = dividend, share
+            count += 1
+            late, dividend, share = time, 0.0, 1.0
+        if d >= 0 and time <= leg.maturity * (1 + SAME_DATE):
+            dividend += share * cash[d] / leg.strike  # the later shares are taken of what is left
+            share *= kept[d]
+    leg.stretches = count
+
+
+@compiled
+def _divide_lives(legs: Records, spans: Records, times: Array, cash: Array, kept: Array) -> None:
+    for i in range(len(legs)):
+        _divide_life(legs[i], spans[i], times[i], cash[i], kept[i])
+
+
+def _steps_that_matter(legs: Records, options: Options) -> Dividends:
+    """The curves' steps, as payments of nothing.
+
+    Between dividends, a leg that can neither be exercised nor hit a barrier sees only their means.
+    """
+    curves = options.curves
+    assert curves
+    rate = options.rate[:, None] + curves.rate
+    dividend_yield = options.dividend_yield[:, None] + curves.dividend_yield
+    is_live = curves.starts < options.maturity[:, None]
+    never_pays = (options.call > 0) & (options.digital == 0)
+    never_pays &= ((dividend_yield <= 0) & (rate >= dividend_yield) | ~is_live).all(axis=1)
+    has_barrier = np.isfinite(legs["low_barrier"]) | np.isfinite(legs["high_barrier"])
+    matters = has_barrier | (legs["american"] & ~never_pays)
+    times = np.where(matters[:, None], curves.starts[1:], np.inf)
+    return Dividends(times, np.zeros_like(times), np.ones_like(times))
+
+
+def spans_of(legs: Records, options: Options) -> Records:
+    """A row of them for each leg, whose option is in the same row of `options`."""
+    stops = options.dividends or Dividends(*np.empty((3, len(legs), 0)))
+    if options.curves:
+        stops = stops.merged(_steps_that_matter(legs, options))
+    most = 1 + (stops.times < options.maturity[:, None]).sum(axis=1).max()
+    spans = np.zeros((len(legs), most), SPAN)
+    # The kernel is compiled for arrays that are contiguous and its own.
+    _divide_lives(legs, spans, stops.times.copy(), stops.cash.copy(), stops.kept.copy())
+    set_market(legs, spans, options)
+    return spans
+
+
+def set_market(legs: Records, spans: Records, options: Options) -> None:
+    """Give each leg and each of its spans the means of its option's market."""
+    start, length = spans["start"].T, spans["length"].T
+    for records, market in (
+        (legs, options.for_life),
+        (spans.T, options.market(start, start + length)),
+    ):
+        records["diffusion"] = market.variance / 2
+        records["rate"] = market.rate
+        records["carry"] = market.carry
