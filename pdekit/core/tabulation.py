@@ -16,10 +16,9 @@ from pdekit.kernels.stops import (
     sample_with_kinks,
     scratch_for,
 )
-from pdekit.kernels.tables import PIECE, Piece, Tables, fit_pieces
+from pdekit.kernels.tables import PIECE, STENCIL, Piece, Tables, fit_pieces
 
 _sample_with_kinks = compiled(sample_with_kinks)
-STENCIL = 6  # samples: a quintic keeps fourth order in the second derivative
 
 
 class Kinked(Protocol):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.kernels.jit import Array, Indices, Records, record
+from pdekit.kernels.jit import Array, Records, record
 from pdekit.kernels.tables import NOTHING, Tables
 
 # Stage s solves (M − w A) Y = M Σ αⱼ Yⱼ + Σ βⱼ Fⱼ + w g, where Yⱼ was found j stages ago and its
@@ -107,7 +107,7 @@ class Rules(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Jobs in the order to take them. Neighbours alike in size share the lanes best."""
+    """Jobs, and the tables that they share."""
 
     jobs: Records
     stretches: Records
@@ -120,13 +120,3 @@ class Batch(NamedTuple):
     solver_settings: Array
     exchange: Array
     readings: Records
-
-
-class LaneStates(NamedTuple):
-    """What each lane is doing, and its nodes and values between two stretches."""
-
-    job: Indices
-    stretch: Indices  # the job's next
-    running: Indices  # that stretch, if it is being run now, or else NOTHING
-    nodes: Array
-    values: Array

@@ -1,4 +1,4 @@
-"""The time loop. Lanes take jobs from the batch in turn, and run their stretches side by side.
+"""The time loop. Lanes run the stretches of a batch's jobs side by side, a round at a time.
 
 No lane reads another, so a job's result depends neither on its neighbours nor on the width.
 """
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.kernels.complementarity import sweep
+from pdekit.kernels.crew import Crew, crew_for, fill_lanes
 from pdekit.kernels.exact import ROWS_FOR_SOLVER, make_exact
 from pdekit.kernels.jit import (
     Array,
@@ -21,7 +22,7 @@ from pdekit.kernels.jit import (
     specialised,
     whole,
 )
-from pdekit.kernels.jobs import Batch, LaneStates, Rules
+from pdekit.kernels.jobs import Batch, Rules
 from pdekit.kernels.lanes import WIDTH
 from pdekit.kernels.step import (
     add_source,
@@ -72,7 +73,7 @@ class Room(NamedTuple):
     """The memory that `march` works in."""
 
     memory: Array  # see `kernels.work`; with a last axis for the lanes, if there are several
-    lanes: LaneStates
+    crew: Crew
     scratch: Scratch
     for_solver: Array
 
@@ -104,53 +105,13 @@ def room_for(batch: Batch, in_lanes: bool) -> Room:
     floats = np.zeros((rows * size + 1) * width)
     skip = -(floats.ctypes.data // 8) % width if in_lanes else 0  # lanes start on cache lines
     memory = floats[skip : skip + rows * size * width]
-    job, stretch, running = np.empty((3, width), np.int64)
-    nodes, values = np.empty((2, width, size))
     actions = int((stretches["stop_action"] - stretches["first_action"]).max())
     return Room(
         memory.reshape((rows, size, width) if in_lanes else (rows, size)),
-        LaneStates(job, stretch, running, nodes, values),
+        crew_for(batch.jobs, stretches, width, size),
         scratch_for(size, actions, len(batch.tables.pieces)),
         np.empty(ROWS_FOR_SOLVER * size),
     )
-
-
-@hot
-def _run_together(first: Record, second: Record) -> bool:
-    return bool(
-        first.first == second.first
-        and first.way == second.way
-        and (first.obstacle == NOTHING) == (second.obstacle == NOTHING)
-    )
-
-
-@leaf
-def _fill_lanes(
-    jobs: Records, stretches: Records, lanes: LaneStates, taken: int
-) -> tuple[int, int]:
-    """Give idle lanes the next jobs, and mark the stretches that can run with the oldest job's.
-
-    Returns that stretch, or `NOTHING` at the end, and how many jobs have now been taken.
-    """
-    oldest = NOTHING
-    for lane in range(len(lanes.job)):
-        if lanes.job[lane] == NOTHING and taken < len(jobs):
-            lanes.job[lane] = taken
-            lanes.stretch[lane] = jobs[taken].first_stretch
-            taken += 1
-        if lanes.job[lane] != NOTHING and (
-            oldest == NOTHING or lanes.job[lane] < lanes.job[oldest]
-        ):
-            oldest = lane
-    if oldest == NOTHING:
-        return NOTHING, taken
-    lead = lanes.stretch[oldest]
-    for lane in range(len(lanes.job)):
-        joins = lanes.job[lane] != NOTHING and _run_together(
-            stretches[lead], stretches[lanes.stretch[lane]]
-        )
-        lanes.running[lane] = lanes.stretch[lane] if joins else NOTHING
-    return lead, taken
 
 
 @leaf
@@ -238,7 +199,7 @@ def _settle(
         new_rows = new_weight = False
         known_side(work, shape, s, needs.load)
         if needs.constraints:
-            _constrain_ends(batch, room.lanes.running, s, work)
+            _constrain_ends(batch, room.crew.running, s, work)
         _solve(work, shape, lead.way, is_new, has_obstacle, work[value_row(s, shape)])
         if has_obstacle and not rules.pastes:
             settings = batch.solver_settings
@@ -256,7 +217,7 @@ def march(batch: Batch, room: Room) -> Failure:
     The width is chosen here. Numba takes longer to tell the two apart than a stage takes, and
     version 0.60 confuses them.
     """
-    width = len(room.lanes.job)
+    width = len(room.crew.running)
     if width not in _by_width:
         _by_width[width] = specialised(_march, batch, room)
     return _by_width[width](batch, room)
@@ -264,21 +225,18 @@ def march(batch: Batch, room: Room) -> Failure:
 
 @compiled
 def _march(batch: Batch, room: Room) -> Failure:
-    work, lanes, taken = view_of(room.memory), room.lanes, whole(0)
-    stretches, running, scratch = batch.stretches, room.lanes.running, room.scratch
-    for lane in range(len(running)):
-        lanes.job[lane] = NOTHING
-    while True:
-        first, taken = _fill_lanes(batch.jobs, stretches, lanes, taken)
-        if first == NOTHING:
-            return Failure(whole(NOTHING), whole(NOTHING))
+    work, crew, taken = view_of(room.memory), room.crew, whole(0)
+    stretches, running, scratch = batch.stretches, room.crew.running, room.scratch
+    while taken < len(crew.order):
+        first = crew.order[taken]
+        taken = fill_lanes(batch.jobs, stretches, crew, taken)
         lead, depth = stretches[first], batch.plans.value_weights.shape[1] + 1
         shape, needs, stop = _survey(stretches, running, batch.rules, depth)
         for lane in range(len(running)):
             if running[lane] == NOTHING:
                 clear(shape, lane_of(work, lane))
             else:
-                begin_stretch(batch, lanes, lane, scratch, shape, lane_of(work, lane))
+                begin_stretch(batch, crew, lane, scratch, shape, lane_of(work, lane))
         steps = whole(0)
         for s in range(lead.first, stop + 1):
             new_weight = keeps_slope = False
@@ -288,7 +246,7 @@ def _march(batch: Batch, room: Room) -> Failure:
                     continue
                 stretch, own = stretches[running[lane]], lane_of(work, lane)
                 if s == stretch.stop:  # from here on, what this lane computes is not read
-                    end_stretch(batch, lanes, lane, scratch.nodes.operand, shape, own)
+                    end_stretch(batch, crew, lane, scratch.nodes.operand, shape, own)
                     continue
                 stage = batch.plans.stages[stretch.plan + s]
                 keeps_slope |= stage.keeps_slope
@@ -296,7 +254,7 @@ def _march(batch: Batch, room: Room) -> Failure:
                     new_weight |= put_weights(batch.plans, stretch, s, own)
                 if new_tables:
                     put_tables(
-                        batch, stretch, s, needs, lanes.nodes[lane], scratch.nodes.x, shape, own
+                        batch, stretch, s, needs, crew.nodes[lane], scratch.nodes.x, shape, own
                     )
             if s == stop:
                 break
@@ -309,3 +267,4 @@ def _march(batch: Batch, room: Room) -> Failure:
             if lead.surface != NOTHING and batch.plans.stages[lead.plan + s].ends_step:
                 record_step(lead, steps, lane_of(work[value_row(s, shape)], 0), batch.exchange)
                 steps += 1
+    return Failure(whole(NOTHING), whole(NOTHING))

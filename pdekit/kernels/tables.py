@@ -13,6 +13,7 @@ from pdekit.kernels.lanes import fused
 from pdekit.kernels.views import view_of
 
 NOTHING = -1  # in place of any index
+STENCIL = 6  # samples, as a rule: a quintic keeps fourth order in the second derivative
 
 
 class Piece(NamedTuple):
@@ -126,10 +127,17 @@ def _read_piece(tables: Tables, piece: Record, x: Array, out: Array) -> None:
             out[i] = height + slope * (x[i] - origin)
         return
     cell, samples = _cell_at(tables, piece, x[0]), view_of(tables.x)
+    differences, is_usual = view_of(tables.differences), len(tables.differences) == STENCIL
     for i in range(len(x)):
         while cell + 1 < piece.stop and samples[cell + 1] <= x[i]:
             cell += 1
+        first = cell + 1 - STENCIL // 2
         if x[i] == samples[cell]:
-            out[i] = tables.differences[0, cell]
+            out[i] = differences[0, cell]
+        elif is_usual and piece.first <= first <= piece.stop - STENCIL:  # and so unrolled
+            value = differences[STENCIL - 1, first]
+            for n in range(STENCIL - 2, -1, -1):
+                value = fused(value, x[i] - samples[first + n], differences[n, first])
+            out[i] = value
         else:
             out[i] = _polynomial(tables, piece, cell, x[i])[0]

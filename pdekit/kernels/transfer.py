@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.kernels.contact import fit_solution, read_solution
+from pdekit.kernels.crew import Crew
 from pdekit.kernels.jit import Array, Record, hot, leaf, whole
-from pdekit.kernels.jobs import Batch, LaneStates, Plans
+from pdekit.kernels.jobs import Batch, Plans
 from pdekit.kernels.stops import Scratch, TableStop, cross
 from pdekit.kernels.tables import NOTHING, Tables, read_values
 from pdekit.kernels.views import View
@@ -220,19 +221,20 @@ def put_end_data(numbers: Array, stretch: Record, s: int, lane: View) -> None:
 
 @leaf
 def begin_stretch(
-    batch: Batch, lanes: LaneStates, index: int, scratch: Scratch, shape: Shape, lane: View
+    batch: Batch, crew: Crew, index: int, scratch: Scratch, shape: Shape, lane: View
 ) -> None:
     """Cross the stop before lane `index`'s stretch, or take up a ring that was kept."""
-    job, stretch = batch.jobs[lanes.job[index]], batch.stretches[lanes.stretch[index]]
-    nodes, values, size = lanes.nodes[index], lanes.values[index], stretch.size
+    job, stretch = batch.jobs[crew.job[index]], batch.stretches[crew.running[index]]
+    nodes, values, size = crew.nodes[index], crew.values[index], stretch.size
     after = job.terminal
-    if lanes.stretch[index] > job.first_stretch:
-        after, earlier = batch.spare_pieces, batch.stretches[lanes.stretch[index] - 1]
+    if crew.running[index] > job.first_stretch:
+        after, earlier = batch.spare_pieces, batch.stretches[crew.running[index] - 1]
+        berth = crew.berth[crew.job[index]]
         fit_solution(
             batch.tables,
             after,
-            nodes[: earlier.size],
-            values,
+            crew.parked[0][berth : berth + earlier.size],
+            crew.parked[1][berth:],
             earlier.obstacle,
             scratch.nodes.operand,
         )
@@ -248,32 +250,32 @@ def begin_stretch(
         cross(stop, nodes[:size], batch.rules.smoothing_order, scratch, values)
         _put(values, whole(0), size, lane[RING], shape.last)
         return
-    for slot in range(2 * shape.depth):
-        _put(batch.exchange, stretch.resume + slot * size, size, lane[RING + slot], shape.last)
+    for row in range(2 * shape.depth):
+        _put(batch.exchange, stretch.resume + row * size, size, lane[RING + row], shape.last)
 
 
 @leaf
 def end_stretch(
-    batch: Batch, lanes: LaneStates, index: int, room: Array, shape: Shape, lane: View
+    batch: Batch, crew: Crew, index: int, room: Array, shape: Shape, lane: View
 ) -> None:
     """Take lane `index`'s values out, and after a job's last stretch, read them."""
-    job, stretch = batch.jobs[lanes.job[index]], batch.stretches[lanes.stretch[index]]
-    nodes, values, size = lanes.nodes[index], lanes.values[index], stretch.size
+    job, stretch = batch.jobs[crew.job[index]], batch.stretches[crew.running[index]]
+    nodes, values, size = crew.nodes[index], crew.values[index], stretch.size
     if stretch.keep != NOTHING:
-        for slot in range(2 * shape.depth):
-            _take(lane[RING + slot], size, batch.exchange, stretch.keep + slot * size)
+        for row in range(2 * shape.depth):
+            _take(lane[RING + row], size, batch.exchange, stretch.keep + row * size)
+    is_last = crew.running[index] + 1 == job.stop_stretch
+    crew.running[index] = NOTHING
+    moved, berth = nodes, crew.berth[crew.job[index]]
+    if not is_last:
+        moved, values = crew.parked[0][berth:], crew.parked[1][berth:]
     latest = lane[value_row(stretch.stop - 1, shape)]
     shrink = math.exp(-stretch.dilation * stretch.length)
     deflate = math.exp(-stretch.growth * stretch.length)
     for i in range(size):
-        nodes[i] *= shrink
+        moved[i] = nodes[i] * shrink
         values[i] = latest[i] * deflate
-    lanes.running[index] = NOTHING
-    lanes.stretch[index] += 1
-    if lanes.stretch[index] < job.stop_stretch:
-        return
-    lanes.job[index] = NOTHING
-    if batch.rules.points:
+    if is_last and batch.rules.points:
         table = batch.spare_pieces
         fit_solution(batch.tables, table, nodes[:size], values, stretch.obstacle, room)
         points = batch.numbers[job.points : job.points + batch.rules.points]

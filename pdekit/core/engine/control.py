@@ -85,20 +85,27 @@ class Attempt(NamedTuple, Generic[Result]):
     error: Array
 
 
+def in_few_counts(wanted: Array, least_grain: Indices | int) -> Array:
+    """Rounded up, to one of four counts an octave."""
+    grain = np.maximum(least_grain, 2 ** np.floor(np.log2(wanted)) / 4)
+    return np.asarray(grain * np.ceil(wanted / grain))
+
+
+def halvable(intervals: Array, steps: Array, time_grain: Indices | int) -> Resolution:
+    """At least those, in counts that every run of the ladder can divide."""
+    intervals, steps = np.maximum(intervals, FEWEST_INTERVALS), np.maximum(steps, FEWEST_STEPS)
+    return Resolution(
+        (estimate.SPACE_GRAIN * np.ceil(intervals / estimate.SPACE_GRAIN)).astype(np.int64),
+        in_few_counts(steps, time_grain).astype(np.int64),  # so that the stepper's plans are few
+    )
+
+
 def rounded(intervals: Array, steps: Array, load: Array, traits: Traits) -> Resolution:
     """A resolution that halves as the ladder needs, within the limit on work."""
     intervals = np.minimum(np.maximum(intervals, FEWEST_INTERVALS), MOST_INTERVALS)
     steps = np.minimum(np.maximum(steps, FEWEST_STEPS), MOST_STEPS)
     shrink = np.sqrt(np.minimum(traits.work_limit / (intervals * steps * load), 1))
-    steps = np.maximum(steps * shrink, FEWEST_STEPS)
-    # Four step counts to an octave, so that the stepper's plans are few.
-    grain = np.maximum(estimate.TIME_DIVISORS[traits.runs - 1], 2 ** np.floor(np.log2(steps)) / 4)
-    return Resolution(
-        (estimate.SPACE_GRAIN * np.ceil(intervals * shrink / estimate.SPACE_GRAIN)).astype(
-            np.int64
-        ),
-        (grain * np.ceil(steps / grain)).astype(np.int64),
-    )
+    return halvable(intervals * shrink, steps * shrink, estimate.TIME_DIVISORS[traits.runs - 1])
 
 
 def _gamma_excess(ladder: Ladder[Result], errors: Array, has_obstacle: Mask) -> Array:

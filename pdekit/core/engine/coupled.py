@@ -64,7 +64,7 @@ class CoupledMarch:
         outputs: Outputs,
         coupling: Coupling,
         accuracy: float,
-        run_jobs: Callable[[Batch], None],
+        runner_for: Callable[[Batch], Callable[[], None]],
     ) -> None:
         self.jobs = outputs.jobs.copy()
         self.batch = batch._replace(jobs=self.jobs)
@@ -72,7 +72,8 @@ class CoupledMarch:
         self.outputs = outputs
         self.coupling = coupling
         self.accuracy = accuracy
-        self.run_jobs = run_jobs
+        self.runner_for = runner_for  # for the jobs as they stand
+        self.run_jobs = runner_for(self.batch)
         self.recorded = 0
         # The most that an iteration has left of the miss before it, for a stage of unit length.
         self.contraction = np.inf
@@ -90,8 +91,9 @@ class CoupledMarch:
             if column or not self.window.resumes:  # take up the last stretch, and cross the stop
                 jobs["first_stretch"] = own - min(column, 1)
                 current["stop"] = 0
-                self.run_jobs(self.batch)
+                self.runner_for(self.batch)()
             jobs["first_stretch"] = own
+            self.run_jobs = self.runner_for(self.batch)
             current["resume"] = rings
             self._take_stages(j, stages, current["first"], current["stop"])
             current["first"] = stages.stop
@@ -137,7 +139,7 @@ class CoupledMarch:
         last_miss = least_miss = np.inf
         for _ in range(MOST_ITERATIONS):
             self.outputs.sources[...] = guess
-            self.run_jobs(self.batch)
+            self.run_jobs()
             if (
                 last_miss * self.contraction * length <= 1
             ):  # the new source is sure to be near enough

@@ -1,7 +1,7 @@
 """Take a PDE from its maturity back to today, on one or more grids and timelines."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -146,21 +146,24 @@ def _advance(scheme: Scheme, pending: Sequence[tuple[_Progress, Window]], lookba
     """Take each of some runs through a window, in one batch."""
     tasks = [each.task(window) for each, window in pending]
     batch, outputs = Poser(scheme, tasks, lookback).batch()
-    room = room_for(batch, in_lanes=False)
-
     is_coupled = pending[0][0].coupling is not None
 
-    def run_jobs(some: Batch) -> None:
-        failure = march(some, room)
-        if failure.stretch != NOTHING:
-            raise _failure(scheme, tasks, outputs, failure.stretch, failure.stage)
+    def runner_for(some: Batch) -> Callable[[], None]:
+        own = room_for(some, in_lanes=False)
+
+        def run() -> None:
+            failure = march(some, own)
+            if failure.stretch != NOTHING:
+                raise _failure(scheme, tasks, outputs, failure.stretch, failure.stage)
+
+        return run
 
     if not is_coupled:
-        run_jobs(batch)
+        runner_for(batch)()
     for (each, window), task, found in zip(pending, tasks, outputs, strict=True):
         if each.coupling is not None:
             CoupledMarch(
-                batch, task, found, each.coupling, scheme.coupling_accuracy, run_jobs
+                batch, task, found, each.coupling, scheme.coupling_accuracy, runner_for
             ).march()
         last_stage = window.stop - each.run.timeline.first[window.stretches[-1]]
         each.rings = found.rings

@@ -9,20 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.core import Array, Coefficients, SpatialOperator
-from pdekit.core.engine.control import Resolution
-from pdekit.core.engine.estimate import SPACE_DIVISORS, TIME_DIVISORS
+from pdekit.core.engine.control import Resolution, halvable, in_few_counts
+from pdekit.core.engine.estimate import SPACE_DIVISORS, SPACE_GRAIN, TIME_DIVISORS, TIME_GRAIN
 from pdekit.core.engine.plan import stacked
 from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.threads import check_interrupt
 from pdekit.core.operator import checked_row
-from pdekit.core.tabulation import STENCIL
 from pdekit.kernels.contact import READING
 from pdekit.kernels.jit import Indices, Mask, Records
 from pdekit.kernels.jobs import JOB, STRETCH, Batch, Plans, Rules, Stretch
 from pdekit.kernels.march import march, room_for
 from pdekit.kernels.step import FAR
 from pdekit.kernels.stops import ACTION, AT_LEAST, MOVE, REPLACE
-from pdekit.kernels.tables import NOTHING, PIECE, Tables
+from pdekit.kernels.tables import NOTHING, PIECE, STENCIL, Tables
 from pdekit.pricing.plain.layout import place_grids
 
 READ_AT = np.array([0.0, -2.0, -1.0, 1.0, 2.0])  # where to read, in `probe`s from the spot
@@ -46,11 +45,24 @@ def flattened(legs: Records, spans: Records) -> Stretches:
     if spans.shape[1] == 1:
         return Stretches(spans[:, 0], legs, owner, owner)
     first = np.cumsum(counts) - counts
-    return Stretches(spans[owner, np.arange(owner.size) - first[owner]], legs[owner], owner, first)
+    places = owner * spans.shape[1] + np.arange(owner.size) - first[owner]
+    return Stretches(spans.ravel().take(places), legs.take(owner), owner, first)
 
 
 def _x(legs: Records, y: Array | float) -> Array:
     return np.asarray(np.exp(legs["sign"] * (y - legs["spot"])))
+
+
+def shared_out(stretches: Stretches, resolution: Resolution) -> Resolution:
+    """Each stretch's, from its leg's. The steps always suit the whole ladder, if the leg's do."""
+    if stretches.owner.size == stretches.first.size:
+        return resolution
+    spans = stretches.spans
+    intervals, steps = (column[stretches.owner] for column in resolution)
+    grain = np.where(steps % TIME_GRAIN, TIME_GRAIN // 2, TIME_GRAIN)
+    # Stretches of one size run quickest together, so the sizes are few too.
+    sizes = in_few_counts(intervals * spans["intervals"], SPACE_GRAIN)
+    return halvable(sizes, steps * spans["steps"], grain)
 
 
 class Grids(NamedTuple):
@@ -61,8 +73,8 @@ class Grids(NamedTuple):
 
 
 def grids_of(stretches: Stretches, intervals: Indices) -> Grids:
-    """For each leg's number of intervals."""
-    legs, cells = stretches.legs, intervals[stretches.owner] / 2
+    """For each stretch's number of intervals."""
+    legs, cells = stretches.legs, intervals / 2
     is_last = np.zeros(len(legs), bool)
     is_last[stretches.first] = True
     low, spacing = place_grids(legs, stretches.spans, is_last, cells)
@@ -150,8 +162,10 @@ def _dividend_stops(
     holder may exercise.
     """
     legs, dividend, kept = stretches.legs, stretches.spans["dividend"], stretches.spans["kept"]
-    has_stop = np.ones(len(legs), bool)  # even at a curve's step, the grid's ends change
-    has_stop[stretches.first] = ((dividend > 0) | (kept < 1))[stretches.first]
+    is_paid = (dividend > 0) | (kept < 1)
+    has_stop = np.ones(len(legs), bool)  # even with no dividend, the grid's ends change
+    has_stop[stretches.first] = is_paid[stretches.first]
+    may_exercise = legs["american"] & is_paid & ~stretches.spans["is_shielded"]
     if not has_stop.any():
         return np.empty(0, ACTION)
     actions = np.zeros((len(legs), 4), ACTION)
@@ -177,9 +191,7 @@ def _dividend_stops(
     exercise["table"] = payoffs[stretches.owner]
     start = 4 * np.arange(len(legs))
     records["first_action"] = start + 2 * ~has_barrier
-    records["stop_action"] = np.where(
-        has_stop, start + 3 + legs["american"], records["first_action"]
-    )
+    records["stop_action"] = np.where(has_stop, start + 3 + may_exercise, records["first_action"])
     return actions.ravel()
 
 
@@ -240,18 +252,6 @@ def _repeated(records: Records, count: int) -> Records:
     return records.view(np.uint8)[None].repeat(count, axis=0).view(records.dtype)
 
 
-def _order(legs: Records, intervals: Indices, plan: Indices) -> Indices:
-    """Of the jobs, so that neighbours can share the lanes, and differ little in what they need.
-
-    Within each plan the sizes fall, and within the next they rise again.
-    """
-    if len(legs) == 1:
-        return np.arange(plan.size)
-    sweep = np.where(legs["has_obstacle"], legs["sign"] + 1, 1).astype(np.int64)
-    rank = np.cumsum(np.bincount(plan.ravel()) > 0)[plan]
-    return np.argsort(((sweep << 40) - (rank << 20) + intervals * (rank % 2 * 2 - 1)).ravel())
-
-
 class _Offsets(NamedTuple):
     """Where the rebates and the points begin among the batch's numbers. The rows come first."""
 
@@ -274,8 +274,8 @@ def _for_all_runs(
     records["low_constrained"] = is_barrier.lower
     records["high_constrained"] = is_barrier.upper
     records["ends"] = offsets.rebates + 2 * np.arange(len(legs))
-    records["obstacle"] = np.where(legs["has_obstacle"], payoffs[stretches.owner], NOTHING)
-    records["way"] = np.where(legs["has_obstacle"], -legs["sign"], 1)
+    records["obstacle"] = np.where(spans["has_obstacle"], payoffs[stretches.owner], NOTHING)
+    records["way"] = np.where(spans["has_obstacle"], -legs["sign"], 1)
     return records
 
 
@@ -303,10 +303,11 @@ def batch_of(
     own, owner = stretches.legs, stretches.owner
     space = np.array(SPACE_DIVISORS[:runs])[:, None]
     time = np.array(TIME_DIVISORS[:runs])[:, None]
-    grids = grids_of(stretches, resolution.intervals)
+    intervals, steps = shared_out(stretches, resolution)
+    grids = grids_of(stretches, intervals)
     divisors, grid = np.unique(space[:, 0], return_inverse=True)
     ratios = grids.coarse_ratio ** (divisors[:, None] / 2)
-    plans, plan, stages = _plans(planner, resolution.steps // time, legs["has_obstacle"])
+    plans, plan, stages = _plans(planner, steps // time, stretches.spans["has_obstacle"])
 
     rows = _rows(operator, stretches, ratios)
     rebates = np.transpose(_in_x(own, own["low_rebate"], own["high_rebate"]))
@@ -318,18 +319,18 @@ def batch_of(
     shared = _for_all_runs(stretches, grids, payoffs, offsets)
     actions = _dividend_stops(stretches, payoffs, lines, shared)
     records = _repeated(shared, runs)
-    records["size"] = resolution.intervals[owner] // space + 1
+    records["size"] = intervals // space + 1
     records["ratio"] = ratios[grid]
     records["rows"] = rows[0, 0].size * (grid[:, None] * len(owner) + np.arange(len(owner)))
-    records["plan"] = plan[:, owner]
-    records["stop"] = stages[:, owner]
+    records["plan"] = plan
+    records["stop"] = stages
 
     jobs = _jobs(legs, stretches, payoffs, offsets.points, runs)
     return Batch(
-        jobs=jobs.ravel().take(_order(legs, resolution.intervals // space, plan)),
+        jobs=jobs.ravel(),
         stretches=records.ravel(),
         actions=actions,
-        tables=lines.tables(int(resolution.intervals.max()) + 1),
+        tables=lines.tables(int(intervals.max()) + 1),
         spare_pieces=lines.count,
         plans=plans,
         numbers=np.concatenate([rows.ravel(), rebates.ravel(), points.ravel()]),
@@ -342,9 +343,9 @@ def batch_of(
 
 def run_batch(batch: Batch, in_lanes: bool) -> None:
     """Fill in the batch's readings."""
-    room = room_for(batch, in_lanes)
     work = float(batch.stretches["size"] @ batch.stretches["stop"])
     calls = min(1 + int(work / WORK_PER_CALL), len(batch.jobs))
     for call in range(calls):
         check_interrupt()
-        march(batch._replace(jobs=batch.jobs[call::calls].copy()), room)
+        part = batch._replace(jobs=batch.jobs[call::calls].copy())
+        march(part, room_for(part, in_lanes))

@@ -33,15 +33,18 @@ LEG = record(
     rate=np.float64,
     carry=np.float64,
     tolerance=np.float64,  # over the unit
-    # What `layout` chooses.
+    # What `spans`, `domains` and `layout` choose.
     stretches=np.int64,
     has_obstacle=np.bool_,  # whether exercise can pay between dividends
     moves=np.bool_,  # whether the grid follows the forward, and holds undiscounted values
+    aim=np.float64,  # the tolerance, less what the Greeks need
+    digits=np.float64,  # how many times that is below its size
     cut_off=np.float64,  # the error of ending the grid where it does
     probe=np.float64,  # in y: how far from the spot the error is also sampled
     resolving=np.float64,  # the intervals at which a kink spreads over a cell in every stretch
-    intervals=np.float64,
-    steps=np.float64,  # for each stretch
+    intervals=np.float64,  # with the steps, the most that any of its spans takes
+    steps=np.float64,
+    load=np.float64,  # its work, over intervals × steps
 )
 
 

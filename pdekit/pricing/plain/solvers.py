@@ -15,8 +15,9 @@ from pdekit.kernels.jit import Indices, Mask, Records
 from pdekit.pricing import problems
 from pdekit.pricing.defaults import OPERATOR, STEPPER, WORK_LIMIT, Choice
 from pdekit.pricing.inputs import CURVED, Options
-from pdekit.pricing.plain.jobs import batch_of, flattened, grids_of, run_batch
-from pdekit.pricing.plain.layout import lay_out
+from pdekit.pricing.plain import layout
+from pdekit.pricing.plain.domains import choose_domains
+from pdekit.pricing.plain.jobs import batch_of, flattened, grids_of, run_batch, shared_out
 from pdekit.pricing.plain.legs import Legs, legs_of
 from pdekit.pricing.plain.limits import payoff
 from pdekit.pricing.plain.spans import set_market, spans_of
@@ -68,7 +69,8 @@ def laid_out(options: Options) -> tuple[Legs, Records]:
     """The options' legs, and a row of spans for each."""
     legs = legs_of(options)
     spans = spans_of(legs.records, _of_legs(options, legs))
-    lay_out(legs.records, spans)
+    choose_domains(legs.records, spans)
+    layout.guess_resolutions(legs.records, spans, layout.FACTORS)
     return legs, spans
 
 
@@ -147,7 +149,7 @@ class InTables:
                 tolerance=some["tolerance"][:, None],
                 other_error=some["cut_off"][:, None],
                 resolution=resolution,
-                load=some["stretches"],
+                load=some["load"],
                 is_sharp=resolution.intervals < some["resolving"],
                 stiffness=0.0,  # even cells add nothing to the usual rounding
                 result=self._extrapolated(readings),
@@ -155,7 +157,7 @@ class InTables:
 
         is_rough = (legs["stretches"] > 1) | (legs["has_obstacle"] & legs["moves"])
         traits = control.Traits(legs["has_obstacle"], is_rough, WORK_LIMIT, runs)
-        first = control.rounded(legs["intervals"], legs["steps"], legs["stretches"], traits)
+        first = control.rounded(legs["intervals"], legs["steps"], legs["load"], traits)
         solved = _Solved.empty(len(legs))
         for rows, ladder, error in control.refine(climb, first, self.scheme, traits):
             solved.put(rows, _Solved(ladder.result, error[:, 0], np.transpose(ladder.resolution)))
@@ -204,16 +206,19 @@ class InTables:
     def method(self, option: Options, resolution: Indices) -> Method:
         """Of the option's first leg."""
         (legs, *_), spans = laid_out(option)
-        intervals, steps = resolution[0]
-        grids = grids_of(flattened(legs[:1], spans[:1]), np.array([intervals]))
+        stretches = flattened(legs[:1], spans[:1])
+        sizes = shared_out(stretches, control.Resolution(*resolution[:1].T))
+        grids = grids_of(stretches, sizes.intervals)
         leg, today = legs[0], legs[0]["stretches"] - 1
         shrink = np.exp(-spans[0, today]["carry"] * leg["moves"] * spans[0, today]["length"])
         x = (
             shrink
             * grids.lowest[today]
-            * grids.coarse_ratio[today] ** (np.arange(intervals + 1) / 2)
+            * grids.coarse_ratio[today] ** (np.arange(sizes.intervals[today] + 1) / 2)
         )
-        return Method(self.scheme.operator, self.scheme.stepper, option.spot * x, int(steps))
+        return Method(
+            self.scheme.operator, self.scheme.stepper, option.spot * x, int(sizes.steps.max())
+        )
 
 
 @frozen

@@ -1,5 +1,7 @@
 """Divide each leg's life at its dividends and its curves' steps, and give each part its market."""
 
+import math
+
 import numpy as np
 
 from pdekit.core import Array
@@ -18,14 +20,25 @@ SPAN = record(
     diffusion=np.float64,
     rate=np.float64,
     carry=np.float64,
-    # What `layout` chooses.
+    is_shielded=np.bool_,  # whether a coming dividend makes a put worth holding throughout
+    # What `domains` chooses.
     has_obstacle=np.bool_,  # whether exercise can pay within it
     low=np.float64,  # y at the grid's ends, at its end
     high=np.float64,
     low_is_barrier=np.bool_,
     high_is_barrier=np.bool_,
+    scale=np.float64,  # the finest length that matters in it
+    # Its notes on the paths from the spot, as they are at its end.
+    middle=np.float64,
+    low_lag=np.float64,
+    high_lag=np.float64,
+    exhausted=np.float64,
+    # Its shares of the leg's resolution, which `layout` chooses.
+    intervals=np.float64,
+    steps=np.float64,
 )
 SAME_DATE = 1e-12  # of the maturity
+LEAST_SHIELDED = 0.25  # of a span: a shorter part saves less than another stop costs
 
 
 @leaf
@@ -49,6 +62,43 @@ def _divide_life(leg: Record, spans: Records, times: Array, cash: Array, kept: A
 def _divide_lives(legs: Records, spans: Records, times: Array, cash: Array, kept: Array) -> None:
     for i in range(len(legs)):
         _divide_life(legs[i], spans[i], times[i], cash[i], kept[i])
+
+
+@leaf
+def _shield(leg: Record, given: Records, spans: Records) -> None:
+    """Copy the spans, and part from each the time in which a plain put is never exercised.
+
+    Waiting for a dividend D gains it, and loses the interest on K. That pays until the interest
+    has come to `credit` = ln(1 + D / K), unless the yield is negative.
+    """
+    has_barrier = leg.low_barrier > -math.inf or leg.high_barrier < math.inf
+    is_put = leg.american and leg.sign > 0 and leg.shares > 0 and not has_barrier
+    count, credit = 0, 0.0
+    for s in range(leg.stretches):
+        spans[count] = given[s]
+        span = spans[count]
+        count += 1
+        credit = math.log(math.exp(credit) + span.dividend)
+        if not is_put or span.rate < span.carry:
+            credit = 0.0
+        interest = max(span.rate, 0.0) * span.length
+        span.is_shielded = credit > LEAST_SHIELDED * interest
+        if span.is_shielded and credit < interest * (1 - SAME_DATE):
+            spans[count] = given[s]
+            rest = spans[count]
+            count += 1
+            span.length *= credit / interest
+            rest.length -= span.length
+            span.start += rest.length
+            rest.dividend, rest.kept = 0.0, 1.0
+        credit = max(credit - interest, 0.0)
+    leg.stretches = count
+
+
+@compiled
+def _shield_puts(legs: Records, given: Records, spans: Records) -> None:
+    for i in range(len(legs)):
+        _shield(legs[i], given[i], spans[i])
 
 
 def _steps_that_matter(legs: Records, options: Options) -> Dividends:
@@ -79,6 +129,9 @@ def spans_of(legs: Records, options: Options) -> Records:
     # The kernel is compiled for arrays that are contiguous and its own.
     _divide_lives(legs, spans, stops.times.copy(), stops.cash.copy(), stops.kept.copy())
     set_market(legs, spans, options)
+    if options.dividends and legs["american"].any():
+        whole, spans = spans, np.zeros((len(legs), 2 * most), SPAN)
+        _shield_puts(legs, whole, spans)
     return spans
 
 
