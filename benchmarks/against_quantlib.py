@@ -125,15 +125,21 @@ def frontier(options, exact, path):
     engines = ql.QdFpAmericanEngine
     curves = {
         "pdekit": [
-            ours(options, exact, 3, style="american", tolerance=10.0**-n) for n in range(1, 7)
+            ours(options, exact, 3, style="american", tolerance=10.0**-n) for n in range(1, 8)
         ],
         "QuantLib finite differences": [
             theirs(options, exact, "american", differences(2 * n, n), 64, 1)
             for n in (50, 100, 200, 400, 800)
         ],
-        "QuantLib QdFp: fast, accurate": [
-            theirs(options, exact, "american", integral(s))
-            for s in (engines.fastScheme(), engines.accurateScheme())
+        "QuantLib QdFp: fast to high precision": [
+            theirs(options, exact, "american", integral(scheme))
+            for scheme in (
+                engines.fastScheme(),
+                ql.QdFpLegendreScheme(11, 3, 9, 31),
+                engines.accurateScheme(),
+                ql.QdFpLegendreTanhSinhScheme(35, 8, 20, 1e-8),
+                engines.highPrecisionScheme(),
+            )
         ],
         "QuantLib Leisen–Reimer tree": [
             theirs(options, exact, "american", tree(n), 64, 1) for n in (51, 201, 801, 3201)
@@ -159,6 +165,6 @@ def frontier(options, exact, path):
 
 if __name__ == "__main__":
     options = book(ROWS, 1)
-    american = reference(options, "american", nodes=32)
+    american = reference(options, "american", nodes=64)
     targets(options, american)
     frontier(options, american, sys.argv[1] if len(sys.argv) > 1 else "error_against_time.png")

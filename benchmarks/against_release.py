@@ -52,8 +52,10 @@ BOOKS = {
     "European book": book(1024, 1) | {"tolerance": 1e-4},
     "American book": book(1024, 1) | {"style": "american", "tolerance": 1e-4},
     "dividend book": book(1024, 2, with_yield=False)
-    | {"style": "american", "dividends": QUARTERLY, "tolerance": 1e-3},
+    | {"style": "american", "dividends": QUARTERLY, "tolerance": 1e-4},
     "one American": ONE | {"style": "american"},
+    "one with dividends": ONE
+    | {"style": "american", "dividends": QUARTERLY[:4], "tolerance": 1e-4},
 }
 
 

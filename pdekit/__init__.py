@@ -41,6 +41,7 @@ from pdekit.core import (
     difference_weights,
     discretize,
 )
+from pdekit.pricing.forwards import implied_forward
 from pdekit.pricing.implied import implied_volatility
 from pdekit.pricing.solving import solve
 from pdekit.pricing.valuation import Valuation, price
@@ -87,6 +88,7 @@ __all__ = [
     "checks",
     "difference_weights",
     "discretize",
+    "implied_forward",
     "implied_volatility",
     "imply_chain",
     "price",

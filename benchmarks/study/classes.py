@@ -194,7 +194,7 @@ def _(random):
     return Case(option, spot, by_finer_solve)
 
 
-@drawn("proportional dividends", "quadrature")
+@drawn("proportional dividends", "quadrature", is_plain=True)
 def _(random):
     option, spot = vanilla(random)
     paid = [ProportionalDividend(t, spread(random, 0.002, 0.05)) for t in dates(random, option, 6)]
@@ -274,13 +274,13 @@ def with_curves(random, option):
     return evolve(option, model=model)
 
 
-@drawn("curves", "closed form")
+@drawn("curves", "closed form", is_plain=True)
 def _(random):
     option, spot = vanilla(random)
     return Case(with_curves(random, option), spot, by_formula(formulas.black_scholes, ages=False))
 
 
-@drawn("American, curves", "finer solve")
+@drawn("American, curves", "finer solve", is_plain=True)
 def _(random):
     option, spot = vanilla(random, American())
     return Case(with_curves(random, option), spot, by_finer_solve)

@@ -48,7 +48,7 @@ def _plain_call(option, spot, tolerance):
         model.volatility,
         style="american" if option.exercise == American() else "european",
         dividend_yield=model.dividend_yield,
-        dividends=[(each.time, each.amount) for each in option.dividends],
+        dividends=option.dividends,
         payoff="digital" if isinstance(payoff, CashDigital) else "vanilla",
         barrier=option.barrier,
         tolerance=tolerance,

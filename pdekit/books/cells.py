@@ -36,6 +36,14 @@ WORDS = {
         for style in ("european", "american")
         for word in (style, style[0], style[:2], style[:3], style[:4])
     },
+    "side": {
+        "long": "long",
+        "buy": "long",
+        "b": "long",
+        "short": "short",
+        "sell": "short",
+        "s": "short",
+    },
     "payoff": {"vanilla": "vanilla", "digital": "digital", "binary": "digital"},
     "barrier_kind": {
         f"{side}{link}{way}": f"{side}-and-{way}"

@@ -1,20 +1,21 @@
 """Price or imply one chunk. This is the task that a cluster runs."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
 
-from pdekit.books import dates
+from pdekit.books.arguments import Arguments
 from pdekit.books.cells import Frame
-from pdekit.books.parsing import Fields, Reading
-from pdekit.books.units import DAYS_IN_A_YEAR
-from pdekit.pricing.implied import implied_volatility
-from pdekit.pricing.inputs import check_dividend_count, dividends_from_text
-from pdekit.pricing.terms import Payment
+from pdekit.books.forwards import Expiry, Yield, yields_of
+from pdekit.books.parsing import Fields, Reading, Values
+from pdekit.kernels.jit import Array, Indices
+from pdekit.pricing.implied import REASONS, implied_rows
+from pdekit.pricing.inputs import checked_options, worker_count
+from pdekit.pricing.plain.block import ex_dividend
+from pdekit.pricing.plain.limits import forward
 from pdekit.pricing.valuation import valuation_of
-from pdekit.problems import Barrier
 
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 RESULTS = {
@@ -22,7 +23,7 @@ RESULTS = {
     "implied": ("years", "quote", "implied_volatility", *GREEKS),
 }
 OK, MALFORMED, NOT_AN_OPTION = "ok", "malformed: ", "not an option"
-ARGUMENTS = ("kind", "spot", "strike", "rate", "style", "dividend_yield")
+MISSED = "the tolerance was missed within the limit on work"
 
 
 @frozen
@@ -33,138 +34,121 @@ class Job:
     reading: Reading
     tolerance: float | None
     workers: int | None
+    yields: Mapping[Expiry, Yield] | None = None  # that the quotes imply
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        """The new columns. Those after `status` come only with what they need."""
+        found = (*RESULTS[self.task], "status")
+        if self.task == "book" and "quantity" in self.reading.columns:
+            found += ("position_value",)
+        if "bid" in self.reading.columns:
+            found += ("bid_volatility", "ask_volatility")
+        if self.yields is not None:
+            found += ("forward", "implied_yield", "pairs")
+        return found
 
 
 class Outcome(NamedTuple):
-    """The new columns, `status` last, and the parsed fields."""
+    """The new columns, and the parsed fields."""
 
-    columns: dict[str, Any]
-    fields: dict[str, Any]
-
-
-def _schedule(text: str, today: float) -> list[Payment]:
-    """Dividends in years. A dated one counts from the row's date, and is dropped once past."""
-    check_dividend_count(text.count(":"), "dividends")
-    paid = []
-    for piece in text.split(";"):
-        when, _, amount = piece.partition(":")
-        if "-" not in when.strip()[1:].lower().replace("e-", ""):
-            paid += dividends_from_text(piece, "dividends")
-        elif np.isnan(today):
-            raise ValueError(f"dividends is {text!r}, with dates; pass --date")
-        elif (days := dates.moment(when, None).day - today) > 0:
-            paid += dividends_from_text(f"{days / DAYS_IN_A_YEAR}:{amount}", "dividends")
-    return paid
+    columns: dict[str, Values]
+    fields: dict[str, Values]
 
 
-def _groups(rows: Fields, fields: dict[str, Any]) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """The sound rows, by their dividends and barrier, which one call of `price` must share."""
-    dividends, kinds = rows.field("dividends", False), rows.field("barrier_kind", False)
-    levels, rebates = rows.field("barrier", False), rows.field("rebate", False)
-    rows.fault(
-        (kinds == "") != np.isnan(levels), lambda _: "a barrier needs both barrier_kind and barrier"
-    )
-    dates = np.nan_to_num(np.where(dividends == "", 0, fields["date"]), nan=-1)
-    groups: dict[Any, list[int]] = {}
-    keys = list(
-        zip(
-            dividends,
-            dates.tolist(),
-            kinds,
-            np.nan_to_num(levels).tolist(),
-            rebates.tolist(),
-            strict=True,
-        )
-    )
-    for i in np.flatnonzero(rows.faults == "").tolist():
-        groups.setdefault(keys[i], []).append(i)
-    for (text, today, kind, level, rebate), members in groups.items():
-        try:
-            terms = {"dividends": _schedule(text, today if today > 0 else np.nan)}
-            yield (
-                np.array(members),
-                terms | ({"barrier": Barrier(kind, level, rebate)} if kind else {}),
+class _Evaluation:
+    """Of one chunk."""
+
+    def __init__(self, frame: Frame, job: Job) -> None:
+        self.job = job
+        self.fields = Fields(frame, job.reading)
+        self.arguments = Arguments(self.fields, has_volatility=job.task == "book")
+        self.results: dict[str, Values] = {
+            name: np.full(len(frame), np.nan) for name in job.results
+        }
+        self.status = self.results["status"] = np.full(len(frame), OK, dtype=object)
+        self.sides: dict[str, Array] = {}  # the bid and the ask, where they are quotes
+        if job.task == "implied":
+            self._read_quotes()
+
+    def _read_quotes(self) -> None:
+        fields, columns = self.fields, self.arguments.columns
+        self.results["years"], self.results["quote"] = columns["maturity"], fields.quote()
+        if "bid" in self.job.reading.columns:
+            self.sides = {side: fields.quoted(side) for side in ("bid", "ask")}
+            self.status[self.sides["bid"] > self.sides["ask"]] = (
+                "no quote: the bid is above the ask"
             )
+            self.status[~(self.sides["ask"] > 0)] = "no quote"
+        self.status[np.isnan(self.results["quote"])] = "no quote"
+        is_exotic = (columns["payoff"] != "vanilla") | (fields.field("barrier_kind", False) != "")
+        fields.fault(
+            is_exotic, lambda _: "only plain calls and puts have a single implied volatility"
+        )
+        if self.job.yields is not None:
+            yields, self.results["pairs"] = yields_of(fields, self.job.yields)
+            columns["dividend_yield"] = np.where(
+                np.isnan(yields), columns["dividend_yield"], yields
+            )
+            self.results["implied_yield"] = yields
+
+    def _market(self, rows: Indices) -> dict[str, object]:
+        return self.arguments.of(rows) | {"tolerance": self.job.tolerance}
+
+    def price(self, rows: Indices, **volatility: Array) -> None:
+        """With the Greeks."""
+        found, missed = valuation_of(self._market(rows) | volatility, self.job.workers)
+        for name in self.results.keys() & {"price", "error", *GREEKS}:
+            self.results[name][rows] = getattr(found, name)
+        self.status[rows[missed]] = MISSED
+
+    def imply(self, rows: Indices) -> None:
+        """The volatilities, and the Greeks at the mid's."""
+        _, options, _ = checked_options(self._market(rows) | {"volatility": 0.0})
+        workers = worker_count(self.job.workers)
+        volatility, reason = implied_rows(options, self.results["quote"][rows], workers)
+        self.results["implied_volatility"][rows] = volatility
+        self.status[rows] = np.array([OK, *REASONS[1:]], dtype=object)[reason]
+        for side, quotes in self.sides.items():
+            self.results[f"{side}_volatility"][rows] = implied_rows(options, quotes[rows], workers)[
+                0
+            ]
+        if "forward" in self.results:
+            self.results["forward"][rows] = forward(ex_dividend(options))
+        if (solved := np.isfinite(volatility)).any():
+            self.price(rows[solved], volatility=volatility[solved])
+
+    def attempt(self, work: Callable[[Indices], None], rows: Indices) -> None:
+        """If it is refused, halve the rows until those at fault stand alone."""
+        try:
+            work(rows)
         except ValueError as error:
-            rows.faults[members] = str(error)
+            if rows.size == 1:
+                self.fields.faults[rows] = str(error).replace("[0] is", " is", 1)
+                return
+            for half in np.array_split(rows, 2):
+                self.attempt(work, half)
 
-
-def _quotes(rows: Fields, status: Any) -> Any:
-    quote = rows.quote()
-    if "bid" in rows.reading.columns:
-        bid, ask = rows.quoted("bid"), rows.quoted("ask")
-        status[bid > ask] = "no quote: the bid is above the ask"
-        status[~(ask > 0)] = "no quote"
-    status[np.isnan(quote)] = "no quote"
-    return quote
+    def outcome(self) -> Outcome:
+        """With no result in a row that is at fault."""
+        faults, arguments = self.fields.faults, self.arguments
+        is_faulty = faults != ""
+        self.status[is_faulty] = MALFORMED + faults[is_faulty]
+        if is_faulty.any():
+            self.status[self.fields.holds_no_option()] = NOT_AN_OPTION
+        fields = arguments.columns | {"date": arguments.day, "underlying": arguments.underlying}
+        if self.job.task == "book":
+            fields["position"] = self.fields.position()
+        if "position_value" in self.results:
+            self.results["position_value"] = fields["position"] * self.results["price"]
+        columns = {name: np.where(is_faulty, np.nan, own) for name, own in self.results.items()}
+        return Outcome(columns | {"status": self.status}, fields | self.sides)
 
 
 def evaluate(frame: Frame, job: Job) -> Outcome:
     """Every row gets a status, and a row that fails leaves the others alone."""
-    rows, implied = Fields(frame, job.reading), job.task == "implied"
-    fields = {name: rows.field(name) for name in ARGUMENTS} | {"maturity": rows.maturity()}
-    fields |= {"date": rows.day("date"), "payoff": rows.field("payoff")}
-    fields["underlying"] = rows.field("underlying", needed=False)
-    results = {name: np.full(len(frame), np.nan) for name in RESULTS[job.task]}
-    status = np.full(len(frame), OK, dtype=object)
-    if implied:
-        results["years"], results["quote"] = fields["maturity"], _quotes(rows, status)
-        exotic = (fields["payoff"] != "vanilla") | (rows.field("barrier_kind", False) != "")
-        rows.fault(exotic, lambda _: "only plain calls and puts have a single implied volatility")
-    else:
-        fields["volatility"] = rows.field("volatility")
-
-    def market_of(members: Any) -> dict[str, Any]:
-        return {name: fields[name][members] for name in (*ARGUMENTS, "maturity")} | {
-            "tolerance": job.tolerance
-        }
-
-    def work(members: Any, terms: dict[str, Any]) -> None:
-        if implied:
-            volatility, reason = implied_volatility(
-                price=results["quote"][members],
-                **market_of(members),
-                **terms,
-                workers=job.workers,
-                on_failure="nan",
-            )
-            status[members], results["implied_volatility"][members] = (
-                np.where(reason == "", OK, reason),
-                volatility,
-            )
-            members, volatility = members[reason == ""], volatility[reason == ""]
-        else:
-            volatility = fields["volatility"][members]
-        market = market_of(members) | {
-            "volatility": volatility,
-            "payoff": fields["payoff"][members],
-        }
-        found, missed = valuation_of(market | terms, job.workers)
-        for name in results.keys() & {"price", "error", *GREEKS}:
-            results[name][members] = getattr(found, name)
-        status[members[missed]] = "the tolerance was missed within the limit on work"
-
-    def attempt(members: Any, terms: dict[str, Any]) -> None:
-        try:
-            work(members, terms)
-        except ValueError as error:  # halve until the rows at fault stand alone
-            if members.size == 1:
-                rows.faults[members] = (
-                    str(error).replace("[0] is", " is", 1)
-                    if "dividends[" not in str(error)
-                    else str(error)
-                )
-            for half in np.array_split(members, 2) if members.size > 1 else ():
-                attempt(half, terms)
-
-    for members, terms in _groups(rows, fields):
-        attempt(members[status[members] == OK], terms)
-    faulty = rows.faults != ""
-    status[faulty] = MALFORMED + rows.faults[faulty]
-    if faulty.any():
-        status[rows.holds_no_option()] = NOT_AN_OPTION
-    return Outcome(
-        {name: np.where(faulty, np.nan, column) for name, column in results.items()}
-        | {"status": status},
-        fields,
-    )
+    own = _Evaluation(frame, job)
+    sound = np.flatnonzero((own.fields.faults == "") & (own.status == OK))
+    for rows in own.arguments.batches(sound):
+        own.attempt(own.imply if job.task == "implied" else own.price, rows)
+    return own.outcome()

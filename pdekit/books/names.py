@@ -59,7 +59,8 @@ NAMES = {
     ),
     "rate": Names("rate riskfreerate interestrate riskfree rf r", "rfr zerorate"),
     "dividend_yield": Names(
-        "dividendyield divyield yield q", "divyld dividendyld annualdividendyield foreignrate"
+        "dividendyield divyield yield q",
+        "impliedyield divyld dividendyld annualdividendyield foreignrate",
     ),
     "volatility": Names(
         "volatility sigma vol impliedvolatility impliedvol iv ivmean",
@@ -70,6 +71,9 @@ NAMES = {
     "barrier_kind": Names("barrierkind barriertype"),
     "barrier": Names("barrier barrierlevel"),
     "rebate": Names("rebate"),
+    "quantity": Names("", "quantity qty position contracts pos netqty netposition lots"),
+    "multiplier": Names("", "multiplier mult contractmultiplier contractsize lotsize"),
+    "side": Names("", "side longshort buysell direction quantitydirection"),
     "price": Names(
         "price optionprice marketprice premium mid midprice mark quote",
         "markprice midpoint settle settleprice settlement settlementprice",

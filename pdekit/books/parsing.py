@@ -12,11 +12,14 @@ from numpy.typing import NDArray
 from pdekit.books import cells, dates, symbols, units
 from pdekit.books.cells import WORDS, Cell, Frame
 from pdekit.books.dates import Moment
+from pdekit.books.pillars import Pillars
 from pdekit.books.reading import SURPLUS
 from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.extras import require
 from pdekit.kernels.jit import Array, Mask
 from pdekit.pricing.inputs import LIMITS
+from pdekit.pricing.plain.spans import SAME_DATE
+from pdekit.problems.models.curves import integral
 
 Values = NDArray[Any]  # a field's numbers, or its words
 
@@ -29,6 +32,7 @@ DEFAULTS = {
     "dividend_yield": 0.0,
     "payoff": "vanilla",
     "rebate": 0.0,
+    "multiplier": 1.0,
 }
 
 
@@ -43,7 +47,8 @@ class Column(NamedTuple):
 class Reading:
     """How a table is read.
 
-    `given` has parsed values for the fields that a row leaves empty: one, or one by underlying.
+    `given` has parsed values for the fields that a row leaves empty: one, or one by underlying,
+    or a curve.
     A strike whose column is the symbols' is the one that they spell.
     """
 
@@ -116,6 +121,7 @@ class Fields:
     ) -> None:
         self.frame, self.reading = frame, reading
         self.parsed = {} if parsed is None else parsed
+        self._made: dict[str, Values | None] = {}
         self.faults = np.full(len(frame), "", dtype=object)
         if SURPLUS in frame:
             surplus = frame[SURPLUS].to_numpy()
@@ -172,9 +178,54 @@ class Fields:
             )
         return self.parsed[column, part].values
 
+    def _given_curves(self, field: str) -> Values | None:
+        """Each row's, if a curve is given. `Pillars` make one for each day."""
+        given = self.reading.given.get(field)
+        if not (callable(given) or isinstance(given, Pillars)):
+            return None
+        curves = np.empty(len(self.frame), dtype=object)
+        days = np.nan_to_num(self.day("date"))
+        for day in np.unique(days):
+            try:
+                curve = given.on(day or np.nan) if isinstance(given, Pillars) else given
+            except ValueError as error:
+                self.fault(days == day, lambda _, text=str(error): text)  # type: ignore[misc]
+            else:
+                curves[days == day] = curve
+        return curves
+
+    def _means(self, field: str, curves: Values) -> Array:
+        """The flat number that a curve comes to, over each row's life."""
+        years, power = self.maturity(), 2 if field == "volatility" else 1
+        years = np.where(years > 0, np.minimum(years, LIMITS["maturity"][1]), SAME_DATE)
+        means = np.full(years.size, np.nan)
+        for curve in {id(each): each for each in curves if each is not None}.values():
+            rows = np.array([each is curve for each in curves])
+            means[rows] = integral(field, curve, 0.0, years[rows], power) / years[rows]
+        return np.asarray(means ** (1 / power))
+
+    def curves(self, field: str) -> Values | None:
+        """If a curve is given: each row's, or None where its own cell has a number."""
+        if field not in self._made:
+            curves = self._given_curves(field)
+            if curves is not None:
+                curves[~is_missing(self.in_column(field))] = None
+            self._made[field] = curves
+        return self._made[field]
+
+    def position(self) -> Array:
+        """The quantity, negative if short, times the multiplier. Its faults are no row's."""
+        own = Fields(self.frame, self.reading, self.parsed)
+        quantity = own.in_column("quantity") if "quantity" in self.reading.columns else 1.0
+        signed = np.where(own.in_column("side") == "short", -np.abs(quantity), quantity)
+        position = signed * own.field("multiplier")
+        return np.where(own.faults == "", position, np.nan)
+
     def _given(self, field: str) -> Values:
         given = self.reading.given.get(field, DEFAULTS.get(field, _empty(field)))
         values = self._blank(field)
+        if (curves := self._given_curves(field)) is not None:
+            return self._means(field, curves)
         if not isinstance(given, Mapping):
             values[:] = given
             return values

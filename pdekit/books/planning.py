@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve, field, frozen
 
-from pdekit.books import choosing, names, sides, suspicions, symbols, units
+from pdekit.books import choosing, forwards, names, sides, suspicions, symbols, units
 from pdekit.books.candidates import Candidates
 from pdekit.books.cells import Frame
 from pdekit.books.contradictions import other_times, times_differ
@@ -14,15 +14,18 @@ from pdekit.books.conventions import settle
 from pdekit.books.evaluation import Job
 from pdekit.books.matching import Statements, named_column
 from pdekit.books.parsing import DEFAULTS, Reading, days_of, parser
+from pdekit.books.pillars import Pillars
 from pdekit.books.reading import SURPLUS, Remark, Source
 from pdekit.books.sample import MOST_ROWS, Sample, answered, spread_over
 from pdekit.core import checks
 from pdekit.pricing.inputs import (
+    CURVED,
     LIMITS,
     check_dividend_count,
     dividends_from_text,
     worker_count,
 )
+from pdekit.problems import CashDividend, ProportionalDividend
 from pdekit.problems.contracts.dividends import schedule
 
 GIVEN = (
@@ -36,7 +39,9 @@ GIVEN = (
     "style",
     "dividend_yield",
     "dividends",
+    "multiplier",
 )
+_OF_POSITIONS = ("quantity", "multiplier", "side")
 _WITNESS = {"book": "price", "implied": "volatility"}  # what each task reads only to check the rest
 
 
@@ -52,6 +57,7 @@ class Request:
     day_first: bool | None
     tolerance: float | None = field(validator=checks.Number(above=0, optional=True))
     workers: int | None
+    implies_forward: bool = False
 
 
 class Plan(NamedTuple):
@@ -63,16 +69,34 @@ class Plan(NamedTuple):
     remarks: list[Remark]
 
 
+def _as_text(dividends: object) -> str:
+    """As a cell would have them."""
+    pieces = []
+    for each in dividends:  # type: ignore[attr-defined]
+        if isinstance(each, ProportionalDividend):
+            pieces.append(f"{each.time}:{100 * each.fraction:.15g}%")
+        else:
+            time, amount = (each.time, each.amount) if isinstance(each, CashDividend) else each
+            pieces.append(f"{time}:{amount}")
+    return ";".join(pieces)
+
+
 def _parsed(name: str, value: object, day_first: bool | None) -> object:
     if isinstance(value, Mapping):
         return {symbols.ticker(key): _parsed(name, own, day_first) for key, own in value.items()}
+    if name in CURVED and (callable(value) or isinstance(value, Pillars)):
+        return value
     if name == "dividends" and not isinstance(value, str):
-        value = ";".join(f"{time}:{amount}" for time, amount in value)  # type: ignore[attr-defined]
+        value = _as_text(value)
     try:
         parsed = parser(name, units.usual_unit(name), ".", day_first)(value)
     except ValueError as error:
         raise ValueError(f"{name} is {value!r}: {error}") from None
-    if isinstance(parsed, float) and not LIMITS[name][0] <= parsed <= LIMITS[name][1]:
+    if (
+        isinstance(parsed, float)
+        and name in LIMITS
+        and not LIMITS[name][0] <= parsed <= LIMITS[name][1]
+    ):
         raise ValueError(f"{name} is {value}; {LIMITS[name][2]}")
     if name == "dividends":
         check_dividend_count(str(parsed).count(":"), name)
@@ -142,6 +166,9 @@ def _require_fields(sample: Sample, task: str) -> None:
     needed = ["kind", "spot", "strike", "rate", "volatility" if task == "book" else "price"]
     if have.isdisjoint({"maturity", "days"}):
         needed.append("date" if "expiry" in have else "maturity")
+    curve = reading.given.get("rate")
+    if isinstance(curve, Pillars) and curve.is_dated and "date" not in needed:
+        needed.append("date")
     missing = [name for name in needed if name not in have]
     if not missing:
         return
@@ -194,9 +221,14 @@ def _described(reading: Reading, layout: str) -> Iterator[Remark]:
     yield Remark(f"columns: {', '.join(entry(f) for f in names.NAMES if f in reading.columns)}")
     for name in (name for name in reading.given if name in reading.columns):
         flag = names.flag_of(name)
-        yield Remark(f"{flag} fills only the empty cells of {reading.columns[name].name!r}")
+        text = f"fills only the empty cells of {reading.columns[name].name!r}"
+        if isinstance(reading.given[name], Pillars):
+            yield Remark(f"the rate curve {text}; pass --column rate= to use it in all", True)
+        else:
+            yield Remark(f"{flag} {text}")
     have = {*reading.columns, *reading.given}
-    if assumed := [f"{f} {DEFAULTS[f]}" for f in ("style", "dividend_yield") if f not in have]:
+    defaulted = ("style", "dividend_yield", *(["multiplier"] if "quantity" in have else []))
+    if assumed := [f"{f} {DEFAULTS[f]}" for f in defaulted if f not in have]:
         yield Remark(f"assumed: {', '.join(assumed)}")
     if reading.day_first is not None:
         yield Remark(f"dates have the {'day' if reading.day_first else 'month'} first")
@@ -207,8 +239,11 @@ def _names_read(sample: Sample) -> set[Hashable]:
 
 
 def _final(sample: Sample, task: str) -> Reading:
-    """Without a strike that only repeats the symbol's."""
+    """Without what the task does not need, or a strike that only repeats the symbol's."""
     reading = _without_witness(sample.reading, task)
+    if task == "implied":
+        columns = {f: column for f, column in reading.columns.items() if f not in _OF_POSITIONS}
+        reading = evolve(reading, columns=columns)
     strike, symbol = (reading.columns.get(name) for name in ("strike", "symbol"))
     if strike and symbol and strike == (symbol.name, units.usual_unit("strike")):
         return answered(reading, "strike", {})
@@ -234,6 +269,7 @@ def plan(source: Source, request: Request) -> Plan:
     doubts = suspicions.of_terms(sample, task)
     if task == "implied" and not doubts and not any(reason.is_warning for reason in reasons):
         doubts += suspicions.of_quotes(sample)
+    doubts += suspicions.of_schedules(sample)
     one_spot = suspicions.source_of_one_spot(sample, source.facts)
     if one_spot or candidates.symbol is not None:
         chunks = [frame] if count == len(frame) else source.frames()
@@ -251,4 +287,11 @@ def plan(source: Source, request: Request) -> Plan:
     unused = [] if pairs else [name for name in source.facts if name not in _names_read(sample)]
     whole = source.frames
     source = source._replace(frames=lambda: (each.drop(columns=unused) for each in whole()))
-    return Plan(source, Job(task, reading, request.tolerance, request.workers), count, remarks)
+    job = Job(task, reading, request.tolerance, request.workers)
+    if request.implies_forward:
+        yields = forwards.implied_by(
+            source.frames(), reading, job.tolerance, worker_count(job.workers)
+        )
+        job = evolve(job, yields=yields)
+        remarks += forwards.remarks_on(yields)
+    return Plan(source, job, count, remarks)

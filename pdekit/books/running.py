@@ -7,15 +7,15 @@ from typing import Any
 from attrs import evolve
 
 from pdekit.books.cells import Frame
-from pdekit.books.evaluation import RESULTS, Job, Outcome, evaluate
+from pdekit.books.evaluation import Job, Outcome, evaluate
 from pdekit.books.reading import SURPLUS, Source
 
 Client = Any  # a dask.distributed.Client, or None
 
 
-def new_names(task: str, columns: Collection[Hashable]) -> dict[str, str]:
+def new_names(job: Job, columns: Collection[Hashable]) -> dict[str, str]:
     """What each result is called. The user's columns keep their names, so ours give way."""
-    names = {name: name for name in (*RESULTS[task], "status")}
+    names = {name: name for name in job.results}
     for name in names:
         while names[name] in columns:
             names[name] += "_pdekit"
@@ -47,6 +47,6 @@ def _outcomes(source: Source, job: Job, client: Client) -> Iterator[tuple[Frame,
 def run(source: Source, job: Job, client: Client) -> Iterator[tuple[Frame, Outcome]]:
     """Each chunk with its results joined on, in order."""
     for frame, outcome in _outcomes(source, job, client):
-        names = new_names(job.task, frame.columns)
+        names = new_names(job, frame.columns)
         results = {names[name]: column for name, column in outcome.columns.items()}
         yield frame.drop(columns=SURPLUS, errors="ignore").assign(**results), outcome

@@ -134,6 +134,18 @@ def of_terms(sample: Sample, task: str) -> list[str]:
     return [*_of_levels(sample, task), *_of_dates(sample, task)]
 
 
+def of_schedules(sample: Sample) -> Iterator[str]:
+    """Dividends by underlying are of no use to options that are known by another name."""
+    given = sample.reading.given.get("dividends")
+    if isinstance(given, dict) and "" not in given:
+        underlyings = set(sample.rows.field("underlying", needed=False))
+        if all(given.keys().isdisjoint((name, symbols.parent(name))) for name in underlyings):
+            yield (
+                f"the dividends are for {', '.join(list(given)[:FEW])}, and no option is; pass "
+                "--column underlying=NAME, or leave the tickers out of the schedule"
+            )
+
+
 def _against_symbols(sample: Sample) -> Iterator[tuple[str, Mask]]:
     """Each thing that a symbol can contradict, and the rows where it does."""
     rows, columns, given = sample.rows, sample.reading.columns, sample.reading.given

@@ -5,7 +5,6 @@ import signal
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import typer
 
@@ -13,17 +12,13 @@ from pdekit.books import running
 from pdekit.books.cells import Frame
 from pdekit.books.files import writing
 from pdekit.books.planning import Plan, Request, plan
-from pdekit.books.reading import open_table
-from pdekit.cli.options import assignments, drawing
+from pdekit.books.reading import from_frame, open_table
+from pdekit.books.summaries import Gaps, Totals, summary_for
+from pdekit.cli.options import Flags, assignments, drawing, say, tell
 from pdekit.cli.tally import Smiles, Statuses
 from pdekit.extras import require
 
-Flags = Mapping[str, Any]  # by their parameters' names
-
-
-def say(line: str) -> None:
-    """To standard error, since standard output may hold the table."""
-    print(line, file=sys.stderr)
+SHOWN_TOTALS = 40  # underlyings
 
 
 def _request(task: str, given: Mapping[str, object], flags: Flags) -> Request:
@@ -36,13 +31,13 @@ def _request(task: str, given: Mapping[str, object], flags: Flags) -> Request:
         day_first=flags["day_first"],
         tolerance=flags["tolerance"],
         workers=flags["workers"],
+        implies_forward=flags.get("imply_forward", False),
     )
 
 
 def _introduce(planned: Plan) -> None:
-    for remark in planned.remarks:
-        say(f"warning: {remark.text}" if remark.is_warning else remark.text)
-    names = running.new_names(planned.job.task, next(planned.source.frames()).columns)
+    tell(planned.remarks)
+    names = running.new_names(planned.job, next(planned.source.frames()).columns)
     if renamed := [new for old, new in names.items() if new != old]:
         say(f"the file's own columns keep their names; the results are in {', '.join(renamed)}")
 
@@ -58,7 +53,7 @@ def _cluster(address: str | None) -> Iterator[running.Client]:
         yield client
 
 
-def _work(planned: Plan, flags: Flags) -> Statuses:
+def _work(planned: Plan, flags: Flags, summary: Totals | Gaps | None) -> Statuses:
     from rich.console import Console
     from rich.progress import Progress
 
@@ -75,6 +70,8 @@ def _work(planned: Plan, flags: Flags) -> Statuses:
         def frames() -> Iterator[Frame]:
             for frame, outcome in running.run(planned.source, planned.job, client):
                 statuses.add(outcome)
+                if summary:
+                    summary.add(outcome)
                 if figure:
                     smiles.add(outcome)
                 bar.advance(rows, len(frame))
@@ -84,6 +81,21 @@ def _work(planned: Plan, flags: Flags) -> Statuses:
         if figure:
             smiles.draw(figure.add_subplot())
     return statuses
+
+
+def _check_totals(path: Path, others: list[Path | None]) -> None:
+    writing.check_output(path, 0, "--totals")
+    if path.resolve() in [other.resolve() for other in others if other]:
+        raise ValueError(f"--totals is {path}, which is the input or the output; name another file")
+
+
+def _report(totals: Totals, path: Path | None) -> None:
+    table = totals.table().reset_index()
+    if path:
+        writing.write([table], path, from_frame(table))
+    if not table.empty:
+        shown = table.drop(columns="left_out").replace({"underlying": {"": "all"}})
+        say(shown.to_string(index=False, max_rows=SHOWN_TOTALS, float_format="{:,.2f}".format))
 
 
 def process(task: str, path: Path, given: Mapping[str, object], flags: Flags) -> None:
@@ -96,7 +108,13 @@ def process(task: str, path: Path, given: Mapping[str, object], flags: Flags) ->
         if output := flags["output"]:
             writing.check_output(output, planned.size)
             writing.check_in_place(output, path, source)
+        if totals := flags.get("totals"):
+            _check_totals(totals, [path, output])
         _introduce(planned)
-        statuses = _work(planned, flags)
+        summary = summary_for(planned.job, wants_totals=bool(totals))
+        statuses = _work(planned, flags, summary)
     say(statuses.summary())
+    if isinstance(summary, Totals):
+        _report(summary, totals)
+    tell(summary.remarks() if summary else ())
     raise typer.Exit(1 if statuses.faults else 0)

@@ -1,22 +1,24 @@
 """Flags that several commands share."""
 
 import json
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from pdekit.pricing.inputs import dividends_from_text
-from pdekit.pricing.terms import Payment
+from pdekit.books.reading import Remark
+
+Flags = Mapping[str, Any]  # by their parameters' names
 
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a .png, .svg or .pdf.")]
 
 Dividends = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="TIME:AMOUNT", help="Cash dividends; repeat the flag, or join them with ;"
+        metavar="TIME:AMOUNT", help="Cash, or as in 0.5:2%; repeat the flag, or join them with ;"
     ),
 ]
 Tolerance = Annotated[
@@ -46,6 +48,18 @@ Unit = Annotated[
 Spots = Annotated[
     list[str] | None,
     typer.Option(metavar="[TICKER=]PRICE", help="One for all rows, or one for each underlying."),
+]
+RateCurve = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Zero rates or discount factors, by tenor or by date."),
+]
+DividendSchedule = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Dividends by ex-date or in years, and by underlying."),
+]
+Underlying = Annotated[
+    str | None,
+    typer.Option(metavar="TICKER", help="Whose dividends one option takes, of a schedule."),
 ]
 Sheet = Annotated[
     str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a zip archive's file.")
@@ -77,6 +91,17 @@ def drawing(path: Path | None) -> Iterator[Any]:
         figure.savefig(scratch, dpi=110)
 
 
+def say(line: str) -> None:
+    """To standard error, since standard output may hold a table."""
+    print(line, file=sys.stderr)
+
+
+def tell(remarks: Iterable[Remark], subject: str = "") -> None:
+    """Each on a line."""
+    for remark in remarks:
+        say(f"{'warning: ' if remark.is_warning else ''}{subject}{remark.text}")
+
+
 def assignments(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
     """The two sides of each use of a flag such as --column."""
     if bad := [text for text in texts or () if "=" not in text]:
@@ -96,11 +121,6 @@ def parse_spots(texts: list[str] | None) -> float | dict[str, float] | None:
                 f"--spot is {text!r}; pass a number, or as in --spot SPY=658"
             ) from None
     return spots.get("") if spots.keys() <= {""} else spots
-
-
-def parse_dividends(texts: list[str] | None) -> list[Payment]:
-    """The pairs in every --dividends flag."""
-    return [pair for text in texts or () for pair in dividends_from_text(text, "--dividends")]
 
 
 def show(results: dict[str, Any], as_json: bool) -> None:

@@ -8,45 +8,57 @@ import typer
 
 import pdekit
 from pdekit.books.evaluation import GREEKS
+from pdekit.books.names import flag_of
 from pdekit.books.planning import GIVEN
 from pdekit.cli.files import process
+from pdekit.cli.market import dividends_of, for_one_option, rate_of
 from pdekit.cli.options import (
     Column,
     Date,
     DayFirst,
     Decimal,
     Dividends,
+    DividendSchedule,
     Encoding,
+    Flags,
     Json,
     Kind,
     Maturity,
     Output,
     Plot,
     Rate,
+    RateCurve,
     Scheduler,
     Sheet,
     Spots,
     Style,
     Tolerance,
+    Underlying,
     Unit,
     Workers,
     drawing,
-    parse_dividends,
     parse_spots,
     show,
 )
 
 
 def price(
+    context: typer.Context,
     kind: Annotated[str, typer.Option(help="call or put.")],
     spot: Annotated[float, typer.Option()],
     strike: Annotated[float, typer.Option()],
     maturity: Annotated[float, typer.Option(help="In years.")],
-    rate: Annotated[float, typer.Option(help="Continuous; 5% is 0.05.")],
     volatility: Annotated[float, typer.Option(help="20% is 0.2.")],
+    rate: Rate = None,
+    rate_curve: RateCurve = None,
     style: Annotated[str, typer.Option(help="european or american.")] = "european",
     dividend_yield: float = 0.0,
     dividends: Dividends = None,
+    dividend_schedule: DividendSchedule = None,
+    underlying: Underlying = None,
+    date: Date = None,
+    decimal: Decimal = None,
+    day_first: DayFirst = None,
     payoff: Annotated[str, typer.Option(help="vanilla, or digital, which pays 1.")] = "vanilla",
     barrier_kind: Annotated[str | None, typer.Option(help="Such as down-and-out.")] = None,
     barrier: Annotated[float | None, typer.Option(help="The barrier's level.")] = None,
@@ -61,16 +73,17 @@ def price(
             "a barrier needs both --barrier-kind and --barrier; pass both, or neither and "
             "no --rebate"
         )
+    curve, payments = for_one_option(context.params)
     terms: dict[str, Any] = {
         "style": style,
         "dividend_yield": dividend_yield,
-        "dividends": parse_dividends(dividends),
+        "dividends": payments,
         "payoff": payoff,
         "barrier": None if barrier is None else pdekit.Barrier(str(barrier_kind), barrier, rebate),
         "tolerance": tolerance,
     }
     with drawing(plot) as figure:
-        found = pdekit.price(kind, spot, strike, maturity, rate, volatility, **terms)
+        found = pdekit.price(kind, spot, strike, maturity, curve, volatility, **terms)
         show({name: getattr(found, name) for name in ("price", "error", *GREEKS)}, as_json)
         if figure:
             from pdekit.plot.canvas import finish
@@ -82,22 +95,24 @@ def price(
             for years, name in ((maturity, "today"), (0.0, "at expiry")):
                 ax.plot(
                     spots,
-                    pdekit.price(kind, spots, strike, years, rate, volatility, **terms).price,
+                    pdekit.price(kind, spots, strike, years, curve, volatility, **terms).price,
                     label=name,
                 )
             ax.plot(spot, found.price, "ko", label="this spot")
             finish(ax, "spot", "value", f"{style} {kind}, strike {strike:g}")
 
 
-def _flags(context: typer.Context) -> tuple[dict[str, Any], dict[str, Any]]:
-    """What the flags give in place of columns, and all the flags."""
+def _flags(context: typer.Context) -> Flags:
     flags = dict(context.params)
-    flags |= {name: Path(flags[name]) for name in ("output", "plot") if flags.get(name)}
+    flags |= {name: Path(flags[name]) for name in ("output", "plot", "totals") if flags.get(name)}
     flags["spot"] = parse_spots(flags["spot"])
-    given = {name: flags.get(name) for name in GIVEN} | {
-        "dividends": ";".join(flags["dividends"] or ()) or None
-    }
-    return given, flags
+    return flags
+
+
+def _given(flags: Flags) -> dict[str, object]:
+    """What they give in place of columns."""
+    given = {name: flags.get(name) for name in GIVEN}
+    return given | {"rate": rate_of(flags), "dividends": dividends_of(flags)}
 
 
 def book(
@@ -110,10 +125,12 @@ def book(
     maturity: Maturity = None,
     date: Date = None,
     rate: Rate = None,
+    rate_curve: RateCurve = None,
     volatility: Annotated[float | None, typer.Option(help="20% is 0.2.")] = None,
     style: Style = None,
     dividend_yield: float | None = None,
     dividends: Dividends = None,
+    dividend_schedule: DividendSchedule = None,
     tolerance: Tolerance = None,
     column: Column = None,
     unit: Unit = None,
@@ -123,12 +140,19 @@ def book(
     encoding: Encoding = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    multiplier: Annotated[
+        float | None, typer.Option(help="Units of the underlying in a contract; by default 1.")
+    ] = None,
+    totals: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the totals by underlying there.")
+    ] = None,
 ) -> None:
     """Price, error and Greeks for every row of a file. Flags supply what the file lacks.
 
     Exits 1 if a row is malformed; the row stays, with the cause in its status.
     """
-    process("book", file, *_flags(context))
+    flags = _flags(context)
+    process("book", file, _given(flags), flags)
 
 
 def implied(
@@ -144,9 +168,11 @@ def implied(
     maturity: Maturity = None,
     date: Date = None,
     rate: Rate = None,
+    rate_curve: RateCurve = None,
     style: Style = None,
     dividend_yield: float | None = None,
     dividends: Dividends = None,
+    dividend_schedule: DividendSchedule = None,
     tolerance: Tolerance = None,
     column: Column = None,
     unit: Unit = None,
@@ -156,6 +182,11 @@ def implied(
     encoding: Encoding = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    underlying: Underlying = None,
+    imply_forward: Annotated[
+        bool,
+        typer.Option("--imply-forward", help="Take each expiry's yield from its calls and puts."),
+    ] = False,
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
@@ -163,30 +194,32 @@ def implied(
 
     --plot draws a file's smiles. Exits 1 if a row is malformed, but not if it has no volatility.
     """
-    given, flags = _flags(context)
+    flags = _flags(context)
     if file is not None:
-        if price is not None or as_json:
-            raise ValueError("--price and --json are for one quote; drop them, or the file")
-        return process("implied", file, given, flags)
+        if price is not None or as_json or underlying:
+            raise ValueError(
+                "--price, --json and --underlying are for one quote; drop them, or the file"
+            )
+        return process("implied", file, _given(flags), flags)
     market: dict[str, Any] = {
-        name: flags[name] for name in ("kind", "price", "spot", "strike", "maturity", "rate")
+        name: flags[name] for name in ("kind", "price", "spot", "strike", "maturity")
     }
-    if missing := [f"--{name}" for name, value in market.items() if value is None]:
+    needed = market | {"rate": rate if rate_curve is None else rate_curve}
+    if missing := [f"--{name}" for name, value in needed.items() if value is None]:
         raise ValueError(
             f"there is no file, so one quote needs {', '.join(missing)}; pass those, or a file"
         )
-    if stray := [
-        f"--{name}"
-        for name in ("output", "plot", "date", "column", "unit", "sheet", "scheduler")
-        if flags[name]
-    ]:
+    for_files = ("output", "plot", "column", "unit", "sheet", "scheduler", "imply_forward")
+    if stray := [flag_of(name) for name in for_files if flags[name]]:
         raise ValueError(f"{', '.join(stray)} is for a file; name one, or drop that")
     if isinstance(market["spot"], dict):
         raise ValueError("--spot names a ticker, which is for a file; pass the price alone")
+    curve, payments = for_one_option(flags)
     market |= {
+        "rate": curve,
         "style": style or "european",
         "dividend_yield": dividend_yield or 0.0,
-        "dividends": parse_dividends(dividends),
+        "dividends": payments,
         "tolerance": tolerance,
     }
     volatility, reason = pdekit.implied_volatility(**market, on_failure="nan")

@@ -10,9 +10,8 @@ from pdekit.books.evaluation import MALFORMED, OK, Outcome
 
 SHOWN_FAULTS = 5
 MOST_POINTS = 100_000
-_POINT = np.dtype(
-    [("strike", float), ("years", float), ("volatility", float), ("is_in_the_money", bool)]
-)
+_NUMBERS = ("strike", "years", "volatility", "bid", "ask")
+_POINT = np.dtype([*((name, float) for name in _NUMBERS), ("is_in_the_money", bool)])
 
 
 class Statuses:
@@ -67,7 +66,10 @@ class Smiles:
         self.has_others |= bool((solved & ~own).any()) or self.points.size >= MOST_POINTS
         if self.points.size < MOST_POINTS:
             is_in_the_money = (fields["kind"] == "call") == (fields["strike"] < fields["spot"])
-            columns = [fields["strike"], fields["maturity"], volatility, is_in_the_money]
+            sides = [
+                outcome.columns.get(f"{s}_volatility", np.nan * volatility) for s in ("bid", "ask")
+            ]
+            columns = [fields["strike"], fields["maturity"], volatility, *sides, is_in_the_money]
             self.points = np.append(self.points, np.rec.fromarrays(columns, dtype=_POINT)[own])
 
     def draw(self, ax: Any) -> None:
@@ -76,7 +78,15 @@ class Smiles:
 
         points = np.sort(self.points, order=["years", "strike", "is_in_the_money"])
         points = points[np.unique(points[["years", "strike"]], return_index=True)[1]]
-        smiles(points["strike"], points["years"], points["volatility"], ax, spot=self.spot)
+        smiles(
+            points["strike"],
+            points["years"],
+            points["volatility"],
+            ax,
+            spot=self.spot,
+            bid=points["bid"],
+            ask=points["ask"],
+        )
         if self.market is not None:
             underlying, day = self.market
             title = f"{underlying} at {self.spot:g}" if underlying else f"Spot {self.spot:g}"

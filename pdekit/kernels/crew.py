@@ -31,7 +31,7 @@ class Crew(NamedTuple):
 
 def _ranks(values: Indices) -> NDArray[np.int16]:
     """Among the distinct ones, from the greatest down. Short integers sort in linear time."""
-    return np.asarray(-np.cumsum(np.bincount(values) > 0)[values], dtype=np.int16)
+    return np.asarray(-np.sign(np.bincount(values)).cumsum()[values], dtype=np.int16)
 
 
 def _by_cost(stretches: Records, order: Indices, to_go: Indices) -> Indices:

@@ -45,11 +45,19 @@ def smiles(
     ax: Any = None,
     *,
     spot: float = np.nan,
+    bid: ArrayLike = np.nan,
+    ask: ArrayLike = np.nan,
 ) -> Any:
-    """One curve for each maturity, framed around the money. NaN volatilities are left out."""
-    columns = np.array(np.broadcast_arrays(strike, years, volatility), dtype=float).reshape(3, -1)
-    columns = columns[:, np.isfinite(columns).all(axis=0)]
-    strikes, maturities, volatilities = columns[:, np.argsort(columns[0], kind="stable")]
+    """One curve for each maturity, framed around the money. NaN volatilities are left out.
+
+    `bid` and `ask` are volatilities too, and make a band where both are known.
+    """
+    given = np.broadcast_arrays(strike, years, volatility, bid, ask)
+    columns = np.array(given, dtype=float).reshape(len(given), -1)
+    columns = columns[:, np.argsort(columns[0], kind="stable")]
+    strikes, maturities, volatilities, bids, asks = columns
+    is_known = np.isfinite(strikes + maturities + volatilities)
+    strikes, maturities, volatilities, bids, asks = columns[:, is_known]
     ax, distinct = axes(ax), np.unique(maturities)
     if not distinct.size:
         return finish(ax, "strike", "implied volatility", "No quote has an implied volatility")
@@ -57,7 +65,11 @@ def smiles(
     for maturity, colour in zip(distinct, _colours(ax, 365 * distinct), strict=True):
         rows = maturities == maturity
         label = f"{365 * maturity:.4g} d" if colour is None else None
-        ax.plot(strikes[rows], volatilities[rows], ".-", lw=1, ms=4, color=colour, label=label)
+        (line,) = ax.plot(
+            strikes[rows], volatilities[rows], ".-", lw=1, ms=3, color=colour, label=label
+        )
+        band = strikes[rows], bids[rows], asks[rows]
+        ax.fill_between(*band, color=line.get_color(), alpha=0.25, lw=0)
         is_near[rows] = _is_near(strikes[rows], maturity, volatilities[rows], spot)
     (left, right), (bottom, top) = _padded(strikes[is_near]), _padded(volatilities[is_near])
     ax.set(xlim=(left, right), ylim=(bottom, top))
@@ -67,4 +79,5 @@ def smiles(
     note = (
         f" ({outside.sum():,} quotes in the wings lie outside the frame)" if outside.any() else ""
     )
-    return finish(ax, f"strike{note}", "implied volatility")
+    shading = ", shaded from bid to ask" if np.isfinite(asks).any() else ""
+    return finish(ax, f"strike{note}", f"implied volatility{shading}")

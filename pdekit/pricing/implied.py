@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdekit.core import Array, Coefficient, checks
+from pdekit.kernels.jit import Indices
 from pdekit.pricing.black import black_deviation
 from pdekit.pricing.defaults import Choice
 from pdekit.pricing.falling import lowest_volatility, may_fall_to
@@ -171,6 +172,18 @@ def implied_block(options: Options, quote: Array, solver: Solver) -> tuple[Array
     return found, reason
 
 
+def implied_rows(options: Options, quote: Array, workers: int) -> tuple[Array, Indices]:
+    """`implied_block`, for any number of them."""
+    found, reason = np.empty(quote.size), np.empty(quote.size, np.int64)
+    solver = solver_for(Choice(), options)
+
+    def work(rows: slice) -> None:
+        found[rows], reason[rows] = implied_block(options.take(rows), quote[rows], solver)
+
+    in_blocks(work, quote.size, workers)
+    return found, reason
+
+
 def implied_volatility(
     kind: ArrayLike,
     price: ArrayLike,
@@ -211,14 +224,7 @@ def implied_volatility(
             "dividends": dividends,
         }
     )
-    found, reason = np.empty(quote.size), np.empty(quote.size, np.int64)
-
-    solver = solver_for(Choice(), options)
-
-    def work(rows: slice) -> None:
-        found[rows], reason[rows] = implied_block(options.take(rows), quote[rows], solver)
-
-    in_blocks(work, quote.size, worker_count(workers))
+    found, reason = implied_rows(options, quote, worker_count(workers))
     if on_failure == "nan":
         return ImpliedVolatility(
             shaped(found, shape), shaped(np.array(REASONS, dtype=object)[reason], shape)

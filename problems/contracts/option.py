@@ -104,11 +104,14 @@ class Option(Problem):
     def value_without_volatility(self, spot: Any, t: Any) -> Any:
         """The value at calendar time t if the stock followed its forward and its dividends.
 
-        Exercise and the barrier are looked at only on the contract's own dates.
+        Exercise and the barrier are looked at only on the contract's own dates, and where the
+        discount factor peaks.
         """
         exercise, maturity = self.exercise, self.maturity
         watched = set(self.barrier.times or ()) if self.barrier else set()
         own = {*exercise.times, exercise.start, *watched, *(d.time for d in self.dividends)}
+        if exercise.start < maturity:
+            own |= set(self.model.discount_peaks(maturity))
         times = [*sorted(time for time in own if time < maturity), maturity]
         now, bare = dates_under(self.model, t, times)
         dates = (

@@ -8,6 +8,8 @@ import numpy as np
 from pdekit.core import Boundary, Coefficient, Dynamics, Equation, equations_of, evaluate
 from pdekit.problems.models.curves import integral, jump_times, stepwise
 
+PEAK_SAMPLES = 257
+
 
 class Model(ABC):
     """A stock's dynamics. A subclass has a `rate` and a `dividend_yield`, and writes `equation`."""
@@ -52,6 +54,14 @@ class Model(ABC):
     def discount(self, start: Any, end: Any) -> Any:
         """The value at calendar time `start` of 1 paid at `end`."""
         return np.exp(-integral("rate", self.rate, start, end))
+
+    def discount_peaks(self, maturity: float) -> list[float]:
+        """The calendar times at which the rate turns positive, when cash is best taken."""
+        if not callable(self.rate):
+            return []
+        times = np.union1d(np.linspace(0, maturity, PEAK_SAMPLES), self.stopping_times)
+        rises = np.diff(self.discount(0.0, times)) > 0
+        return list(times[1:-1][rises[:-1] & ~rises[1:]])
 
     def growth(self, start: Any, end: Any) -> Any:
         """The forward for `end` over the spot at `start`."""

@@ -123,7 +123,7 @@ def _loose_types(source: Source) -> dict[str, type]:
 
     kinds: dict[str, set[type]] = {}
     for frame in source.frames():
-        for name in frame.columns.drop(SURPLUS):
+        for name in frame.columns.drop(SURPLUS, errors="ignore"):
             if str not in kinds.setdefault(name, set()):
                 kinds[name] |= {kind(cell) for cell in set(frame[name]) if cell not in (None, "")}
     return {
@@ -162,15 +162,15 @@ def _write_parquet(frames: Iterable[Frame], path: Path, source: Source) -> None:
             writer.write_table(table)
 
 
-def check_output(path: Path, rows: int) -> None:
+def check_output(path: Path, rows: int, flag: str = "--output") -> None:
     """Raise now for an output that could not be written at the end."""
     if path.suffix.lower() not in (".csv", ".xlsx", ".parquet"):
-        raise ValueError(f"--output is {path}; end it with .csv, .xlsx or .parquet")
+        raise ValueError(f"{flag} is {path}; end it with .csv, .xlsx or .parquet")
     if path.is_dir() or not path.resolve().parent.is_dir():
-        raise ValueError(f"--output is {path}; name a file in a folder that exists")
+        raise ValueError(f"{flag} is {path}; name a file in a folder that exists")
     if path.suffix.lower() == ".xlsx" and rows > SHEET_ROWS:
         raise ValueError(
-            f"--output is {path}, but {rows:,} rows do not fit a sheet; write .csv or .parquet"
+            f"{flag} is {path}, but {rows:,} rows do not fit a sheet; write .csv or .parquet"
         )
 
 

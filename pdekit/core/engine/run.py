@@ -17,8 +17,8 @@ from pdekit.core.functions import arity
 from pdekit.core.operator import SpatialOperator
 from pdekit.core.problem import PDE
 from pdekit.core.stepper import TimeStepper
-from pdekit.core.tabulation import STENCIL
 from pdekit.kernels.jit import Array
+from pdekit.kernels.tables import STENCIL
 
 # Nodes × stages in a window. Tables that vary stay in cache, and Ctrl-C is seen between calls.
 VARYING_WINDOW = 1 << 15
