@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 from chains import value
 
-from pdekit import Barrier, implied_forward, implied_volatility, price
+from pdekit import Barrier, UniformGrid, implied_forward, implied_volatility, price, solve
 from pdekit.problems import (
     American,
     BlackScholes,
@@ -16,6 +16,7 @@ from pdekit.problems import (
     ProportionalDividend,
     Put,
 )
+from pdekit.schemes import TRBDF2, CentralDifference
 
 DAYS, ZEROS, IMPLIED = [73, 146, 365, 730], [0.06, 0.05, 0.035, 0.04], [0.3, 0.25, 0.22, 0.24]
 TIMES = np.array(DAYS) / 365
@@ -109,6 +110,27 @@ def test_proportional_dividends_scale_the_spot():
     dividends = [ProportionalDividend(0, 0.1), ProportionalDividend(0.1, 0.05)]
     found = price("call", 100, 85, 0.2, 0.04, 0.25, dividends=dividends)
     assert found.price == pytest.approx(value("call", 85, spot=85.5), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("spot", "maturity", "volatility", "dividends"),
+    [
+        (30, 0.267, 0.96, [(0.195, 8.1), (0.26, 5.85)]),  # they may exhaust the stock
+        (9, 0.21, 0.96, [(0.195, 8.1), (0.2, 5.85)]),
+        (100, 0.09, 0.07, [(0.03, 9), (0.05, 9), (0.084, 2)]),  # they carry it far from the strike
+    ],
+)
+def test_large_dividends_against_a_plain_grid(spot, maturity, volatility, dividends):
+    option = Option(
+        Put(100), maturity, BlackScholes(0.07, volatility), American(), dividends=dividends
+    )
+    solved = solve(option, UniformGrid(0, 200, 4000), CentralDifference(), TRBDF2(), 600)
+    found = price(
+        "put", spot, 100, maturity, 0.07, volatility, style="american", dividends=dividends
+    )
+    assert [found.price, price(option, spot).price] == pytest.approx(
+        [solved.value(spot)] * 2, abs=1e-4
+    )
 
 
 def test_cash_is_taken_when_the_rate_turns_positive():

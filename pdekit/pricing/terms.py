@@ -15,6 +15,7 @@ from pdekit.problems.models.curves import integral, jump_times
 Rows = slice | Indices | Mask | Sequence[int]
 Payment = Dividend | tuple[float, float]
 Schedule = Iterable[Payment] | None
+_Payment = tuple[float, float, float]  # time, cash, kept
 
 SMOOTH_PIECES = 256  # that stand for a curve with no steps, in bounds and first guesses
 
@@ -79,18 +80,22 @@ def _is_schedule(entry: object) -> bool:
     return len(entry) == 0 or isinstance(entry[0], Dividend | list | tuple | np.ndarray)
 
 
-def _payments(given: object, name: str) -> Array:
-    """One schedule, as payment × (time, cash, kept). Sound pairs need no object made for each."""
-    try:
-        pairs = np.asarray(given)
-    except ValueError:
-        pairs = np.empty(0)
-    if (
-        pairs.dtype.kind in "fi"
-        and pairs.shape[1:] == (2,)
-        and 0 <= pairs.min() <= pairs.max() < np.inf
-    ):
-        return np.column_stack([pairs, np.ones(len(pairs))])
+def _is_sound_pair(entry: object) -> bool:
+    if not (isinstance(entry, tuple) and len(entry) == 2):
+        return False
+    time, cash = entry
+    return (
+        isinstance(time, float)
+        and isinstance(cash, float)
+        and min(entry) >= 0
+        and time + cash < np.inf
+    )
+
+
+def _payments(given: object, name: str) -> list[_Payment]:
+    """One schedule. Sound pairs need no object made for each."""
+    if isinstance(given, list) and all(map(_is_sound_pair, given)):
+        return [(time, cash, 1.0) for time, cash in given]
     rows = []
     for dividend in schedule(given, name):  # type: ignore[arg-type]
         if not isinstance(dividend, CashDividend | ProportionalDividend):
@@ -100,7 +105,7 @@ def _payments(given: object, name: str) -> Array:
             )
         is_cash = isinstance(dividend, CashDividend)
         rows.append((dividend.time, dividend.before(0.0), 1.0 if is_cash else dividend.after(1.0)))
-    return np.reshape(rows, (-1, 3))
+    return rows
 
 
 def dividends_from(given: object) -> tuple[Dividends, Indices]:
@@ -108,16 +113,16 @@ def dividends_from(given: object) -> tuple[Dividends, Indices]:
     entries = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else given
     if isinstance(entries, list) and entries and all(map(_is_schedule, entries)):
         places: dict[int, int] = {}
-        distinct: list[Array] = []
+        distinct: list[list[_Payment]] = []
         for row, entry in enumerate(entries):
             if places.setdefault(id(entry), len(distinct)) == len(distinct):
                 distinct.append(_payments(entry, f"dividends[{row}]"))
         which = np.array([places[id(entry)] for entry in entries])
     else:
         distinct, which = [_payments(entries, "dividends")], np.array(0)
-    table = np.full((len(distinct), max(map(len, distinct)), 3), [np.inf, 0.0, 1.0])
-    for row, payments in enumerate(distinct):
-        table[row, : len(payments)] = payments
+    most = max(map(len, distinct))
+    padded = [own + [(np.inf, 0.0, 1.0)] * (most - len(own)) for own in distinct]
+    table = np.reshape(np.array(padded, dtype=float), (len(distinct), most, 3))
     return _in_order(*table.transpose(2, 0, 1)), which
 
 

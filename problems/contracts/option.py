@@ -15,6 +15,7 @@ from pdekit.core import (
     Controlled,
     Domain,
     Event,
+    Jump,
     Obstacle,
     Problem,
     Profile,
@@ -199,6 +200,15 @@ class Option(Problem):
             for spot, end in zip(spots, found, strict=True)
         ]
 
+    def _exercise_when_exhausted(self, nodes: Array) -> list[Event]:
+        """A dividend may take the stock to 0, below the grid, where no obstacle holds the value."""
+        barrier, zero = self.barrier, np.zeros(1)
+        if nodes[0] == 0 or self.payoff(zero)[0] <= 0 or (barrier and barrier.is_hit(0.0)):
+            return []
+        jump = Jump.at_least(Profile(self.payoff, self.payoff.kinks))
+        times = {d.time for d in self.dividends if d.before(0.0) > nodes[0]}
+        return [Event(time, jump) for time in sorted(times) if time >= self.exercise.start]
+
     def _pose(self, nodes: Array) -> PDE:
         barrier, payoff = self.barrier, Obstacle(self.payoff, self.payoff.kinks)
         continuous = barrier if barrier and barrier.times is None else None
@@ -214,6 +224,7 @@ class Option(Problem):
                 *map(Event, self.model.stopping_times),
                 *self.exercise.events(payoff),
                 *(dividend.event() for dividend in self.dividends),
+                *self._exercise_when_exhausted(nodes),
                 *(barrier.events(barrier.rebate) if barrier else ()),
             ],
             obstacle=self.exercise.obstacle(payoff),

@@ -13,7 +13,7 @@ from pdekit.kernels.jit import FALSE, TRUE, Record, Records, compiled, leaf
 DOMAIN_SHARE = 0.05  # of the tolerance, for cutting the domain off
 LARGEST_EXPONENT = 300.0  # keeps products of two exponentials finite
 LEAST_ODDS = 500.0
-BULK = 1.5  # deviations on each side of the likeliest path, which a grid always holds
+BULK = 1.5  # deviations on each side of the likeliest path, which today's grid always holds
 MOMENTS = 8  # at which a span's ends are worked out
 
 
@@ -226,7 +226,7 @@ def _farthest(start: float, spread: float, target: float, later: float, m: float
         edge = middle + spread * later * math.sqrt(room / total)
         if edge > max(start, target):
             farthest = edge
-    return max(farthest, start + BULK * spread)
+    return farthest
 
 
 @leaf
@@ -238,19 +238,33 @@ def _trim_to_band(
     `later` follows the span, and `variance` is that of the whole life.
     """
     drift, _, _, velocity = _motion(leg, span)
-    low, high = math.inf, -math.inf
+    low = lowest = math.inf
+    high = highest = -math.inf
     for moment in range(MOMENTS + 1):
         before = span.length * (1 - math.cos(math.pi * moment / MOMENTS)) / 2
         left = _with_part(later, leg, span, before)
         own, middle = _band_before(band, leg, left), span.middle - drift * before
         spread, ahead = math.sqrt(max(variance - left.variance, 0.0)), math.sqrt(left.variance)
-        up = _farthest(middle, spread + span.high_lag / m, own.high, ahead, m)
-        down = -_farthest(-middle, spread + span.low_lag / m, -own.low, ahead, m)
-        low, high = min(low, down + velocity * before), max(high, up + velocity * before)
-    if band.low > -math.inf:
-        span.low = max(span.low, min(low, span.exhausted))
+        above, below = spread + span.high_lag / m, spread + span.low_lag / m
+        moved = velocity * before
+        high = max(high, moved + _farthest(middle, above, own.high, ahead, m))
+        low = min(low, moved - _farthest(-middle, below, -own.low, ahead, m))
+        if span.start == 0:
+            high = max(high, moved + middle + BULK * spread)
+            low = min(low, moved + middle - BULK * spread)
+        highest = max(highest, moved + middle + m * above)
+        lowest = min(lowest, moved + middle - m * below)
+    # The paths' own bounds are exact, and so show how much lies between the moments.
     if band.high < math.inf:
-        span.high = min(span.high, high)
+        span.high = min(span.high, high + max(span.high - highest, 0.0))
+    low = min(low - max(lowest - span.low, 0.0), span.exhausted)
+    if span.start > 0:
+        # The low end's slope is carried on beyond it, so the high end's error must not get there.
+        ahead = math.sqrt(later.variance + _variance(span))
+        low = min(low, span.high - m * ahead)
+        span.low = min(span.low, span.high - ahead)
+    if band.low > -math.inf:
+        span.low = max(span.low, low)
 
 
 @leaf

@@ -25,6 +25,7 @@ from pdekit.kernels.tables import NOTHING, PIECE, STENCIL, Tables
 from pdekit.pricing.plain.layout import place_grids
 
 READ_AT = np.array([0.0, -2.0, -1.0, 1.0, 2.0])  # where to read, in `probe`s from the spot
+AT_A_DIVIDEND = (AT_LEAST, REPLACE, REPLACE, MOVE, AT_LEAST)
 WORK_PER_CALL = 3e8  # intervals × steps: Python sees Ctrl-C between calls of the kernel
 NUDGE = 1e-10  # of a spot: more than the nodes' rounding, so a node on a level is on its side
 
@@ -61,7 +62,7 @@ def shared_out(stretches: Stretches, resolution: Resolution) -> Resolution:
     intervals, steps = (column[stretches.owner] for column in resolution)
     grain = np.where(steps % TIME_GRAIN, TIME_GRAIN // 2, TIME_GRAIN)
     # Stretches of one size run quickest together, so the sizes are few too.
-    sizes = in_few_counts(intervals * spans["intervals"], SPACE_GRAIN)
+    sizes = in_few_counts(np.maximum(intervals * spans["intervals"], spans["fewest"]), SPACE_GRAIN)
     sizes = np.where(stretches.legs["stretches"] > 1, sizes, intervals)
     return halvable(sizes, steps * spans["steps"], grain)
 
@@ -157,10 +158,11 @@ def _settled_from(stretches: Stretches) -> Array:
 def _dividend_stops(
     stretches: Stretches, payoffs: Indices, lines: _Lines, records: Records
 ) -> Records:
-    """Four actions for each stretch, of which it takes those that it needs.
+    """The same actions for each stretch, of which it takes a run.
 
-    Going back in time: beyond each barrier the value is its rebate, the stock drops, and the
-    holder may exercise.
+    Going back in time: the holder may exercise, beyond each barrier the value is its rebate, the
+    stock drops, and the holder may exercise again. The first is needed only where the stock may
+    drop to 0, which lies below the later grid.
     """
     legs, dividend, kept = stretches.legs, stretches.spans["dividend"], stretches.spans["kept"]
     is_paid = (dividend > 0) | (kept < 1)
@@ -169,11 +171,12 @@ def _dividend_stops(
     may_exercise = legs["american"] & is_paid & ~stretches.spans["is_shielded"]
     if not has_stop.any():
         return np.empty(0, ACTION)
-    actions = np.zeros((len(legs), 4), ACTION)
-    actions["kind"] = REPLACE, REPLACE, MOVE, AT_LEAST
-    below, above, drop, exercise = actions.T
+    actions = np.zeros((len(legs), len(AT_A_DIVIDEND)), ACTION)
+    actions["kind"] = AT_A_DIVIDEND
+    exercise_after, below, above, drop, exercise = actions.T
+    is_exhausted = legs["american"] & np.isfinite(stretches.spans["exhausted"])
     has_barrier = np.isfinite(legs["low_barrier"]) | np.isfinite(legs["high_barrier"])
-    if has_barrier.any():
+    if (has_barrier | is_exhausted).any():
         levels = _in_x(legs, _x(legs, legs["low_barrier"]), _x(legs, legs["high_barrier"]))
         rebates = _in_x(legs, legs["low_rebate"], legs["high_rebate"])
         below["table"] = lines.add((rebates.lower, 0.0, np.inf))
@@ -189,10 +192,12 @@ def _dividend_stops(
         (most, 0.0, np.inf),
     )
     drop["inverse"] = lines.add((amount / kept, 1 / kept, np.inf))
-    exercise["table"] = payoffs[stretches.owner]
-    start = 4 * np.arange(len(legs))
-    records["first_action"] = start + 2 * ~has_barrier
-    records["stop_action"] = np.where(has_stop, start + 3 + may_exercise, records["first_action"])
+    exercise["table"] = exercise_after["table"] = payoffs[stretches.owner]
+    start = len(AT_A_DIVIDEND) * np.arange(len(legs))
+    move = start + AT_A_DIVIDEND.index(MOVE)
+    first = np.where(has_barrier, start + AT_A_DIVIDEND.index(REPLACE), move)
+    records["first_action"] = first = np.where(is_exhausted, start, first)
+    records["stop_action"] = np.where(has_stop, move + 1 + may_exercise, first)
     return actions.ravel()
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdekit.core.engine.control import MOST_INTERVALS
 from pdekit.kernels.jit import Array, Record, Records, compiled, leaf
 from pdekit.pricing.plain.domains import DOMAIN_SHARE
 
@@ -15,22 +16,23 @@ class Factors(NamedTuple):
     `python benchmarks/first_guess.py` fits them, for the least work with refinements counted.
     """
 
-    intervals: float = 1.6  # where the leg has no obstacle
-    steps: float = 1.93
-    intervals_between: float = 2.09  # in a span with none, of a leg that has one
-    steps_between: float = 1.98
-    intervals_above: float = 1.21  # in a span with one
-    steps_above: float = 1.91
-    intervals_at_maturity: float = 2.48
-    steps_at_maturity: float = 2.14
+    intervals: float = 1.56  # where the leg has no obstacle
+    steps: float = 1.71
+    intervals_between: float = 2.02  # in a span with none, of a leg that has one
+    steps_between: float = 1.87
+    intervals_above: float = 1.08  # in a span with one
+    steps_above: float = 2.03
+    intervals_at_maturity: float = 2.61
+    steps_at_maturity: float = 2.01
     # Powers of the span's share of the life, for its steps without an obstacle and with one.
-    share_power: float = 0.51
-    share_power_above: float = 0.6
-    share_power_intervals: float = 0.08  # and for its intervals, with one
-    scale_power: float = 0.43  # of the spread of the paths at its end, for its cells
+    share_power: float = 0.54
+    share_power_above: float = 0.58
+    share_power_intervals: float = 0.07  # and for its intervals, with one
+    scale_power: float = 0.45  # of the spread of the paths at its end, for its cells
 
 
 FACTORS = Factors()
+HANDED_OVER = 1.4  # cells that only sample a kink may be this much wider than those that spread it
 
 
 class Guess(NamedTuple):
@@ -84,9 +86,10 @@ def _guess(leg: Record, spans: Records, s: int, factors: Factors) -> Guess:
 
 @leaf
 def _begins_at_a_kink(leg: Record, span: Record) -> bool:
-    """A dividend only shifts a plain put. Exercise or a barrier cuts any other leg."""
+    """A dividend only shifts a plain put, unless it exhausts the stock. Other legs are cut."""
     has_barrier = leg.low_barrier > -math.inf or leg.high_barrier < math.inf
-    is_cut = has_barrier or (leg.american and (leg.sign < 0 or not leg.shares))
+    is_exercised = leg.american and (leg.sign < 0 or not leg.shares)
+    is_cut = has_barrier or is_exercised or span.exhausted < math.inf
     return bool(is_cut and (span.dividend > 0 or span.kept < 1))
 
 
@@ -99,19 +102,21 @@ def _guess_resolution(leg: Record, spans: Records, factors: Factors) -> None:
         span.intervals, span.steps = _guess(leg, spans, s, factors)
         handed = age if s else math.inf  # its age as this span's grid takes it over
         age = 2 * span.diffusion * span.length + (0.0 if _begins_at_a_kink(leg, span) else age)
-        resolving = (span.high - span.low) / math.sqrt(min(age, handed))
+        spread = math.sqrt(min(age, HANDED_OVER**2 * handed))
+        resolving = (span.high - span.low) / spread
         # Until its spread is resolved, exercise cuts the same area off a kink in every run.
         hidden = min(age, handed) / 2 / (math.sqrt(2 * math.pi) * deviation)
-        if leg.american and hidden > DOMAIN_SHARE * leg.tolerance:
-            span.intervals = max(span.intervals, 2 * resolving)  # on half the intervals too
-        leg.resolving = max(leg.resolving, resolving / span.intervals)
+        if leg.american and len(spans) > 1 and hidden > DOMAIN_SHARE * leg.tolerance:
+            span.fewest = min(2 * resolving, MOST_INTERVALS)  # on half the intervals too
+        else:
+            leg.resolving = max(leg.resolving, resolving / span.intervals)
         leg.intervals = max(leg.intervals, span.intervals)
         leg.steps = max(leg.steps, span.steps)
     leg.resolving *= leg.intervals
     for span in spans:
         span.intervals /= leg.intervals
         span.steps /= leg.steps
-        leg.load += span.intervals * span.steps
+        leg.load += max(span.intervals, span.fewest / leg.intervals) * span.steps
 
 
 @compiled
