@@ -11,10 +11,10 @@ from pdekit import price
 from pdekit.pricing.plain import layout, solvers
 
 # In stages without an obstacle: what one above it costs, and a stop; and a call, in their nodes.
-ABOVE, STOP, CALL = 3, 25, 1e6
+ABOVE, STOP, CALL = 2, 20, 1e6
 HALF_YEARLY = [(0.3 + 0.5 * i, 2.5) for i in range(4)]
 BOOKS = [
-    book(384, 11, with_yield=False) | {"dividends": QUARTERLY, "tolerance": 1e-4},
+    book(768, 11, with_yield=False) | {"dividends": QUARTERLY, "tolerance": 1e-4},
     book(128, 12, with_yield=False) | {"dividends": HALF_YEARLY, "tolerance": 1e-4},
     book(128, 13) | {"dividends": QUARTERLY, "tolerance": 1e-3},
 ]
@@ -43,8 +43,8 @@ def work(factors):
 if __name__ == "__main__":
     start = np.array(layout.FACTORS)
     before = work(start)
-    simplex = np.log(start) + np.vstack([np.zeros(start.size), -0.3 * np.eye(start.size)])
-    options = {"initial_simplex": simplex, "maxfev": 350}
+    simplex = np.log(start) + np.vstack([np.zeros(start.size), -0.15 * np.eye(start.size)])
+    options = {"initial_simplex": simplex, "maxfev": 260}
     best = minimize(lambda x: work(np.exp(x)), simplex[0], method="Nelder-Mead", options=options)
     print(layout.Factors(*np.exp(best.x).round(2).tolist()))
     print(f"{best.fun / before:.2f} of the present factors' work")

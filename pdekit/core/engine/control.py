@@ -75,6 +75,7 @@ class Traits(NamedTuple):
     runs: int = estimate.RUNS
     in_space: bool = True  # whether the intervals may be refined
     in_time: bool = True
+    rough_safety: float = estimate.ROUGH_SAFETY
 
 
 class Attempt(NamedTuple, Generic[Result]):
@@ -140,7 +141,7 @@ class _Verdict(NamedTuple):
 def _judge(ladder: Ladder[Result], scheme: Scheme, traits: Traits, rows: Indices) -> _Verdict:
     has_obstacle, weight = traits.has_obstacle[rows], estimate.extrapolation_weight(scheme)
     assumed = estimate.assumed_orders(scheme, has_obstacle, ladder.is_sharp)
-    safety = estimate.safety_factors(has_obstacle, traits.is_rough[rows])
+    safety = estimate.safety_factors(has_obstacle, traits.is_rough[rows], traits.rough_safety)
     found = estimate.estimate(ladder.values, assumed, weight)
     by_axis = safety[:, None] * found.errors
     discretisation, rounding = by_axis[0] + by_axis[1], _rounding(ladder)

@@ -51,10 +51,10 @@ def assumed_orders(scheme: Scheme, has_obstacle: Mask, is_sharp: Mask) -> Array:
     return np.asarray(np.minimum([in_space, in_time], promised))
 
 
-def safety_factors(has_obstacle: Mask, is_rough: Mask) -> Array:
-    """For each row."""
+def safety_factors(has_obstacle: Mask, is_rough: Mask, rough: float) -> Array:
+    """For each row. `rough` is that of the rough ones."""
     unless_rough = np.where(has_obstacle, FREE_BOUNDARY_SAFETY, SMOOTH_SAFETY)
-    return np.where(is_rough, ROUGH_SAFETY, unless_rough)
+    return np.where(is_rough, rough, unless_rough)
 
 
 def changes(runs: Array, weight: float) -> Array:

@@ -62,7 +62,7 @@ def shared_out(stretches: Stretches, resolution: Resolution) -> Resolution:
     intervals, steps = (column[stretches.owner] for column in resolution)
     grain = np.where(steps % TIME_GRAIN, TIME_GRAIN // 2, TIME_GRAIN)
     # Stretches of one size run quickest together, so the sizes are few too.
-    sizes = in_few_counts(np.maximum(intervals * spans["intervals"], spans["fewest"]), SPACE_GRAIN)
+    sizes = in_few_counts(intervals * spans["intervals"], SPACE_GRAIN)
     sizes = np.where(stretches.legs["stretches"] > 1, sizes, intervals)
     return halvable(sizes, steps * spans["steps"], grain)
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.core.engine.control import MOST_INTERVALS
 from pdekit.kernels.jit import Array, Record, Records, compiled, leaf
 from pdekit.pricing.plain.domains import DOMAIN_SHARE
 
@@ -16,19 +15,19 @@ class Factors(NamedTuple):
     `python benchmarks/first_guess.py` fits them, for the least work with refinements counted.
     """
 
-    intervals: float = 1.56  # where the leg has no obstacle
-    steps: float = 1.71
-    intervals_between: float = 2.02  # in a span with none, of a leg that has one
-    steps_between: float = 1.87
-    intervals_above: float = 1.08  # in a span with one
-    steps_above: float = 2.03
-    intervals_at_maturity: float = 2.61
-    steps_at_maturity: float = 2.01
+    intervals: float = 1.31  # where the leg has no obstacle
+    steps: float = 1.70
+    intervals_between: float = 1.66  # in a span with none, of a leg that has one
+    steps_between: float = 1.58
+    intervals_above: float = 0.98  # in a span with one
+    steps_above: float = 1.85
+    intervals_at_maturity: float = 2.42
+    steps_at_maturity: float = 1.96
     # Powers of the span's share of the life, for its steps without an obstacle and with one.
-    share_power: float = 0.54
-    share_power_above: float = 0.58
-    share_power_intervals: float = 0.07  # and for its intervals, with one
-    scale_power: float = 0.45  # of the spread of the paths at its end, for its cells
+    share_power: float = 0.51
+    share_power_above: float = 0.57
+    share_power_intervals: float = 0.09  # and for its intervals, with one
+    scale_power: float = 0.42  # of the spread of the paths at its end, for its cells
 
 
 FACTORS = Factors()
@@ -107,16 +106,15 @@ def _guess_resolution(leg: Record, spans: Records, factors: Factors) -> None:
         # Until its spread is resolved, exercise cuts the same area off a kink in every run.
         hidden = min(age, handed) / 2 / (math.sqrt(2 * math.pi) * deviation)
         if leg.american and len(spans) > 1 and hidden > DOMAIN_SHARE * leg.tolerance:
-            span.fewest = min(2 * resolving, MOST_INTERVALS)  # on half the intervals too
-        else:
-            leg.resolving = max(leg.resolving, resolving / span.intervals)
+            span.intervals = max(span.intervals, 2 * resolving)  # on half the intervals too
+        leg.resolving = max(leg.resolving, resolving / span.intervals)
         leg.intervals = max(leg.intervals, span.intervals)
         leg.steps = max(leg.steps, span.steps)
     leg.resolving *= leg.intervals
     for span in spans:
         span.intervals /= leg.intervals
         span.steps /= leg.steps
-        leg.load += max(span.intervals, span.fewest / leg.intervals) * span.steps
+        leg.load += span.intervals * span.steps
 
 
 @compiled

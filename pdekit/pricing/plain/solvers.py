@@ -28,6 +28,7 @@ from pdekit.problems import American, BlackScholes, Call, CashDigital, European,
 
 RESOLVED = 1.5  # cells that a kink spreads over in every stretch, if its order is to be trusted
 CALMEST = 0.05  # of a volatility curve's highest step: its lowest, if it is to go in tables
+RESOLVED_SAFETY = 3.5  # of the estimate, where every kink is so resolved and begins a stretch
 FEWEST_FOR_LANES = 3  # options: fewer are solved sooner in one lane
 
 
@@ -157,6 +158,8 @@ class InTables:
 
         is_rough = (legs["stretches"] > 1) | (legs["has_obstacle"] & legs["moves"])
         traits = control.Traits(legs["has_obstacle"], is_rough, WORK_LIMIT, runs)
+        if runs == estimate.UNCHECKED_RUNS:
+            traits = traits._replace(rough_safety=RESOLVED_SAFETY)
         first = control.rounded(legs["intervals"], legs["steps"], legs["load"], traits)
         solved = _Solved.empty(len(legs))
         for rows, ladder, error in control.refine(climb, first, self.scheme, traits):

@@ -36,7 +36,6 @@ SPAN = record(
     # Its shares of the leg's resolution, which `layout` chooses.
     intervals=np.float64,
     steps=np.float64,
-    fewest=np.float64,  # intervals, whatever its share
 )
 SAME_DATE = 1e-12  # of the maturity
 LEAST_SHIELDED = 0.25  # of a span: a shorter part saves less than another stop costs
