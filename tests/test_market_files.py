@@ -5,6 +5,7 @@ import json
 import math
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 from chains import DATE, RATE, assert_read, chain, lines, value
@@ -19,6 +20,8 @@ CURVES = [
     "USD curve\n\nYears;Rate (%)\n0,1;5,5\n0,2;4\n",
     "days,rate\n365,2\n30,7\n73,4\n",
     f"Date,Discount Factor\n2025-03-14,1\n26 May 2025,{math.exp(-0.008)}\n2026-01-01,0.9\n",
+    "Tenor,Rate\n30,0.07\n365,0.02\n0.2Y,0.04\n",
+    f"Date,DF\n2025-01-02,1\n2025-03-14,0.98\n2025-05-26,{0.98 * math.exp(-0.008)}\n",
     "T,Forward Rate\n0.1,3%\n0.5,5%\n",
 ]
 
@@ -75,6 +78,48 @@ def test_one_option_takes_the_files(pdekit_command, tmp_path):
     assert json.loads(implied)["implied_volatility"] == pytest.approx(0.25, abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    "schedule",
+    [
+        "Name,Years,Amount\nACM US Equity,0.1,2%\nBCM US Equity,0.1,9\n",
+        "Years,Amount (bp)\n0.1,200\n",
+        "Years,Amount (%)\n0.1,2%\n",
+    ],
+)
+def test_schedules_in_other_forms(command, schedule):
+    Path("paid.csv").write_text(schedule)
+    content = chain(HEADER, ROW, spot=98)
+    assert_read(command("implied", content, *RATE, "--dividend-schedule", "paid.csv"))
+
+
+def test_a_workbook_shows_a_dividend_as_a_percentage(command):
+    book = openpyxl.Workbook()
+    book.active.append(["Years", "Amount"])
+    book.active.append([0.1, 0.02])
+    book.active["B2"].number_format = "0%"
+    book.save("paid.xlsx")
+    content = chain(HEADER, ROW, spot=98)
+    assert_read(command("implied", content, *RATE, "--dividend-schedule", "paid.xlsx"))
+
+
+@pytest.mark.parametrize(
+    ("schedule", "message"),
+    [
+        ("Years,Amount (cents)\n0.1,90\n", "names a unit"),
+        ("Ticker,Years,Amount\nACM,0.1,1\n,0.1,1\n", "row 2: underlying is missing"),
+        ("Ex Date,Amount\n2025-04-01,1\nTBD,1\n", "row 2: Ex Date is 'TBD'"),
+        ("Ex Date,Amount\n", "no rows"),
+        ("Years,Amount\n0.1,1\n0.1,1\n", "warning: paid.csv: rows that repeat"),
+        ("Time,Amount\n30,1\n90,1\n", "warning: paid.csv: 'Time' is read in years"),
+        ("Term,Amount\n3,1\n6,1\n12,1\n", "warning: paid.csv: 'Term' is read in years"),
+        ("Whose,Years,Amount\nACM,0.1,1\nBCM,0.1,2\n", "warning: paid.csv: 'Whose' is not read"),
+    ],
+)
+def test_a_doubtful_schedule(command, schedule, message):
+    Path("paid.csv").write_text(schedule)
+    assert message in command("implied", CHAIN, *RATE, *DATE, "--dividend-schedule", "paid.csv")[2]
+
+
 POSITIONS = (
     "Ticker,Type,Strike,Side,Qty,Multiplier\n"
     "ACM,C,95,Long,3,100\nACM,P,100,Short,2,100\nBCM,C,105,Short,-1,10\nBCM,C,105,Long,some,10\n"
@@ -90,6 +135,28 @@ def test_totals(command):
     assert pytest.approx(300 * table.delta[0] - 200 * table.delta[1]) == totals.delta.ACM
     assert table.position_value[2] == pytest.approx(expected[1], abs=0.01)
     assert (status, totals.left_out.tolist(), "leave out 1" in said) == (0, [0, 1], True)
+
+
+def test_sides_and_blank_multipliers():
+    columns = {"B/S": ["Sell to Open", "BOT", "B"], "Qty": 1, "Multiplier": [100, 10, None]}
+    frame = pd.DataFrame(columns).assign(Date=["2025-03-13", "2025-03-14", "2025-03-14"])
+    given = {"kind": "call", "strike": 95, "spot": 100, "maturity": 0.2, "volatility": 0.25}
+    with pytest.warns(UserWarning, match="2 valuation dates|leave out 1|one spot") as said:
+        found = price_book(frame, rate=0.04, **given)
+    assert len(said) == 3
+    assert found.attrs["totals"][""]["value"] == pytest.approx(-90 * value("call", 95), abs=0.02)
+    with pytest.raises(ValueError, match="curve by underlying"):
+        price_book(frame, rate={"ACM": PiecewiseConstant([1], [0.04])}, **given)
+
+
+def test_the_implied_yield_takes_the_place_of_any_other():
+    frame = pd.read_csv(io.StringIO(chain(HEADER, ROW, spot=100 * math.exp(-0.03 * 0.2))))
+    curve = PiecewiseConstant([1], [0.0])
+    found = imply_chain(frame, rate=0.04, dividend_yield=curve, imply_forward=True)
+    assert found.implied_volatility.tolist() == pytest.approx([0.25] * 6, abs=1e-4)
+    found = imply_chain(frame.assign(dividend_yield=0.0), rate=0.04, imply_forward=True)
+    back = price_book(found, rate=0.04)
+    assert back.price.tolist() == pytest.approx(found.quote.tolist(), abs=3e-4)
 
 
 def test_a_dataframe_takes_curves_and_gives_totals():

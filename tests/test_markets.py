@@ -37,14 +37,19 @@ def test_curves_give_back_their_pillars():
         value("call", 105, 1, 0.0351, 100, 0.22) - value("call", 105, 1, 0.0349, 100, 0.22)
     ) / 2e-4
     assert found.rho[2] == pytest.approx(rho, rel=1e-4)
-    theta = 0.06 * (found.price - 100 * found.delta) - 0.3**2 / 2 * 100**2 * found.gamma
-    assert found.theta == pytest.approx(theta)
+
+    # A day's wait leaves the same curves, less their first day.
+    def later(t):
+        variance, interest = 0.22**2 - 0.3**2 * t, 0.035 - 0.06 * t
+        return value("call", 105, 1 - t, interest / (1 - t), 100, (variance / (1 - t)) ** 0.5)
+
+    assert found.theta[2] == pytest.approx((later(1e-4) - later(-1e-4)) / 2e-4, rel=1e-4)
 
 
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: PiecewiseConstant.from_volatilities([1, 2], [0.3, 0.2]), "calendar arbitrage"),
+        (lambda: PiecewiseConstant.from_volatilities([1, 2], [0.3, 0.2]), "arbitrage.*0.212133"),
         (lambda: PiecewiseConstant.from_discounts([1, 2], [0.9, 0]), r"factors\[1\]"),
         (lambda: PiecewiseConstant.from_discounts([0, 2], [0.9, 0.8]), "at time 0"),
         (lambda: PiecewiseConstant.from_zero_rates([1, 2], [0.05]), "one for each"),
@@ -102,7 +107,7 @@ def test_rows_with_their_own_terms_are_priced_as_if_alone():
         )
         general = price(option, 100)
         assert together.price[row] == alone.price == pytest.approx(general.price, abs=2e-4)
-        for greek in ("delta", "gamma", "vega", "rho"):
+        for greek in ("delta", "gamma", "theta", "vega", "rho"):
             assert getattr(together, greek)[row] == pytest.approx(getattr(general, greek), rel=5e-3)
 
 

@@ -5,32 +5,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from pdekit.books import dates
 from pdekit.books.parsing import Fields, Values
-from pdekit.books.units import DAYS_IN_A_YEAR
-from pdekit.kernels.jit import Indices
-from pdekit.pricing.inputs import CURVED, check_dividend_count, dividends_from_text
-from pdekit.pricing.terms import Payment
+from pdekit.kernels.jit import Array, Indices
 from pdekit.problems import Barrier
-from pdekit.problems.contracts.dividends import schedule
 
 PLAIN = ("kind", "spot", "strike", "style", "rate", "dividend_yield")
-
-
-def payments_in(text: str, today: float) -> list[Payment]:
-    """Dividends in years. A dated one counts from `today`, and is dropped once past."""
-    check_dividend_count(text.count(":"), "dividends")
-    paid = []
-    for piece in text.split(";"):
-        when, _, amount = piece.partition(":")
-        if "-" not in when.strip()[1:].lower().replace("e-", ""):
-            paid += dividends_from_text(piece, "dividends")
-        elif np.isnan(today):
-            raise ValueError(f"dividends is {text!r:.80}, with dates; pass --date")
-        elif (days := dates.moment(when, None).day - today) > 0:
-            paid += dividends_from_text(f"{days / DAYS_IN_A_YEAR}:{amount}", "dividends")
-    schedule(paid)
-    return paid
 
 
 def _each_distinct(
@@ -62,18 +41,20 @@ class Arguments:
         self.day = fields.day("date")
         self.underlying = fields.field("underlying", needed=False)
         self.columns["payoff"] = fields.field("payoff")
+        self._curves = {name: fields.curves(name) for name in ("rate", "dividend_yield")}
         if has_volatility:
+            self._curves["volatility"] = fields.curves("volatility")
             self.columns["volatility"] = fields.field("volatility")
         self._add_dividends()
         self._add_barriers()
 
     def _add_dividends(self) -> None:
-        texts = self._fields.field("dividends", needed=False)
-        if (texts != "").any():
+        payments = self._fields.field("dividends", needed=False)
+        if (payments != "").any():
             self.columns["dividends"] = _each_distinct(
                 self._fields,
-                lambda text, day: payments_in(text, day or np.nan),
-                texts,
+                lambda own, day: own.on(day or np.nan) if own else None,
+                payments,
                 np.nan_to_num(self.day),
             )
 
@@ -95,9 +76,16 @@ class Arguments:
                 rebates,
             )
 
+    def set_yields(self, yields: Array) -> None:
+        """In place of a row's own number or curve, wherever they are not NaN."""
+        rows = np.isfinite(yields)
+        self.columns["dividend_yield"][rows] = yields[rows]
+        if (curves := self._curves["dividend_yield"]) is not None:
+            curves[rows] = None
+
     def batches(self, rows: Indices) -> Iterator[Indices]:
         """Those rows, by their curves, which one call must share."""
-        curves = [self._fields.curves(name) for name in CURVED if name in self.columns]
+        curves = self._curves.values()
         groups: dict[tuple[int, ...], list[int]] = {}
         if all(own is None for own in curves):
             yield from [rows] if rows.size else []
@@ -111,8 +99,7 @@ class Arguments:
         """For one of the `batches`, or a part of it."""
         found: dict[str, object] = {"dividends": None}
         found |= {name: column[rows] for name, column in self.columns.items()}
-        for name in found.keys() & CURVED:
-            curves = self._fields.curves(name)
+        for name, curves in self._curves.items():
             if curves is not None and curves[rows[0]] is not None:
                 found[name] = curves[rows[0]]
         return found

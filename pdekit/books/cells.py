@@ -37,12 +37,13 @@ WORDS = {
         for word in (style, style[0], style[:2], style[:3], style[:4])
     },
     "side": {
-        "long": "long",
-        "buy": "long",
-        "b": "long",
-        "short": "short",
-        "sell": "short",
-        "s": "short",
+        f"{word}{purpose}": side
+        for side, words in (
+            ("long", "long l buy b bot bought bto btc"),
+            ("short", "short s sell sld sold sto stc sell-short"),
+        )
+        for word in words.split()
+        for purpose in ("", "-to-open", "-to-close")
     },
     "payoff": {"vanilla": "vanilla", "digital": "digital", "binary": "digital"},
     "barrier_kind": {

@@ -87,9 +87,7 @@ class _Evaluation:
         )
         if self.job.yields is not None:
             yields, self.results["pairs"] = yields_of(fields, self.job.yields)
-            columns["dividend_yield"] = np.where(
-                np.isnan(yields), columns["dividend_yield"], yields
-            )
+            self.arguments.set_yields(yields)
             self.results["implied_yield"] = yields
 
     def _market(self, rows: Indices) -> dict[str, object]:
@@ -110,9 +108,8 @@ class _Evaluation:
         self.results["implied_volatility"][rows] = volatility
         self.status[rows] = np.array([OK, *REASONS[1:]], dtype=object)[reason]
         for side, quotes in self.sides.items():
-            self.results[f"{side}_volatility"][rows] = implied_rows(options, quotes[rows], workers)[
-                0
-            ]
+            at_side, _ = implied_rows(options, quotes[rows], workers)
+            self.results[f"{side}_volatility"][rows] = at_side
         if "forward" in self.results:
             self.results["forward"][rows] = forward(ex_dividend(options))
         if (solved := np.isfinite(volatility)).any():

@@ -50,6 +50,8 @@ LAYOUTS = (
         },
     ),
     Layout("Interactive Brokers positions", "datadiscriminator symbol costprice closeprice"),
+    # Its volatilities belong with the yield that was implied, whatever other the chain had.
+    Layout("pdekit implied", "impliedyield forward pairs", {"dividend_yield": "impliedyield"}),
 )
 NO_LAYOUT = Layout("", "")
 

@@ -73,7 +73,7 @@ NAMES = {
     "rebate": Names("rebate"),
     "quantity": Names("", "quantity qty position contracts pos netqty netposition lots"),
     "multiplier": Names("", "multiplier mult contractmultiplier contractsize lotsize"),
-    "side": Names("", "side longshort buysell direction quantitydirection"),
+    "side": Names("", "side longshort buysell direction quantitydirection bs ls action"),
     "price": Names(
         "price optionprice marketprice premium mid midprice mark quote",
         "markprice midpoint settle settleprice settlement settlementprice",

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pdekit.books import cells, dates, symbols, units
 from pdekit.books.cells import WORDS, Cell, Frame
 from pdekit.books.dates import Moment
+from pdekit.books.payments import payments_from
 from pdekit.books.pillars import Pillars
 from pdekit.books.reading import SURPLUS
 from pdekit.books.units import DAYS_IN_A_YEAR
@@ -32,7 +33,6 @@ DEFAULTS = {
     "dividend_yield": 0.0,
     "payoff": "vanilla",
     "rebate": 0.0,
-    "multiplier": 1.0,
 }
 
 
@@ -72,7 +72,7 @@ def parser(field: str, unit: str, decimal: str, day_first: bool | None) -> Calla
     if field in DATES:
         return functools.partial(dates.moment, day_first=day_first, epoch=unit)
     if field == "dividends":
-        return lambda cell: str(cell).replace(decimal, ".")
+        return functools.partial(payments_from, decimal=decimal, day_first=day_first)
     if field == "underlying":
         return symbols.ticker
     per, suffixes = units.units_of(field).get(unit, 1.0), units.suffixes_of(field)
@@ -121,7 +121,6 @@ class Fields:
     ) -> None:
         self.frame, self.reading = frame, reading
         self.parsed = {} if parsed is None else parsed
-        self._made: dict[str, Values | None] = {}
         self.faults = np.full(len(frame), "", dtype=object)
         if SURPLUS in frame:
             surplus = frame[SURPLUS].to_numpy()
@@ -206,19 +205,19 @@ class Fields:
 
     def curves(self, field: str) -> Values | None:
         """If a curve is given: each row's, or None where its own cell has a number."""
-        if field not in self._made:
-            curves = self._given_curves(field)
-            if curves is not None:
-                curves[~is_missing(self.in_column(field))] = None
-            self._made[field] = curves
-        return self._made[field]
+        curves = self._given_curves(field)
+        if curves is not None:
+            curves[~is_missing(self.in_column(field))] = None
+        return curves
 
     def position(self) -> Array:
         """The quantity, negative if short, times the multiplier. Its faults are no row's."""
         own = Fields(self.frame, self.reading, self.parsed)
         quantity = own.in_column("quantity") if "quantity" in self.reading.columns else 1.0
         signed = np.where(own.in_column("side") == "short", -np.abs(quantity), quantity)
-        position = signed * own.field("multiplier")
+        # Beside other rows' multipliers, a blank one is unknown.
+        has_multipliers = "multiplier" in self.reading.columns or "multiplier" in self.reading.given
+        position = signed * (own.field("multiplier") if has_multipliers else 1.0)
         return np.where(own.faults == "", position, np.nan)
 
     def _given(self, field: str) -> Values:
@@ -231,9 +230,8 @@ class Fields:
             return values
         underlyings = self.field("underlying", needed=False)
         for name in set(underlyings):
-            keys = [key for key in (name, symbols.parent(name), "") if key in given]
-            if keys:
-                values[underlyings == name] = given[keys[0]]
+            if (key := symbols.key_for(name, given)) is not None:
+                values[underlyings == name] = given[key]
         return values
 
     def field(self, name: str, needed: bool = True) -> Values:

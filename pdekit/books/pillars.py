@@ -31,6 +31,8 @@ def _curve(pillars: Pillars, today: float) -> PiecewiseConstant:
     years /= units.DAYS_IN_A_YEAR if pillars.is_dated else 1
     if years[-1] <= 0:
         raise ValueError("the rate curve ends before the valuation date; pass a later one")
+    if pillars.role == "discount" and years[0] <= 0:  # they may count from an earlier day
+        values /= np.exp(np.interp(0.0, years, np.log(values)))
     make = {
         "zero": PiecewiseConstant.from_zero_rates,
         "discount": PiecewiseConstant.from_discounts,

@@ -21,12 +21,8 @@ from pdekit.core import checks
 from pdekit.pricing.inputs import (
     CURVED,
     LIMITS,
-    check_dividend_count,
-    dividends_from_text,
     worker_count,
 )
-from pdekit.problems import CashDividend, ProportionalDividend
-from pdekit.problems.contracts.dividends import schedule
 
 GIVEN = (
     "kind",
@@ -69,39 +65,25 @@ class Plan(NamedTuple):
     remarks: list[Remark]
 
 
-def _as_text(dividends: object) -> str:
-    """As a cell would have them."""
-    pieces = []
-    for each in dividends:  # type: ignore[attr-defined]
-        if isinstance(each, ProportionalDividend):
-            pieces.append(f"{each.time}:{100 * each.fraction:.15g}%")
-        else:
-            time, amount = (each.time, each.amount) if isinstance(each, CashDividend) else each
-            pieces.append(f"{time}:{amount}")
-    return ";".join(pieces)
-
-
 def _parsed(name: str, value: object, day_first: bool | None) -> object:
     if isinstance(value, Mapping):
+        if any(map(callable, value.values())):
+            raise ValueError(
+                f"{name} has a curve by underlying; pass one curve for all, or numbers"
+            )
         return {symbols.ticker(key): _parsed(name, own, day_first) for key, own in value.items()}
     if name in CURVED and (callable(value) or isinstance(value, Pillars)):
         return value
-    if name == "dividends" and not isinstance(value, str):
-        value = _as_text(value)
     try:
         parsed = parser(name, units.usual_unit(name), ".", day_first)(value)
     except ValueError as error:
-        raise ValueError(f"{name} is {value!r}: {error}") from None
+        raise ValueError(f"{name} is {value!r:.80}: {error}") from None
     if (
         isinstance(parsed, float)
         and name in LIMITS
         and not LIMITS[name][0] <= parsed <= LIMITS[name][1]
     ):
         raise ValueError(f"{name} is {value}; {LIMITS[name][2]}")
-    if name == "dividends":
-        check_dividend_count(str(parsed).count(":"), name)
-        if "-" not in str(parsed):  # dates wait for each row's own valuation date
-            schedule(dividends_from_text(str(parsed), name))
     return parsed
 
 

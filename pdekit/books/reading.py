@@ -91,9 +91,13 @@ def _from_rows(rows: RowSource, start: int) -> Source:
     return Source(frames, sections=sections, facts=columns[len(sections.header) : -1])
 
 
-def _no_header(rows: RowSource) -> ValueError:
+class NoHeaderError(ValueError):
+    """No row has any of the names that were looked for."""
+
+
+def _no_header(rows: RowSource) -> NoHeaderError:
     list(itertools.islice(rows(), CHUNK))  # a fault in reading comes first
-    return ValueError(
+    return NoHeaderError(
         "the file has no header row with a name such as strike; add one, or name the columns "
         "with --column"
     )

@@ -20,6 +20,7 @@ class Totals:
 
     def __init__(self) -> None:
         self._parts: list[Frame] = []
+        self._days: set[float] = set()
 
     def add(self, outcome: Outcome) -> None:
         """The next chunk's."""
@@ -31,6 +32,8 @@ class Totals:
             | {total: position * columns[name] for total, name in SUMMED.items()}
             | {"left_out": ~is_counted}
         )
+        days = outcome.fields["date"][is_counted]
+        self._days.update(days[np.isfinite(days)].tolist())
         self._parts.append(part[is_option].groupby("underlying").sum())
 
     def table(self) -> Frame:
@@ -38,9 +41,12 @@ class Totals:
         return require("pandas", "tables").concat(self._parts).groupby("underlying").sum()
 
     def remarks(self) -> Iterator[Remark]:
-        """A warning, if they are not whole."""
+        """A warning, if they are not whole, or may count a position once for each day."""
+        if len(self._days) > 1:
+            text = f"the totals add up the rows of {len(self._days):,} valuation dates"
+            yield Remark(text, is_warning=True)
         if count := self.table()["left_out"].sum():
-            text = f"the totals leave out {count:,} options with no price or no quantity"
+            text = f"the totals leave out {count:,} options with no price, quantity or multiplier"
             yield Remark(text, is_warning=True)
 
 

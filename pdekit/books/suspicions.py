@@ -139,10 +139,10 @@ def of_schedules(sample: Sample) -> Iterator[str]:
     given = sample.reading.given.get("dividends")
     if isinstance(given, dict) and "" not in given:
         underlyings = set(sample.rows.field("underlying", needed=False))
-        if all(given.keys().isdisjoint((name, symbols.parent(name))) for name in underlyings):
+        if all(symbols.key_for(name, given) is None for name in underlyings):
             yield (
-                f"the dividends are for {', '.join(list(given)[:FEW])}, and no option is; pass "
-                "--column underlying=NAME, or leave the tickers out of the schedule"
+                f"the dividends are for {', '.join(list(given)[:FEW])}, and no option is; spell "
+                "them as the options do, or pass --column underlying=NAME"
             )
 
 

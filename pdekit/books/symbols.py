@@ -4,6 +4,7 @@ import datetime as dt
 import functools
 import math
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from pdekit.books import dates
@@ -70,6 +71,22 @@ def ticker(cell: Cell) -> str:
 def parent(root: str) -> str:
     """What a root may stand for: SPXW is SPX's weekly, and AAPL1 an adjusted AAPL."""
     return root[:-1] if root in WEEKLIES or re.fullmatch(r"\D+\d", root) else root
+
+
+@functools.lru_cache(maxsize=1 << 15)
+def _bare(name: str) -> str:
+    """BRK.B, BRK-B and BRK/B US EQUITY are one stock."""
+    return re.sub(r"( [A-Z]{2})? (EQUITY|INDEX)$|[\W_]", "", name)
+
+
+def key_for(name: str, keys: Collection[str]) -> str | None:
+    """The one of those tickers that serves an underlying. "" serves any."""
+    for wanted in (name, parent(name)):
+        if wanted in keys:
+            return wanted
+        if alike := [key for key in keys if _bare(key) == _bare(wanted)]:
+            return alike[0]
+    return "" if "" in keys else None
 
 
 def contract(cell: Cell) -> Contract | None:

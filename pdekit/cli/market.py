@@ -7,9 +7,9 @@ from typing import TypeVar
 import numpy as np
 
 from pdekit.books import dates, symbols
-from pdekit.books.arguments import payments_in
 from pdekit.books.curves import Conventions, read_dividends, read_rate_curve
 from pdekit.books.names import flag_of
+from pdekit.books.payments import Payments, payments_from
 from pdekit.books.pillars import Pillars
 from pdekit.books.reading import Remark
 from pdekit.cli.options import Flags, tell
@@ -31,10 +31,7 @@ def _from_file(
     try:
         contents, remarks = read(path, Conventions(flags["decimal"], flags["day_first"]))
     except ValueError as error:
-        advice = str(error).replace(", or name the columns with --column", "")
-        raise ValueError(
-            f"{flag_of(name)} {path}: {advice.replace(' such as strike', ' such as Date')}"
-        ) from None
+        raise ValueError(f"{flag_of(name)} {path}: {error}") from None
     tell(remarks, f"{path.name}: ")
     return contents
 
@@ -46,11 +43,26 @@ def rate_of(flags: Flags) -> float | Pillars | None:
     return _from_file(flags, "rate_curve", "rate", read_rate_curve)
 
 
-def dividends_of(flags: Flags) -> str | dict[str, str] | None:
-    """From --dividends or --dividend-schedule, as a book's cells would have them."""
-    if flags["dividend_schedule"] is None:
-        return ";".join(flags["dividends"] or ()) or None
-    return _from_file(flags, "dividend_schedule", "dividends", read_dividends)
+def dividends_of(flags: Flags) -> Payments | dict[str, Payments] | None:
+    """From --dividends, or by underlying from --dividend-schedule."""
+    if flags["dividend_schedule"] is not None:
+        return _from_file(flags, "dividend_schedule", "dividends", read_dividends)
+    text = ";".join(flags["dividends"] or ())
+    try:
+        return payments_from(text, day_first=flags["day_first"]) if text else None
+    except ValueError as error:
+        raise ValueError(f"--dividends is {text!r:.80}: {error}") from None
+
+
+def _of_underlying(schedule: dict[str, Payments], name: str) -> Payments:
+    key = symbols.key_for(name, schedule) if name or len(schedule) > 1 else next(iter(schedule))
+    if key is not None:
+        return schedule[key]
+    listed = f"--dividend-schedule is for {', '.join(schedule):.200}"
+    if not name:
+        raise ValueError(f"{listed}; pass one as --underlying")
+    tell([Remark(f"{listed}, so {name} has no dividends", is_warning=True)], "")
+    return Payments(())
 
 
 def for_one_option(flags: Flags) -> tuple[Coefficient, list[Payment]]:
@@ -59,16 +71,9 @@ def for_one_option(flags: Flags) -> tuple[Coefficient, list[Payment]]:
         today = dates.moment(flags["date"], flags["day_first"]).day if flags["date"] else np.nan
     except ValueError as error:
         raise ValueError(f"--date is {flags['date']!r}: {error}") from None
-    rate, dividends = rate_of(flags), dividends_of(flags) or ""
+    rate, dividends = rate_of(flags), dividends_of(flags) or Payments(())
     if rate is None:
         raise ValueError("there is no rate; pass --rate or --rate-curve")
     if isinstance(dividends, dict):
-        wanted = symbols.ticker(flags["underlying"] or "")
-        if not wanted and len(dividends) == 1:
-            (wanted,) = dividends
-        if wanted not in dividends and "" not in dividends:
-            raise ValueError(
-                f"--dividend-schedule is for {', '.join(dividends)}; pass one as --underlying"
-            )
-        dividends = dividends.get(wanted) or dividends[""]
-    return rate.on(today) if isinstance(rate, Pillars) else rate, payments_in(dividends, today)
+        dividends = _of_underlying(dividends, symbols.ticker(flags["underlying"] or ""))
+    return rate.on(today) if isinstance(rate, Pillars) else rate, dividends.on(today)

@@ -17,8 +17,9 @@ from pdekit.pricing.valuation import Numbers, shaped
 
 FEWEST_PAIRS, MOST_PAIRS = 2, 12  # of an expiry: one could be a stale quote, and a dozen will do
 NEAR_THE_MONEY = 1.0  # deviations of ln S. Beyond them, only the fewest pairs are taken
-CLOSE_ENOUGH = 2e-6  # of volatility: the median gap at which the search stops
+CLOSE_ENOUGH = 2e-6  # of volatility: the search stops once a step closes less of the gap
 MOST_PASSES = 12
+FARTHEST = 10.0  # deviations: a bound on d₁ that keeps the exponential finite
 
 
 class ImpliedForward(NamedTuple):
@@ -102,7 +103,9 @@ def _gap_per_yield(calls: Options, volatility: Array) -> Array:
     """By Black's formula: a yield takes T · F from C − P, which the two volatilities make up."""
     deviation = volatility * np.sqrt(calls.maturity)
     d1 = np.log(_forwards(calls, calls.dividend_yield) / calls.strike) / deviation + deviation / 2
-    return np.asarray(np.sqrt(2 * np.pi * calls.maturity) * np.exp(np.minimum(d1**2 / 2, 50)))
+    return np.asarray(
+        np.sqrt(2 * np.pi * calls.maturity) * np.exp(np.minimum(abs(d1), FARTHEST) ** 2 / 2)
+    )
 
 
 def _fitted(
@@ -124,9 +127,11 @@ def _fitted(
         gap = of_calls - of_puts
         slope = _gap_per_yield(trial.take(slice(gap.size)), (of_calls + of_puts) / 2)
         used[going] = np.bincount(pairs.expiry[np.isfinite(gap)], minlength=count)[going]
-        yields[going] -= medians(gap / slope, pairs.expiry, count)[going]
-        going &= (abs(medians(gap, pairs.expiry, count)) > CLOSE_ENOUGH) & (abs(yields) < high)
-    is_found = (used >= FEWEST_PAIRS) & (low < yields) & (yields < high)
+        step = medians(gap / slope, pairs.expiry, count)
+        yields[going] -= step[going]
+        is_close = abs(step) * medians(slope, pairs.expiry, count) <= CLOSE_ENOUGH
+        going &= ~is_close & (abs(yields) < high)
+    is_found = ~going & (used >= FEWEST_PAIRS) & (low < yields) & (yields < high)
     return np.where(is_found, yields, np.nan), np.where(is_found, used, 0)
 
 

@@ -16,13 +16,11 @@ from pdekit.pricing.terms import (
     Curves,
     Dividends,
     Market,
-    Payment,
     Rows,
     barriers_from,
     curves_from,
     dividends_from,
 )
-from pdekit.problems import ProportionalDividend
 
 CHOICES = {
     "kind": ("put", "call"),
@@ -236,19 +234,3 @@ def check_dividend_count(count: int, name: str) -> None:
             f"{name} lists {count:,} payments, and the limit is {MOST_DIVIDENDS:,}; join "
             "neighbours, or give a dividend yield"
         )
-
-
-def dividends_from_text(text: str, name: str) -> list[Payment]:
-    """Those in "0.25:0.9;0.75:2%"."""
-    check_dividend_count(text.count(":"), name)
-    found: list[Payment] = []
-    for piece in filter(str.strip, text.split(";")):
-        when, _, amount = piece.strip().partition(":")
-        try:
-            time, size = float(when), float(amount.removesuffix("%"))
-        except ValueError:
-            raise ValueError(
-                f"{name} is {text!r:.80}; write years:amount, as in 0.25:0.9;0.75:0.9 or 0.5:2%"
-            ) from None
-        found.append(ProportionalDividend(time, size / 100) if "%" in amount else (time, size))
-    return found

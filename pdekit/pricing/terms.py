@@ -31,6 +31,11 @@ class Dividends:
     cash: Array
     kept: Array
 
+    @classmethod
+    def of_nothing(cls, times: Array) -> "Dividends":
+        """Stops at those times, at which nothing is paid."""
+        return cls(times, np.zeros_like(times), np.ones_like(times))
+
     def __getitem__(self, rows: Rows) -> "Dividends":
         return Dividends(self.times[rows], self.cash[rows], self.kept[rows])
 
@@ -76,7 +81,7 @@ def _in_order(times: Array, cash: Array, kept: Array) -> Dividends:
 def _is_schedule(entry: object) -> bool:
     """As against one dividend, or a mistake for one."""
     if not isinstance(entry, list | tuple | np.ndarray):
-        return entry is None
+        return entry is None or (isinstance(entry, float) and np.isnan(entry))
     return len(entry) == 0 or isinstance(entry[0], Dividend | list | tuple | np.ndarray)
 
 

@@ -82,10 +82,11 @@ class PiecewiseConstant(_Curve):
         totals = found**2 * ends
         gains = np.diff(totals, prepend=0.0)
         for i in np.flatnonzero(gains < -VARIANCE_ROUNDING * totals):
+            least = np.ceil(1e6 * np.sqrt(totals[i - 1] / ends[i])) / 1e6
             raise ValueError(
                 f"implied[{i}] is {found[i]:g} at time {ends[i]:g}, after {found[i - 1]:g} at "
                 f"{ends[i - 1]:g}. The total variance falls, which is a calendar arbitrage; pass "
-                f"at least {np.sqrt(totals[i - 1] / ends[i]):.6g}"
+                f"at least {least}"
             )
         return cls(ends, np.sqrt(np.maximum(gains, 0.0) / np.diff(ends, prepend=0.0)))
 

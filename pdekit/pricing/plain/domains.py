@@ -1,8 +1,9 @@
 """The rules that know Black–Scholes: each leg's frame, and where each of its grids ends.
 
-They work in a leg's y. Counted in its own numeraire, a leg's value W is bounded, and solves
-W_τ = diffusion · W_yy + drift · W_y − decay · W. The rules affect the time taken and the error of
-the cut-off, which they bound. The error control sees to the rest.
+They work in a leg's y, and call m the deviations that a path may stray. Counted in its own
+numeraire, a leg's value W is bounded, and solves W_τ = diffusion · W_yy + drift · W_y − decay · W.
+The rules affect the time taken and the error of the cut-off, which they bound. The error control
+sees to the rest.
 """
 
 import math
@@ -15,6 +16,14 @@ LARGEST_EXPONENT = 300.0  # keeps products of two exponentials finite
 LEAST_ODDS = 500.0
 BULK = 1.5  # deviations on each side of the likeliest path, which today's grid always holds
 MOMENTS = 8  # at which a span's ends are worked out
+# Péclet numbers over the life, beyond which a grid that follows the forward needs fewer nodes
+# than one that stays with the exercise boundary. Both were found by trial.
+PECLET_TOWARDS_EXERCISE, PECLET_AWAY_FROM_EXERCISE = -2.0, 6.0
+THERE_AND_BACK = 0.7  # of the deviations, for each way: their squares add up
+KINK_REACH = 1.5  # of the way there: the payoff's kink meets a dividend at the maturity
+FULL_AIM_DEVIATION = 0.2  # below it the Greeks need a smaller error than the price does
+LEAST_AIM = 1e-3  # of the tolerance
+SPARE_DEPTH = 2.0  # in y, since the bound on a linear end's error has no constant
 
 
 class Motion(NamedTuple):
@@ -126,11 +135,10 @@ def _lowest_spot(leg: Record, spans: Records, m: float, aim: float) -> float:
             variance = drifted = 0.0
         variance += _variance(span)
         drifted += (abs(_motion(leg, span).drift) + 2 * span.diffusion) * span.length
-        # The stock must get here and back, so each way may be the likelier by a root of two.
-        stray = 0.7 * m * math.sqrt(variance) + drifted
+        stray = THERE_AND_BACK * m * math.sqrt(variance) + drifted
         lowest = min(lowest, next_dividend * math.exp(-stray))
         if at_maturity:
-            lowest = min(lowest, math.exp(-1.5 * stray))
+            lowest = min(lowest, math.exp(-KINK_REACH * stray))
     return max(lowest, DOMAIN_SHARE * aim if leg.shares else 1e-30)
 
 
@@ -151,19 +159,20 @@ def _find_exhaustion(leg: Record, spans: Records, m: float, lowest: float) -> No
 
 
 @leaf
-def _choose_frame(leg: Record, spans: Records, has_barrier: bool) -> None:
+def _choose_frame(leg: Record, spans: Records, reaches_barrier: bool) -> None:
     """Let the grid follow the forward, unless something that stays put has to be resolved."""
     leg.has_obstacle = FALSE
     for span in spans:
         _, decay, stock_decay, _ = _motion(leg, span)
         earns_interest = decay > 0 or decay > stock_decay + 1e-14
-        can_pay = earns_interest or has_barrier or not leg.shares
+        can_pay = earns_interest or reaches_barrier or not leg.shares
         span.has_obstacle = leg.american and can_pay and not span.is_shielded
         leg.has_obstacle |= span.has_obstacle
     # A drift away from exercise pins the boundary, with a thin layer beside it.
     peclet = leg.sign * leg.carry * math.sqrt(leg.maturity / (2 * leg.diffusion))
-    outruns_exercise = leg.shares and (peclet < -2 or (peclet > 6 and len(spans) > 1))
-    leg.moves = (outruns_exercise or not leg.has_obstacle) and not has_barrier
+    is_pinned = peclet > PECLET_AWAY_FROM_EXERCISE and len(spans) > 1
+    outruns_exercise = leg.shares and (peclet < PECLET_TOWARDS_EXERCISE or is_pinned)
+    leg.moves = (outruns_exercise or not leg.has_obstacle) and not reaches_barrier
 
 
 @leaf
@@ -334,11 +343,11 @@ def _choose_odds(leg: Record, spans: Records, whole: Remainder) -> float:
     deviation, inflation = math.sqrt(whole.variance), _exp(growth)
     # How wrong an end's value can be.
     wrong = inflation * (1.0 + leg.low_rebate + leg.high_rebate)
-    if leg.shares and leg.low_barrier == -math.inf and leg.high_barrier == math.inf:
+    if leg.shares and not leg.has_barrier:
         paid = whole.dividends + 1 - whole.kept
         wrong = inflation * min(deviation / 3 + interest + paid, 1.0)
     # The Greeks magnify an error by 1 / deviation, once or twice.
-    leg.aim = leg.tolerance * min(max(5 * deviation, 1e-3), 1.0)
+    leg.aim = leg.tolerance * min(max(deviation / FULL_AIM_DEVIATION, LEAST_AIM), 1.0)
     leg.digits = inflation / leg.aim
     odds = max(wrong / (3 * DOMAIN_SHARE * leg.aim * min(deviation, 1.0)), LEAST_ODDS)
     leg.cut_off = wrong / (3 * odds)
@@ -346,42 +355,61 @@ def _choose_odds(leg: Record, spans: Records, whole: Remainder) -> float:
 
 
 @leaf
-def _choose_domain(leg: Record, spans: Records) -> None:
-    whole = later = Remainder(0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
+def _reaches_barrier(leg: Record, spans: Records) -> bool:
+    reaches = FALSE
     for span in spans:
-        whole = _with_part(whole, leg, span, span.length)
-        span.exhausted = math.inf
-    odds = _choose_odds(leg, spans, whole)
-    m, lowest = _deviations_for(odds), 0.0
-    # An exhausted stock withholds no more than the dividends.
-    smaller = _deviations_for(min(whole.dividends / (3 * leg.cut_off), odds))
-    if whole.dividends:
-        lowest = _lowest_spot(leg, spans, m, leg.aim)
-        _find_exhaustion(leg, spans, smaller, lowest)
-    _follow_paths(leg, spans, m, lowest)
-    has_barrier = FALSE
-    for span in spans:
-        has_barrier |= span.low <= leg.low_barrier or span.high >= leg.high_barrier
-    _choose_frame(leg, spans, has_barrier)
-    if whole.dividends and leg.moves:
-        _find_exhaustion(leg, spans, smaller, lowest)
-    _follow_paths(leg, spans, m, lowest)
+        reaches |= span.low <= leg.low_barrier or span.high >= leg.high_barrier
+    return bool(reaches)
 
+
+@leaf
+def _bound_by_paths(
+    leg: Record, spans: Records, whole: Remainder, odds: float, lowest: float
+) -> None:
+    """In the leg's present frame."""
+    if whole.dividends:
+        # An exhausted stock withholds no more than the dividends, so shorter odds will do.
+        exhaustion_odds = min(whole.dividends / (3 * leg.cut_off), odds)
+        _find_exhaustion(leg, spans, _deviations_for(exhaustion_odds), lowest)
+    _follow_paths(leg, spans, _deviations_for(odds), lowest)
+
+
+@leaf
+def _trim_spans(leg: Record, spans: Records, whole: Remainder, odds: float, lowest: float) -> None:
+    """Each rule leaves out spots at which W is known well enough without the equation."""
+    m, later = _deviations_for(odds), Remainder(0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
     band = _band(leg, spans, whole)
     is_simple = len(spans) == 1 and not whole.dividends and whole.kept == 1
-    depth = math.log(3 * odds * (1 + whole.dividends) / whole.kept) + 2 + whole.carried
+    stays_put = not (leg.moves or _reaches_barrier(leg, spans))
+    depth = math.log(3 * odds * (1 + whole.dividends) / whole.kept) + SPARE_DEPTH + whole.carried
     for s in range(len(spans)):
         span = spans[s]
         span.scale = min(math.sqrt(max(whole.variance - later.variance, _variance(span))), 1.0)
         _trim_to_band(leg, span, band, later, whole.variance, m)
         later = _with_part(later, leg, span, span.length)
-        if is_simple and leg.has_obstacle and leg.shares and not (leg.moves or has_barrier):
+        if is_simple and leg.has_obstacle and leg.shares and stays_put:
             _trim_to_perpetual(leg, span, m)
         if whole.dividends and leg.sign > 0 and s < len(spans) - 1:
             _trim_to_exhausted(leg, span, lowest)
         _trim_to_linear(leg, span, depth)
         _end_at_barriers(leg, span)
         leg.probe = min(span.scale / 2, (span.high - span.low) / 10)
+
+
+@leaf
+def _choose_domain(leg: Record, spans: Records) -> None:
+    whole = Remainder(0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
+    for span in spans:
+        whole = _with_part(whole, leg, span, span.length)
+        span.exhausted = math.inf
+    odds = _choose_odds(leg, spans, whole)
+    lowest = _lowest_spot(leg, spans, _deviations_for(odds), leg.aim) if whole.dividends else 0.0
+    # The frame depends on what the paths reach, and then their bounds on the frame.
+    _bound_by_paths(leg, spans, whole, odds, lowest)
+    _choose_frame(leg, spans, _reaches_barrier(leg, spans))
+    if leg.moves:
+        _bound_by_paths(leg, spans, whole, odds, lowest)
+    _trim_spans(leg, spans, whole, odds, lowest)
 
 
 @compiled

@@ -175,7 +175,7 @@ def _dividend_stops(
     actions["kind"] = AT_A_DIVIDEND
     exercise_after, below, above, drop, exercise = actions.T
     is_exhausted = legs["american"] & np.isfinite(stretches.spans["exhausted"])
-    has_barrier = np.isfinite(legs["low_barrier"]) | np.isfinite(legs["high_barrier"])
+    has_barrier = legs["has_barrier"]
     if (has_barrier | is_exhausted).any():
         levels = _in_x(legs, _x(legs, legs["low_barrier"]), _x(legs, legs["high_barrier"]))
         rebates = _in_x(legs, legs["low_rebate"], legs["high_rebate"])

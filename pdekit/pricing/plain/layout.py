@@ -65,7 +65,7 @@ def _for_whole_life(leg: Record, span: Record, cells: float, digits: float) -> G
 @leaf
 def _guess(leg: Record, spans: Records, s: int, factors: Factors) -> Guess:
     span, widest = spans[s], spans[0].scale
-    is_smooth = leg.shares and leg.low_barrier == -math.inf and leg.high_barrier == math.inf
+    is_smooth = leg.shares and not leg.has_barrier
     scale = widest * (span.scale / widest) ** (factors.scale_power if is_smooth else 1.0)
     digits = leg.digits * (widest if is_smooth else 1.0)
     intervals, steps = _for_whole_life(leg, span, (span.high - span.low) / scale, digits)
@@ -86,9 +86,8 @@ def _guess(leg: Record, spans: Records, s: int, factors: Factors) -> Guess:
 @leaf
 def _begins_at_a_kink(leg: Record, span: Record) -> bool:
     """A dividend only shifts a plain put, unless it exhausts the stock. Other legs are cut."""
-    has_barrier = leg.low_barrier > -math.inf or leg.high_barrier < math.inf
     is_exercised = leg.american and (leg.sign < 0 or not leg.shares)
-    is_cut = has_barrier or is_exercised or span.exhausted < math.inf
+    is_cut = leg.has_barrier or is_exercised or span.exhausted < math.inf
     return bool(is_cut and (span.dividend > 0 or span.kept < 1))
 
 

@@ -24,6 +24,7 @@ LEG = record(
     shares=np.float64,
     per_share=np.bool_,  # whether it is counted in the stock, as a call is
     american=np.bool_,
+    has_barrier=np.bool_,
     low_barrier=np.float64,  # as a y
     low_rebate=np.float64,  # over the unit
     high_barrier=np.float64,
@@ -89,6 +90,7 @@ def _knock_out(
     is_low = (legs["sign"] > 0) == down
     lows = rows & is_low & (y > legs["low_barrier"])
     highs = rows & ~is_low & (y < legs["high_barrier"])
+    legs["has_barrier"] |= lows | highs
     for end, chosen in (("low", lows), ("high", highs)):
         legs[f"{end}_barrier"] = np.where(chosen, y, legs[f"{end}_barrier"])
         legs[f"{end}_rebate"] = np.where(chosen, rebate, legs[f"{end}_rebate"])

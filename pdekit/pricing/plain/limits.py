@@ -51,9 +51,8 @@ def _stops(options: Options, are_watched: bool) -> Iterator[tuple[Array, Drop]]:
     """
     dividends, count = options.dividends, options.spot.size
     if options.curves and are_watched:
-        steps = np.tile(options.curves.starts[1:], (count, 1))
-        steps_only = Dividends(steps, np.zeros_like(steps), np.ones_like(steps))
-        dividends = dividends.merged(steps_only) if dividends else steps_only
+        steps = Dividends.of_nothing(np.tile(options.curves.starts[1:], (count, 1)))
+        dividends = dividends.merged(steps) if dividends else steps
     for payment, times in enumerate(dividends.times.T if dividends else ()):
         assert dividends
         is_paid = times <= options.maturity * (1 + SAME_DATE)

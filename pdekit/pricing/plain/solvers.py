@@ -119,8 +119,7 @@ class InTables:
     def _has_known_orders(self, legs: Records) -> Mask:
         """Whether the accuracy study vouches for them, which saves the runs that check them."""
         is_usual = self.scheme.operator == OPERATOR and self.scheme.stepper == STEPPER
-        is_vanilla = np.isinf(legs["low_barrier"]) & np.isinf(legs["high_barrier"])
-        is_vanilla &= legs["shares"] > 0
+        is_vanilla = (legs["shares"] > 0) & ~legs["has_barrier"]
         is_resolved = (legs["stretches"] == 1) | (legs["intervals"] > RESOLVED * legs["resolving"])
         return np.asarray(is_vanilla & is_resolved & is_usual)
 

@@ -71,8 +71,7 @@ def _shield(leg: Record, given: Records, spans: Records) -> None:
     Waiting for a dividend D gains it, and loses the interest on K. That pays until the interest
     has come to `credit` = ln(1 + D / K), unless the yield is negative.
     """
-    has_barrier = leg.low_barrier > -math.inf or leg.high_barrier < math.inf
-    is_put = leg.american and leg.sign > 0 and leg.shares > 0 and not has_barrier
+    is_put = leg.american and leg.sign > 0 and leg.shares > 0 and not leg.has_barrier
     count, credit = 0, 0.0
     for s in range(leg.stretches):
         spans[count] = given[s]
@@ -113,10 +112,8 @@ def _steps_that_matter(legs: Records, options: Options) -> Dividends:
     is_live = curves.starts < options.maturity[:, None]
     never_pays = (options.call > 0) & (options.digital == 0)
     never_pays &= ((dividend_yield <= 0) & (rate >= dividend_yield) | ~is_live).all(axis=1)
-    has_barrier = np.isfinite(legs["low_barrier"]) | np.isfinite(legs["high_barrier"])
-    matters = has_barrier | (legs["american"] & ~never_pays)
-    times = np.where(matters[:, None], curves.starts[1:], np.inf)
-    return Dividends(times, np.zeros_like(times), np.ones_like(times))
+    matters = legs["has_barrier"] | (legs["american"] & ~never_pays)
+    return Dividends.of_nothing(np.where(matters[:, None], curves.starts[1:], np.inf))
 
 
 def spans_of(legs: Records, options: Options) -> Records:
