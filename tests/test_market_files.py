@@ -108,6 +108,7 @@ def test_a_workbook_shows_a_dividend_as_a_percentage(command):
         ("Years,Amount (cents)\n0.1,90\n", "names a unit"),
         ("Ticker,Years,Amount\nACM,0.1,1\n,0.1,1\n", "row 2: underlying is missing"),
         ("Ex Date,Amount\n2025-04-01,1\nTBD,1\n", "row 2: Ex Date is 'TBD'"),
+        ("Ex Date,Amount\n2025-04-01,\n2025-04-02,1\n", "left out"),
         ("Ex Date,Amount\n", "no rows"),
         ("Years,Amount\n0.1,1\n0.1,1\n", "warning: paid.csv: rows that repeat"),
         ("Time,Amount\n30,1\n90,1\n", "warning: paid.csv: 'Time' is read in years"),

@@ -53,6 +53,7 @@ class _Table(NamedTuple):
     columns: dict[str, str]
     point_is_usual: bool
     epoch: str
+    left_out: list[Remark]
 
 
 def _opened(path: Path, known: Mapping[str, str]) -> _Table:
@@ -69,7 +70,9 @@ def _opened(path: Path, known: Mapping[str, str]) -> _Table:
         ]
         if filled:
             columns[role] = filled[0]
-    return _Table(frame, columns, source.point_is_usual, source.epoch)
+    # In so small a file, what looks like a heading may be a row that lacks its number.
+    left_out = [Remark(f"left out: {each.text}", is_warning=True) for each in source.left_out()]
+    return _Table(frame, columns, source.point_is_usual, source.epoch, left_out)
 
 
 def _require(table: _Table, roles: set[str], wanted: str) -> None:
@@ -163,7 +166,8 @@ def _rates(
 
 def read_rate_curve(path: Path, flags: Conventions) -> tuple[Pillars, list[Remark]]:
     """Continuous rates or discount factors, by tenor or by date."""
-    table, remarks = _opened(path, CURVE_NAMES), list[Remark]()
+    table = _opened(path, CURVE_NAMES)
+    remarks = [*table.left_out]
     _require(table, {"when"}, "the Tenor, Years or Date")
     _require(
         table, {"zero", "discount", "forward"}, "the Zero Rate, Discount Factor or Forward Rate"
@@ -214,7 +218,8 @@ def _on_unread_tickers(table: _Table) -> Iterator[Remark]:
 
 def read_dividends(path: Path, flags: Conventions) -> tuple[dict[str, Payments], list[Remark]]:
     """Each underlying's. In a file that names none, they are everyone's, and stand under ""."""
-    table, remarks = _opened(path, DIVIDEND_NAMES), list[Remark]()
+    table = _opened(path, DIVIDEND_NAMES)
+    remarks = [*table.left_out]
     _require(table, {"when"}, "the Ex Date or Years")
     _require(table, {"amount"}, "the Amount")
     header = table.columns["amount"]

@@ -4,6 +4,7 @@ import datetime as dt
 import functools
 import math
 import re
+import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -65,7 +66,7 @@ class Contract(NamedTuple):
 
 def ticker(cell: Cell) -> str:
     """An underlying's name, without the marks that vendors give an index."""
-    return str(cell).strip().lstrip("^$.").upper()
+    return unicodedata.normalize("NFKC", str(cell)).strip().strip("\0").lstrip("^$.").upper()
 
 
 def parent(root: str) -> str:
