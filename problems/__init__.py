@@ -1,6 +1,6 @@
 """Models, payoffs, boundaries, exercise rights and closed forms."""
 
-from pdekit.problems.boundaries import Degenerate, Dirichlet, Neumann, Robin, ZeroGamma
+from pdekit.problems.boundaries import Degenerate, Dirichlet, Neumann, Robin, Straight, ZeroGamma
 from pdekit.problems.closed_forms import closed_form
 from pdekit.problems.contracts.asian import Asian
 from pdekit.problems.contracts.barriers import Barrier, DoubleBarrier
@@ -21,13 +21,16 @@ from pdekit.problems.contracts.payoffs import (
     Put,
 )
 from pdekit.problems.contracts.touch import no_touch, one_touch
+from pdekit.problems.contracts.two_assets import Basket, BestOf, TwoAssetOption, WorstOf
 from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.cev import CEV
 from pdekit.problems.models.cox_ingersoll_ross import CoxIngersollRoss
 from pdekit.problems.models.curves import PiecewiseConstant, PiecewiseLinear, VolatilityTable
+from pdekit.problems.models.heston import Bates, Heston
 from pdekit.problems.models.jumps import Kou, Merton
 from pdekit.problems.models.model import Model
 from pdekit.problems.models.regime_switching import RegimeSwitching
+from pdekit.problems.models.two_factor import Factor, TwoAssets, TwoFactorModel
 from pdekit.problems.models.uncertain_volatility import UncertainVolatility
 from pdekit.problems.tree import binomial_tree
 
@@ -37,7 +40,10 @@ __all__ = [
     "Asian",
     "AssetDigital",
     "Barrier",
+    "Basket",
+    "Bates",
     "Bermudan",
+    "BestOf",
     "BlackScholes",
     "BondOption",
     "Call",
@@ -51,6 +57,8 @@ __all__ = [
     "DoubleBarrier",
     "Escrowed",
     "European",
+    "Factor",
+    "Heston",
     "Kou",
     "LogPrice",
     "Lookback",
@@ -65,8 +73,13 @@ __all__ = [
     "Put",
     "RegimeSwitching",
     "Robin",
+    "Straight",
+    "TwoAssetOption",
+    "TwoAssets",
+    "TwoFactorModel",
     "UncertainVolatility",
     "VolatilityTable",
+    "WorstOf",
     "ZeroCouponBond",
     "ZeroGamma",
     "binomial_tree",

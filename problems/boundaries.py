@@ -71,6 +71,14 @@ class ZeroGamma(Boundary):
 
 
 @frozen
+class Straight(ZeroGamma):
+    """`ZeroGamma` with V_S from the last cell alone, which stays stable where the cells are huge."""
+
+    def edge(self, nodes: Sequence[float], equation: Coefficients, t: Any) -> Edge:
+        return super().edge(nodes[:2], equation, t)
+
+
+@frozen
 class Degenerate(ZeroGamma):
     """The equation itself, at an end where the diffusion vanishes, such as S = 0."""
 

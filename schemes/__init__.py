@@ -4,8 +4,11 @@ from pdekit.schemes.bdf2 import BDF2
 from pdekit.schemes.bdf3 import BDF3
 from pdekit.schemes.central_difference import CentralDifference
 from pdekit.schemes.compact_difference import CompactDifference
+from pdekit.schemes.craig_sneyd import CraigSneyd, ModifiedCraigSneyd
+from pdekit.schemes.douglas import Douglas
 from pdekit.schemes.exponential_fitting import ExponentialFitting
 from pdekit.schemes.fitted_finite_volume import FittedFiniteVolume
+from pdekit.schemes.hundsdorfer_verwer import HundsdorferVerwer
 from pdekit.schemes.keller_box import KellerBox
 from pdekit.schemes.linear_finite_elements import LinearFiniteElements
 from pdekit.schemes.rannacher import Rannacher
@@ -23,13 +26,17 @@ __all__ = [
     "TRBDF2",
     "CentralDifference",
     "CompactDifference",
+    "CraigSneyd",
     "CrankNicolson",
+    "Douglas",
     "ExplicitEuler",
     "ExponentialFitting",
     "FittedFiniteVolume",
+    "HundsdorferVerwer",
     "ImplicitEuler",
     "KellerBox",
     "LinearFiniteElements",
+    "ModifiedCraigSneyd",
     "Rannacher",
     "RungeKuttaLegendre",
     "SmithCompact",

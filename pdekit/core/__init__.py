@@ -16,12 +16,14 @@ from pdekit.core.engine.system import System, discretize
 from pdekit.core.equation import Coefficients, Equation, Forcing, Stepwise
 from pdekit.core.errors import AccuracyWarning, ConvergenceError, UnstableError
 from pdekit.core.functions import Coefficient, arity, evaluate, lone_argument
-from pdekit.core.grid import Grid, LogGrid, SinhGrid, UniformGrid
+from pdekit.core.grid import Grid, LogGrid, SinhGrid, TensorGrid, UniformGrid
 from pdekit.core.jump import Jump
 from pdekit.core.operator import Row, SpatialOperator, difference_weights
+from pdekit.core.plane import PlaneObstacle, TwoFactorEquation, TwoFactorPDE, TwoFactorProblem
 from pdekit.core.problem import PDE, Coordinates, Event, Knots, Obstacle, Problem
 from pdekit.core.profile import Profile
 from pdekit.core.setup import Setup
+from pdekit.core.splitting import SplitStep, SplittingScheme
 from pdekit.core.stepper import Step, TimeStepper
 from pdekit.core.timeline import GradedSteps
 from pdekit.kernels.jit import Array
@@ -52,6 +54,7 @@ __all__ = [
     "LogGrid",
     "Obstacle",
     "PenaltyMethod",
+    "PlaneObstacle",
     "PolicyIteration",
     "Problem",
     "Profile",
@@ -61,10 +64,16 @@ __all__ = [
     "SinhGrid",
     "Solution",
     "SpatialOperator",
+    "SplitStep",
+    "SplittingScheme",
     "Step",
     "Stepwise",
     "System",
+    "TensorGrid",
     "TimeStepper",
+    "TwoFactorEquation",
+    "TwoFactorPDE",
+    "TwoFactorProblem",
     "UniformGrid",
     "UnstableError",
     "arity",

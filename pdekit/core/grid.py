@@ -10,6 +10,8 @@ from pdekit.core.checks import Count, Number, finite_array, fits_in_memory, incr
 from pdekit.kernels.jit import Array
 
 FLOATS_PER_NODE = 60  # the peak of a solve, assembly included
+FLOATS_PER_PLANE_NODE = 90
+FEWEST_PLANE_NODES = 5  # on an axis: the mixed term spans them
 
 
 class Grid(ABC):
@@ -23,9 +25,36 @@ class Grid(ABC):
 
 def nodes_of(grid: Grid | ArrayLike) -> Array:
     """A checked copy of a grid's nodes."""
+    if isinstance(grid, TensorGrid):
+        raise ValueError("grid is a TensorGrid, where one axis belongs; pass a grid of one factor")
     nodes = increasing("nodes", grid.nodes if isinstance(grid, Grid) else grid, at_least=3)
     fits_in_memory("the number of nodes", nodes.size, FLOATS_PER_NODE * nodes.size)
     return np.array(nodes)
+
+
+@frozen(eq=False)
+class TensorGrid(Grid):
+    """For two factors: every node of `first` with every node of `second`. Each is a grid or an array."""
+
+    first: Grid | ArrayLike
+    second: Grid | ArrayLike
+    nodes: tuple[Array, Array] = field(init=False, repr=False)  # type: ignore[assignment]
+
+    def __attrs_post_init__(self) -> None:
+        x, y = nodes_of(self.first), nodes_of(self.second)
+        fits_in_memory(
+            "the grid", f"{x.size} × {y.size} nodes", FLOATS_PER_PLANE_NODE * x.size * y.size
+        )
+        object.__setattr__(self, "nodes", (x, y))
+
+
+def tensor_grid(grid: object) -> TensorGrid:
+    """That grid, which must be one."""
+    if not isinstance(grid, TensorGrid):
+        raise ValueError(
+            f"grid is {grid!r:.60}, and the problem has two factors; pass TensorGrid(first, second)"
+        )
+    return grid
 
 
 @frozen

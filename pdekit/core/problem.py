@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from attrs import field, frozen
@@ -16,6 +16,9 @@ from pdekit.core.grid import Grid, SinhGrid, UniformGrid
 from pdekit.core.profile import Profile, as_profile
 from pdekit.kernels.jit import Array
 
+if TYPE_CHECKING:
+    from pdekit.core.plane import TwoFactorPDE
+
 
 class Problem(ABC):
     """Anything that can be posed as a `PDE` on given nodes. A subclass writes `pose`."""
@@ -25,9 +28,23 @@ class Problem(ABC):
         """The size that errors count against, if the values themselves are no guide."""
         return None
 
+    @property
+    def factor_count(self) -> int:
+        """How many variables its equation has. With 2, it is posed by `pose_on_plane`."""
+        return 1
+
+    @property
+    def spot_count(self) -> int:
+        """How many of those are spots."""
+        return 1
+
     @abstractmethod
     def pose(self, nodes: Array) -> "PDE | Sequence[PDE]":
         """The problem on a grid with these nodes, or several whose solutions add up to it."""
+
+    def pose_on_plane(self, x: Array, y: Array) -> "TwoFactorPDE | Sequence[TwoFactorPDE]":
+        """As `pose`, on a `TensorGrid` with these nodes."""
+        raise NotImplementedError(f"this {type(self).__name__} has one factor")
 
     def grid(self, intervals: int) -> Grid:
         """A good grid with that many intervals, for a solve that is given none."""
@@ -98,6 +115,13 @@ class Knots(NamedTuple):
     places: Sequence[float] = ()
 
 
+def check_events(events: Sequence[Event]) -> None:
+    """Raise unless each has a time."""
+    for n, event in enumerate(events):
+        if not hasattr(event, "time"):
+            raise TypeError(f"events[{n}] is {event!r:.60}; pass Event(time, jump)")
+
+
 def _terminal(terminal: Profile | Coefficient) -> Profile:
     return as_profile("terminal", terminal)
 
@@ -138,9 +162,7 @@ class PDE(Problem):
     limits: tuple[float, float] | None = field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        for n, event in enumerate(self.events):
-            if not hasattr(event, "time"):
-                raise TypeError(f"events[{n}] is {event!r:.60}; pass Event(time, jump)")
+        check_events(self.events)
         for name, knots in zip(Knots._fields, self.knots, strict=True):
             if np.size(knots):
                 finite_array(f"knots.{name}", knots)

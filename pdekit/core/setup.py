@@ -7,7 +7,7 @@ from attrs import evolve, field, frozen
 
 from pdekit.core.checks import Count, Instance
 from pdekit.core.complementarity import ComplementaritySolver, PolicyIteration
-from pdekit.core.grid import Grid, nodes_of
+from pdekit.core.grid import Grid, TensorGrid, nodes_of
 from pdekit.core.operator import SpatialOperator, check_operator
 from pdekit.core.problem import Problem
 from pdekit.core.stepper import TimeStepper, check_stepper
@@ -37,15 +37,11 @@ class Setup:
         """With `space` times as many intervals and `time` times as many steps."""
         Count().check("space", space)
         Count().check("time", time)
-        if isinstance(self.grid, Grid) and hasattr(self.grid, "intervals"):
-            grid = evolve(self.grid, intervals=self.grid.intervals * space)  # type: ignore[misc]
-        else:
-            grid = _subdivided(nodes_of(self.grid), space)
         if isinstance(self.steps, GradedSteps):
             steps = evolve(self.steps, count=self.steps.count * time)
         else:
             steps = self.steps * time if np.ndim(self.steps) == 0 else _subdivided(self.steps, time)
-        return evolve(self, grid=grid, steps=steps)
+        return evolve(self, grid=_refined(self.grid, space), steps=steps)
 
 
 def check_pair(operator: SpatialOperator, stepper: TimeStepper) -> None:
@@ -57,6 +53,14 @@ def check_pair(operator: SpatialOperator, stepper: TimeStepper) -> None:
             f"stepper is {stepper!r}, but {operator!r} ties space to time; pass "
             f"{operator.stepper!r}"
         )
+
+
+def _refined(grid: Any, parts: int) -> Any:
+    if isinstance(grid, TensorGrid):
+        return TensorGrid(_refined(grid.first, parts), _refined(grid.second, parts))
+    if isinstance(grid, Grid) and hasattr(grid, "intervals"):
+        return evolve(grid, intervals=grid.intervals * parts)  # type: ignore[misc]
+    return _subdivided(nodes_of(grid), parts)
 
 
 def _subdivided(points: Any, parts: int) -> Any:

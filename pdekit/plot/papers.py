@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pdekit import studies
-from pdekit.core.engine.solution import run
+from pdekit.core.engine.verbatim import run
 from pdekit.plot import solutions
 from pdekit.plot.canvas import finish
 from pdekit.plot.studies import l2_error, stability_map

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from pdekit.core import Controlled, Problem, SpatialOperator, TimeStepper, equations_of
+from pdekit.core import Array, Controlled, Problem, SpatialOperator, TimeStepper, equations_of
 from pdekit.core.engine.assembly import Assembly
 from pdekit.core.engine.coarsening import every_other
 from pdekit.core.engine.ladder import GridOf, Posed, pose
 from pdekit.core.engine.monotone import is_monotone
 from pdekit.core.engine.run import Scheme
+from pdekit.core.engine.sampling import TYPICAL_SPOT
 from pdekit.core.setup import check_pair
 from pdekit.schemes import (
     BDF2,
@@ -15,6 +16,7 @@ from pdekit.schemes import (
     CompactDifference,
     FittedFiniteVolume,
     ImplicitEuler,
+    ModifiedCraigSneyd,
 )
 
 OPERATOR, STEPPER = CompactDifference(), BDF2()
@@ -45,6 +47,20 @@ class Choice(NamedTuple):
             stepper = getattr(operator, "stepper", None) or usual_stepper
         check_pair(operator, stepper)
         return Scheme(operator, stepper, pasting=not is_controlled)
+
+    def on_plane(self) -> Scheme:
+        """For two factors."""
+        stepper = ModifiedCraigSneyd() if self.stepper is None else self.stepper
+        operator = OPERATOR if self.operator is None else self.operator
+        check_pair(operator, getattr(operator, "stepper", None) or stepper)
+        return Scheme(operator, stepper, pasting=False)
+
+
+def finest_share(problem: Problem, tolerance: Array | None) -> float:
+    """The finest tolerance over the problem's scale, as far as that is known beforehand."""
+    if tolerance is None:
+        return DEFAULT_TOLERANCE
+    return float(tolerance.min()) / (problem.scale or TYPICAL_SPOT)
 
 
 def first_posed(problem: Problem, grid_of: GridOf, intervals: int) -> Posed:

@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import inspect
+import math
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
@@ -12,8 +13,11 @@ import numpy as np
 from pdekit.core import Array, Coefficient, Problem, arity, evaluate
 from pdekit.problems import Model, PiecewiseConstant, PiecewiseLinear, VolatilityTable
 
-# The fields that move. A band of volatilities moves as a whole.
-FIELDS = {"volatility": ("volatility", "min_volatility", "max_volatility"), "rate": ("rate",)}
+# The fields that move. A band of volatilities moves as a whole, and a variance by its root.
+FIELDS = {
+    "volatility": ("volatility", "min_volatility", "max_volatility", "variance"),
+    "rate": ("rate",),
+}
 GREEKS = {"volatility": "vega", "rate": "rho"}
 # Small against any curvature, and far above rounding. The grid and the steps stay as they are, so
 # their errors cancel.
@@ -109,7 +113,7 @@ def _fields_in(holder: object, name: str) -> Iterator[Coefficient]:
 def _own_fields(holder: object, name: str) -> dict[str, Coefficient]:
     """A property is derived from something else, so it cannot be shifted."""
     return {
-        key: getattr(holder, key)
+        key: math.sqrt(getattr(holder, key)) if key == "variance" else getattr(holder, key)
         for key in FIELDS[name]
         if hasattr(holder, key) and not isinstance(getattr(type(holder), key, None), property)
     }
@@ -133,7 +137,7 @@ def _plus(name: str, field: Coefficient, shift: float) -> Coefficient:
     if isinstance(field, VolatilityTable):
         return attrs.evolve(field, volatilities=np.add(field.volatilities, shift))
     if not callable(field):
-        return field + shift
+        return (field + shift) ** 2 if name == "variance" else field + shift
     if arity(field) > 1:
         return lambda spot, t: evaluate(name, field, spot, t) + shift
     return lambda t: evaluate(name, field, t) + shift

@@ -19,17 +19,22 @@ from pdekit.core import (
     TimeStepper,
     checks,
 )
+from pdekit.core.engine.control import Attempt, Result
 from pdekit.core.engine.ladder import Climber, pose
+from pdekit.core.engine.plane import ladder as plane
+from pdekit.core.engine.plane.solution import TwoFactorSolution
 from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.run import Keep, Scheme
 from pdekit.core.engine.sampling import across_the_grid
-from pdekit.core.engine.solution import run
+from pdekit.core.engine.verbatim import run
+from pdekit.core.grid import tensor_grid
 from pdekit.core.timeline import Steps
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice, first_posed
 
 FIRST_INTERVALS, FIRST_STEPS = 240, 48
 WORK_LIMIT = 2e7  # intervals × steps of the finest run: a few tenths of a second
 WORRYING = 10  # tolerances: a larger error at the limit is warned of
+PLANE_INTERVALS, PLANE_STEPS, PLANE_TOLERANCE = 96, 24, 1e-5
 
 
 def solve(
@@ -48,7 +53,7 @@ def solve(
 
     Left out, the operator and the stepper are those of `price` (or monotone ones, for a controlled
     equation), and the grid and the steps are refined until the error is about a millionth of the
-    problem's scale.
+    problem's scale. Two factors get ten times that error, and a `TensorGrid`.
 
     Args:
         problem: An `Option`, a `PDE`, or any other `Problem`.
@@ -62,30 +67,68 @@ def solve(
         allow_unstable: Run a conditionally stable scheme past its limit.
     """
     checks.Instance(Problem, "Option(...) or PDE(...)").check("problem", problem)
+    smoothing = grid is None if smoothing is None else smoothing
+    if problem.factor_count == 2:
+        scheme = Choice(operator, stepper).on_plane()
+        scheme = scheme._replace(smoothing=smoothing, complementarity=complementarity)
+        return _on_plane(problem, grid, scheme, steps, keep_surface, allow_unstable)
     if grid is None:
         first = first_posed(problem, problem.grid, FIRST_INTERVALS)
     else:
         first = pose(problem, grid)
     usual = Choice(operator, stepper).scheme(first)
-    operator, stepper = usual.operator, usual.stepper
-    smoothing = grid is None if smoothing is None else smoothing
-    setup = Setup(
-        problem,
-        first.grid,
-        operator,
-        stepper,
-        steps,
-        smoothing=smoothing,
-        complementarity=complementarity,
+    scheme = Scheme(
+        usual.operator, usual.stepper, smoothing, complementarity, usual.pasting and grid is None
     )
+    setup = _setup(problem, first.grid, scheme, steps)
     if grid is not None and steps is not None:
         return run(setup, keep_surface, allow_unstable, first)
-    pasting = usual.pasting and grid is None
-    scheme = Scheme(operator, stepper, smoothing, complementarity, pasting)
     prepared = prepare(problem, first, scheme, problem.grid if grid is None else None)
     keep = Keep.SURFACE if keep_surface else Keep.EDGES
     climber = Climber(problem, prepared, steps, keep, allow_unstable)
     return _refined(setup, climber)
+
+
+def _setup(problem: Problem, grid: Grid | ArrayLike, scheme: Scheme, steps: Steps | None) -> Setup:
+    choices = {"smoothing": scheme.smoothing, "complementarity": scheme.complementarity}
+    return Setup(problem, grid, scheme.operator, scheme.stepper, steps, **choices)  # type: ignore[arg-type]
+
+
+def _error_of(attempt: Attempt[Result], cut_off: float = 0.0) -> float:
+    """With a warning, if it is large."""
+    _, ladder, errors = attempt
+    error = errors.item()
+    if not error <= WORRYING * ladder.tolerance.item():
+        is_cut_off = cut_off * ladder.scale > error / 2
+        remedy = "a wider grid" if is_cut_off else "a finer grid and more steps"
+        warnings.warn(
+            f"solve reached its limit on work with an error of up to {error:.1e}; pass {remedy} "
+            "if that is too much, or ask `price` for the spots that you need",
+            AccuracyWarning,
+            stacklevel=4,
+        )
+    return error
+
+
+def _on_plane(
+    problem: Problem,
+    grid: Grid | ArrayLike | None,
+    scheme: Scheme,
+    steps: Steps | None,
+    keep_surface: bool,
+    allow_unstable: bool,
+) -> Solution:
+    if grid is not None and steps is not None:
+        return run(_setup(problem, grid, scheme, steps), keep_surface, allow_unstable)
+    grid_of = problem.grid if grid is None else tensor_grid(grid)
+    climber = plane.Climber(problem, scheme, grid_of, steps, keep_surface, allow_unstable)
+    sample = partial(plane.across_the_grid, share=PLANE_TOLERANCE, declared=problem.scale)
+    attempt = climber.refine(PLANE_INTERVALS, PLANE_STEPS, sample, WORK_LIMIT)
+    climb = attempt.ladder.result
+    if steps is None:
+        steps = GradedSteps(climb.runs[0][0].timeline.levels.size - 1, climber.power)
+    setup = _setup(problem, climb.grid, scheme, steps)
+    return TwoFactorSolution(setup, climb.best(), _error_of(attempt))
 
 
 def _refined(setup: Setup, climber: Climber) -> Solution:
@@ -96,17 +139,8 @@ def _refined(setup: Setup, climber: Climber) -> Solution:
         share=DEFAULT_TOLERANCE,
         declared=setup.problem.scale,
     )
-    _, ladder, errors = climber.refine(climber.first.intervals, FIRST_STEPS, sample, WORK_LIMIT)
-    climb, error = ladder.result, errors.item()
-    if not error <= WORRYING * ladder.tolerance.item():
-        is_cut_off = climber.prepared.cut_off * ladder.scale > error / 2
-        remedy = "a wider grid" if is_cut_off else "a finer grid and more steps"
-        warnings.warn(
-            f"solve reached its limit on work with an error of up to {error:.1e}; pass {remedy} "
-            "if that is too much, or ask `price` for the spots that you need",
-            AccuracyWarning,
-            stacklevel=3,
-        )
+    attempt = climber.refine(climber.first.intervals, FIRST_STEPS, sample, WORK_LIMIT)
+    climb, error = attempt.ladder.result, _error_of(attempt, climber.prepared.cut_off)
     steps = setup.steps
     if steps is None:
         steps = GradedSteps(sum(climber.counts(climb.steps)), climber.power)

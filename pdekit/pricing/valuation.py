@@ -47,8 +47,8 @@ class Valuation:
     Attributes:
         price: The value.
         error: An estimate of the price's absolute error, on the safe side.
-        delta: Per unit of spot.
-        gamma: Per unit of spot, squared.
+        delta: Per unit of spot. With two assets, it has a last axis of two.
+        gamma: Per unit of spot, squared. With two assets, it has two such axes.
         theta: Per calendar year.
     """
 
@@ -144,7 +144,7 @@ def price(
 
     Args:
         kind: "call" or "put"; or else the problem, or the list of them.
-        spot: The stock's price, before any dividend at time 0.
+        spot: The stock's price, before any dividend at time 0. For two assets, a pair.
         strike: The strike.
         maturity: In years.
         rate: Continuous and yearly; 5% is 0.05. It, the volatility and the yield may each be
@@ -162,7 +162,8 @@ def price(
             an `AccuracyWarning`.
         workers: Threads; by default one for each core. The result does not depend on it.
         operator: How space is discretised; by default `CompactDifference`.
-        stepper: How time is; by default `BDF2`. A controlled equation gets a monotone pair.
+        stepper: How time is; by default `BDF2`. A controlled equation gets a monotone pair,
+            and two factors get `ModifiedCraigSneyd`.
     """
     market = {"strike": strike, "maturity": maturity, "rate": rate, "volatility": volatility}
     terms = {"style": style, "payoff": payoff, "dividend_yield": dividend_yield}
@@ -221,13 +222,13 @@ def _valuation(
     results: Results, shape: tuple[int, ...], rows: Rows, choice: Choice, workers: int
 ) -> Valuation:
     columns = results.price, results.error, results.delta, results.gamma, results.theta
-    overflowed = ~np.isfinite(sum(columns))
+    overflowed = ~np.isfinite(sum(each.sum(axis=tuple(range(1, each.ndim))) for each in columns))
     remedy = (
         "these inputs overflow double precision, so bring the maturity, rates and volatility "
         "closer to a market's"
     )
     checks.refuse("price", results.price.reshape(shape), overflowed.reshape(shape), remedy)
-    value, error, delta, gamma, theta = (shaped(column, shape) for column in columns)
+    value, error, delta, gamma, theta = (shaped(each, shape + each.shape[1:]) for each in columns)
     return Valuation(value, error, delta, gamma, theta, rows, choice, results.resolution, workers)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdekit.core import Problem, Setup, Solution, checks, evaluate
-from pdekit.core.engine.solution import run
+from pdekit.core.engine.verbatim import run
 from pdekit.problems import closed_form
 
 Exact = float | Callable[..., Any] | None

@@ -11,7 +11,7 @@ import numpy as np
 from attrs import evolve
 
 from pdekit.core import Setup, Solution, SpatialOperator, TimeStepper, UniformGrid, checks
-from pdekit.core.engine.solution import run
+from pdekit.core.engine.verbatim import run
 from pdekit.problems import (
     BlackScholes,
     Call,

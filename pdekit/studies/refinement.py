@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdekit.core import Setup, checks
-from pdekit.core.engine.solution import run
+from pdekit.core.engine.verbatim import run
 from pdekit.studies.measuring import (
     FORMATS,
     Exact,

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from pdekit.core import Boundary, Setup, UniformGrid, UnstableError, checks
-from pdekit.core.engine.solution import run
+from pdekit.core.engine.verbatim import run
 from pdekit.core.grid import nodes_of
 from pdekit.core.problem import posed
 from pdekit.studies.measuring import FORMATS, Exact, check_setup, label, outcome

@@ -20,7 +20,7 @@ from pdekit.core import (
 from pdekit.problems.boundaries import Dirichlet
 from pdekit.problems.contracts.dividends import CashDividend
 from pdekit.problems.contracts.forward import dates_under, value_along_forward
-from pdekit.problems.contracts.option import Option
+from pdekit.problems.contracts.option import Option, refuse_two_factors
 
 
 @frozen
@@ -34,6 +34,7 @@ class Escrowed(Problem):
     option: Option = field(validator=checks.Instance(Option, "Option(...)"))
 
     def __attrs_post_init__(self) -> None:
+        refuse_two_factors(self.option)
         if self.option.barrier or not all(
             isinstance(d, CashDividend) for d in self.option.dividends
         ):

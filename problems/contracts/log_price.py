@@ -24,7 +24,7 @@ from pdekit.core import (
     evaluate,
 )
 from pdekit.problems.boundaries import Dirichlet
-from pdekit.problems.contracts.option import Option
+from pdekit.problems.contracts.option import Option, refuse_two_factors
 from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.curves import integral, jump_times, knots_of
 
@@ -45,6 +45,9 @@ class LogPrice(Problem):
 
     option: Option = field(validator=checks.Instance(Option, "Option(...)"))
     inflation: Coefficient = field(default=0.0, validator=checks.Number(or_callable=True))
+
+    def __attrs_post_init__(self) -> None:
+        refuse_two_factors(self.option)
 
     def spot(self, x: Any, t: Any) -> Any:
         """The spot at node x at calendar time t."""

@@ -15,21 +15,25 @@ from pdekit.core import (
     Controlled,
     Domain,
     Event,
+    Grid,
     Jump,
     Obstacle,
     Problem,
     Profile,
     SinhGrid,
+    TensorGrid,
+    TwoFactorPDE,
     checks,
 )
-from pdekit.problems.boundaries import Dirichlet
+from pdekit.problems.boundaries import Dirichlet, Straight, ZeroGamma
 from pdekit.problems.contracts.barriers import Corridor
 from pdekit.problems.contracts.dividends import Dividend, schedule
 from pdekit.problems.contracts.exercise import European, Exercise
 from pdekit.problems.contracts.forward import dates_under, value_along_forward
-from pdekit.problems.contracts.payoffs import Payoff
+from pdekit.problems.contracts.payoffs import Payoff, size_of
 from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.model import Model
+from pdekit.problems.models.two_factor import LEAST_SOLVED_REACH, TwoFactorModel
 
 _BOUNDARY = checks.Instance(Boundary, "ZeroGamma()", optional=True)
 
@@ -128,33 +132,55 @@ class Option(Problem):
     @property
     def scale(self) -> float | None:
         """The strike of a call or a put, and the payout of a digital or a touch."""
-        spots = np.outer([0.0, 0.5, 1.0, 2.0], self.payoff.kinks or [0.0])
         rebate = self.barrier.rebate if self.barrier else 0.0
-        return float(abs(self.payoff(spots)).max()) or rebate or None
+        return size_of(self.payoff) or rebate or None
 
-    def grid(self, intervals: int) -> SinhGrid:
-        """Dense in ln S around the kinks and the barriers, and a thousand times as wide."""
+    @property
+    def factor_count(self) -> int:
+        return 2 if isinstance(self.model, TwoFactorModel) else 1
+
+    def grid(self, intervals: int) -> Any:
+        """Dense in ln S around the kinks and the barriers, and a thousand times as wide.
+
+        That is a `SinhGrid`. With two factors it is narrower, and the first of a `TensorGrid`.
+        """
         return self._grid(np.empty(0), intervals)
 
-    def grid_around(self, spots: Array, intervals: int) -> SinhGrid:
+    def grid_around(self, spots: Array, intervals: int) -> Any:
         """`grid`, widened to reach as far beyond the spots."""
         checks.refuse("spot", spots.min(), np.array(spots.min() < 0), "pass a spot of at least 0")
         return self._grid(spots, intervals)
 
-    def _grid(self, spots: Array, intervals: int) -> SinhGrid:
+    def _grid(self, spots: Array, intervals: int) -> Grid:
+        grid = self._spot_grid(spots, intervals)
+        if not isinstance(self.model, TwoFactorModel):
+            return grid
+        return TensorGrid(grid, self.model.factor(self.maturity).grid(intervals))
+
+    def _reach(self, spot: float, deviation: float, drift: float, is_read_anywhere: bool) -> float:
+        """In ln S. A wide grid costs one factor little, and two factors much."""
+        if not isinstance(self.model, TwoFactorModel):
+            return max(6 * deviation + drift, 7)
+        least = LEAST_SOLVED_REACH if is_read_anywhere else 4 * deviation
+        return max(self.model.reach(spot, self.maturity) + drift, least)
+
+    def _spot_grid(self, spots: Array, intervals: int) -> SinhGrid:
         barrier, drift = self.barrier, abs(math.log(self.model.growth(0.0, self.maturity)))
         positive = spots[spots > 0]
         extremes = [float(positive.min()), float(positive.max())] if positive.size else []
         levels = [level for level in barrier.bounds if math.isfinite(level)] if barrier else []
         kinks = sorted(kink for kink in (*self.payoff.kinks, *levels) if kink > 0)
         points = kinks or sorted({*extremes}) or [self.model.typical_spot]
-        deviation = max(
-            self.model.deviation(statistics.median(points), self.maturity), drift / 4, 1e-4
-        )
-        reach = math.exp(min(max(6 * deviation + drift, 7), 100))
+        middle = statistics.median(points)
+        deviation = max(self.model.deviation(middle, self.maturity), drift / 4, 1e-4)
+        reach = math.exp(min(self._reach(middle, deviation, drift, not spots.size), 100))
         lower, upper = min([*points, *extremes]) / reach, max([*points, *extremes]) * reach
         if barrier and not (barrier.knocks_in or barrier.times):
             lower, upper = max(lower, barrier.bounds[0]), min(upper, barrier.bounds[1])
+        if self.factor_count == 2 and extremes and not barrier:
+            # With few nodes to spend, they are best densest on the way from the spot to a kink.
+            way = np.log(statistics.geometric_mean(extremes) / np.array(points)) / 2
+            points = (points * np.exp(way.clip(-deviation, deviation))).tolist()
         points = [min(max(point, lower), upper) for point in points]
         if positive.size < spots.size and not (barrier and barrier.is_hit(0.0)):
             width = min(deviation, 1) * points[0]  # a spot of zero has no logarithm
@@ -182,12 +208,16 @@ class Option(Problem):
         ]
 
     def pose(self, nodes: Array) -> PDE | list[PDE]:
-        checks.Number(at_least=0).check("the grid's lowest spot", nodes[0])
+        refuse_two_factors(self)
         posed = [part._pose(nodes) for part in self.parts()]
         return posed if len(posed) > 1 else posed[0]
 
+    def pose_on_plane(self, x: Array, y: Array) -> list[TwoFactorPDE]:
+        return [part._pose_on_plane(x) for part in self.parts()]
+
     def _boundaries(self, lowest: float, highest: float) -> list[Boundary]:
         """At each end: a barrier's, or the one given, or the model's, or else the payoff's."""
+        checks.Number(at_least=0).check("the grid's lowest spot", lowest)
         barrier, spots, found = self.barrier, (lowest, highest), list[Boundary | None]()
         for spot, own in zip(spots, (self.lower, self.upper), strict=True):
             if barrier and barrier.times is None and barrier.is_hit(spot):
@@ -209,10 +239,25 @@ class Option(Problem):
         times = {d.time for d in self.dividends if d.before(0.0) > nodes[0]}
         return [Event(time, jump) for time in sorted(times) if time >= self.exercise.start]
 
-    def _pose(self, nodes: Array) -> PDE:
-        barrier, payoff = self.barrier, Obstacle(self.payoff, self.payoff.kinks)
-        continuous = barrier if barrier and barrier.times is None else None
+    def _events(self, nodes: Array) -> list[Event]:
+        return [
+            *map(Event, self.model.stopping_times),
+            *self.exercise.events(self._payoff_as_obstacle()),
+            *(dividend.event() for dividend in self.dividends),
+            *self._exercise_when_exhausted(nodes),
+            *(self.barrier.events(self.barrier.rebate) if self.barrier else ()),
+        ]
 
+    def _payoff_as_obstacle(self) -> Obstacle:
+        return Obstacle(self.payoff, self.payoff.kinks)
+
+    def _domain(self) -> Domain:
+        barrier = self.barrier
+        return (
+            Domain(*barrier.bounds, barrier.rebate) if barrier and not barrier.times else Domain()
+        )
+
+    def _pose(self, nodes: Array) -> PDE:
         lower, upper = self._boundaries(float(nodes[0]), float(nodes[-1]))
         return PDE(
             self.model.equation(),
@@ -220,15 +265,33 @@ class Option(Problem):
             self.maturity,
             lower,
             upper,
-            events=[
-                *map(Event, self.model.stopping_times),
-                *self.exercise.events(payoff),
-                *(dividend.event() for dividend in self.dividends),
-                *self._exercise_when_exhausted(nodes),
-                *(barrier.events(barrier.rebate) if barrier else ()),
-            ],
-            obstacle=self.exercise.obstacle(payoff),
-            domain=Domain(*continuous.bounds, continuous.rebate) if continuous else Domain(),
+            events=self._events(nodes),
+            obstacle=self.exercise.obstacle(self._payoff_as_obstacle()),
+            domain=self._domain(),
             knots=knots_of(self.model),
             limits=(0.0, math.inf),
+        )
+
+    def _pose_on_plane(self, nodes: Array) -> TwoFactorPDE:
+        assert isinstance(self.model, TwoFactorModel)
+        lower, upper = self._boundaries(float(nodes[0]), float(nodes[-1]))
+        return TwoFactorPDE(
+            self.model.equation(),
+            Profile(self.payoff, self.payoff.kinks),
+            self.maturity,
+            (lower, ZeroGamma()),
+            (upper, Straight()),
+            events=self._events(nodes),
+            obstacle=self.exercise.obstacle(self._payoff_as_obstacle()),
+            domain=self._domain(),
+            today=self.model.factor(self.maturity).today,
+        )
+
+
+def refuse_two_factors(option: Option) -> None:
+    """Raise, where only one will do."""
+    if option.factor_count == 2:
+        raise ValueError(
+            f"option is under {type(option.model).__name__}, which has two factors; solve or price "
+            "it as it is, on a TensorGrid"
         )

@@ -59,6 +59,12 @@ class Payoff(ABC):
         return self * (1 / amount)
 
 
+def size_of(payoff: Payoff) -> float:
+    """The most that it pays near its kinks: a call's or a put's strike, or a digital's payout."""
+    spots = np.outer([0.0, 0.5, 1.0, 2.0], payoff.kinks or [0.0])
+    return float(abs(payoff(spots)).max())
+
+
 @frozen
 class Portfolio(Payoff):
     """Amounts of payoffs, exercised together."""

@@ -10,6 +10,15 @@ from pdekit.problems.models.curves import jump_times, stepwise
 from pdekit.problems.models.model import Model
 
 
+def refuse_spot_alone(name: str, function: Coefficient) -> None:
+    """Raise for a function whose one argument is named as the spot."""
+    if lone_argument(function) in ("s", "spot", "price"):
+        raise ValueError(
+            f"{name} is a function of S alone, but a lone argument is the time; "
+            "write it as a function of (S, t)"
+        )
+
+
 @frozen
 class BlackScholes(Model):
     """dS = (rate − dividend_yield) S dt + volatility S dW, with continuous yearly rates.
@@ -23,11 +32,7 @@ class BlackScholes(Model):
     dividend_yield: Coefficient = field(default=0.0, validator=checks.Number(or_callable=True))
 
     def __attrs_post_init__(self) -> None:
-        if lone_argument(self.volatility) in ("s", "spot", "price"):
-            raise ValueError(
-                "volatility is a function of S alone, but a lone argument is the time; "
-                "write it as a function of (S, t)"
-            )
+        refuse_spot_alone("volatility", self.volatility)
 
     @property
     def stopping_times(self) -> list[float]:

@@ -10,9 +10,9 @@ from attrs import frozen
 
 from pdekit.core.boundary import Boundary, Edge
 from pdekit.core.checks import is_finite, require_real
-from pdekit.core.equation import Equation
+from pdekit.core.equation import Coefficients, Equation
 from pdekit.core.functions import sample
-from pdekit.core.operator import SpatialOperator, bands, has_own_matrices
+from pdekit.core.operator import SpatialOperator, bands, difference_weights, has_own_matrices
 from pdekit.kernels.jit import Array, Indices, Mask
 
 
@@ -47,12 +47,44 @@ def is_tridiagonal(operator: SpatialOperator) -> bool:
     return operator.reach == 1 and not has_own_matrices(operator)
 
 
-def _check_edge(boundary: Boundary, edge: object) -> None:
+def check_edge(boundary: Boundary, edge: object) -> None:
+    """Raise unless it is an `Edge` of real numbers."""
     name = f"{type(boundary).__name__}.edge"
     if not isinstance(edge, Edge):
         raise TypeError(f"{name} returned {edge!r:.80}; return an Edge")
     for part in (*edge.weights, edge.data):
         require_real(name, part)
+
+
+def edge_nodes(nodes: Array, operator: SpatialOperator) -> list[list[float]]:
+    """Those that each end's boundary is given."""
+    count = min(operator.order + 1, max(nodes.size // 2, 2))
+    return [nodes[:count].tolist(), nodes[::-1][:count].tolist()]
+
+
+def rate_weights(t: float, maturity: float) -> tuple[Array, Array]:
+    """Times and weights for d/dτ at t. They lean inward, since data may end with the life."""
+    times = t + 1e-4 * maturity * np.arange(3) * (1 if t < maturity / 2 else -1)
+    return times, -np.array(difference_weights(times.tolist(), t, 1))
+
+
+def interior(
+    operator: SpatialOperator, nodes: Array, equation: Coefficients
+) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
+    """M and A, with empty end rows."""
+    keep = np.ones(nodes.size)
+    keep[[0, -1]] = 0
+    rows = scipy.sparse.diags_array(keep, format="csr")
+    name, shape = f"{operator!r}.matrices", rows.shape
+    found = operator.matrices(nodes, equation)
+    if not isinstance(found, tuple | list) or list(map(np.shape, found)) != [shape, shape]:
+        raise TypeError(f"{name} must return M and A, each of shape {shape}")
+    mass, stiffness = (rows @ scipy.sparse.csr_array(matrix) for matrix in found)
+    entries = np.concatenate([mass.data, stiffness.data])
+    require_real(name, entries)
+    if not is_finite(entries):
+        raise ValueError(f"{name} gives an entry that is not finite; check its formula")
+    return mass, stiffness
 
 
 def packed(rows: Rows, ends: Ends) -> Array:
@@ -89,13 +121,13 @@ class Assembly:
         """The ends' equations at calendar times t."""
         column = t[:, None]
         equation = self.equation.at(column)
-        count = min(self.operator.order + 1, max(self.nodes.size // 2, 2))
+        inward = edge_nodes(self.nodes, self.operator)
         edges = [
-            boundary.edge(nodes[:count].tolist(), equation, column)
-            for boundary, nodes in zip(self.boundaries, (self.nodes, self.nodes[::-1]), strict=True)
+            boundary.edge(nodes, equation, column)
+            for boundary, nodes in zip(self.boundaries, inward, strict=True)
         ]
         for boundary, edge in zip(self.boundaries, edges, strict=True):
-            _check_edge(boundary, edge)
+            check_edge(boundary, edge)
         moments = max(np.asarray(weight).size for edge in edges for weight in edge.weights)
         weights = np.zeros((moments, 2, max(len(edge.weights) for edge in edges)))
         data = np.empty((t.size, 2))
@@ -122,19 +154,7 @@ class Assembly:
 
     def interior(self, t: float) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
         """M and A at calendar time t, with empty end rows."""
-        keep = np.ones(self.nodes.size)
-        keep[[0, -1]] = 0
-        rows = scipy.sparse.diags_array(keep, format="csr")
-        name, shape = f"{self.operator!r}.matrices", rows.shape
-        found = self.operator.matrices(self.nodes, self.equation.at(t))
-        if not isinstance(found, tuple | list) or list(map(np.shape, found)) != [shape, shape]:
-            raise TypeError(f"{name} must return M and A, each of shape {shape}")
-        mass, stiffness = (rows @ scipy.sparse.csr_array(matrix) for matrix in found)
-        entries = np.concatenate([mass.data, stiffness.data])
-        require_real(name, entries)
-        if not is_finite(entries):
-            raise ValueError(f"{name} gives an entry that is not finite; check its formula")
-        return mass, stiffness
+        return interior(self.operator, self.nodes, self.equation.at(t))
 
     def end_rows(self, weights: Array) -> scipy.sparse.csr_array:
         """A matrix with only its first and last rows, from end × distance inward."""

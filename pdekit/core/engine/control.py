@@ -76,6 +76,11 @@ class Traits(NamedTuple):
     in_space: bool = True  # whether the intervals may be refined
     in_time: bool = True
     rough_safety: float = estimate.ROUGH_SAFETY
+    axes: int = 1  # of space, each of which has about that many intervals
+
+    def work(self, intervals: Array | Indices, steps: Array | Indices) -> Array:
+        """Before the load."""
+        return np.asarray(intervals**self.axes * steps, float)
 
 
 class Attempt(NamedTuple, Generic[Result]):
@@ -105,7 +110,8 @@ def rounded(intervals: Array, steps: Array, load: Array, traits: Traits) -> Reso
     """A resolution that halves as the ladder needs, within the limit on work."""
     intervals = np.minimum(np.maximum(intervals, FEWEST_INTERVALS), MOST_INTERVALS)
     steps = np.minimum(np.maximum(steps, FEWEST_STEPS), MOST_STEPS)
-    shrink = np.sqrt(np.minimum(traits.work_limit / (intervals * steps * load), 1))
+    room = traits.work_limit / (traits.work(intervals, steps) * load)
+    shrink = np.minimum(room, 1) ** (1 / (traits.axes + 1))
     return halvable(intervals * shrink, steps * shrink, estimate.TIME_DIVISORS[traits.runs - 1])
 
 
@@ -220,6 +226,6 @@ def _finer(
         after.intervals if traits.in_space else before.intervals,
         after.steps if traits.in_time else before.steps,
     )
-    work = before.intervals * before.steps
-    has_grown = after.intervals * after.steps > 1.05 * work
+    work = traits.work(*before)
+    has_grown = traits.work(*after) > 1.05 * work
     return after, has_grown & (work * ladder.load < 0.95 * traits.work_limit)

@@ -96,10 +96,7 @@ def solve_pde(
         for each in progress:
             each.values = march_sparse(each.run, scheme, each.recording)[None]
     if not allow_unstable and not all(is_finite(each.values) for each in progress):
-        raise ArithmeticError(
-            f"{scheme.operator!r} with {scheme.stepper!r} overflowed; try more steps, or another "
-            "scheme"
-        )
+        raise scheme.overflow()
     reader = Reader(pde, runs[0].nodes, pde.maturity, scheme.stencil, progress[0].shelf)
     return [
         History(each.run, reader, each.values, each.coupling, each.recording) for each in progress

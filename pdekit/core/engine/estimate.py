@@ -32,6 +32,12 @@ FREE_BOUNDARY_SAFETY = 2.3  # its error also varies with its place within a cell
 ROUGH_SAFETY = 4.6  # kinks fall at a new place among the nodes of each run
 
 
+def rungs(count: int, in_space: bool, in_time: bool) -> list[tuple[int, int]]:
+    """The first few runs' divisors of the intervals and the steps. An axis that is kept has 1."""
+    pairs = zip(SPACE_DIVISORS[:count], TIME_DIVISORS, strict=False)
+    return [(space if in_space else 1, time if in_time else 1) for space, time in pairs]
+
+
 def multiple_of(grain: int, count: float) -> int:
     """The least count that is as large, and that every run can divide."""
     return grain * math.ceil(count / grain)
@@ -39,7 +45,7 @@ def multiple_of(grain: int, count: float) -> int:
 
 def extrapolation_weight(scheme: Scheme) -> float:
     """Adding this much of the change from M/2 steps to M removes the stepper's leading error."""
-    return 1.0 / (2.0**scheme.stepper.order - 1.0)
+    return 1.0 / (2.0**scheme.time_order - 1.0)
 
 
 def assumed_orders(scheme: Scheme, has_obstacle: Mask, is_sharp: Mask) -> Array:
@@ -47,7 +53,7 @@ def assumed_orders(scheme: Scheme, has_obstacle: Mask, is_sharp: Mask) -> Array:
     at_contact = PASTED_ORDER if scheme.pastes else UNPASTED_ORDER
     in_space = np.where(is_sharp, SHARP_ORDER, np.where(has_obstacle, at_contact, np.inf))
     in_time = np.where(has_obstacle, FREE_BOUNDARY_TIME_ORDER, np.inf)
-    promised = [[scheme.operator.order], [scheme.stepper.order + 1]]
+    promised = [[scheme.operator.order], [scheme.time_order + 1]]
     return np.asarray(np.minimum([in_space, in_time], promised))
 
 

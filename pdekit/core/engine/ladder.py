@@ -1,7 +1,7 @@
 """Any problem under the error control: pose it, and run its ladder."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from attrs import evolve
@@ -32,7 +32,7 @@ MOST_STEPS_FOR_ITERATION = 400
 # How many times dearer a node's step is than in the compiled loop with rows that hold.
 VARYING_COST, ITERATED_COST, SPARSE_COST, CONDITIONAL_COST = 8, 30, 100, 16
 
-
+Result = TypeVar("Result")
 GridOf = Callable[[int], Grid | ArrayLike]
 
 
@@ -79,6 +79,21 @@ class Climb(NamedTuple):
             fine if fine is halved else fine.extrapolated(halved, weight)
             for fine, halved, *_ in self.runs
         ]
+
+
+def with_enough_steps(attempt: Callable[[int], Result], steps: int) -> Result:
+    """At that many steps, or at as many more as stability or an iteration needs."""
+    while True:
+        try:
+            return attempt(steps)
+        except StepLimitError as error:
+            if not error.steps_needed or error.steps_needed > MOST_STEPS_FOR_STABILITY:
+                raise
+            steps = estimate.multiple_of(estimate.TIME_GRAIN, steps * max(error.shortfall, 1.05))
+        except ConvergenceError:  # an iteration converges sooner on a shorter step
+            if steps >= MOST_STEPS_FOR_ITERATION:
+                raise
+            steps *= int(control.MOST_GROWTH)
 
 
 class Climber:
@@ -156,24 +171,12 @@ class Climber:
         here = self.first
         if self.prepared.grid_of is not None and intervals != here.intervals:
             here = pose(self.problem, self.prepared.grid_of(intervals), intervals)
-        while True:
-            try:
-                return Climb(
-                    here,
-                    steps,
-                    [self._runs(here, part, steps, runs) for part in range(len(here.parts))],
-                )
-            except StepLimitError as error:
-                needed = error.steps_needed
-                if self.steps is not None or not needed or needed > MOST_STEPS_FOR_STABILITY:
-                    raise
-                steps = estimate.multiple_of(
-                    estimate.TIME_GRAIN, steps * max(error.shortfall, 1.05)
-                )
-            except ConvergenceError:  # an iteration converges sooner on a shorter step
-                if self.steps is not None or steps >= MOST_STEPS_FOR_ITERATION:
-                    raise
-                steps *= int(control.MOST_GROWTH)
+
+        def attempt(steps: int) -> Climb:
+            parts = range(len(here.parts))
+            return Climb(here, steps, [self._runs(here, part, steps, runs) for part in parts])
+
+        return with_enough_steps(attempt, steps) if self.steps is None else attempt(steps)
 
     def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[History]:
         """Runs that would be the same, on an axis that is kept, are solved once."""
@@ -187,12 +190,7 @@ class Climber:
         timelines = {
             n: Counts([each // n for each in counts], self.power) for n in {*estimate.TIME_DIVISORS}
         }
-        rungs = [
-            (space if self.prepared.grid_of else 1, time if self.steps is None else 1)
-            for space, time in zip(
-                estimate.SPACE_DIVISORS[:count], estimate.TIME_DIVISORS, strict=False
-            )
-        ]
+        rungs = estimate.rungs(count, self.prepared.grid_of is not None, self.steps is None)
         distinct = list(dict.fromkeys(rungs))
         keeps = {
             (1, 1): self.keep,

@@ -74,12 +74,16 @@ class Recorder:
         if self._stored(result) != len(self.stages) or not self.stages:
             self.solve(result, 0.0)
         end = self._times[self._first + 1 : self._stop + 1]
-        allowed = SAME_LENGTH * end + ROUNDED_WEIGHTS * self.size
-        if not np.all(abs(self.clock[len(self.stages)] - end) <= allowed):
-            raise ValueError(
-                f"{self._stepper!r} is inconsistent: its weights do not add up to one step; "
-                "pdekit.symbolic.verify shows where"
-            )
+        check_arrival(self._stepper, self.clock[len(self.stages)], end, self.size)
+
+
+def check_arrival(stepper: TimeStepper, reached: Array, end: Array, size: Array) -> None:
+    """Raise unless the times that a formula's steps have reached are their ends."""
+    if not np.all(abs(reached - end) <= SAME_LENGTH * end + ROUNDED_WEIGHTS * size):
+        raise ValueError(
+            f"{stepper!r} is inconsistent: its weights do not add up to one step; "
+            "pdekit.symbolic.verify shows where"
+        )
 
 
 def _preserving_constants(known: Combination) -> Combination:
@@ -136,15 +140,25 @@ def plan_steps(stepper: TimeStepper, times: Array, restarts: bool = False) -> Pl
     return Plan(stages, weights[VALUE], weights[SLOPE], _mass_times(stages, terms), times, step)
 
 
+def step_sizes(times: Array) -> Array:
+    """Equal steps stay equal, so that one factorisation serves them all."""
+    sizes = np.diff(times)
+    return np.full(sizes.size, sizes.mean()) if are_equal(sizes) else sizes
+
+
+def turns_of(stepper: TimeStepper, count: int) -> list[tuple[TimeStepper, slice]]:
+    """Who takes which of that many steps: each of its start takes one, and it the rest."""
+    steppers = [*stepper.start, stepper][:count]
+    spans = itertools.pairwise([*range(len(steppers)), count])
+    return [(each, slice(*span)) for each, span in zip(steppers, spans, strict=True)]
+
+
 def _recorded(stepper: TimeStepper, times: Array, restarts: bool) -> list[Recorder]:
     """One recorder for each step of the stepper's start, and one for all the rest."""
-    sizes = np.diff(times)
-    if are_equal(sizes):
-        sizes[:] = sizes.mean()  # equal steps stay equal, so one factorisation serves them all
-    steppers = [*stepper.start, stepper][: sizes.size]
-    spans = itertools.pairwise([*range(len(steppers)), sizes.size])
+    sizes = step_sizes(times)
     recorders = [
-        Recorder(each, times, sizes, *span) for each, span in zip(steppers, spans, strict=True)
+        Recorder(each, times, sizes, steps.start, steps.stop)
+        for each, steps in turns_of(stepper, sizes.size)
     ]
     for recorder in recorders:
         recorder.run(restarts)

@@ -42,12 +42,12 @@ class Planner:
         """The plan of that many graded steps from 0 to 1."""
         return (self._remembered if count <= MOST_REMEMBERED else self._graded)(count, power)
 
-    def grading(self, has_free_boundary: bool) -> float:
-        """The power that steps are graded by. A free boundary moves like the root of time.
+    def grading(self, is_rough: bool) -> float:
+        """The power that steps are graded by, where V `is_rough` in time, as at a free boundary.
 
-        Without one, equal steps are four times as accurate. They also keep a step limit best.
+        Otherwise, equal steps are four times as accurate. They also keep a step limit best.
         """
-        if has_free_boundary and not (self.has_step_limit or self.needs_equal_steps):
+        if is_rough and not (self.has_step_limit or self.needs_equal_steps):
             return 2.0
         return 1.0
 

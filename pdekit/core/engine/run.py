@@ -2,6 +2,7 @@
 
 import enum
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -35,6 +36,12 @@ class Scheme(NamedTuple):
     complementarity: ComplementaritySolver = PolicyIteration()
     pasting: bool = True  # place the edge of contact within its cell
     coupling_accuracy: float = 1e-9  # of a value: what iterating a coupling may leave undone
+    highest_time_order: float = math.inf  # that the problem leaves to the stepper
+
+    @property
+    def time_order(self) -> float:
+        """That of the leading error in time."""
+        return min(self.stepper.order, self.highest_time_order)
 
     @property
     def pastes(self) -> bool:
@@ -58,6 +65,12 @@ class Scheme(NamedTuple):
     def planner(self) -> Planner:
         """The stepper's. With an operator tied to time, each step starts afresh."""
         return planner_for(self.stepper, restarts=self.operator.stepper is not None)
+
+    def overflow(self) -> ArithmeticError:
+        """The error for values that are no longer finite."""
+        return ArithmeticError(
+            f"{self.operator!r} with {self.stepper!r} overflowed; try more steps, or another scheme"
+        )
 
     def failure(self, t: float) -> ConvergenceError:
         """The error for a complementarity solve that failed at calendar time t."""

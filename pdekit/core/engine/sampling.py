@@ -32,11 +32,15 @@ def sizes(values: Array, scale: Array | float) -> Array:
 
 
 def scale_of(runs: Runs, inner: Inner, declared: float | None) -> float:
-    """The problem's own, or else its usual value, or a share of its peak if it is localised."""
+    """The problem's own, or else its usual value."""
     if declared:
         return declared
-    values = abs(values_at(runs, inner.of(runs[0][0].run.nodes), count=1))
-    return max(float(np.quantile(values, 0.75)), float(values.max()) / LARGE) or 1.0
+    return usual_size(values_at(runs, inner.of(runs[0][0].run.nodes), count=1))
+
+
+def usual_size(values: Array) -> float:
+    """That of most of them, or a share of their peak if they are localised."""
+    return max(float(np.quantile(abs(values), 0.75)), float(abs(values).max()) / LARGE) or 1.0
 
 
 def values_at(runs: Runs, x: Array, count: int | None = None) -> Array:

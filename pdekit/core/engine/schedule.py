@@ -15,6 +15,7 @@ from pdekit.core.engine.planner import Planner
 from pdekit.core.equation import Equation, Stepwise
 from pdekit.core.functions import arity
 from pdekit.core.jump import Action, Jump
+from pdekit.core.plane import TwoFactorPDE
 from pdekit.core.problem import PDE
 from pdekit.core.profile import Profile
 from pdekit.core.tabulation import Tabulator
@@ -59,14 +60,14 @@ def just_after(pde: PDE, tau: float) -> float:
     return pde.maturity - (tau - HAIR * pde.maturity)
 
 
-def binds(pde: PDE, tau: float) -> bool:
+def binds(pde: PDE | TwoFactorPDE, tau: float) -> bool:
     """Whether the obstacle is in force at τ."""
     if pde.obstacle is None:
         return False
     return pde.obstacle.start <= pde.maturity - tau + SAME_TIME * pde.maturity
 
 
-def stops_of(pde: PDE, pasting: bool, pauses: Sequence[float] = ()) -> list[Stop]:
+def stops_of(pde: PDE | TwoFactorPDE, pasting: bool, pauses: Sequence[float] = ()) -> list[Stop]:
     """The stops, from the maturity back to today, with more at the calendar times `pauses`.
 
     With `pasting`, the obstacle is imposed only where the equation would take V below it. So V

@@ -8,11 +8,7 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core.checks import finite_array
-from pdekit.core.engine.driver import Case, solve_pde
 from pdekit.core.engine.history import ExerciseBoundary, History
-from pdekit.core.engine.ladder import Posed, pose
-from pdekit.core.engine.run import Keep, Scheme
-from pdekit.core.engine.schedule import stops_of
 from pdekit.core.engine.sheet import Reader, Sheet
 from pdekit.core.setup import Setup
 from pdekit.kernels.jit import Array
@@ -97,25 +93,3 @@ class Solution:
     def theta(self, spot: ArrayLike) -> Any:
         """∂V/∂t, per unit of calendar time."""
         return self._total(spot, lambda sheet, spots: sheet.theta(spots))
-
-
-def run(
-    setup: Setup,
-    keep_surface: bool = False,
-    allow_unstable: bool = False,
-    here: Posed | None = None,
-) -> Solution:
-    """Solve with exactly the setup's choices. `here` is its problem, if that is posed already."""
-    here = here or pose(setup.problem, setup.grid)
-    scheme = Scheme(
-        setup.operator, setup.stepper, setup.smoothing, setup.complementarity, pasting=False
-    )
-    planner = scheme.planner()
-    cases = [Case(here.nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)]
-    return Solution(
-        setup,
-        [
-            solve_pde(pde, stops_of(pde, pasting=False), scheme, planner, cases, allow_unstable)[0]
-            for pde in here.parts
-        ],
-    )

@@ -31,23 +31,23 @@ def march_sparse(run: Run, scheme: Scheme, recording: Recording) -> Array:
             f"complementarity is {scheme.complementarity!r}, which needs a tridiagonal operator; "
             "use PolicyIteration()"
         )
-    values = _crossed(run.stops[0], run.pde.terminal, run, scheme)
+    values = crossed(run.stops[0], run.pde.terminal, run.nodes, scheme)
     for j, stop in enumerate(run.stops[:-1]):
         if j and stop.jumps:
             reader = Reader(run.pde, run.nodes, stop.tau, scheme.stencil)
-            values = _crossed(stop, reader.sheet(run.nodes, values).profile(), run, scheme)
+            values = crossed(stop, reader.sheet(run.nodes, values).profile(), run.nodes, scheme)
         values = _Stretch(run, scheme, j).march(values, recording)
     return values
 
 
-def _crossed(stop: Stop, after: Profile, run: Run, scheme: Scheme) -> Array:
+def crossed(stop: Stop, after: Profile, nodes: Array, scheme: Scheme) -> Array:
     """The values before the stop, corrected at their kinks if the scheme smooths."""
-    tabulator = Tabulator(run.nodes, scheme.stencil)
-    table = tabulator.add(stop.before(after, run.nodes))
-    scratch = scratch_for(run.nodes.size, 0, len(tabulator.pieces))
-    values = np.empty(run.nodes.size)
+    tabulator = Tabulator(nodes, scheme.stencil)
+    table = tabulator.add(stop.before(after, nodes))
+    scratch = scratch_for(nodes.size, 0, len(tabulator.pieces))
+    values = np.empty(nodes.size)
     tabulated = TableStop(tabulator.tables(), table, np.empty(0, ACTION))
-    _cross(tabulated, run.nodes, scheme.smoothing_order, scratch, values)
+    _cross(tabulated, nodes, scheme.smoothing_order, scratch, values)
     return values
 
 

@@ -21,7 +21,12 @@ SHORTEST_STEP = 1e-4  # times the fastest rate: what is unstable there is so for
 class StepLimitError(UnstableError):
     """Steps that are `shortfall` times as long as a stable one."""
 
-    shortfall: float
+    def __init__(
+        self, message: str, steps_needed: int | None = None, shortfall: float = 1.0
+    ) -> None:
+        super().__init__(message)
+        self.steps_needed = steps_needed
+        self.shortfall = shortfall
 
 
 class _Mode:
@@ -131,10 +136,9 @@ def require_stable(
             safe, unstable = (middle, unstable) if stable(middle) else (safe, middle)
         needed = math.ceil(steps * largest_step / safe)
         remedy = f"it needs at least {needed} steps. Take that many, or"
-    error = StepLimitError(
+    raise StepLimitError(
         f"steps is {steps}, and {stepper!r} is unstable with that on this grid; {remedy} "
-        "an implicit stepper such as TRBDF2, or pass allow_unstable=True to study the blow-up"
+        "an implicit stepper such as TRBDF2, or pass allow_unstable=True to study the blow-up",
+        needed,
+        largest_step / safe,
     )
-    error.steps_needed = needed
-    error.shortfall = largest_step / safe
-    raise error

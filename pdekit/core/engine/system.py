@@ -8,10 +8,11 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core.checks import Instance, Number
-from pdekit.core.engine.assembly import Assembly
+from pdekit.core.engine.assembly import Assembly, rate_weights
+from pdekit.core.engine.plane.system import TwoFactorSystem, discretize_on_plane
 from pdekit.core.equation import Equation
-from pdekit.core.grid import Grid, nodes_of
-from pdekit.core.operator import SpatialOperator, check_operator, difference_weights
+from pdekit.core.grid import Grid, nodes_of, tensor_grid
+from pdekit.core.operator import SpatialOperator, check_operator
 from pdekit.core.problem import Problem, posed
 from pdekit.kernels.jit import Array
 
@@ -32,10 +33,12 @@ class System:
 
 def discretize(
     problem: Problem, grid: Grid | ArrayLike, operator: SpatialOperator, t: float = 0.0
-) -> System:
+) -> System | TwoFactorSystem:
     """The scipy.sparse system of a problem at calendar time t."""
     Instance(Problem, "Option(...) or PDE(...)").check("problem", problem)
     check_operator(operator)
+    if problem.factor_count == 2:
+        return discretize_on_plane(problem, tensor_grid(grid), operator, t)
     nodes = nodes_of(grid)
     pde = posed(problem, nodes)[0]
     nodes = pde.domain.cut(nodes)
@@ -48,11 +51,9 @@ def discretize(
     assembly = Assembly(pde.equation, (pde.lower, pde.upper), nodes, operator)
     mass, stiffness = assembly.interior(t)
     load = assembly.load(mass, t)
-    # One-sided differences in time, since the data need not exist beyond the contract's life.
-    times = t + 1e-4 * pde.maturity * np.arange(3) * (1 if t < pde.maturity / 2 else -1)
+    times, in_tau = rate_weights(t, pde.maturity)
     weights, data, constrained = assembly.ends(times)
     weights = np.broadcast_to(weights, (3, *weights.shape[1:]))
-    in_tau = -np.array(difference_weights(times.tolist(), t, 1))
     is_held, own = constrained[:, None], np.eye(1, weights.shape[2])
     mass += assembly.end_rows(np.where(is_held, weights[0], own))
     stiffness += assembly.end_rows(

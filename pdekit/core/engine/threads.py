@@ -1,7 +1,8 @@
-"""Share work among threads, and let Ctrl-C stop them."""
+"""Share work among threads, let Ctrl-C stop them, and tell how far it has come."""
 
+import contextlib
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -9,6 +10,31 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 _worker = threading.local()  # its `give_up` is set once the thread that started it has
+_watchers: list[Callable[[str, int, int], None]] = []
+
+
+@contextlib.contextmanager
+def watched(watcher: Callable[[str, int, int], None]) -> Iterator[None]:
+    """Meanwhile, each two-factor run tells it its label, its steps so far, and all its steps."""
+    _watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
+
+
+def counter(label: str, total: int) -> Callable[[int], None]:
+    """What a run calls between kernels, with the steps that it has taken since."""
+    done = 0
+
+    def count(more: int) -> None:
+        nonlocal done
+        done += more
+        check_interrupt()
+        for watcher in _watchers:
+            watcher(label, done, total)
+
+    return count
 
 
 def check_interrupt() -> None:

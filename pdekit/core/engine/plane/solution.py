@@ -1,0 +1,116 @@
+"""The result of a solve in two factors."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+from numpy.typing import ArrayLike
+
+from pdekit.core.checks import finite_array
+from pdekit.core.engine.plane.driver import Run
+from pdekit.core.engine.plane.sheet import Sheet
+from pdekit.core.engine.solution import Solution
+from pdekit.core.plane import TwoFactorPDE
+from pdekit.kernels.jit import Array, Mask
+
+
+def points_of(pde: TwoFactorPDE, spot: ArrayLike, second: ArrayLike | None) -> Sequence[Array]:
+    """x and y, broadcast together."""
+    x = finite_array("spot", spot)
+    if second is not None:
+        return np.broadcast_arrays(x, finite_array("second", second))
+    if pde.today is not None:
+        return x, np.full(x.shape, float(pde.today))
+    if x.shape[-1:] != (2,):
+        raise ValueError(f"spot is {spot!r:.80}, and there are two; pass both, such as (110, 100)")
+    return x[..., 0], x[..., 1]
+
+
+@frozen(eq=False, repr=False)
+class TwoFactorSolution(Solution):
+    """Today's values on the plane, and the Greeks at any point of it.
+
+    A point is a spot and a `second` factor, which is today's if it is left out. With two spots,
+    it is both, or an array whose last axis holds them. Delta then has a last axis of two, and gamma
+    two such axes.
+    """
+
+    _parts: Sequence[Run]  # type: ignore[assignment]
+    error: float | None = None
+
+    def __repr__(self) -> str:
+        (x, y), setup = self.nodes, self.setup
+        return (
+            f"<Solution on {x.size} × {y.size} nodes by {setup.operator!r} and "
+            f"{self.times.size - 1} steps of {setup.stepper!r}>"
+        )
+
+    @property
+    def _pde(self) -> TwoFactorPDE:
+        return self._parts[0].today.assembly.pde
+
+    @property
+    def nodes(self) -> tuple[Array, Array]:  # type: ignore[override]
+        """Those of each axis."""
+        return self._parts[0].today.assembly.nodes
+
+    @property
+    def values(self) -> Array:
+        """Today's, as x × y."""
+        if len(self._parts) == 1 and not self._parts[0].today.stop.jumps:
+            return self._parts[0].today.values
+        return np.asarray(self.value(self.nodes[0][:, None], self.nodes[1]))
+
+    @property
+    def times(self) -> Array:
+        return np.asarray(self._pde.maturity - self._parts[0].timeline.levels[::-1])
+
+    @property
+    def surface(self) -> Array:
+        """The values as time × x × y."""
+        first, *others = self._parts
+        if first.surface is None:
+            raise ValueError("the surface was not kept; pass keep_surface=True to solve")
+        total = first.surface.copy()
+        x, y = (each.ravel() for each in np.meshgrid(*self.nodes, indexing="ij"))
+        for part in others:
+            for level, values in zip(total, np.asarray(part.surface), strict=True):
+                sheet = evolve(part.today, values=values, stop=part.today.stop._replace(jumps=[]))
+                level += sheet.value(x, y).reshape(level.shape)
+        return total
+
+    @property
+    def exercise_boundary(self) -> Any:
+        """Two factors have a region in its place."""
+        raise ValueError("with two factors the boundary is a curve; read `exercise_region`")
+
+    @property
+    def exercise_region(self) -> Mask:
+        """The nodes at which the holder exercises today, as x × y."""
+        if self._pde.obstacle is None:
+            raise ValueError("the problem has no exercise region; pass exercise=American()")
+        sheet = self._parts[0].today
+        return np.asarray(sheet.in_contact & (sheet.values != 0))
+
+    def _sum(
+        self,
+        spot: ArrayLike,
+        second: ArrayLike | None,
+        read: Callable[[Sheet, Array, Array], Array],
+    ) -> Any:
+        x, y = points_of(self._pde, spot, second)
+        total = np.sum([read(part.today, x.ravel(), y.ravel()) for part in self._parts], axis=0)
+        return total.reshape(x.shape + total.shape[1:])[()]
+
+    def value(self, spot: ArrayLike, second: ArrayLike | None = None) -> Any:
+        return self._sum(spot, second, lambda sheet, x, y: sheet.read(x, y).value)
+
+    def delta(self, spot: ArrayLike, second: ArrayLike | None = None) -> Any:
+        return self._sum(spot, second, lambda sheet, x, y: sheet.read(x, y).delta)
+
+    def gamma(self, spot: ArrayLike, second: ArrayLike | None = None) -> Any:
+        return self._sum(spot, second, lambda sheet, x, y: sheet.read(x, y).gamma)
+
+    def theta(self, spot: ArrayLike, second: ArrayLike | None = None) -> Any:
+        return self._sum(spot, second, Sheet.theta)

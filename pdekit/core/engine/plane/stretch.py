@@ -1,0 +1,53 @@
+"""One stretch of a run, and what takes a plane's values through it."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pdekit.core.engine.plan import Plan
+from pdekit.core.engine.schedule import Timeline
+from pdekit.core.plane import TwoFactorEquation
+from pdekit.kernels.jit import Array
+
+
+class Stretch(NamedTuple):
+    """The time between two stops."""
+
+    timeline: Timeline
+    number: int
+    binds: bool  # whether the obstacle is in force
+
+    @property
+    def plan(self) -> Plan:
+        """Its stages, if it is not split, and its levels."""
+        return self.timeline.plans[self.number]
+
+    @property
+    def unit(self) -> float:
+        """Of its plan's times."""
+        return float(self.timeline.time_units[self.number])
+
+    def calendar(self, elapsed: Array) -> Array:
+        """From times in its plan."""
+        return self.timeline.within(np.array([self.number]), elapsed)
+
+    def coefficient_times(self, equation: TwoFactorEquation, t: Array) -> Array:
+        """Those calendar times, or one that stands for them all."""
+        if equation.varies_in_time and not equation.is_stepwise:
+            return t
+        return np.array([self.timeline.middle(self.number)])
+
+
+class Listener(NamedTuple):
+    """What a march tells on the way: how many more steps are done, and if wanted, their values."""
+
+    done: Callable[[int], None]
+    surface: list[Array] | None
+
+
+class March(Protocol):
+    """In lanes, or by sparse LU."""
+
+    def __call__(self, stretch: Stretch, values: Array, listener: Listener) -> Array:
+        """The flat values at the stretch's end, from those at its start."""

@@ -1,0 +1,37 @@
+"""Solve with exactly a setup's choices."""
+
+from pdekit.core.engine.driver import Case, solve_pde
+from pdekit.core.engine.ladder import Posed, pose
+from pdekit.core.engine.plane.ladder import Climber
+from pdekit.core.engine.plane.solution import TwoFactorSolution
+from pdekit.core.engine.run import Keep, Scheme
+from pdekit.core.engine.schedule import stops_of
+from pdekit.core.engine.solution import Solution
+from pdekit.core.grid import tensor_grid
+from pdekit.core.setup import Setup
+
+
+def run(
+    setup: Setup,
+    keep_surface: bool = False,
+    allow_unstable: bool = False,
+    here: Posed | None = None,
+) -> Solution:
+    """`here` is its problem, if that is posed already."""
+    scheme = Scheme(
+        setup.operator, setup.stepper, setup.smoothing, setup.complementarity, pasting=False
+    )
+    if setup.problem.factor_count == 2:
+        grid = tensor_grid(setup.grid)
+        climber = Climber(setup.problem, scheme, grid, setup.steps, keep_surface, allow_unstable)
+        return TwoFactorSolution(setup, climber.climb(0, 0, runs=1).best())
+    here = here or pose(setup.problem, setup.grid)
+    planner = scheme.planner()
+    cases = [Case(here.nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)]
+    return Solution(
+        setup,
+        [
+            solve_pde(pde, stops_of(pde, pasting=False), scheme, planner, cases, allow_unstable)[0]
+            for pde in here.parts
+        ],
+    )

@@ -1,0 +1,67 @@
+"""Splitting schemes: one step of V' = F₀(V) + Fx(V) + Fy(V), which solves along one axis at a time."""
+
+from abc import abstractmethod
+from typing import Any, Protocol
+
+from pdekit.core.stepper import Step, TimeStepper
+
+
+class SplitStep(Protocol):
+    """What a splitting scheme's formula works with. An axis is 0 or 1.
+
+    Fx and Fy hold the derivatives along one axis, and half of the reaction each. F₀ holds the mixed
+    term, the source and any coupling. Time passes with F₀, as if it held the equation τ' = 1.
+    """
+
+    @property
+    def size(self) -> Any:
+        """The length k of this step."""
+
+    @property
+    def value(self) -> Any:
+        """V at the start of this step."""
+
+    def slope(self, value: Any, axis: int | None = None) -> Any:
+        """The part of F(value) along that axis, or else all of F(value)."""
+
+    def mixed(self, value: Any) -> Any:
+        """F₀(value)."""
+
+    def solve(self, known: Any, weight: Any, axis: int) -> Any:
+        """The Y that satisfies Y = known + weight · slope(Y, axis)."""
+
+
+class SplittingScheme(TimeStepper):
+    """Advances two factors. A subclass writes `split`, and declares its `order` with a mixed term.
+
+    It is a one-factor stepper too: all of F then lies along the first axis.
+    """
+
+    @property
+    def order_without_mixed(self) -> int:
+        """Its order where F₀ is absent."""
+        return self.order
+
+    @abstractmethod
+    def split(self, step: SplitStep) -> Any:
+        """V at the end of the step."""
+
+    def advance(self, step: Step) -> Any:
+        return self.split(_OneFactor(step))
+
+
+class _OneFactor:
+    """A `SplitStep` with F₀ = Fy = 0."""
+
+    def __init__(self, step: Step) -> None:
+        self._step = step
+        self.size, self.value = step.size, step.value
+
+    def slope(self, value: Any, axis: int | None = None) -> Any:
+        return 0 * self.value if axis else self._step.slope(value)
+
+    def mixed(self, value: Any) -> Any:
+        return 0 * self.value
+
+    def solve(self, known: Any, weight: Any, axis: int) -> Any:
+        return known if axis else self._step.solve(known, weight)

@@ -1,0 +1,95 @@
+"""`price` for a problem in one factor."""
+
+import contextlib
+from functools import partial
+
+import numpy as np
+
+from pdekit.core import Array, Coupled, Problem
+from pdekit.core.engine.estimate import SPACE_GRAIN, TIME_GRAIN, multiple_of
+from pdekit.core.engine.ladder import Climber, Prepared, pose
+from pdekit.core.engine.preparation import prepare
+from pdekit.core.engine.sampling import Runs, Samples, at_spots, scale_of
+from pdekit.kernels.jit import Indices
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE, WORK_LIMIT, Choice, finest_share, first_posed
+from pdekit.pricing.results import Method, Results
+from pdekit.pricing.shifting import derivative
+
+# The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a
+# problem costs as much as solving it, so it is generous: it suits a usual American at once.
+FIRST_INTERVALS, FIRST_STEPS = 3.2, 0.96
+FEWEST_DIGITS, MOST_DIGITS = 1e5, 1e8  # with fewer, the coarsest runs would resolve nothing
+COUPLED_INTERVALS, COUPLED_STEPS = 1.5, 2 / 3  # of those: iterating makes steps dear, not nodes
+# Of the tolerance, for what iterating a coupling leaves undone. That bound is a worst node's at
+# every stage: on Merton's and Kou's Americans, the price moves by under a tenth of it.
+COUPLING_SHARE = 0.2
+
+
+def _prepared(problem: Problem, spots: Array, choice: Choice, intervals: int) -> Prepared:
+    grid_of = partial(problem.grid_around, spots)
+    first = first_posed(problem, grid_of, intervals)
+    return prepare(problem, first, choice.scheme(first), grid_of, spots)
+
+
+def value_problem(
+    problem: Problem, spots: Array, tolerance: Array | None, choice: Choice
+) -> Results:
+    """One problem at some spots, from one solve that is fine enough for them all."""
+    share = finest_share(problem, tolerance)
+    digits = min(max(1 / share, FEWEST_DIGITS), MOST_DIGITS)
+    size = digits ** (1 / 3)  # a free boundary's needs grow like this
+    prepared = _prepared(problem, spots, choice, multiple_of(SPACE_GRAIN, FIRST_INTERVALS * size))
+    intervals, steps = prepared.first.intervals, FIRST_STEPS * size
+    if isinstance(prepared.first.parts[0].equation, Coupled):
+        intervals, steps = (
+            multiple_of(SPACE_GRAIN, COUPLED_INTERVALS * intervals),
+            COUPLED_STEPS * steps,
+        )
+        scheme = prepared.scheme._replace(coupling_accuracy=COUPLING_SHARE * share)
+        prepared = prepared._replace(scheme=scheme)
+    climber = Climber(problem, prepared)
+
+    def sample(runs: Runs) -> Samples:
+        unit = np.abs(np.ones(spots.size) * runs[0][0].today.unit(spots))
+        scale = unit * scale_of(runs, prepared.inner, problem.scale)
+        wanted = DEFAULT_TOLERANCE * scale if tolerance is None else tolerance
+        return at_spots(runs, prepared.guide, spots, wanted, scale)
+
+    attempt = climber.refine(intervals, multiple_of(TIME_GRAIN, steps), sample, WORK_LIMIT)
+    results = Results.zeros(spots.size)
+    for part in attempt.ladder.result.best(climber.scheme):
+        jet = part.today.read(spots)
+        results.price[:] += jet.value
+        results.delta[:] += jet.slope
+        results.gamma[:] += jet.curvature
+        results.theta[:] += part.today.theta(spots)
+    results.note(attempt)
+    return results
+
+
+def sensitivity(
+    problem: Problem, spots: Array, choice: Choice, resolution: Indices, name: str
+) -> Array:
+    """The derivative in "volatility" or "rate", on the price's own grid and steps."""
+    intervals, steps = resolution.tolist()
+    base = _prepared(problem, spots, choice, intervals)
+
+    def value(shifted: Problem) -> Array:
+        first = pose(shifted, base.first.grid)
+        climber = Climber(shifted, base._replace(first=first, grid_of=None))
+        parts = climber.climb(intervals, steps, runs=2).best(base.scheme)
+        return np.asarray(sum(part.today.read(spots).value for part in parts))
+
+    return derivative(problem, name, value)
+
+
+def method(problem: Problem, spots: Array, choice: Choice, resolution: Indices) -> Method:
+    """How the problem was solved at that resolution."""
+    intervals, steps = resolution.tolist()
+    climber = Climber(problem, _prepared(problem, spots, choice, intervals))
+    nodes = climber.first.parts[0].domain.cut(climber.first.nodes)
+    with contextlib.suppress(ValueError):  # its nodes may stand for no spots
+        nodes = np.sort(problem.spot(nodes, 0.0))
+    return Method(
+        climber.scheme.operator, climber.scheme.stepper, nodes, max(climber.counts(steps))
+    )

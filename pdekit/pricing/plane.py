@@ -1,0 +1,79 @@
+"""`price` for a problem in two factors."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from pdekit.core import Array, Problem
+from pdekit.core.engine.estimate import SPACE_GRAIN, TIME_GRAIN, multiple_of
+from pdekit.core.engine.plane.ladder import Climber, Runs, at_points, scale_of
+from pdekit.core.engine.plane.solution import points_of
+from pdekit.core.engine.sampling import Samples
+from pdekit.core.grid import tensor_grid
+from pdekit.kernels.jit import Indices
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice, finest_share
+from pdekit.pricing.results import Method, Results
+from pdekit.pricing.shifting import derivative
+
+# The first resolution, at a tolerance of this share of the scale. It affects only time.
+FIRST_INTERVALS, FIRST_STEPS, FIRST_SHARE = 60, 24, 1e-5
+LEAST_GROWTH, MOST_GROWTH = 0.75, 2.0  # from that, for another tolerance
+WORK_LIMIT = 1e8  # nodes × steps of the finest run behind a price: several seconds
+
+
+def _points(runs: Runs, spots: Array) -> Sequence[Array]:
+    return points_of(runs[0][0].today.assembly.pde, spots, None)
+
+
+def value_problem(
+    problem: Problem, spots: Array, tolerance: Array | None, choice: Choice
+) -> Results:
+    """One problem at some spots, from one solve that is fine enough for them all."""
+    climber = Climber(problem, choice.on_plane(), partial(problem.grid_around, spots))
+
+    def sample(runs: Runs) -> Samples:
+        scale = scale_of(runs, problem.scale)
+        wanted = np.full(len(spots), DEFAULT_TOLERANCE * scale) if tolerance is None else tolerance
+        x, y = _points(runs, spots)
+        return at_points(runs, x, y, wanted, scale)
+
+    growth = (FIRST_SHARE / finest_share(problem, tolerance)) ** (1 / 4)
+    growth = round(min(max(growth, LEAST_GROWTH), MOST_GROWTH) * 4) / 4
+    intervals = multiple_of(SPACE_GRAIN, FIRST_INTERVALS * growth)
+    steps = multiple_of(TIME_GRAIN, FIRST_STEPS * growth)
+    attempt = climber.refine(intervals, steps, sample, WORK_LIMIT)
+    climb = attempt.ladder.result
+    results = Results.zeros(len(spots), problem.spot_count)
+    x, y = _points(climb.runs, spots)
+    for part in climb.best():
+        value, delta, gamma = part.today.read(x, y)
+        results.price[:] += value
+        results.delta[:] += delta
+        results.gamma[:] += gamma
+        results.theta[:] += part.today.theta(x, y)
+    results.note(attempt)
+    return results
+
+
+def sensitivity(
+    problem: Problem, spots: Array, choice: Choice, resolution: Indices, name: str
+) -> Array:
+    """The derivative in "volatility" or "rate", on the price's own grid and steps."""
+    intervals, steps = resolution.tolist()
+    grid, scheme = tensor_grid(problem.grid_around(spots, intervals)), choice.on_plane()
+
+    def value(shifted: Problem) -> Array:
+        climb = Climber(shifted, scheme, grid).climb(intervals, steps, runs=2)
+        points = _points(climb.runs, spots)
+        return np.asarray(sum(part.today.value(*points) for part in climb.best()))
+
+    return derivative(problem, name, value)
+
+
+def method(problem: Problem, spots: Array, choice: Choice, resolution: Indices) -> Method:
+    """How the problem was solved at that resolution."""
+    intervals, steps = resolution.tolist()
+    x, y = tensor_grid(problem.grid_around(spots, intervals)).nodes
+    scheme = choice.on_plane()
+    return Method(scheme.operator, scheme.stepper, x, steps, y)
