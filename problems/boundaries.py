@@ -72,7 +72,7 @@ class ZeroGamma(Boundary):
 
 @frozen
 class Straight(ZeroGamma):
-    """`ZeroGamma` with V_S from the last cell alone, which stays stable where the cells are huge."""
+    """`ZeroGamma` with V_S from the last cell alone, which is stable where cells are huge."""
 
     def edge(self, nodes: Sequence[float], equation: Coefficients, t: Any) -> Edge:
         return super().edge(nodes[:2], equation, t)

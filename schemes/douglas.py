@@ -20,15 +20,11 @@ def corrected(step: SplitStep, guess: Any, weight: Any, around: Any) -> Any:
 class Douglas(SplittingScheme):
     """An explicit Euler step, corrected along each axis. Stable for any step once θ ≥ ½.
 
-    The mixed term is never corrected, so with one it is of first order.
+    The mixed term is never corrected, so it is of first order. Without one, θ = ½ has the second.
     """
 
     theta: float = field(default=1 / 2, validator=THETA)
     order = 1
-
-    @property
-    def order_without_mixed(self) -> int:
-        return 2 if self.theta == 1 / 2 else 1
 
     def split(self, step: SplitStep) -> Any:
         v, k = step.value, step.size

@@ -16,7 +16,7 @@ import pytest
 from helpers import observed_order
 from test_orders import GRIDS, OSCILLATION, STEADY_GROWTH, manufactured
 
-from pdekit import PDE, Equation, GradedSteps, TimeStepper, schemes, solve
+from pdekit import PDE, Equation, GradedSteps, SplittingScheme, TimeStepper, schemes, solve
 from pdekit.core.stepper import check_stepper
 from pdekit.problems import Dirichlet
 from pdekit.schemes import TRBDF2, CentralDifference
@@ -24,7 +24,12 @@ from pdekit.symbolic import verify
 
 SAMPLE = 4  # of each fate, for each scheme
 MARGIN = 0.3  # of an order
-NAMES = [name for name in schemes.__all__ if name != "ThetaMethod"]  # its members stand for it
+# ThetaMethod's members stand for it, and test_splitting.py plants errors in the splitting schemes.
+NAMES = [
+    name
+    for name in schemes.__all__
+    if name != "ThetaMethod" and not issubclass(getattr(schemes, name), SplittingScheme)
+]
 OPPOSITES = {
     ast.Add: ast.Sub,
     ast.Sub: ast.Add,

@@ -17,7 +17,7 @@ from test_models import ROWS, UNCERTAIN, uncertain_volatility
 from test_solve import FivePoint
 
 from pdekit import PDE, AccuracyWarning, Barrier, Equation, price
-from pdekit.pricing import problems
+from pdekit.pricing import line
 from pdekit.problems import (
     CEV,
     American,
@@ -270,7 +270,7 @@ def test_the_plain_call_takes_any_scheme(scheme):
 
 
 def test_a_missed_tolerance_is_reported(monkeypatch):
-    monkeypatch.setattr(problems, "WORK_LIMIT", 2e4)
+    monkeypatch.setattr(line, "WORK_LIMIT", 2e4)
     with pytest.warns(AccuracyWarning, match="reached"):
         found = price(Option(Put(100), 1, BlackScholes(0.05, 0.2), American()), 100, tolerance=1e-9)
     assert 1e-9 < abs(found.price - 6.0903706065) < found.error

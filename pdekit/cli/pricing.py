@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 import pdekit
@@ -40,6 +39,11 @@ from pdekit.cli.options import (
     parse_spots,
     show,
 )
+from pdekit.cli.single import draw_against_the_spot, pricer_of, showing_progress
+
+
+def _hestons(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Heston, in place of --volatility")
 
 
 def price(
@@ -48,7 +52,7 @@ def price(
     spot: Annotated[float, typer.Option()],
     strike: Annotated[float, typer.Option()],
     maturity: Annotated[float, typer.Option(help="In years.")],
-    volatility: Annotated[float, typer.Option(help="20% is 0.2.")],
+    volatility: Annotated[float | None, typer.Option(help="20% is 0.2.")] = None,
     rate: Rate = None,
     rate_curve: RateCurve = None,
     style: Annotated[str, typer.Option(help="european or american.")] = "european",
@@ -66,40 +70,21 @@ def price(
     tolerance: Tolerance = None,
     as_json: Json = False,
     plot: Plot = None,
+    variance: Annotated[float | None, _hestons("Today's; a volatility of 20% is 0.04.")] = None,
+    mean_reversion: Annotated[float | None, _hestons("Of the variance, per year.")] = None,
+    long_term_variance: Annotated[float | None, _hestons("What it reverts to.")] = None,
+    vol_of_variance: Annotated[float | None, _hestons("ξ in ξ √v dZ.")] = None,
+    correlation: Annotated[float | None, _hestons("Of the stock and its variance.")] = None,
 ) -> None:
     """Price one option, with its error and Greeks. --plot draws its value against the spot."""
-    if (barrier is None) != (barrier_kind is None) or (rebate and barrier is None):
-        raise ValueError(
-            "a barrier needs both --barrier-kind and --barrier; pass both, or neither and "
-            "no --rebate"
-        )
-    curve, payments = for_one_option(context.params)
-    terms: dict[str, Any] = {
-        "style": style,
-        "dividend_yield": dividend_yield,
-        "dividends": payments,
-        "payoff": payoff,
-        "barrier": None if barrier is None else pdekit.Barrier(str(barrier_kind), barrier, rebate),
-        "tolerance": tolerance,
-    }
+    pricer = pricer_of(context.params)
     with drawing(plot) as figure:
-        found = pdekit.price(kind, spot, strike, maturity, curve, volatility, **terms)
-        show({name: getattr(found, name) for name in ("price", "error", *GREEKS)}, as_json)
+        with showing_progress():
+            found = pricer(spot, maturity)
+            results = {name: getattr(found, name) for name in ("price", "error", *GREEKS)}
+        show(results, as_json)
         if figure:
-            from pdekit.plot.canvas import finish
-
-            ax, spots = (
-                figure.add_subplot(),
-                np.linspace(0.5 * min(spot, strike), 1.5 * max(spot, strike), 301),
-            )
-            for years, name in ((maturity, "today"), (0.0, "at expiry")):
-                ax.plot(
-                    spots,
-                    pdekit.price(kind, spots, strike, years, curve, volatility, **terms).price,
-                    label=name,
-                )
-            ax.plot(spot, found.price, "ko", label="this spot")
-            finish(ax, "spot", "value", f"{style} {kind}, strike {strike:g}")
+            draw_against_the_spot(figure.add_subplot(), pricer, context.params, found.price)
 
 
 def _flags(context: typer.Context) -> Flags:

@@ -34,7 +34,7 @@ def nodes_of(grid: Grid | ArrayLike) -> Array:
 
 @frozen(eq=False)
 class TensorGrid(Grid):
-    """For two factors: every node of `first` with every node of `second`. Each is a grid or an array."""
+    """For two factors: every node of `first` with every node of `second`."""
 
     first: Grid | ArrayLike
     second: Grid | ArrayLike

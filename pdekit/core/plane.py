@@ -73,7 +73,7 @@ class TwoFactorEquation:
         return any(map(takes_time, terms))
 
     def along(self, axis: int, other: Any, t: Any) -> Coefficients:
-        """One axis's part, as an operator sees it, on the lines where the other variable is given."""
+        """One axis's part, as an operator sees it, on the lines at those `other` places."""
 
         def on_lines(name: str, term: Coefficient, own: Any) -> Array:
             return evaluate(name, term, *((other, own) if axis else (own, other)), t)
@@ -113,7 +113,7 @@ class PlaneObstacle(Obstacle):
 
 def _on_the_plane(obstacle: Obstacle | None) -> PlaneObstacle | None:
     Instance(Obstacle, "Obstacle(payoff)", optional=True).check("obstacle", obstacle)
-    return obstacle and PlaneObstacle(obstacle.payoff, obstacle.kinks, obstacle.start)
+    return PlaneObstacle(obstacle.payoff, obstacle.kinks, obstacle.start) if obstacle else None
 
 
 class TwoFactorProblem(Problem):
@@ -132,7 +132,7 @@ class TwoFactorProblem(Problem):
     def pose_on_plane(self, x: Array, y: Array) -> "TwoFactorPDE | Sequence[TwoFactorPDE]": ...
 
 
-_SIDES = _Pair(Instance(Boundary | Callable, "Dirichlet(0)"))  # type: ignore[operator]
+_SIDES = _Pair(Instance(Boundary | Callable, "Dirichlet(0)"))
 
 
 @frozen

@@ -1,4 +1,4 @@
-"""Splitting schemes: one step of V' = F₀(V) + Fx(V) + Fy(V), which solves along one axis at a time."""
+"""Splitting schemes: a step of V' = F₀(V) + Fx(V) + Fy(V) that solves along one axis at a time."""
 
 from abc import abstractmethod
 from typing import Any, Protocol
@@ -36,11 +36,6 @@ class SplittingScheme(TimeStepper):
 
     It is a one-factor stepper too: all of F then lies along the first axis.
     """
-
-    @property
-    def order_without_mixed(self) -> int:
-        """Its order where F₀ is absent."""
-        return self.order
 
     @abstractmethod
     def split(self, step: SplitStep) -> Any:

@@ -1,6 +1,7 @@
-"""Read a plane's values between its nodes, and carry them across a stop."""
+"""Read and difference a plane's values, and carry them across a stop."""
 
-from pdekit.kernels.jit import Array, compiled, leaf
+from pdekit.kernels.jit import Array, Indices, compiled, leaf
+from pdekit.kernels.splitting import first_point
 from pdekit.kernels.stops import Scratch, TableStop, cross
 from pdekit.kernels.tables import divide_differences
 
@@ -8,12 +9,8 @@ DERIVATIVES = 3  # the value, the slope and the curvature
 
 
 @leaf
-def _lagrange(nodes: Array, x: float, weights: Array) -> int:
-    """Fill in derivative × point, on the nodes around x. Returns the first of those."""
-    count, cell = min(weights.shape[1], len(nodes)), 0
-    while cell + 1 < len(nodes) and nodes[cell + 1] <= x:
-        cell += 1
-    first = min(max(cell + 1 - count // 2, 0), len(nodes) - count)
+def _lagrange(nodes: Array, first: int, count: int, x: float, weights: Array) -> None:
+    """Fill in derivative × point, for the polynomial through that many nodes."""
     for p in range(count):
         value, slope, curvature = 1.0, 0.0, 0.0
         for q in range(count):
@@ -23,7 +20,28 @@ def _lagrange(nodes: Array, x: float, weights: Array) -> int:
                 slope = (slope * offset + value) / gap
                 value = value * offset / gap
         weights[0, p], weights[1, p], weights[2, p] = value, slope, curvature
+
+
+@leaf
+def _around(nodes: Array, x: float, weights: Array) -> int:
+    """`_lagrange` on the nodes around x. Returns the first of those."""
+    count, cell = min(weights.shape[1], len(nodes)), 0
+    while cell + 1 < len(nodes) and nodes[cell + 1] <= x:
+        cell += 1
+    first = min(max(cell + 1 - count // 2, 0), len(nodes) - count)
+    _lagrange(nodes, first, count, x, weights)
     return first
+
+
+@compiled
+def first_differences(nodes: Array, reaches: Indices, room: Array, out: Array) -> None:
+    """The weights of ∂/∂x as `Explicit` has them, from each node's reach. One of 0 gives none."""
+    for i in range(len(nodes)):
+        count = 2 * reaches[i] + 1
+        first = min(max(i - reaches[i], 0), len(nodes) - count)
+        _lagrange(nodes, first, count, nodes[i], room)
+        for p in range(count):
+            out[first + p - first_point(i, len(nodes)), i] = room[1, p]
 
 
 @compiled
@@ -33,7 +51,7 @@ def read(
     """Add ∂ᵃ⁺ᵇV / ∂xᵃ∂yᵇ to out[a, b, point]. `weights` is room for axis × derivative × stencil."""
     stencil = weights.shape[2]
     for n in range(len(x)):
-        i, j = _lagrange(x_nodes, x[n], weights[0]), _lagrange(y_nodes, y[n], weights[1])
+        i, j = _around(x_nodes, x[n], weights[0]), _around(y_nodes, y[n], weights[1])
         for p in range(min(stencil, len(x_nodes))):
             for b in range(DERIVATIVES):
                 along_y = 0.0

@@ -1,5 +1,6 @@
 """Pictures. Each function takes optional matplotlib Axes as `ax`, draws, and returns the Axes."""
 
+from pdekit.plot.planes import exercise_region
 from pdekit.plot.smiles import smiles
 from pdekit.plot.solutions import error, exercise_boundary, greek, surface, value
 from pdekit.plot.studies import (
@@ -15,6 +16,7 @@ __all__ = [
     "error",
     "error_against_time",
     "exercise_boundary",
+    "exercise_region",
     "greek",
     "l2_error",
     "smiles",

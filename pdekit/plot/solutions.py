@@ -1,19 +1,19 @@
 """Pictures of one solution."""
 
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from pdekit.core import Array, Solution, checks
+from pdekit.core.engine.plane.solution import TwoFactorSolution
 from pdekit.core.functions import sample
 from pdekit.core.problem import posed
 from pdekit.kernels.jit import Mask
 from pdekit.plot.canvas import axes, finish
+from pdekit.plot.planes import Between, draw_surface, exercise_region, over_the_plane, window
 from pdekit.plot.window import meaningful_spots, where_it_bends
 from pdekit.problems import BondOption, closed_form
 from pdekit.studies.measuring import Exact, exact_values, label
-
-Between = tuple[float, float] | None
 
 
 def _shown(solution: Solution, between: Between) -> tuple[Array, Mask]:
@@ -31,11 +31,20 @@ def _shown(solution: Solution, between: Between) -> tuple[Array, Mask]:
 
 
 def _spots(solution: Solution, between: Between) -> Array:
+    """With a second factor, a curve is drawn at today's value of that."""
+    if isinstance(solution, TwoFactorSolution):
+        return window(solution, between)[0]
     return _shown(solution, between)[0]
+
+
+def _has_two_spots(solution: Solution) -> TypeGuard[TwoFactorSolution]:
+    return isinstance(solution, TwoFactorSolution) and solution.setup.problem.spot_count == 2
 
 
 def value(solution: Solution, ax: Any = None, between: Between = None) -> Any:
     """Today's value, with the payoff, `between` two spots or else where it bends."""
+    if _has_two_spots(solution):
+        return over_the_plane(solution, "value", axes(ax), between)
     ax, spots, problem = axes(ax), _spots(solution, between), solution.setup.problem
     ax.plot(spots, solution.value(spots), label=label(solution.setup))
     payoff = getattr(getattr(problem, "option", problem), "payoff", None)
@@ -56,16 +65,18 @@ def _surface_in_money(solution: Solution, spots: Array, chosen: Mask) -> Array:
 
 
 def surface(solution: Solution, ax: Any = None, between: Between = None) -> Any:
-    """The value over spot and time, from a solve with `keep_surface`. Flat Axes get colours."""
+    """The value over spot and time, from a solve with `keep_surface`. Flat Axes get colours.
+
+    With two factors it is today's value over both.
+    """
+    if isinstance(solution, TwoFactorSolution):
+        return over_the_plane(solution, "value", axes(ax, projection="3d"), between)
     spots, chosen = _shown(solution, between)
     values = _surface_in_money(solution, spots, chosen)
     ax = axes(ax, projection="3d")
     if ax.name == "3d":
-        ax.plot_surface(*np.meshgrid(spots, solution.times), values, cmap="viridis")
-        ax.set_zlabel("value")
-        ax.view_init(elev=25, azim=-120)
-        ax.locator_params(nbins=4)
-        ax.set_box_aspect(None, zoom=0.85)
+        over_spots, over_times = np.meshgrid(spots, solution.times)
+        draw_surface(ax, over_spots, over_times, values)
     else:
         ax.figure.colorbar(
             ax.pcolormesh(spots, solution.times, values, shading="gouraud"), ax=ax, label="value"
@@ -97,6 +108,8 @@ def greek(
 ) -> Any:
     """Delta, gamma or theta against the spot, with the closed form's if there is one."""
     checks.OneOf("delta", "gamma", "theta").check("name", name)
+    if _has_two_spots(solution):
+        return over_the_plane(solution, name, axes(ax), between)
     ax, spots, problem = axes(ax), _spots(solution, between), solution.setup.problem
     ax.plot(spots, getattr(solution, name)(spots), label=label(solution.setup))
     if (
@@ -114,7 +127,9 @@ def greek(
 
 
 def exercise_boundary(solution: Solution, ax: Any = None) -> Any:
-    """The spot at which early exercise begins, against calendar time."""
+    """The spot at which early exercise begins, against calendar time; or `exercise_region`."""
+    if isinstance(solution, TwoFactorSolution):
+        return exercise_region(solution, ax)
     ax, (times, spots, below) = axes(ax), solution.exercise_boundary
     inner = meaningful_spots(solution)
     shown = (spots >= inner[0]) & (spots <= inner[-1])

@@ -34,7 +34,7 @@ class Problems:
         def work(group: tuple[Problem, Indices]) -> None:
             problem, rows = group
             wanted = None if tolerance is None else tolerance[rows]
-            value_problem = (plane if problem.factor_count == 2 else line).value_problem
+            value_problem = plane.value_problem if problem.factor_count == 2 else line.value_problem
             results.put(rows, value_problem(problem, self.spots[rows], wanted, choice))
 
         in_threads(work, self._groups(), workers)
@@ -46,7 +46,7 @@ class Problems:
 
         def work(group: tuple[Problem, Indices]) -> None:
             problem, rows = group
-            sensitivity = (plane if problem.factor_count == 2 else line).sensitivity
+            sensitivity = plane.sensitivity if problem.factor_count == 2 else line.sensitivity
             found[rows] = sensitivity(
                 problem, self.spots[rows], choice, resolution[rows[0], 0], name
             )
@@ -58,7 +58,7 @@ class Problems:
         """How one row was solved."""
         spots = self.spots[self.which == self.which[row]]
         problem = self.problems[self.which[row]]
-        method = (plane if problem.factor_count == 2 else line).method
+        method = plane.method if problem.factor_count == 2 else line.method
         return method(problem, spots, choice, resolution[0])
 
 

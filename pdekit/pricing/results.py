@@ -63,6 +63,6 @@ class Method(NamedTuple):
             beside = f", by {second.size - 1} from {second[0]:.6g} to {second[-1]:.6g}"
         return (
             f"{self.operator!r} on {self.nodes.size - 1} intervals from {self.nodes[0]:.6g} to "
-            f"{self.nodes[-1]:.6g}{beside}; {self.stepper!r} with {self.steps} steps, extrapolated with "
-            "half as many"
+            f"{self.nodes[-1]:.6g}{beside}; {self.stepper!r} with {self.steps} steps, "
+            "extrapolated with half as many"
         )

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from pdekit import schemes
-from pdekit.core import SinhGrid, SpatialOperator, TimeStepper, UnstableError, checks
+from pdekit.core import (
+    SinhGrid,
+    SpatialOperator,
+    SplittingScheme,
+    TimeStepper,
+    UnstableError,
+    checks,
+)
 from pdekit.pricing.solving import solve
 from pdekit.problems import Option, closed_form
 from pdekit.studies.table import Table, progress
@@ -19,6 +26,7 @@ MOST_STEPS = 100_000  # beyond this, a conditionally stable pair is reported and
 def built_in(base: type) -> list[Any]:
     """One of each class of `base` in `pdekit.schemes` that needs no arguments and pairs freely."""
     classes = [getattr(schemes, name) for name in schemes.__all__]
+    classes = [each for each in classes if not issubclass(each, SplittingScheme)]
     return [
         kind()
         for kind in classes

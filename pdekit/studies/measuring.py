@@ -44,7 +44,8 @@ def exact_values(problem: Problem, spot: Any, exact: Exact = None, t: float = 0.
 
 def outcome(solution: Solution, spot: float, exact: Exact = None) -> dict[str, Any]:
     """The value, and its error where that is known."""
-    checks.Number().check("spot", spot)
+    if solution.setup.problem.spot_count == 1:
+        checks.Number().check("spot", spot)
     value, truth = float(solution.value(spot)), exact_values(solution.setup.problem, spot, exact)
     return {"value": value} if truth is None else {"value": value, "error": value - float(truth)}
 

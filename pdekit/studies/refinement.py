@@ -37,7 +37,7 @@ def convergence(
     rows: list[dict[str, Any]] = []
     for level in progress(range(levels), "Refining"):
         solution, seconds = timed(setup.refined(2**level, time_factor**level))
-        row = {"intervals": solution.nodes.size - 1, "steps": solution.times.size - 1} | outcome(
+        row = {"intervals": len(solution.values) - 1, "steps": solution.times.size - 1} | outcome(
             solution, spot, exact
         )
         row |= dict.fromkeys(("change", "order", "extrapolated"))
@@ -69,6 +69,8 @@ def error_against_time(
 def l2_error(setup: Setup, exact: Exact = None) -> Table:
     """√∫ error² dS over the grid, at each calendar time. `exact` is a function of (S, t)."""
     check_setup(setup)
+    if setup.problem.factor_count == 2:
+        raise ValueError("setup has two factors, and l2_error is for one; use convergence")
     solution, rows = run(setup, keep_surface=True), []
     for t, values in zip(solution.times.tolist(), solution.surface, strict=True):
         spots = setup.problem.spot(solution.nodes, t)

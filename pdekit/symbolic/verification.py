@@ -4,7 +4,7 @@ import time
 
 from attrs import evolve
 
-from pdekit.core import SpatialOperator, TimeStepper, checks
+from pdekit.core import SpatialOperator, SplittingScheme, TimeStepper, checks
 from pdekit.core.operator import check_operator, has_own_matrices
 from pdekit.core.stepper import ROUNDED_WEIGHTS, check_stepper
 from pdekit.symbolic import crosscheck
@@ -17,6 +17,11 @@ from pdekit.symbolic.pairs import von_neumann
 from pdekit.symbolic.regimes import Hold
 from pdekit.symbolic.report import Finding, Report
 from pdekit.symbolic.rows import TracedRow, trace_row
+from pdekit.symbolic.splitting import (
+    SplittingAnalysis,
+    check_splitting_on_numbers,
+    splitting_stability,
+)
 from pdekit.symbolic.stability import modes_of, stability, zero_stability
 from pdekit.symbolic.steppers import StepperAnalysis
 from pdekit.symbolic.tableau import Tableau, trace_stepper
@@ -70,8 +75,24 @@ def _examine_operator(operator: SpatialOperator, inquiry: Inquiry) -> TracedRow 
     return rows[0] if rows else None
 
 
+def _examine_splitting(scheme: SplittingScheme, inquiry: Inquiry) -> Tableau | None:
+    """Returns its tableau in one factor, if it has passed."""
+    analysis = inquiry.work_out(ORDER, lambda: SplittingAnalysis(scheme))
+    if analysis:
+        inquiry.find(ORDER, analysis.findings)
+    if not inquiry.has_failed:
+        rounding = analysis.rounding if analysis else 0.0
+        inquiry.find(ON_NUMBERS, lambda: check_splitting_on_numbers(scheme, rounding))
+    if inquiry.has_failed or not analysis:
+        return None
+    inquiry.find(description("stable"), lambda: splitting_stability(scheme))
+    return inquiry.work_out(description("stability"), lambda: trace_stepper(scheme))
+
+
 def _examine_stepper(stepper: TimeStepper, inquiry: Inquiry) -> Tableau | None:
     """Returns its tableau, if that could be analysed."""
+    if isinstance(stepper, SplittingScheme):
+        return _examine_splitting(stepper, inquiry)
     analysis = inquiry.work_out(ORDER, lambda: StepperAnalysis(stepper, trace_stepper(stepper)))
     promise = WITHOUT_A_PROOF
     if analysis:
@@ -115,7 +136,8 @@ def verify(
     """Run a scheme's formula on symbols, report what can be proved, and check that on numbers.
 
     For an operator: each branch's consistency and order, the leading error and monotonicity. For
-    a stepper: the first three, the stability function, and A- and L-stability. For an operator
+    a stepper: the first three, the stability function, and A- and L-stability. For a splitting
+    scheme: its order with and without a mixed term, and where it is stable. For an operator
     and a stepper: the amplification factor and the step limit. A wrong declared order fails the
     report, and whatever sympy cannot settle within `seconds` leaves it undecided.
     """

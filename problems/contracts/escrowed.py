@@ -10,7 +10,6 @@ from pdekit.core import (
     Array,
     Coordinates,
     Event,
-    Grid,
     Jump,
     Obstacle,
     Problem,
@@ -47,10 +46,10 @@ class Escrowed(Problem):
     def scale(self) -> float | None:
         return self.option.scale
 
-    def grid(self, intervals: int) -> Grid:
+    def grid(self, intervals: int) -> Any:
         return self.option.grid(intervals)
 
-    def grid_around(self, spots: Array, intervals: int) -> Grid:
+    def grid_around(self, spots: Array, intervals: int) -> Any:
         return self.option.grid_around(self._risky_part(spots, 0.0), intervals)
 
     def _escrow(self, t: Any, after: Any) -> Any:

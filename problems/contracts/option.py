@@ -30,7 +30,7 @@ from pdekit.problems.contracts.barriers import Corridor
 from pdekit.problems.contracts.dividends import Dividend, schedule
 from pdekit.problems.contracts.exercise import European, Exercise
 from pdekit.problems.contracts.forward import dates_under, value_along_forward
-from pdekit.problems.contracts.payoffs import Payoff, size_of
+from pdekit.problems.contracts.payoffs import AssetDigital, Call, CashDigital, Payoff, Put, size_of
 from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.model import Model
 from pdekit.problems.models.two_factor import LEAST_SOLVED_REACH, TwoFactorModel
@@ -95,6 +95,8 @@ class Option(Problem):
 
     def __attrs_post_init__(self) -> None:
         self.exercise.check(self.maturity)
+        if isinstance(self.payoff, Call | Put | CashDigital | AssetDigital):
+            checks.Number(at_least=0).check("strike", self.payoff.strike)
         if self.exercise != European() and self.barrier and self.barrier.knocks_in:
             raise ValueError(
                 f"barrier is {self.barrier!r}, with early exercise; only knock-outs take "

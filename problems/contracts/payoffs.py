@@ -106,7 +106,7 @@ class CustomPayoff(Payoff):
 
 @frozen
 class _Struck(Payoff):
-    strike: float = field(validator=checks.Number(at_least=0))
+    strike: float = field(validator=checks.Number())  # a spread's may be negative
 
     @property
     def kinks(self) -> tuple[float, ...]:
@@ -132,7 +132,7 @@ class Put(_Struck):
 @frozen
 class _Digital(Payoff):
     kind: str = field(validator=checks.OneOf("call", "put"))
-    strike: float = field(validator=checks.Number(at_least=0))
+    strike: float = field(validator=checks.Number())
 
     @property
     def kinks(self) -> tuple[float, ...]:

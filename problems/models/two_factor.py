@@ -97,10 +97,10 @@ class TwoAssets:
         _one_factor("second", self.second)
         times = np.linspace(0, 30, 3001)
         rates = [evaluate("rate", model.rate, times) for model in (self.first, self.second)]
-        if not np.allclose(*rates, rtol=0, atol=1e-12):
+        if not np.allclose(rates[0], rates[1], rtol=0, atol=1e-12):
             raise ValueError(
                 f"second has the rate {self.second.rate!r}, and first has {self.first.rate!r}; one "
-                "currency has one rate, so pass the same, and put any difference in a dividend_yield"
+                "currency has one rate, so pass the same, with any difference in a dividend_yield"
             )
 
     def equation(self) -> TwoFactorEquation:

@@ -45,7 +45,7 @@ def multiple_of(grain: int, count: float) -> int:
 
 def extrapolation_weight(scheme: Scheme) -> float:
     """Adding this much of the change from M/2 steps to M removes the stepper's leading error."""
-    return 1.0 / (2.0**scheme.time_order - 1.0)
+    return 1.0 / (math.pow(2, scheme.time_order) - 1)
 
 
 def assumed_orders(scheme: Scheme, has_obstacle: Mask, is_sharp: Mask) -> Array:
@@ -53,7 +53,7 @@ def assumed_orders(scheme: Scheme, has_obstacle: Mask, is_sharp: Mask) -> Array:
     at_contact = PASTED_ORDER if scheme.pastes else UNPASTED_ORDER
     in_space = np.where(is_sharp, SHARP_ORDER, np.where(has_obstacle, at_contact, np.inf))
     in_time = np.where(has_obstacle, FREE_BOUNDARY_TIME_ORDER, np.inf)
-    promised = [[scheme.operator.order], [scheme.time_order + 1]]
+    promised = np.array([[scheme.operator.order], [scheme.time_order + 1]])
     return np.asarray(np.minimum([in_space, in_time], promised))
 
 

@@ -16,6 +16,7 @@ from pdekit.core.grid import FEWEST_PLANE_NODES
 from pdekit.core.operator import SpatialOperator, bands
 from pdekit.core.plane import TwoFactorPDE, takes_time
 from pdekit.kernels.jit import Array, Mask
+from pdekit.kernels.plane import DERIVATIVES, first_differences
 from pdekit.kernels.splitting import POINTS, REACH
 
 UNEVEN = 0.5  # in the log of the ratio of two cells: beyond it, a wide difference is unstable
@@ -63,7 +64,12 @@ class Assembly:
         equation = self.pde.equation
         terms = equation.diffusion[axis], equation.convection[axis], equation.reaction
         t = t if any(map(takes_time, terms)) else t[:1]
-        along = equation.along(axis, np.tile(other, t.size)[:, None], t.repeat(other.size)[:, None])
+        if t.size == 1:
+            along = equation.along(axis, other[:, None], t[0])
+        else:
+            along = equation.along(
+                axis, np.tile(other, t.size)[:, None], t.repeat(other.size)[:, None]
+            )
         mass, stiffness, _ = bands(self.operator, nodes, along, t.size * other.size)
         mass[:, 1, 0] = mass[:, 1, -1] = 1.0
         return np.concatenate([mass, stiffness], axis=1).reshape(t.size, other.size, -1, nodes.size)
@@ -95,7 +101,7 @@ class Assembly:
             for k, weight in enumerate(edge.weights):
                 weights[:, end, k] = weight
             if len(floor) and len(edge.weights) == 1 and not edge.evolves:
-                heights = floor.reshape(-1, *self.shape).take(-end, axis + 1)[..., None]
+                heights = np.moveaxis(floor.reshape(-1, *self.shape), axis + 1, 0)[-end, ..., None]
                 data[:, end] = np.maximum(data[:, end] / weights[:, end, 0], heights)
                 weights[:, end, 0] = 1.0
         return Sides(weights[..., 0], data[..., 0], np.array([not edge.evolves for edge in edges]))
@@ -162,26 +168,12 @@ class Assembly:
         own has lost its diffusion, and so loses the mixed term too.
         """
         nodes = self.nodes[axis]
-        own = np.arange(nodes.size)
-        first = (own - REACH).clip(0, nodes.size - POINTS)
-        stencil = nodes[first + np.arange(POINTS)[:, None]]
-        weights = _first_derivative(stencil, nodes)
-        is_narrow = np.full(nodes.size, self.operator.order <= 2)
-        cells = np.diff(nodes)
-        is_narrow[1:-1] |= abs(np.log(cells[1:] / cells[:-1])) > UNEVEN
-        is_narrow[[1, -2]] |= ~constrained
-        narrow = own[is_narrow]
-        points = (narrow - 1).clip(0, nodes.size - 3) + np.arange(3)[:, None]
-        weights[:, narrow] = 0.0
-        weights[points - first[narrow], narrow] = _first_derivative(nodes[points], nodes[narrow])
-        weights[:, [0, -1]] *= constrained
+        cells = nodes[1:] - nodes[:-1]
+        reaches = np.full(nodes.size, REACH if self.operator.order > 2 else 1)
+        reaches[1:-1][abs(np.log(cells[1:] / cells[:-1])) > UNEVEN] = 1
+        for end, beside in ((0, 1), (-1, -2)):
+            if not constrained[end]:
+                reaches[end], reaches[beside] = 0, 1
+        weights = np.zeros((POINTS, nodes.size))
+        first_differences(nodes, reaches, np.empty((DERIVATIVES, POINTS)), weights)
         return weights
-
-
-def _first_derivative(stencil: Array, x: Array) -> Array:
-    """At x, which is among the stencil's points, by the barycentric form of Lagrange's basis."""
-    gaps = stencil[:, None] - stencil
-    products = np.where(gaps == 0, 1.0, gaps).prod(axis=1)
-    is_own = stencil == x
-    weights = (products * is_own).sum(axis=0) / products / np.where(is_own, np.inf, x - stencil)
-    return np.asarray(weights - is_own * weights.sum(axis=0))

@@ -49,8 +49,8 @@ def check_scheme(scheme: Scheme) -> None:
     """Raise for a part that only one factor can use."""
     if scheme.operator.stepper is not None:
         raise ValueError(
-            f"operator is {scheme.operator!r}, which ties space to time in one factor; pass another, "
-            "such as CompactDifference()"
+            f"operator is {scheme.operator!r}, which ties space to time in one factor; pass "
+            "another, such as CompactDifference()"
         )
     if scheme.complementarity != PolicyIteration():
         raise ValueError(

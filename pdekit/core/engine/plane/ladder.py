@@ -63,8 +63,16 @@ class Climber:
         self.keep_surface = keep_surface
         self.allow_unstable = allow_unstable and steps is not None
         self.planner = scheme.planner()
-        # No splitting scheme damps a mode that is stiff along both axes, so steps start short.
-        self.power = self.planner.grading(is_rough=True)
+
+    def power(self, pde: TwoFactorPDE) -> float:
+        """No splitting scheme damps a mode that is stiff along both axes, so steps start short.
+
+        A lagging multiplier suffers more from the long last steps that this brings.
+        """
+        return self.planner.grading(is_rough=not self._lags(pde))
+
+    def _lags(self, pde: TwoFactorPDE) -> bool:
+        return isinstance(self.scheme.stepper, SplittingScheme) and pde.obstacle is not None
 
     def _timeline(self, pde: TwoFactorPDE, steps: int, divisor: int) -> Timeline:
         stops = stops_of(pde, pasting=False)
@@ -73,7 +81,9 @@ class Climber:
             return Timeline(stops, divide_steps(self.steps, taus), self.planner)
         shares = np.sqrt(np.diff(taus) / pde.maturity).tolist()
         counts = [estimate.multiple_of(estimate.TIME_GRAIN, steps * each) for each in shares]
-        return Timeline(stops, Counts([n // divisor for n in counts], self.power), self.planner)
+        return Timeline(
+            stops, Counts([n // divisor for n in counts], self.power(pde)), self.planner
+        )
 
     def _runs(self, pde: TwoFactorPDE, nodes: Sequence[Array], steps: int, count: int) -> list[Run]:
         rungs = estimate.rungs(count, in_space=callable(self.grid), in_time=self.steps is None)
@@ -101,11 +111,13 @@ class Climber:
         parts = posed_on_plane(self.problem, *nodes)
 
         scheme = self.scheme
-        if isinstance(scheme.stepper, SplittingScheme) and any(pde.obstacle for pde in parts):
+        if any(map(self._lags, parts)):
             scheme = scheme._replace(highest_time_order=LAGGED_MULTIPLIER_ORDER)
 
         def attempt(steps: int) -> Climb:
-            return Climb(grid, steps, [self._runs(pde, nodes, steps, runs) for pde in parts], scheme)
+            return Climb(
+                grid, steps, [self._runs(pde, nodes, steps, runs) for pde in parts], scheme
+            )
 
         return with_enough_steps(attempt, steps) if self.steps is None else attempt(steps)
 
@@ -193,7 +205,13 @@ def at_points(runs: Runs, x: Array, y: Array, tolerance: Array, scale: float) ->
 
 
 def across_the_grid(runs: Runs, share: float, declared: float | None) -> Samples:
-    """As samples of one point that is wanted to that share. Large values are scaled down."""
-    values, scale = _values(runs, *_inner_points(runs)), scale_of(runs, declared)
+    """As samples of one point that is wanted to that share. Large values are scaled down.
+
+    Beside the edge of contact, the runs do not converge in order, so that is left out.
+    """
+    x, y = _inner_points(runs)
+    is_clear = ~runs[0][-1].today.is_beside_contact(x, y)
+    points = (x[is_clear], y[is_clear]) if is_clear.any() else (x, y)
+    values, scale = _values(runs, *points), scale_of(runs, declared)
     values *= scale / sizes(values[0], scale)
     return Samples(values[..., None], None, np.array([share * scale]), scale)

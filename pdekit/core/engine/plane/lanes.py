@@ -55,7 +55,7 @@ class InLanes:
 
     def _rows(self, axis: int, t: Array) -> Array:
         rows = _in_blocks(self.assembly.rows(axis, t), 1)  # moment, block, lane, plane, node
-        return np.ascontiguousarray(np.moveaxis(rows, 2, 4)).reshape(-1, rows.shape[4], WIDTH)
+        return np.ascontiguousarray(rows.transpose(0, 1, 3, 4, 2)).reshape(-1, rows.shape[4], WIDTH)
 
     def _ends(self, axis: int, t: Array, coefficient_times: Array, floor: Array) -> _Ends:
         """Only the shape of what a boundary gives shows whether it varies."""

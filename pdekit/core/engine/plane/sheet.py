@@ -99,6 +99,17 @@ class Sheet:
         is_within = held[i, j] & held[i - 1, j] & held[i, j - 1] & held[i - 1, j - 1]
         return np.asarray(is_within | (value <= self._floor(x, y)))
 
+    def is_beside_contact(self, x: Array, y: Array) -> Mask:
+        """Whether the edge of contact lies among the nodes within one of each point's cell."""
+        held, is_beside = self.in_contact & (self.values != 0), np.zeros(x.size, bool)
+        cells = (
+            nodes.searchsorted(at) for at, nodes in zip((x, y), self.assembly.nodes, strict=True)
+        )
+        for n, (i, j) in enumerate(zip(*cells, strict=True) if held.any() else ()):
+            around = held[max(i - 2, 0) : i + 2, max(j - 2, 0) : j + 2]
+            is_beside[n] = around.any() and not around.all()
+        return is_beside
+
     def _is_outside(self, x: Array) -> Mask:
         domain = self.assembly.pde.domain
         return (x <= domain.lower) | (x >= domain.upper)
@@ -135,7 +146,9 @@ class Sheet:
 
     def value(self, x: Array, y: Array) -> Array:
         """At points that may be off the grid."""
-        return self._before_events(x, y) if self.stop.jumps else self._after_events(x, y)[0, 0]
+        if self.stop.jumps:
+            return self._before_events(x, y)
+        return np.asarray(self._after_events(x, y)[0, 0])
 
     def check(self, x: Array, y: Array) -> None:
         """Raise for a point that is off the grid."""

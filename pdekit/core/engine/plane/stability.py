@@ -1,4 +1,4 @@
-"""Whether a scheme's steps on a plane are stable, by von Neumann's analysis of frozen coefficients."""
+"""Whether steps on a plane are stable, by von Neumann's analysis of frozen coefficients."""
 
 import functools
 from typing import NamedTuple
@@ -103,4 +103,4 @@ def _spectrum(assembly: Assembly, axis: int, t: float) -> Array:
     mass, stiffness = (each[by_line][:, by_line] for each in interior(assembly, axis, t))
     is_end = np.diff(mass.indptr) == 0
     mass += only(is_end)
-    return frozen_spectrum(mass, stiffness, assembly.operator.reach)
+    return np.asarray(frozen_spectrum(mass, stiffness, assembly.operator.reach))

@@ -107,8 +107,8 @@ class TwoFactorSystem:
     """V' = Fx + Fy + `mixed` · V + `source` at one moment. V is `values.ravel()`, with y fastest.
 
     `parts` has Fx and Fy, each a `Direction`, and `mixed` holds any coupling too. `mass`,
-    `stiffness` and `load` are the sum as M V' = A V + g, where a side's condition B V = h appears as
-    B V' = h'. If the operator has a mass matrix, that A is dense along each line.
+    `stiffness` and `load` are the sum as M V' = A V + g, where a side's condition B V = h appears
+    as B V' = h'. If the operator has a mass matrix, that A is dense along each line.
     """
 
     nodes: tuple[Array, Array]
