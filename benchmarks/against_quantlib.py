@@ -159,7 +159,7 @@ def frontier(options, exact, path):
             + ", ".join(f"{1e6 * seconds:.0f} µs {error:.0e}" for seconds, error in points)
         )
     ax.grid(alpha=0.3)
-    ax.legend(loc="upper right")
+    ax.legend(loc="lower left")
     figure.savefig(path, dpi=110)
 
 

@@ -219,3 +219,10 @@ HUGE = UniformGrid(0, 1, 200_000)
 def test_refusals(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_gamma_does_not_ripple_beside_the_edge_of_exercise():
+    spots, model = np.linspace(83, 90, 15), BlackScholes(0.05, 0.2, 0.01)
+    found = price(Option(Put(100), 1, FROZEN, American()), spots, tolerance=1e-3)
+    expected = price(Option(Put(100), 1, model, American()), spots)
+    assert found.gamma == pytest.approx(expected.gamma, rel=0.02)

@@ -126,8 +126,8 @@ def _on_plane(
     attempt = climber.refine(PLANE_INTERVALS, PLANE_STEPS, sample, WORK_LIMIT)
     climb = attempt.ladder.result
     if steps is None:
-        today, timeline, _ = climb.runs[0][0]
-        steps = GradedSteps(timeline.levels.size - 1, climber.power(today.assembly.pde))
+        levels = climb.runs[0][0].timeline.levels
+        steps = levels[-1] - levels[::-1]
     setup = _setup(problem, climb.grid, scheme, steps)
     return TwoFactorSolution(setup, climb.best(), _error_of(attempt))
 

@@ -43,6 +43,15 @@ class Climb(NamedTuple):
         return [part[0].extrapolated(part[:2][-1], weight) for part in self.runs]
 
 
+def _settling(count: int) -> Array:
+    """Levels from 0 to 1 for a lagging multiplier. It suffers from long steps, so they are even.
+
+    The last ones shrink, which lets the ripples that it leaves beside the edge of contact fade.
+    """
+    even = np.linspace(0, 1, count + 1)
+    return even + (1 - even) * even**4
+
+
 class Climber:
     """Solves one problem at any resolution. A `grid` or `steps` that are given are kept."""
 
@@ -64,13 +73,6 @@ class Climber:
         self.allow_unstable = allow_unstable and steps is not None
         self.planner = scheme.planner()
 
-    def power(self, pde: TwoFactorPDE) -> float:
-        """No splitting scheme damps a mode that is stiff along both axes, so steps start short.
-
-        A lagging multiplier suffers more from the long last steps that this brings.
-        """
-        return self.planner.grading(is_rough=not self._lags(pde))
-
     def _lags(self, pde: TwoFactorPDE) -> bool:
         return isinstance(self.scheme.stepper, SplittingScheme) and pde.obstacle is not None
 
@@ -80,10 +82,15 @@ class Climber:
         if self.steps is not None:
             return Timeline(stops, divide_steps(self.steps, taus), self.planner)
         shares = np.sqrt(np.diff(taus) / pde.maturity).tolist()
-        counts = [estimate.multiple_of(estimate.TIME_GRAIN, steps * each) for each in shares]
-        return Timeline(
-            stops, Counts([n // divisor for n in counts], self.power(pde)), self.planner
-        )
+        counts = [
+            estimate.multiple_of(estimate.TIME_GRAIN, steps * each) // divisor for each in shares
+        ]
+        # No splitting scheme damps a mode that is stiff along both axes, so steps start short.
+        power = self.planner.grading(is_rough=True)
+        if power == 1 or not self._lags(pde):
+            return Timeline(stops, Counts(counts, power), self.planner)
+        levels = [length * _settling(n) for length, n in zip(np.diff(taus), counts, strict=True)]
+        return Timeline(stops, levels, self.planner)
 
     def _runs(self, pde: TwoFactorPDE, nodes: Sequence[Array], steps: int, count: int) -> list[Run]:
         rungs = estimate.rungs(count, in_space=callable(self.grid), in_time=self.steps is None)

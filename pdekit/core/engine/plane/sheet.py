@@ -133,7 +133,7 @@ class Sheet:
 
         def value(x: Array) -> Array:
             flat = np.ravel(x).astype(float)
-            return self._after_events(flat, np.full(flat.size, y))[0, 0].reshape(np.shape(x))
+            return np.reshape(self._after_events(flat, np.full(flat.size, y))[0, 0], np.shape(x))
 
         return Profile(value)
 
