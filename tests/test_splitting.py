@@ -158,6 +158,19 @@ def test_an_unstable_step_is_refused(stepper):
         solve(manufactured(0.99, varies=False), grid_of(30), stepper=stepper, steps=GradedSteps(10))
 
 
+def test_a_scheme_in_increments_is_refused():
+    class InIncrements(SplittingScheme):
+        order = 1
+
+        def split(self, step):
+            k = step.size
+            return step.value + step.solve(step.solve(k * step.slope(step.value), k, 0), k, 1)
+
+    assert "an increment" in repr(verify(InIncrements()))
+    with pytest.raises(ValueError, match="verify shows where"):
+        solve(manufactured(), grid_of(8), stepper=InIncrements(), steps=4)
+
+
 def test_a_mixed_term_beyond_the_diffusion_is_refused():
     with pytest.raises(ValueError, match=r"correlation of 1\.2"):
         solve(manufactured(1.2))

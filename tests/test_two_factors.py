@@ -28,6 +28,7 @@ from pdekit.problems import (
     Merton,
     Option,
     PiecewiseConstant,
+    PiecewiseLinear,
     Put,
     TwoAssetOption,
     TwoAssets,
@@ -93,7 +94,16 @@ def test_margrabes_greeks():
     gamma = density / 110 / deviation * np.array([[1, -1.1], [-1.1, 1.21]])
     assert found.gamma[2] == pytest.approx(gamma, rel=1e-3)
     assert found.vega[2] == pytest.approx(110 * density * 0.6 * 0.5 / deviation, rel=1e-3)
-    assert found.rho[2] == pytest.approx(0, abs=1e-2)
+    forward = evolve(EXCHANGE, payoff=lambda first, second: first + second - 200)
+    assert price(forward, (110, 100)).rho == pytest.approx(200 * math.exp(-0.05), rel=1e-5)
+
+
+def test_a_constant_leverage_scales_the_variance():
+    scaled = ROWS[0] | {"vol_of_variance": 1.5 * ROWS[0]["vol_of_variance"]}
+    scaled |= {name: 2.25 * ROWS[0][name] for name in ("variance", "long_term_variance")}
+    option, spot = option_of(ROWS[0])
+    found = price(evolve(option, model=evolve(option.model, leverage=1.5)), spot, tolerance=1e-3)
+    assert found.price == pytest.approx(fourier(scaled), abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -119,6 +129,7 @@ def test_a_frozen_variance_is_black_scholes(terms):
     assert (found.delta, found.theta) == pytest.approx((expected.delta, expected.theta), rel=1e-2)
 
 
+SPIKE = PiecewiseLinear([0.4, 0.401, 0.402], [0, 10, 0])
 CURVE = PiecewiseConstant([0.4, 1], [0.01, 0.07])
 
 
@@ -129,6 +140,11 @@ CURVE = PiecewiseConstant([0.4, 1], [0.01, 0.07])
         (
             evolve(FROZEN, leverage=lambda s, t: (1 + t) * (s / 100) ** -0.3),
             BlackScholes(0.05, lambda s, t: 0.2 * (1 + t) * (s / 100) ** -0.3, 0.01),
+        ),
+        (evolve(FROZEN, dividend_yield=SPIKE), BlackScholes(0.05, 0.2, SPIKE)),
+        (
+            evolve(FROZEN, leverage=lambda t: 1 + 4 * (abs(t - 0.4) < 0.002)),
+            BlackScholes(0.05, PiecewiseConstant([0.398, 0.402, 1], [0.2, 1, 0.2]), 0.01),
         ),
         (Bates(0.05, 0.04, 0, 0, 0, 0, 20, -0.02, 0.05), Merton(0.05, 0.2, 20, -0.02, 0.05)),
     ],

@@ -15,7 +15,7 @@ from pdekit.core.domain import Domain
 from pdekit.core.equation import Coefficients
 from pdekit.core.functions import Coefficient, arity, evaluate
 from pdekit.core.grid import TensorGrid, UniformGrid
-from pdekit.core.problem import Event, Obstacle, Problem, check_events
+from pdekit.core.problem import Event, Knots, Obstacle, Problem, check_events
 from pdekit.core.profile import Profile
 from pdekit.kernels.jit import Array
 
@@ -71,6 +71,11 @@ class TwoFactorEquation:
         """Whether any coefficient but the source takes t."""
         terms = (*self.diffusion, *self.convection, self.mixed, self.reaction)
         return any(map(takes_time, terms))
+
+    @property
+    def varies_between_stops(self) -> bool:
+        """Whether its matrices must be assembled at every step."""
+        return not self.is_stepwise and self.varies_in_time
 
     def along(self, axis: int, other: Any, t: Any) -> Coefficients:
         """One axis's part, as an operator sees it, on the lines at those `other` places."""
@@ -150,6 +155,7 @@ class TwoFactorPDE(TwoFactorProblem):
         events: As in a `PDE`. A jump acts along x, and a `Jump`'s operand may take (x, y).
         obstacle: A floor under V, whose payoff is a function of x, of (x, y) or of (x, y, t).
         domain: Limits at which x is cut.
+        knots: As in a `PDE`. Only their times are kept to.
         today: The present y. With it, a spot is an x; without it, a pair.
     """
 
@@ -166,6 +172,7 @@ class TwoFactorPDE(TwoFactorProblem):
     events: Sequence[Event] = field(default=(), kw_only=True)
     obstacle: PlaneObstacle | None = field(default=None, kw_only=True, converter=_on_the_plane)
     domain: Domain = field(default=Domain(), kw_only=True)
+    knots: Knots = field(default=Knots(), kw_only=True, validator=Instance(Knots, "Knots([0.5])"))
     today: float | None = field(default=None, kw_only=True, validator=Number(optional=True))
 
     def __attrs_post_init__(self) -> None:

@@ -5,12 +5,18 @@ from typing import Any, Protocol
 
 from pdekit.core.stepper import Step, TimeStepper
 
+NOT_A_VALUE = (
+    "gives the step an increment, or weights of V that do not add up to 1; write each stage for "
+    "the value itself"
+)
+
 
 class SplitStep(Protocol):
     """What a splitting scheme's formula works with. An axis is 0 or 1.
 
     Fx and Fy hold the derivatives along one axis, and half of the reaction each. F₀ holds the mixed
     term, the source and any coupling. Time passes with F₀, as if it held the equation τ' = 1.
+    The methods take values of V, which meet the boundaries, and never increments.
     """
 
     @property

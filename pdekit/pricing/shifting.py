@@ -11,11 +11,17 @@ import attrs
 import numpy as np
 
 from pdekit.core import Array, Coefficient, Problem, arity, evaluate
-from pdekit.problems import Model, PiecewiseConstant, PiecewiseLinear, VolatilityTable
+from pdekit.problems import (
+    Model,
+    PiecewiseConstant,
+    PiecewiseLinear,
+    TwoFactorModel,
+    VolatilityTable,
+)
 
-# The fields that move. A band of volatilities moves as a whole, and a variance by its root.
+# The fields that move. A band of volatilities moves as a whole.
 FIELDS = {
-    "volatility": ("volatility", "min_volatility", "max_volatility", "variance"),
+    "volatility": ("volatility", "min_volatility", "max_volatility"),
     "rate": ("rate",),
 }
 GREEKS = {"volatility": "vega", "rate": "rho"}
@@ -112,11 +118,15 @@ def _fields_in(holder: object, name: str) -> Iterator[Coefficient]:
 
 def _own_fields(holder: object, name: str) -> dict[str, Coefficient]:
     """A property is derived from something else, so it cannot be shifted."""
-    return {
-        key: math.sqrt(getattr(holder, key)) if key == "variance" else getattr(holder, key)
+    fields = {
+        key: getattr(holder, key)
         for key in FIELDS[name]
         if hasattr(holder, key) and not isinstance(getattr(type(holder), key, None), property)
     }
+    if name == "volatility" and not fields and isinstance(holder, TwoFactorModel):
+        # A stochastic variance moves by its root.
+        return {"variance": math.sqrt(holder.variance)} if hasattr(holder, "variance") else {}
+    return fields
 
 
 def shifted(holder: Holder, name: str, shift: float) -> Holder:

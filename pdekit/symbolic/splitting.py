@@ -11,6 +11,7 @@ import sympy
 
 from pdekit.core import Array, SplittingScheme
 from pdekit.core.engine.plane.stability import ROUNDING, Mode, growth
+from pdekit.core.splitting import NOT_A_VALUE
 from pdekit.symbolic.constants import tolerance_for
 from pdekit.symbolic.crosscheck import NAME
 from pdekit.symbolic.notation import k
@@ -71,20 +72,26 @@ class _SymbolicStep:
     def __init__(self, longest: int) -> None:
         self.size = Traced(k)
         self.value = _Series({(): traced(1)}, longest)
+        self.shares: list[sympy.Expr] = []  # of V, in what its methods were given
+
+    def _applied(self, letter: int, value: _Series) -> _Series:
+        self.shares.append(exact(value.terms.get((), 0)))
+        return value.under(letter)
 
     def slope(self, value: _Series, axis: int | None = None) -> _Series:
         if axis is None:
-            return value.under(MIXED) + value.under(0) + value.under(1)
-        return value.under({0: 0, 1: 1}[axis])
+            return self.mixed(value) + self.slope(value, 0) + self.slope(value, 1)
+        return self._applied({0: 0, 1: 1}[axis], value)
 
     def mixed(self, value: _Series) -> _Series:
-        return value.under(MIXED)
+        return self._applied(MIXED, value)
 
     def solve(self, known: _Series, weight: object, axis: int) -> _Series:
         """By Neumann's series."""
-        total = term = known
-        for _ in range(known.longest):
-            term = self.slope(term, axis) * weight
+        term = self.slope(known, axis) * weight
+        total = known + term
+        for _ in range(known.longest - 1):
+            term = term.under(axis) * weight
             total = total + term
         return total
 
@@ -95,8 +102,13 @@ class SplittingAnalysis:
     def __init__(self, scheme: SplittingScheme) -> None:
         self.scheme = scheme
         self.longest = scheme.order + 2
-        step = scheme.split(_SymbolicStep(self.longest))
+        symbolic = _SymbolicStep(self.longest)
+        step = scheme.split(symbolic)
         self.rounding = max(each.rounding for each in step.terms.values())
+        gaps = (sympy.simplify(share - 1) for share in set(symbolic.shares))
+        self.takes_values = all(
+            gap.is_number and abs(gap) <= tolerance_for(self.rounding) for gap in gaps
+        )
         self.errors: dict[tuple[int, Word], sympy.Expr] = {}  # by the power of k
         for length in range(self.longest + 1):
             for word in itertools.product(range(len(PARTS)), repeat=length):
@@ -125,6 +137,8 @@ class SplittingAnalysis:
         else:
             found = order or "0, so it is inconsistent"
             yield Finding("order", "failed", f"{found}, but {declared} is declared", order)
+        if not self.takes_values:
+            yield Finding("stages", "failed", f"it {NOT_A_VALUE}")
         without = self.order(has_mixed=False)
         yield Finding(
             "order without mixed", "found", f"{without}, for parts that are constant", without

@@ -180,9 +180,7 @@ class Option(Problem):
         if barrier and not (barrier.knocks_in or barrier.times):
             lower, upper = max(lower, barrier.bounds[0]), min(upper, barrier.bounds[1])
         if self.factor_count == 2 and extremes and not barrier:
-            # With few nodes to spend, they are best densest on the way from the spot to a kink.
-            way = np.log(statistics.geometric_mean(extremes) / np.array(points)) / 2
-            points = (points * np.exp(way.clip(-deviation, deviation))).tolist()
+            points = _towards(statistics.geometric_mean(extremes), points, deviation)
         points = [min(max(point, lower), upper) for point in points]
         if positive.size < spots.size and not (barrier and barrier.is_hit(0.0)):
             width = min(deviation, 1) * points[0]  # a spot of zero has no logarithm
@@ -286,8 +284,14 @@ class Option(Problem):
             events=self._events(nodes),
             obstacle=self.exercise.obstacle(self._payoff_as_obstacle()),
             domain=self._domain(),
+            knots=knots_of(self.model),
             today=self.model.factor(self.maturity).today,
         )
+
+
+def _towards(spot: float, kinks: list[float], most: float) -> list[float]:
+    """Few nodes are best densest midway, but within `most` of a kink in ln S."""
+    return [kink * math.exp(min(max(math.log(spot / kink) / 2, -most), most)) for kink in kinks]
 
 
 def refuse_two_factors(option: Option) -> None:

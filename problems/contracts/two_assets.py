@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pdekit.core import (
     Array,
     Event,
+    Knots,
     PlaneObstacle,
     SinhGrid,
     TensorGrid,
@@ -23,8 +24,9 @@ from pdekit.core import (
 from pdekit.problems.boundaries import Straight
 from pdekit.problems.contracts.exercise import European, Exercise
 from pdekit.problems.contracts.payoffs import Payoff, size_of
+from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.model import Model
-from pdekit.problems.models.two_factor import LEAST_SOLVED_REACH, REACH, TwoAssets
+from pdekit.problems.models.two_factor import DEVIATIONS_TO_END, LEAST_SOLVED_REACH, TwoAssets
 
 DENSE = 1.0  # deviations around the spots
 LEAST_DEVIATION = 1e-3
@@ -133,7 +135,7 @@ class TwoAssetOption(TwoFactorProblem):
         drift = math.log(model.growth(0.0, self.maturity))
         centre = math.exp((low + high + drift) / 2)
         deviation = max(model.deviation(centre, self.maturity), abs(drift) / 4, LEAST_DEVIATION)
-        reach = min(max(REACH * deviation + abs(drift), least_reach), 100)
+        reach = min(max(DEVIATIONS_TO_END * deviation + abs(drift), least_reach), 100)
         width = min(DENSE * deviation, 1) + (high - low) / 2
         return SinhGrid(
             math.exp(low - reach), math.exp(high + reach), intervals, [centre], width, log=True
@@ -156,7 +158,8 @@ class TwoAssetOption(TwoFactorProblem):
     def pose_on_plane(self, x: Array, y: Array) -> TwoFactorPDE:
         checks.Number(at_least=0).check("the grid's lowest spot", min(x[0], y[0]))
         payoff, sides = PlaneObstacle(self.payoff), (Straight(), Straight())
-        times = [*self.model.first.stopping_times, *self.model.second.stopping_times]
+        stocks = self.model.first, self.model.second
+        times = [t for stock in stocks for t in stock.stopping_times]
         return TwoFactorPDE(
             self.model.equation(),
             self.payoff,
@@ -165,4 +168,5 @@ class TwoAssetOption(TwoFactorProblem):
             sides,
             events=[*map(Event, times), *self.exercise.events(payoff)],
             obstacle=self.exercise.obstacle(payoff),
+            knots=Knots([t for stock in stocks for t in knots_of(stock).times]),
         )

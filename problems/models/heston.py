@@ -11,12 +11,13 @@ from pdekit.core import Array, Coefficient, Domain, TwoFactorEquation, arity, ch
 from pdekit.problems.models.black_scholes import refuse_spot_alone
 from pdekit.problems.models.curves import PiecewiseConstant, jump_times
 from pdekit.problems.models.jumps import Merton
-from pdekit.problems.models.two_factor import CORRELATION, REACH, Factor, TwoFactorModel
+from pdekit.problems.models.two_factor import CORRELATION, DEVIATIONS_TO_END, Factor, TwoFactorModel
 
 CURVE, NOT_NEGATIVE = checks.Number(or_callable=True), checks.Number(at_least=0)
 LEVERAGE = checks.Number(at_least=0, or_callable=True, optional=True)
 TAIL = 9.0  # the variance passes its grid's top with a chance of about exp(−TAIL)
-# Found by trial on random contracts. With half as long a reach, the grid's ends begin to show.
+# With half as long a reach, the grid's ends begin to show. `accuracy` in benchmarks/two_factors.py
+# checks these on random contracts.
 DENSE_VARIANCE = 0.4  # of the mean variance: below it, the nodes are densest
 REACH_IN_DEVIATIONS, REACH_IN_TAILS = 4.0, 2.0
 LEAST_VARIANCE = 1e-8  # that a grid is laid out for
@@ -185,7 +186,9 @@ class Bates(_StochasticVariance):
 
     def reach(self, spot: float, maturity: float) -> float:
         one_jump = (
-            abs(self.jump_mean) + REACH * self.jump_volatility if self.jump_intensity else 0.0
+            abs(self.jump_mean) + DEVIATIONS_TO_END * self.jump_volatility
+            if self.jump_intensity
+            else 0.0
         )
         many = REACH_IN_DEVIATIONS * self._jumps().deviation(spot, maturity)
         return super().reach(spot, maturity) + max(one_jump, many)

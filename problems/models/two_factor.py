@@ -15,13 +15,12 @@ from pdekit.core import (
     TwoFactorEquation,
     arity,
     checks,
-    evaluate,
 )
 from pdekit.problems.boundaries import Straight
 from pdekit.problems.models.model import Model
 
 CORRELATION = checks.Number(at_least=-1, at_most=1)
-REACH = 6.0  # deviations, from the spots to a grid's ends
+DEVIATIONS_TO_END = 6.0  # deviations, from the spots to a grid's ends
 LEAST_SOLVED_REACH = math.log(4)  # in ln S, so that a solution can be read at any usual spot
 
 
@@ -41,7 +40,7 @@ class Factor(NamedTuple):
         """Beside that many intervals of the spot. V bends less in the factor, which needs half."""
         intervals = 4 * max(intervals // 8, 4)  # the error control halves them twice
         centre = self.today if self.centre is None else self.centre
-        width = self.width or (self.upper - self.lower) / REACH
+        width = self.width or (self.upper - self.lower) / DEVIATIONS_TO_END
         return SinhGrid(self.lower, self.upper, intervals, [centre], width)
 
 
@@ -70,14 +69,16 @@ class TwoFactorModel(Model):
 
     def reach(self, spot: float, maturity: float) -> float:
         """How far in ln S the stock may stray from its forward."""
-        return 2 * REACH * self.deviation(spot, maturity)  # the second factor fattens the tails
+        return (
+            2 * DEVIATIONS_TO_END * self.deviation(spot, maturity)
+        )  # the second factor fattens the tails
 
 
 def _one_factor(name: str, model: object) -> Equation:
     checks.Instance(Model, "BlackScholes(rate=0.05, volatility=0.2)").check(name, model)
     assert isinstance(model, Model)
     equation = model.equation()
-    if not isinstance(equation, Equation):
+    if not isinstance(equation, Equation) or equation.has_source:
         raise ValueError(
             f"{name} is {model!r}; pass a plain diffusion, such as BlackScholes or CEV"
         )
@@ -93,14 +94,13 @@ class TwoAssets:
     correlation: float = field(validator=CORRELATION)
 
     def __attrs_post_init__(self) -> None:
-        _one_factor("first", self.first)
-        _one_factor("second", self.second)
-        times = np.linspace(0, 30, 3001)
-        rates = [evaluate("rate", model.rate, times) for model in (self.first, self.second)]
-        if not np.allclose(rates[0], rates[1], rtol=0, atol=1e-12):
+        one, two = _one_factor("first", self.first), _one_factor("second", self.second)
+        times, spots = np.linspace(0, 30, 301)[:, None], np.geomspace(1, 1000, 4)
+        discounting = one.at(times).reaction(spots)
+        if not np.allclose(discounting, two.at(times).reaction(spots[::-1]), rtol=0, atol=1e-12):
             raise ValueError(
-                f"second has the rate {self.second.rate!r}, and first has {self.first.rate!r}; one "
-                "currency has one rate, so pass the same, with any difference in a dividend_yield"
+                f"second has the rate {self.second.rate!r}, and first has {self.first.rate!r}; "
+                "pass one rate for both, with any difference in a dividend_yield"
             )
 
     def equation(self) -> TwoFactorEquation:

@@ -24,7 +24,7 @@ def run(
     if setup.problem.factor_count == 2:
         grid = tensor_grid(setup.grid)
         climber = Climber(setup.problem, scheme, grid, setup.steps, keep_surface, allow_unstable)
-        return TwoFactorSolution(setup, climber.climb(0, 0, runs=1).best())
+        return TwoFactorSolution(setup, climber.solve())
     here = here or pose(setup.problem, setup.grid)
     planner = scheme.planner()
     cases = [Case(here.nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)]

@@ -31,7 +31,7 @@ class Sides(NamedTuple):
     constrained: Mask
 
 
-class Coupling(NamedTuple):
+class CouplingMatrix(NamedTuple):
     """The source `matrix` · V + `offset`, along x."""
 
     matrix: Array
@@ -151,15 +151,15 @@ class Assembly:
         )
 
     @functools.cached_property
-    def coupling(self) -> Coupling:
+    def coupling(self) -> CouplingMatrix:
         """From its effect on each node's unit value."""
         x, make = self.nodes[0], self.pde.equation.coupling
         if make is None:
-            return Coupling(np.empty((0, 0)), np.zeros(x.size))
+            return CouplingMatrix(np.empty((0, 0)), np.zeros(x.size))
         source = make(x, self.pde.domain)
         offset = source(np.zeros((1, x.size)))[0]
         columns = [source(unit[None])[0] - offset for unit in np.eye(x.size)]
-        return Coupling(np.ascontiguousarray(np.transpose(columns)), offset)
+        return CouplingMatrix(np.ascontiguousarray(np.transpose(columns)), offset)
 
     def differences(self, axis: int, constrained: Mask) -> Array:
         """The weights of a first derivative for the mixed term, as point × node.

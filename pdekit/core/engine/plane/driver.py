@@ -23,14 +23,14 @@ from pdekit.core.splitting import SplittingScheme
 from pdekit.kernels.jit import Array
 
 
-class Run(NamedTuple):
+class Outcome(NamedTuple):
     """What one solve found."""
 
     today: Sheet
     timeline: Timeline
     surface: Array | None  # time × x × y, from today on
 
-    def extrapolated(self, halved: "Run", weight: float) -> "Run":
+    def extrapolated(self, halved: "Outcome", weight: float) -> "Outcome":
         """Today's values, with the run on half as many steps."""
         if halved is self:
             return self
@@ -70,7 +70,7 @@ class Solver:
         self._march: March = kind(assembly, self.planner)
         self._first = stops.first_values(own_stops[0], assembly, scheme)
 
-    def run(self, timeline: Timeline, keep_surface: bool, allow_unstable: bool) -> Run:
+    def run(self, timeline: Timeline, keep_surface: bool, allow_unstable: bool) -> Outcome:
         """On those steps."""
         assembly, scheme, sizes = self.assembly, self.scheme, np.diff(timeline.levels)
         if not allow_unstable:
@@ -91,4 +91,4 @@ class Solver:
         if not (allow_unstable or is_finite(sheet.values)):
             raise scheme.overflow()
         kept = None if surface is None else np.reshape(surface[::-1], (-1, *assembly.shape))
-        return Run(sheet, timeline, kept)
+        return Outcome(sheet, timeline, kept)

@@ -11,11 +11,12 @@ from pdekit.core.engine.coarsening import every_other
 from pdekit.core.engine.cutoff import OUTER_SHARE
 from pdekit.core.engine.ladder import SPARSE_COST, VARYING_COST, with_enough_steps
 from pdekit.core.engine.plane.assembly import Assembly
-from pdekit.core.engine.plane.driver import Run, Solver, check_scheme, runs_in_lanes
+from pdekit.core.engine.plane.driver import Outcome, Solver, check_scheme, runs_in_lanes
 from pdekit.core.engine.plane.stability import times_to_check
+from pdekit.core.engine.plane.survey import pauses_on_plane
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.sampling import BESIDE, Samples, sizes, usual_size
-from pdekit.core.engine.schedule import Timeline, stops_of
+from pdekit.core.engine.schedule import Stop, Timeline, stops_of
 from pdekit.core.grid import Grid, TensorGrid, tensor_grid
 from pdekit.core.plane import TwoFactorPDE, posed_on_plane
 from pdekit.core.problem import Problem
@@ -26,7 +27,7 @@ from pdekit.kernels.jit import Array, Indices
 # The multiplier that holds V on an obstacle lags by a step, and that error is the leading one.
 LAGGED_MULTIPLIER_ORDER = 1
 
-Runs = list[list[Run]]  # part × run
+Runs = list[list[Outcome]]  # part × run
 
 
 class Climb(NamedTuple):
@@ -37,10 +38,10 @@ class Climb(NamedTuple):
     runs: Runs
     scheme: Scheme
 
-    def best(self) -> list[Run]:
+    def best(self) -> list[Outcome]:
         """Each part, extrapolated if its first two runs differ in their steps."""
         weight = estimate.extrapolation_weight(self.scheme)
-        return [part[0].extrapolated(part[:2][-1], weight) for part in self.runs]
+        return [fine.extrapolated(halved, weight) for fine, halved, *_ in self.runs]
 
 
 def _settling(count: int) -> Array:
@@ -72,12 +73,14 @@ class Climber:
         self.keep_surface = keep_surface
         self.allow_unstable = allow_unstable and steps is not None
         self.planner = scheme.planner()
+        self._pauses: list[float] | None = None if steps is None else []  # until it is surveyed
 
     def _lags(self, pde: TwoFactorPDE) -> bool:
         return isinstance(self.scheme.stepper, SplittingScheme) and pde.obstacle is not None
 
-    def _timeline(self, pde: TwoFactorPDE, steps: int, divisor: int) -> Timeline:
-        stops = stops_of(pde, pasting=False)
+    def _timeline(
+        self, pde: TwoFactorPDE, stops: Sequence[Stop], steps: int, divisor: int
+    ) -> Timeline:
         taus = [stop.tau for stop in stops]
         if self.steps is not None:
             return Timeline(stops, divide_steps(self.steps, taus), self.planner)
@@ -92,13 +95,17 @@ class Climber:
         levels = [length * _settling(n) for length, n in zip(np.diff(taus), counts, strict=True)]
         return Timeline(stops, levels, self.planner)
 
-    def _runs(self, pde: TwoFactorPDE, nodes: Sequence[Array], steps: int, count: int) -> list[Run]:
+    def _runs(
+        self, pde: TwoFactorPDE, nodes: Sequence[Array], steps: int, count: int
+    ) -> list[Outcome]:
         rungs = estimate.rungs(count, in_space=callable(self.grid), in_time=self.steps is None)
-        stops = stops_of(pde, pasting=False)
-        timelines = {time: self._timeline(pde, steps, time) for time in {t for _, t in rungs}}
+        stops = stops_of(pde, pasting=False, pauses=self._pauses or ())
+        timelines = {
+            time: self._timeline(pde, stops, steps, time) for time in {t for _, t in rungs}
+        }
         marks = [*getattr(pde.terminal, "kinks", ()), pde.domain.lower, pde.domain.upper]
         x, y = nodes
-        found: dict[tuple[int, int], Run] = {}
+        found: dict[tuple[int, int], Outcome] = {}
         for space in sorted({space for space, _ in rungs}):
             if space > 1:
                 x, y = every_other(x, marks), every_other(y)
@@ -116,7 +123,9 @@ class Climber:
         grid = tensor_grid(self.grid(intervals) if callable(self.grid) else self.grid)
         nodes = grid.nodes
         parts = posed_on_plane(self.problem, *nodes)
-
+        if self._pauses is None:
+            scale = self.problem.scale
+            self._pauses = [t for pde in parts for t in pauses_on_plane(pde, *nodes, scale)]
         scheme = self.scheme
         if any(map(self._lags, parts)):
             scheme = scheme._replace(highest_time_order=LAGGED_MULTIPLIER_ORDER)
@@ -127,6 +136,10 @@ class Climber:
             )
 
         return with_enough_steps(attempt, steps) if self.steps is None else attempt(steps)
+
+    def solve(self) -> list[Outcome]:
+        """Each part, on the grid and the steps that were given."""
+        return self.climb(intervals=0, steps=0, runs=2).best()  # neither count is read
 
     def _ladder(
         self, resolution: control.Resolution, sample: Callable[[Runs], Samples]
@@ -152,12 +165,12 @@ class Climber:
         equation = parts[0].equation
         if not runs_in_lanes(self.scheme):
             work_limit /= 10 * SPARSE_COST  # a plane's factors fill in
-        elif equation.coupling or (equation.varies_in_time and not equation.is_stepwise):
+        elif equation.coupling or (equation.varies_between_stops):
             work_limit /= VARYING_COST
         has_jumps = any(event.jump for pde in parts for event in pde.events)
         return control.Traits(
             has_obstacle=np.array([any(pde.obstacle for pde in parts)]),
-            is_rough=np.array([has_jumps]),
+            is_rough=np.array([has_jumps or bool(self._pauses)]),
             work_limit=work_limit,
             in_space=callable(self.grid),
             in_time=self.steps is None,

@@ -44,7 +44,7 @@ class InLanes:
         self._kept: dict[Hashable, Any] = {}
         self._epoch: Hashable = None
         pde, equation = assembly.pde, assembly.pde.equation
-        self._rows_vary = equation.varies_in_time and not equation.is_stepwise
+        self._rows_vary = equation.varies_between_stops
         self._source_varies = takes_time(equation.source)
         self._floor_varies = pde.obstacle is not None and takes_time(pde.obstacle.payoff)
 

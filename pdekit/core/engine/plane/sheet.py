@@ -1,7 +1,6 @@
 """A plane's values at one time, read between the nodes."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve, frozen
@@ -10,6 +9,7 @@ from pdekit.core import checks
 from pdekit.core.engine.plane.assembly import Assembly
 from pdekit.core.engine.plane.stops import on_line
 from pdekit.core.engine.schedule import HAIR, Stop, binds
+from pdekit.core.engine.sheet import Jet
 from pdekit.core.functions import differentiate, evaluate, sample
 from pdekit.core.profile import Profile
 from pdekit.kernels import plane
@@ -19,20 +19,12 @@ PROBE = 1e-2  # of a cell: the step that differences a known function
 IN_CONTACT = 1e-12  # of a value
 
 
-class Reading(NamedTuple):
-    """V and its derivatives in the spot. With two spots, each derivative adds an axis of two."""
-
-    value: Array
-    delta: Array
-    gamma: Array
-
-
-def _reading(jet: Array, spots: int) -> Reading:
-    """From order in x × order in y × point."""
+def _reading(jet: Array, spots: int) -> Jet:
+    """From order in x × order in y × point. With two spots, each derivative adds an axis of two."""
     if spots == 1:
-        return Reading(*jet[:, 0])
+        return Jet(*jet[:, 0])
     gamma = np.array([[jet[2, 0], jet[1, 1]], [jet[1, 1], jet[0, 2]]])
-    return Reading(jet[0, 0], np.array([jet[1, 0], jet[0, 1]]).T, gamma.transpose(2, 0, 1))
+    return Jet(jet[0, 0], np.array([jet[1, 0], jet[0, 1]]).T, gamma.transpose(2, 0, 1))
 
 
 @frozen(eq=False)
@@ -66,6 +58,12 @@ class Sheet:
             return np.zeros(self.values.shape, bool)
         floor = self.assembly.floor(np.array([self.t]), True).reshape(self.values.shape)
         return np.asarray(self.values <= floor + IN_CONTACT * abs(floor))
+
+    @property
+    def exercised(self) -> Mask:
+        """Those of them at which it is not 0, which a value far from its payoff only rounds to."""
+        floor = self.assembly.floor(np.array([self.t]), self._binds).sum(axis=0)
+        return np.asarray(self.in_contact & (floor != 0).reshape(self.values.shape))
 
     def interpolated(self, x: Array, y: Array, values: Array | None = None) -> Array:
         """The polynomial's derivatives, as order in x × order in y × point."""
@@ -101,7 +99,7 @@ class Sheet:
 
     def is_beside_contact(self, x: Array, y: Array) -> Mask:
         """Whether the edge of contact lies among the nodes within one of each point's cell."""
-        held, is_beside = self.in_contact & (self.values != 0), np.zeros(x.size, bool)
+        held, is_beside = self.exercised, np.zeros(x.size, bool)
         cells = (
             nodes.searchsorted(at) for at, nodes in zip((x, y), self.assembly.nodes, strict=True)
         )
@@ -162,7 +160,7 @@ class Sheet:
             )
             checks.refuse(name, at.squeeze(), is_off.squeeze(), remedy)
 
-    def read(self, x: Array, y: Array) -> Reading:
+    def read(self, x: Array, y: Array) -> Jet:
         """At points on the grid."""
         self.check(x, y)
         if self.stop.jumps:

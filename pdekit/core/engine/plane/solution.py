@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core.checks import finite_array
-from pdekit.core.engine.plane.driver import Run
+from pdekit.core.engine.plane.driver import Outcome
 from pdekit.core.engine.plane.sheet import Sheet
 from pdekit.core.engine.solution import Solution
 from pdekit.core.plane import TwoFactorPDE
@@ -36,7 +36,7 @@ class TwoFactorSolution(Solution):
     two such axes.
     """
 
-    _parts: Sequence[Run]  # type: ignore[assignment]
+    _parts: Sequence[Outcome]  # type: ignore[assignment]
     error: float | None = None
 
     def __repr__(self) -> str:
@@ -90,8 +90,7 @@ class TwoFactorSolution(Solution):
         """The nodes at which the holder exercises today, as x × y."""
         if self._pde.obstacle is None:
             raise ValueError("the problem has no exercise region; pass exercise=American()")
-        sheet = self._parts[0].today
-        return np.asarray(sheet.in_contact & (sheet.values != 0))
+        return self._parts[0].today.exercised
 
     def _sum(
         self,
@@ -107,10 +106,10 @@ class TwoFactorSolution(Solution):
         return self._sum(spot, second, lambda sheet, x, y: sheet.read(x, y).value)
 
     def delta(self, spot: ArrayLike, second: ArrayLike | None = None) -> Any:
-        return self._sum(spot, second, lambda sheet, x, y: sheet.read(x, y).delta)
+        return self._sum(spot, second, lambda sheet, x, y: sheet.read(x, y).slope)
 
     def gamma(self, spot: ArrayLike, second: ArrayLike | None = None) -> Any:
-        return self._sum(spot, second, lambda sheet, x, y: sheet.read(x, y).gamma)
+        return self._sum(spot, second, lambda sheet, x, y: sheet.read(x, y).curvature)
 
     def theta(self, spot: ArrayLike, second: ArrayLike | None = None) -> Any:
         return self._sum(spot, second, Sheet.theta)

@@ -12,13 +12,19 @@ import scipy
 from pdekit.core.engine.plane.assembly import Assembly
 from pdekit.core.engine.plane.program import programs_for
 from pdekit.core.engine.plane.stretch import Listener, Stretch
-from pdekit.core.engine.plane.system import Direction, direction, explicit_matrix, interior, only
+from pdekit.core.engine.plane.system import (
+    Direction,
+    diagonal,
+    direction,
+    explicit_matrix,
+    interior,
+)
 from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.posing import typical_size
 from pdekit.core.errors import ConvergenceError
 from pdekit.core.splitting import SplittingScheme
 from pdekit.kernels import splitting
-from pdekit.kernels.jit import Array, compiled
+from pdekit.kernels.jit import Array, Mask, compiled
 
 _hold_above = compiled(splitting.hold_above)
 MOST_POLICIES = 100
@@ -63,12 +69,15 @@ class BySparseLU:
 
     def _assembled(self, stretch: Stretch, elapsed: float) -> _Moment:
         assembly, t = self.assembly, stretch.calendar(np.array([elapsed]))
-        frozen = stretch.coefficient_times(assembly.pde.equation, t)
+        coefficient_times = stretch.coefficient_times(assembly.pde.equation, t)
         floor = assembly.floor(t, stretch.binds)
-        sides = [assembly.sides(axis, t, frozen, floor) for axis in (0, 1)]
+        sides = [assembly.sides(axis, t, coefficient_times, floor) for axis in (0, 1)]
         return _Moment(
-            [direction(assembly, n, self._interior(n, frozen[0]), sides[n]) for n in (0, 1)],
-            explicit_matrix(assembly, frozen[0], [each.constrained for each in sides]),
+            [
+                direction(assembly, n, self._interior(n, coefficient_times[0]), sides[n])
+                for n in (0, 1)
+            ],
+            explicit_matrix(assembly, coefficient_times[0], [each.constrained for each in sides]),
             assembly.source(t).sum(axis=0),
             floor,
         )
@@ -85,7 +94,7 @@ class BySparseLU:
         return values
 
     def _along(self, part: Direction, weight: float, known: Array) -> Array:
-        free = only(~part.constrained)
+        free = diagonal(~part.constrained)
         matrix = free @ (part.mass - weight * part.stiffness) + part.constraint
         return self._factors.solve(
             matrix, free @ (part.mass @ known) + weight * part.load + part.data
@@ -132,36 +141,48 @@ class BySparseLU:
                 yield values
 
     def _stage(self, now: _Moment, weight: float, known: Array, guess: Array) -> Array:
-        """Solve Y = known + w F(Y), above any floor by policy iteration.
-
-        The two masses do not commute, so Qx = w Fx and Qy = w Fy are unknowns beside Y. On a
-        constrained side, the constraint takes the place of Q's own row.
-        """
-        one, size = only(np.ones(known.size)), known.size
-        in_x, in_y = now.parts
-        rows = [[one - weight * now.explicit, -one, -one]]
-        rhs = [known + weight * now.source]
-        for axis, held in enumerate((in_x.constrained, in_y.constrained & ~in_x.constrained)):
-            part, own = now.parts[axis], [None, None]
-            own[axis] = only(~held) @ part.mass
-            rows.append([only(held) @ part.constraint - weight * part.stiffness, *own])
-            rhs.append(weight * part.load + held * part.data)
-        matrix, right = scipy.sparse.block_array(rows, format="csr"), np.concatenate(rhs)
+        """The Y with Y = known + weight · F(Y), or that rests on the floor."""
+        matrix, rhs = _stage_system(now, weight, known)
         if not len(now.floor):
-            return self._factors.solve(matrix, right)[:size]
-        floor, can_rest = now.floor[0], ~(in_x.constrained | in_y.constrained)
-        noise = RESIDUAL * (abs(floor) + typical_size(floor))
-        resting = np.zeros(3 * size, bool)
+            return self._factors.solve(matrix, rhs)[: known.size]
+        can_rest = ~(now.parts[0].constrained | now.parts[1].constrained)
+        return self._above(now.floor[0], can_rest, matrix, rhs, guess)
+
+    def _above(
+        self, floor: Array, can_rest: Mask, matrix: scipy.sparse.csr_array, rhs: Array, guess: Array
+    ) -> Array:
+        """Policy iteration on the first block of unknowns."""
+        size, noise = floor.size, RESIDUAL * (abs(floor) + typical_size(floor))
+        resting = np.zeros(rhs.size, bool)
         resting[:size] = can_rest & (guess <= floor + noise)
         for _ in range(MOST_POLICIES):
-            mixed = only(~resting) @ matrix + only(resting)
-            found = self._factors.solve(mixed, np.where(resting, np.tile(floor, 3), right))
-            excess, gap = (matrix @ found - right)[:size], found[:size] - floor
+            policy = diagonal(~resting) @ matrix + diagonal(resting)
+            found = self._factors.solve(policy, np.where(resting, np.resize(floor, rhs.size), rhs))
+            excess, gap = (matrix @ found - rhs)[:size], found[:size] - floor
             is_wrong = can_rest & (np.where(resting[:size], excess, gap) < -noise)
             if not is_wrong.any():
                 return found[:size]
             resting[:size] ^= is_wrong
         raise ConvergenceError("policy iteration did not converge; take more steps, or split")
+
+
+def _stage_system(now: _Moment, w: float, known: Array) -> tuple[scipy.sparse.csr_array, Array]:
+    """The two masses do not commute, so Qx = w Fx and Qy = w Fy are unknowns beside Y.
+
+        ⎡ 1 − w A₀   −1   −1 ⎤ ⎡ Y  ⎤   ⎡ known + w f ⎤
+        ⎢   − w Ax   Mx      ⎥ ⎢ Qx ⎥ = ⎢        w gx ⎥
+        ⎣   − w Ay        My ⎦ ⎣ Qy ⎦   ⎣        w gy ⎦
+
+    On a constrained side, the constraint takes the place of Q's own row.
+    """
+    one, (in_x, in_y) = diagonal(np.ones(known.size)), now.parts
+    rows, rhs = [[one - w * now.explicit, -one, -one]], [known + w * now.source]
+    for axis, held in enumerate((in_x.constrained, in_y.constrained & ~in_x.constrained)):
+        part, masses = now.parts[axis], [None, None]
+        masses[axis] = diagonal(~held) @ part.mass
+        rows.append([diagonal(held) @ part.constraint - w * part.stiffness, *masses])
+        rhs.append(w * part.load + held * part.data)
+    return scipy.sparse.block_array(rows, format="csr"), np.concatenate(rhs)
 
 
 def _imposed(part: Direction, values: Array) -> Array:

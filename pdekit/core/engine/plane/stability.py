@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.core.engine.plane.assembly import Assembly
-from pdekit.core.engine.plane.system import interior, only
+from pdekit.core.engine.plane.system import diagonal, interior
 from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.stability import StepLimitError, frozen_spectrum, require_stable
 from pdekit.core.errors import UnstableError
@@ -102,5 +102,5 @@ def _spectrum(assembly: Assembly, axis: int, t: float) -> Array:
     by_line = (numbers if axis else numbers.T).ravel()
     mass, stiffness = (each[by_line][:, by_line] for each in interior(assembly, axis, t))
     is_end = np.diff(mass.indptr) == 0
-    mass += only(is_end)
+    mass += diagonal(is_end)
     return np.asarray(frozen_spectrum(mass, stiffness, assembly.operator.reach))

@@ -34,7 +34,7 @@ class Stretch(NamedTuple):
 
     def coefficient_times(self, equation: TwoFactorEquation, t: Array) -> Array:
         """Those calendar times, or one that stands for them all."""
-        if equation.varies_in_time and not equation.is_stepwise:
+        if equation.varies_between_stops:
             return t
         return np.array([self.timeline.middle(self.number)])
 

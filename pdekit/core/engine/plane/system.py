@@ -70,17 +70,17 @@ def direction(
     data[columns[:, 0]], is_end[columns[:, 0]] = sides.data[0], 1.0
     constrained[columns[sides.constrained, 0]] = True
     return Direction(
-        inner[0] + only(is_end),
-        inner[1] + only(~constrained) @ edges,
+        inner[0] + diagonal(is_end),
+        inner[1] + diagonal(~constrained) @ edges,
         data * ~constrained,
         constrained,
-        only(constrained) @ edges,
+        diagonal(constrained) @ edges,
         data * constrained,
     )
 
 
-def only(rows: Mask | Array) -> scipy.sparse.csr_array:
-    """The matrix that keeps those rows."""
+def diagonal(rows: Mask | Array) -> scipy.sparse.csr_array:
+    """With those entries. From a mask, it is the matrix that keeps those rows."""
     return scipy.sparse.diags_array(1.0 * rows, format="csr")
 
 
@@ -94,9 +94,9 @@ def explicit_matrix(
         places = np.tile(np.arange(size), POINTS), columns.ravel()
         weights = assembly.differences(axis, constrained[axis])
         derivatives.append(scipy.sparse.csr_array((weights.ravel(), places), shape=(size, size)))
-    matrix = only(assembly.mixed(np.array([t])).sum(axis=0)) @ scipy.sparse.kron(*derivatives)
+    matrix = diagonal(assembly.mixed(np.array([t])).sum(axis=0)) @ scipy.sparse.kron(*derivatives)
     if assembly.coupling.matrix.size:
-        matrix += scipy.sparse.kron(assembly.coupling.matrix, only(np.ones(assembly.shape[1])))
+        matrix += scipy.sparse.kron(assembly.coupling.matrix, diagonal(np.ones(assembly.shape[1])))
     matrix = scipy.sparse.csr_array(matrix)
     matrix.eliminate_zeros()
     return matrix
@@ -121,7 +121,7 @@ class TwoFactorSystem:
     def _owners(self) -> list[scipy.sparse.csr_array]:
         """The rows of the equation, of x's constraints, and of y's."""
         in_x, in_y = (part.constrained for part in self.parts)
-        return [only(~in_x & ~in_y), only(in_x), only(in_y & ~in_x)]
+        return [diagonal(~in_x & ~in_y), diagonal(in_x), diagonal(in_y & ~in_x)]
 
     @functools.cached_property
     def _inverses(self) -> list[scipy.sparse.csr_array]:

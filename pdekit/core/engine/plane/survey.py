@@ -1,0 +1,50 @@
+"""Where a plane's steps must stop, from a survey of one line along each axis."""
+
+from functools import partial
+
+from pdekit.core.boundary import Boundary
+from pdekit.core.engine.survey import pauses_of
+from pdekit.core.equation import Equation
+from pdekit.core.functions import Coefficient, evaluate
+from pdekit.core.plane import TwoFactorPDE, takes_time
+from pdekit.core.problem import PDE, Event
+from pdekit.kernels.jit import Array
+
+
+def _on_line(term: Coefficient, axis: int, other: float, own: Array, t: Array) -> Array:
+    return evaluate("a coefficient", term, *((other, own) if axis else (own, other)), t)
+
+
+def _line(pde: TwoFactorPDE, axis: int, other: float, mixed: bool = False) -> PDE:
+    """The problem with the other variable held. The `mixed` term may stand in for the drift."""
+    equation = pde.equation
+    drift = equation.mixed if mixed else equation.convection[axis]
+    terms = equation.diffusion[axis], drift, equation.reaction, equation.source
+    diffusion, convection, reaction, source = (
+        partial(_on_line, term, axis, other) if callable(term) else term for term in terms
+    )
+    lower, upper = (
+        side if isinstance(side, Boundary) else side(other)
+        for side in (pde.lower[axis], pde.upper[axis])
+    )
+    return PDE(
+        Equation(diffusion, convection, reaction, source),
+        1.0,
+        pde.maturity,
+        lower,
+        upper,
+        events=[Event(event.time) for event in pde.events],
+        knots=pde.knots,
+    )
+
+
+def pauses_on_plane(pde: TwoFactorPDE, x: Array, y: Array, scale: float | None) -> list[float]:
+    """The calendar times at which to stop, besides the PDE's events."""
+    equation = pde.equation
+    if not (equation.varies_between_stops or takes_time(equation.source)):
+        return [float(time) for time in pde.knots.times if 0 < time < pde.maturity]
+    middle_x, middle_y = float(x[x.size // 2]), float(y[y.size // 2])
+    lines = [(_line(pde, 0, middle_y), x), (_line(pde, 1, middle_x), y)]
+    if takes_time(equation.mixed):
+        lines.append((_line(pde, 0, middle_y, mixed=True), x))
+    return [time for line, nodes in lines for time in pauses_of(line, nodes, scale)]
