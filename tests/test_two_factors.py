@@ -11,7 +11,17 @@ from attrs import evolve
 from scipy.special import ndtr
 from two_factors import fourier, option_of, rows_of
 
-from pdekit import GradedSteps, Setup, TensorGrid, UniformGrid, plot, price, solve, studies
+from pdekit import (
+    AccuracyWarning,
+    GradedSteps,
+    Setup,
+    TensorGrid,
+    UniformGrid,
+    plot,
+    price,
+    solve,
+    studies,
+)
 from pdekit.core.engine.threads import watched
 from pdekit.problems import (
     CEV,
@@ -33,7 +43,7 @@ from pdekit.problems import (
     TwoAssetOption,
     TwoAssets,
 )
-from pdekit.schemes import BDF2, CompactDifference, ModifiedCraigSneyd
+from pdekit.schemes import BDF2, CompactDifference, FittedFiniteVolume, ModifiedCraigSneyd
 
 ROWS = [
     r for name in ("heston_book", "heston_exotics", "bates", "two_asset") for r in rows_of(name)
@@ -96,6 +106,23 @@ def test_margrabes_greeks():
     assert found.vega[2] == pytest.approx(110 * density * 0.6 * 0.5 / deviation, rel=1e-3)
     forward = evolve(EXCHANGE, payoff=lambda first, second: first + second - 200)
     assert price(forward, (110, 100)).rho == pytest.approx(200 * math.exp(-0.05), rel=1e-5)
+
+
+@pytest.mark.parametrize("weights", [(1, 0), (0, 1)])
+def test_a_band_between_the_nodes(weights):
+    band, stock = CashDigital("call", 103, 10) - CashDigital("call", 103.5, 10), PAIR.first
+    option = TwoAssetOption(Basket(band, weights), 1, TwoAssets(stock, stock, 0.5))
+    d2 = (np.log(100 / np.array([103, 103.5])) + 0.03 - 0.045) / 0.3
+    expected = 10 * math.exp(-0.05) * (ndtr(d2[0]) - ndtr(d2[1]))
+    assert price(option, (100, 100), tolerance=2e-3).price == pytest.approx(expected, abs=2e-3)
+
+
+def test_warnings():
+    option = Option(Put(100), 1, Heston(0.03, 0.04, 0.5, 0.04, 1, -0.7))
+    with pytest.warns(AccuracyWarning, match="Feller"):
+        price(option, 100, tolerance=0.1, operator=FittedFiniteVolume())
+    with pytest.warns(AccuracyWarning, match="grid's ends"):
+        solve(EXCHANGE).value(300, 300)
 
 
 def test_a_constant_leverage_scales_the_variance():

@@ -48,7 +48,17 @@ class SplittingScheme(TimeStepper):
         """V at the end of the step."""
 
     def advance(self, step: Step) -> Any:
-        return self.split(_OneFactor(step))
+        result = self.split(_OneFactor(step))
+        if result is None:
+            raise TypeError(f"{self!r}.split returned None; return the new value")
+        return result
+
+
+def checked_axis(axis: int) -> int:
+    """One that a formula names."""
+    if axis not in (0, 1):
+        raise ValueError(f"split names the axis {axis!r}; pass 0 or 1")
+    return axis
 
 
 class _OneFactor:

@@ -5,18 +5,21 @@ from typing import Any
 import numpy as np
 
 from pdekit.core import Array, Solution
-from pdekit.core.engine.plane.solution import TwoFactorSolution
+from pdekit.core.engine.plane.solution import OUTER_SHARE, TwoFactorSolution
 from pdekit.plot.canvas import axes, finish
 
 Between = tuple[float, float] | None
 POINTS = 241  # along each axis
-SHOWN = 0.2, 0.8  # of the nodes of a grid that pdekit chose: the rest lie far out
+SHOWN = (
+    OUTER_SHARE,
+    1 - OUTER_SHARE,
+)  # of the nodes of a grid that pdekit chose: the rest lie far out
 VAST = 20  # times its middle node: a given grid that reaches so far is not drawn whole
 
 
 def _range(nodes: Array, is_chosen: bool) -> tuple[float, float]:
     low, high = np.quantile(nodes, SHOWN) if is_chosen else nodes[[0, -1]]
-    is_near_the_end = low - nodes[0] < (high - low) / 10
+    is_near_the_end = nodes[0] == 0 and low < high / 10
     return float(nodes[0] if is_near_the_end else low), float(high)
 
 
@@ -46,7 +49,8 @@ def over_the_plane(solution: TwoFactorSolution, name: str, ax: Any, between: Bet
     if ax.name == "3d":
         draw_surface(ax, x, y, heights)
     else:
-        ax.figure.colorbar(ax.contourf(x, y, heights, 20), ax=ax, label=name)
+        label = f"{name} of the first spot" if name in ("delta", "gamma") else name
+        ax.figure.colorbar(ax.pcolormesh(x, y, heights, shading="gouraud"), ax=ax, label=label)
     return finish(ax, *_names(solution))
 
 

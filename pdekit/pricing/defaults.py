@@ -7,9 +7,12 @@ from pdekit.core.engine.assembly import Assembly
 from pdekit.core.engine.coarsening import every_other
 from pdekit.core.engine.ladder import GridOf, Posed, pose
 from pdekit.core.engine.monotone import is_monotone
+from pdekit.core.engine.plane.driver import check_scheme
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.sampling import TYPICAL_SPOT
+from pdekit.core.operator import check_operator
 from pdekit.core.setup import check_pair
+from pdekit.core.stepper import check_stepper
 from pdekit.schemes import (
     BDF2,
     CentralDifference,
@@ -52,8 +55,11 @@ class Choice(NamedTuple):
         """For two factors."""
         stepper = ModifiedCraigSneyd() if self.stepper is None else self.stepper
         operator = OPERATOR if self.operator is None else self.operator
-        check_pair(operator, getattr(operator, "stepper", None) or stepper)
-        return Scheme(operator, stepper, pasting=False)
+        check_operator(operator)
+        check_stepper(stepper)
+        scheme = Scheme(operator, stepper, pasting=False)
+        check_scheme(scheme)
+        return scheme
 
 
 def finest_share(problem: Problem, tolerance: Array | None) -> float:

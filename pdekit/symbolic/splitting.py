@@ -11,7 +11,7 @@ import sympy
 
 from pdekit.core import Array, SplittingScheme
 from pdekit.core.engine.plane.stability import ROUNDING, Mode, growth
-from pdekit.core.splitting import NOT_A_VALUE
+from pdekit.core.splitting import NOT_A_VALUE, checked_axis
 from pdekit.symbolic.constants import tolerance_for
 from pdekit.symbolic.crosscheck import NAME
 from pdekit.symbolic.notation import k
@@ -81,7 +81,7 @@ class _SymbolicStep:
     def slope(self, value: _Series, axis: int | None = None) -> _Series:
         if axis is None:
             return self.mixed(value) + self.slope(value, 0) + self.slope(value, 1)
-        return self._applied({0: 0, 1: 1}[axis], value)
+        return self._applied(checked_axis(axis), value)
 
     def mixed(self, value: _Series) -> _Series:
         return self._applied(MIXED, value)
@@ -185,7 +185,7 @@ class _NumericStep:
     def slope(self, value: Array, axis: int | None = None) -> Array:
         if axis is None:
             return self.mixed(value) + self.slope(value, 0) + self.slope(value, 1)
-        return np.append(self._matrix(axis, value[-1]) @ value[:-1], 0.0)
+        return np.append(self._matrix(checked_axis(axis), value[-1]) @ value[:-1], 0.0)
 
     def mixed(self, value: Array) -> Array:
         t = value[-1]
@@ -196,7 +196,7 @@ class _NumericStep:
         return np.append(self._matrix(MIXED, t) @ value[:-1] + source, 1.0)
 
     def solve(self, known: Array, weight: float, axis: int) -> Array:
-        matrix = np.eye(3) - weight * self._matrix(axis, known[-1])
+        matrix = np.eye(3) - weight * self._matrix(checked_axis(axis), known[-1])
         return np.append(np.linalg.solve(matrix, known[:-1]), known[-1])
 
 

@@ -76,10 +76,14 @@ class Option(Problem):
         upper: The same at the last node.
     """
 
-    payoff: Payoff = field(validator=checks.Instance(Payoff, "Put(strike=100)"))
+    payoff: Payoff = field(
+        validator=checks.Instance(Payoff, "Put(strike=100), or use TwoAssetOption")
+    )
     maturity: float = field(validator=checks.Number(above=0))
     model: Model = field(
-        validator=checks.Instance(Model, "BlackScholes(rate=0.05, volatility=0.2)")
+        validator=checks.Instance(
+            Model, "BlackScholes(rate=0.05, volatility=0.2), or use TwoAssetOption"
+        )
     )
     exercise: Exercise = field(
         default=European(), validator=checks.Instance(Exercise, "American()")

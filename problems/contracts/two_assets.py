@@ -152,8 +152,8 @@ class TwoAssetOption(TwoFactorProblem):
         spot = getattr(self.payoff, "typical_spot", None) or Model.typical_spot
         return self._grid(np.full((1, 2), spot), intervals, LEAST_SOLVED_REACH)
 
-    def grid_around(self, spots: Array, intervals: int) -> TensorGrid:
-        return self._grid(spots, intervals)
+    def grid_around(self, spots: ArrayLike, intervals: int) -> TensorGrid:
+        return self._grid(checks.finite_array("spots", spots).reshape(-1, 2), intervals)
 
     def pose_on_plane(self, x: Array, y: Array) -> TwoFactorPDE:
         checks.Number(at_least=0).check("the grid's lowest spot", min(x[0], y[0]))

@@ -9,6 +9,7 @@ from attrs import field, frozen
 
 from pdekit.core import (
     Boundary,
+    Coefficient,
     Equation,
     SinhGrid,
     Stepwise,
@@ -38,6 +39,7 @@ class Factor(NamedTuple):
 
     def grid(self, intervals: int) -> SinhGrid:
         """Beside that many intervals of the spot. V bends less in the factor, which needs half."""
+        checks.Number(at_least=self.lower, at_most=self.upper).check("a Factor's today", self.today)
         intervals = 4 * max(intervals // 8, 4)  # the error control halves them twice
         centre = self.today if self.centre is None else self.centre
         width = self.width or (self.upper - self.lower) / DEVIATIONS_TO_END
@@ -49,6 +51,8 @@ class TwoFactorModel(Model):
 
     Its `rate` and `dividend_yield` give today's forwards, which place the grid.
     """
+
+    dividend_yield: Coefficient = 0.0
 
     @abstractmethod
     def equation(self) -> TwoFactorEquation:  # type: ignore[override]

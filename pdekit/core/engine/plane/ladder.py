@@ -13,7 +13,7 @@ from pdekit.core.engine.ladder import SPARSE_COST, VARYING_COST, with_enough_ste
 from pdekit.core.engine.plane.assembly import Assembly
 from pdekit.core.engine.plane.driver import Outcome, Solver, check_scheme, runs_in_lanes
 from pdekit.core.engine.plane.stability import times_to_check
-from pdekit.core.engine.plane.survey import pauses_on_plane
+from pdekit.core.engine.plane.survey import check_reflection, pauses_on_plane
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.sampling import BESIDE, Samples, sizes, usual_size
 from pdekit.core.engine.schedule import Stop, Timeline, stops_of
@@ -124,6 +124,7 @@ class Climber:
         nodes = grid.nodes
         parts = posed_on_plane(self.problem, *nodes)
         if self._pauses is None:
+            check_reflection(parts[0], *nodes, self.scheme.operator)
             scale = self.problem.scale
             self._pauses = [t for pde in parts for t in pauses_on_plane(pde, *nodes, scale)]
         scheme = self.scheme

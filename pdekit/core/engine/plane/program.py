@@ -10,7 +10,7 @@ from pdekit.core.engine.combination import VALUE, Combination, as_combination, a
 from pdekit.core.engine.plan import check_arrival, step_sizes, turns_of
 from pdekit.core.engine.planner import MOST_REMEMBERED, Planner
 from pdekit.core.functions import on_arrays
-from pdekit.core.splitting import NOT_A_VALUE, SplittingScheme
+from pdekit.core.splitting import NOT_A_VALUE, SplittingScheme, checked_axis
 from pdekit.core.stepper import ROUNDED_WEIGHTS
 from pdekit.kernels.jit import Array, Indices, Records
 from pdekit.kernels.splitting import EXPLICIT, OPERATION, SLOPE, SOLVE, Window
@@ -48,10 +48,8 @@ class _Recorder:
         return slot == 0 or self.operations[slot - 1].kind == SOLVE
 
     def _add(self, kind: int, axis: int, value: object, weight: Any = 0.0) -> Combination:
-        if axis not in (0, 1):
-            raise ValueError(f"{self.scheme!r} names the axis {axis!r}; pass 0 or 1")
         given = {slot: w for (_, slot), w in as_combination(value).weights.items()}
-        operation = _Operation(kind, axis, given, as_weight(weight))
+        operation = _Operation(kind, checked_axis(axis), given, as_weight(weight))
         share = sum(w for slot, w in given.items() if self._is_value(slot))
         if np.any(abs(share - 1) > ROUNDED_WEIGHTS):
             raise ValueError(f"{self.scheme!r} {NOT_A_VALUE}")

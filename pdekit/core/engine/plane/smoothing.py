@@ -20,6 +20,7 @@ STRAIGHT = 1e-9  # of a slope: a change in it that is only rounding
 # A square is quartered while its third differences, times its side, pass this share of its cell's
 # range of values. That takes a kink four or five levels down, and a jump to the last.
 ROUGH, DEEPEST = 1e-3, 9
+PROBES = 16  # in a cell, for a feature that lies between the nodes
 SQUARES_AT_ONCE = 1 << 14
 
 
@@ -48,6 +49,13 @@ def _bends(values: Array, nodes: Array) -> Mask:
     return np.pad(abs(np.diff(slopes, axis=0)) > noise, ((1, 1), (0, 0)))
 
 
+def _bends_within(along: Callable[[Array], Array], nodes: Array) -> Mask:
+    """Whether a function bends between each node and the next, along the first axis."""
+    probes = np.interp(np.arange(PROBES * (nodes.size - 1) + 1) / PROBES, range(nodes.size), nodes)
+    bends = _bends(along(probes[:, None]), probes)
+    return np.pad(bends[:-1].reshape(nodes.size - 1, PROBES, -1).any(axis=1), ((0, 1), (0, 0)))
+
+
 def _place_of(nodes: Array) -> Callable[[Indices, Array], Array]:
     """From cells and the fractions of them, along a smooth curve through the nodes."""
     from scipy.interpolate import CubicSpline
@@ -71,8 +79,8 @@ def _quartered(squares: _Squares, chosen: Mask, spread: Array) -> _Squares:
     )
 
 
-def _averages(function: Coefficient, x: Array, y: Array, cells: Indices) -> Array:
-    """Each node's, from those cells alone."""
+def _averages(function: Coefficient, x: Array, y: Array, cells: Indices, is_hidden: Mask) -> Array:
+    """Each node's, from those cells alone. Where a bend `is_hidden`, they are sampled finely."""
     places, shape = (_place_of(x), _place_of(y)), (x.size + 2, y.size + 2)
     around = np.arange(4)[:, None] * shape[1] + np.arange(4)
     total = np.zeros(shape[0] * shape[1])
@@ -87,10 +95,10 @@ def _averages(function: Coefficient, x: Array, y: Array, cells: Indices) -> Arra
         t = corner[..., None] + side * POINTS
         at_x, at_y = (places[n](cell[n, :, None], t[n]) for n in (0, 1))
         f = sample("the payoff", function, at_x[:, :, None], at_y[:, None, :])
-        if side == 1:
-            spread = np.ptp(f, axis=(1, 2)) + STRAIGHT * abs(f[:, 0, 0])
+        spread = np.maximum(spread, np.ptp(f, axis=(1, 2)) + STRAIGHT * abs(f[:, 0, 0]))
         third = np.maximum(*(abs(np.diff(f, 3, axis=n)).max(axis=(1, 2)) for n in (1, 2)))
         is_rough = (third * side > ROUGH * spread) & (side > 2.0**-DEEPEST)
+        is_rough |= is_hidden[cell[0], cell[1]] & (side * PROBES > POINTS.size - 1)
         if is_rough.any():
             pending.append(_quartered(squares, is_rough, spread))
         in_x, in_y = (_cardinal(t[n, ~is_rough]) * (side * BOOLE) for n in (0, 1))
@@ -104,8 +112,12 @@ def smoothed(function: Coefficient, x: Array, y: Array) -> Array:
     """As x × y. A node keeps its sample where the function is straight, and beside the sides."""
     values = sample("the payoff", function, x[:, None], y)
     is_near = _widened(_bends(values, x) | _bends(values.T, y).T, 1, 1)
+    in_x = _bends_within(lambda at: sample("the payoff", function, at, y), x)
+    in_y = _bends_within(lambda at: sample("the payoff", function, x, at), y)
+    is_hidden = _widened((in_x | in_y.T) & ~is_near, 0, 1)
+    is_near |= _widened(is_hidden, SUPPORT, SUPPORT - 1)
     is_near[:SUPPORT] = is_near[-SUPPORT:] = is_near[:, :SUPPORT] = is_near[:, -SUPPORT:] = False
     if not is_near.any():
         return values
     cells = np.array(np.nonzero(_widened(is_near, SUPPORT - 1, SUPPORT)[:-1, :-1]))
-    return np.where(is_near, _averages(function, x, y, cells), values)
+    return np.where(is_near, _averages(function, x, y, cells, is_hidden), values)

@@ -1,5 +1,6 @@
 """The result of a solve in two factors."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,8 +12,11 @@ from pdekit.core.checks import finite_array
 from pdekit.core.engine.plane.driver import Outcome
 from pdekit.core.engine.plane.sheet import Sheet
 from pdekit.core.engine.solution import Solution
+from pdekit.core.errors import AccuracyWarning
 from pdekit.core.plane import TwoFactorPDE
 from pdekit.kernels.jit import Array, Mask
+
+OUTER_SHARE = 0.2  # of the nodes, beside a side that only cuts a range off
 
 
 def points_of(pde: TwoFactorPDE, spot: ArrayLike, second: ArrayLike | None) -> Sequence[Array]:
@@ -60,7 +64,9 @@ class TwoFactorSolution(Solution):
         """Today's, as x × y."""
         if len(self._parts) == 1 and not self._parts[0].today.stop.jumps:
             return self._parts[0].today.values
-        return np.asarray(self.value(self.nodes[0][:, None], self.nodes[1]))
+        x, y = np.meshgrid(*self.nodes, indexing="ij")
+        total = sum(part.today.value(x.ravel(), y.ravel()) for part in self._parts)
+        return np.reshape(total, x.shape)
 
     @property
     def times(self) -> Array:
@@ -92,6 +98,23 @@ class TwoFactorSolution(Solution):
             raise ValueError("the problem has no exercise region; pass exercise=American()")
         return self._parts[0].today.exercised
 
+    def _warn_if_far_out(self, x: Array, y: Array) -> None:
+        """On a grid that pdekit chose. Far out along a lone spot, V is straight, and so right."""
+        if self.error is None or isinstance(self.setup.problem, TwoFactorPDE):
+            return
+        axes = [(y, self.nodes[1]), (x, self.nodes[0])][: self._pde.spot_count]
+        for at, nodes in axes:
+            low, high = np.quantile(nodes, [OUTER_SHARE, 1 - OUTER_SHARE])
+            low = nodes[0] if nodes[0] == 0 else low
+            if ((at < low) | (at > high)).any():
+                warnings.warn(
+                    f"a point lies outside {low:.4g} to {high:.4g}, where the grid's ends may move "
+                    "the value by far more than `error`; ask `price` for it, or pass a wider grid",
+                    AccuracyWarning,
+                    stacklevel=4,
+                )
+                return
+
     def _sum(
         self,
         spot: ArrayLike,
@@ -100,6 +123,7 @@ class TwoFactorSolution(Solution):
     ) -> Any:
         x, y = points_of(self._pde, spot, second)
         total = np.sum([read(part.today, x.ravel(), y.ravel()) for part in self._parts], axis=0)
+        self._warn_if_far_out(x, y)
         return total.reshape(x.shape + total.shape[1:])[()]
 
     def value(self, spot: ArrayLike, second: ArrayLike | None = None) -> Any:

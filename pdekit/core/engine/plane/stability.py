@@ -82,12 +82,27 @@ def check_steps(assembly: Assembly, planner: Planner, sizes: Array) -> None:
         # The two axes' rates add, and the mixed term's may be as large as their sum.
         total = 2 * (1 + assembly.correlation(times)) * rates
         require_stable(stepper, total, longest, sizes.size, pde.maturity)
-    elif (
-        factor := growth(stepper, assembly.correlation(times), longest * abs(rates).max())
-    ) > 1 + ROUNDING:
-        raise UnstableError(
-            f"{stepper!r} is unstable here: a step may multiply an error by {factor:.3g}. Pass a "
-            "larger theta, more steps, or allow_unstable=True"
+    else:
+        _require_stable(
+            stepper, assembly.correlation(times), longest * abs(rates).max(), sizes.size
+        )
+
+
+def _require_stable(
+    scheme: SplittingScheme, correlation: float, stiffest: float, steps: int
+) -> None:
+    shortfall = 1.0
+    while growth(scheme, correlation, stiffest / shortfall) > 1 + ROUNDING:
+        shortfall *= 2
+        if shortfall > stiffest / DIFFUSIONS[1]:
+            raise UnstableError(f"{scheme!r} is never stable here; pass ModifiedCraigSneyd()")
+    if shortfall > 1:
+        needed = int(steps * shortfall)
+        raise StepLimitError(
+            f"steps is {steps}, and {scheme!r} is unstable with that on this grid; take {needed}, "
+            "or pass ModifiedCraigSneyd()",
+            needed,
+            shortfall,
         )
 
 

@@ -1,14 +1,22 @@
-"""Where a plane's steps must stop, from a survey of one line along each axis."""
+"""What one line along each axis shows of a plane's problem, before it is solved."""
 
+import warnings
 from functools import partial
 
+import numpy as np
+
 from pdekit.core.boundary import Boundary
+from pdekit.core.engine.assembly import interior
 from pdekit.core.engine.survey import pauses_of
 from pdekit.core.equation import Equation
+from pdekit.core.errors import AccuracyWarning
 from pdekit.core.functions import Coefficient, evaluate
+from pdekit.core.operator import SpatialOperator
 from pdekit.core.plane import TwoFactorPDE, takes_time
 from pdekit.core.problem import PDE, Event
 from pdekit.kernels.jit import Array
+
+STRAIGHT_LINE = 0.01  # of the drift: a consistent row is off by less on a straight line
 
 
 def _on_line(term: Coefficient, axis: int, other: float, own: Array, t: Array) -> Array:
@@ -36,6 +44,32 @@ def _line(pde: TwoFactorPDE, axis: int, other: float, mixed: bool = False) -> PD
         events=[Event(event.time) for event in pde.events],
         knots=pde.knots,
     )
+
+
+def check_reflection(pde: TwoFactorPDE, x: Array, y: Array, operator: SpatialOperator) -> None:
+    """Where y reaches a side without diffusion and drifts back, the first row decides what it does.
+
+    A row that is fitted to the equation's singular solution makes it stick there, on any grid.
+    """
+    line, near = (
+        pde.equation.along(1, x[x.size // 2], pde.maturity / 2),
+        y[: 4 * operator.reach + 1],
+    )
+    diffusion, drift = (
+        term(near) * np.ones(near.size) for term in (line.diffusion, line.convection)
+    )
+    if diffusion[0] or not 0 < drift[0] < diffusion[1] / (near[1] - near[0]):
+        return
+    mass, stiffness = interior(operator, near, line)
+    distance = near - near[0]
+    residual = stiffness @ distance - mass @ (drift + line.reaction(near) * distance)
+    if abs(residual[1]) > STRAIGHT_LINE * (drift[0] + abs(drift[1])) * mass.sum(axis=1)[1]:
+        warnings.warn(
+            f"{operator!r} may converge to the wrong value here, since the second factor reaches "
+            f"{near[0]:g}, as when Feller's condition fails; pass CompactDifference()",
+            AccuracyWarning,
+            stacklevel=2,
+        )
 
 
 def pauses_on_plane(pde: TwoFactorPDE, x: Array, y: Array, scale: float | None) -> list[float]:
