@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from pdekit.core.boundary import Boundary
-from pdekit.core.engine.assembly import interior
+from pdekit.core.engine.assembly import is_tridiagonal
 from pdekit.core.engine.survey import pauses_of
 from pdekit.core.equation import Equation
 from pdekit.core.errors import AccuracyWarning
 from pdekit.core.functions import Coefficient, evaluate
-from pdekit.core.operator import SpatialOperator
+from pdekit.core.operator import SpatialOperator, checked_row
 from pdekit.core.plane import TwoFactorPDE, takes_time
 from pdekit.core.problem import PDE, Event
 from pdekit.kernels.jit import Array
@@ -51,19 +51,15 @@ def check_reflection(pde: TwoFactorPDE, x: Array, y: Array, operator: SpatialOpe
 
     A row that is fitted to the equation's singular solution makes it stick there, on any grid.
     """
-    line, near = (
-        pde.equation.along(1, x[x.size // 2], pde.maturity / 2),
-        y[: 4 * operator.reach + 1],
-    )
-    diffusion, drift = (
-        term(near) * np.ones(near.size) for term in (line.diffusion, line.convection)
-    )
-    if diffusion[0] or not 0 < drift[0] < diffusion[1] / (near[1] - near[0]):
+    line, near = pde.equation.along(1, x[x.size // 2], pde.maturity / 2), y[:3]
+    diffusion, drift = (term(near) * np.ones(3) for term in (line.diffusion, line.convection))
+    is_reached = diffusion[0] == 0 and 0 < drift[0] < diffusion[1] / (near[1] - near[0])
+    if not (is_reached and is_tridiagonal(operator)):
         return
-    mass, stiffness = interior(operator, near, line)
-    distance = near - near[0]
+    row, distance = checked_row(operator, list(near[:, None]), line), near - near[0]
+    mass, stiffness = np.hstack(row.mass_weights), np.hstack(row.stiffness)
     residual = stiffness @ distance - mass @ (drift + line.reaction(near) * distance)
-    if abs(residual[1]) > STRAIGHT_LINE * (drift[0] + abs(drift[1])) * mass.sum(axis=1)[1]:
+    if abs(residual) > STRAIGHT_LINE * (drift[0] + abs(drift[1])) * mass.sum():
         warnings.warn(
             f"{operator!r} may converge to the wrong value here, since the second factor reaches "
             f"{near[0]:g}, as when Feller's condition fails; pass CompactDifference()",
