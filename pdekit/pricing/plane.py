@@ -17,8 +17,8 @@ from pdekit.pricing.results import Method, Results
 from pdekit.pricing.shifting import derivative
 
 # The first resolution, at a tolerance of this share of the scale. It affects only time.
-FIRST_INTERVALS, FIRST_STEPS, FIRST_SHARE = 48, 24, 1e-5
-LEAST_GROWTH, MOST_GROWTH = 1.0, 2.0  # from that, for another tolerance
+FIRST_INTERVALS, FIRST_STEPS, FIRST_SHARE = 60, 24, 1e-5
+LEAST_GROWTH, MOST_GROWTH = 0.75, 2.0  # from that, for another tolerance
 WORK_LIMIT = 1e8  # nodes × steps of the finest run behind a price: several seconds
 
 
