@@ -7,6 +7,7 @@ nav:
   - Symbolic verification: symbolic.md
   - American options, dividends and barriers: american.md
   - Other models: models.md
+  - More contracts: contracts.md
   - Two factors: two_factors.md
   - Accuracy and limits: accuracy.md
   - Books and chains: books.md

@@ -35,6 +35,7 @@ from pdekit.core import (
     SplitStep,
     SplittingScheme,
     Step,
+    Surface,
     System,
     TensorGrid,
     TimeStepper,
@@ -46,6 +47,7 @@ from pdekit.core import (
     checks,
     difference_weights,
     discretize,
+    linked,
 )
 from pdekit.pricing.forwards import implied_forward
 from pdekit.pricing.implied import implied_volatility
@@ -88,6 +90,7 @@ __all__ = [
     "SplitStep",
     "SplittingScheme",
     "Step",
+    "Surface",
     "System",
     "TensorGrid",
     "TimeStepper",
@@ -103,6 +106,7 @@ __all__ = [
     "implied_forward",
     "implied_volatility",
     "imply_chain",
+    "linked",
     "price",
     "price_book",
     "solve",

@@ -4,7 +4,9 @@ from pdekit.problems.boundaries import Degenerate, Dirichlet, Neumann, Robin, St
 from pdekit.problems.closed_forms import closed_form
 from pdekit.problems.contracts.asian import Asian
 from pdekit.problems.contracts.barriers import Barrier, DoubleBarrier
-from pdekit.problems.contracts.bonds import BondOption, ZeroCouponBond
+from pdekit.problems.contracts.bonds import BondOption, CouponBond, ZeroCouponBond
+from pdekit.problems.contracts.compound import Chooser, Compound
+from pdekit.problems.contracts.convertible import Convertible
 from pdekit.problems.contracts.dividends import CashDividend, ProportionalDividend
 from pdekit.problems.contracts.escrowed import Escrowed
 from pdekit.problems.contracts.exercise import American, Bermudan, European
@@ -22,6 +24,7 @@ from pdekit.problems.contracts.payoffs import (
 )
 from pdekit.problems.contracts.touch import no_touch, one_touch
 from pdekit.problems.contracts.two_assets import Basket, BestOf, TwoAssetOption, WorstOf
+from pdekit.problems.models.bachelier import Bachelier
 from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.cev import CEV
 from pdekit.problems.models.cox_ingersoll_ross import CoxIngersollRoss
@@ -30,6 +33,7 @@ from pdekit.problems.models.heston import Bates, Heston
 from pdekit.problems.models.jumps import Kou, Merton
 from pdekit.problems.models.model import Model
 from pdekit.problems.models.regime_switching import RegimeSwitching
+from pdekit.problems.models.short_rates import HullWhite, Vasicek
 from pdekit.problems.models.two_factor import Factor, TwoAssets, TwoFactorModel
 from pdekit.problems.models.uncertain_volatility import UncertainVolatility
 from pdekit.problems.tree import binomial_tree
@@ -39,6 +43,7 @@ __all__ = [
     "American",
     "Asian",
     "AssetDigital",
+    "Bachelier",
     "Barrier",
     "Basket",
     "Bates",
@@ -50,6 +55,10 @@ __all__ = [
     "Cash",
     "CashDigital",
     "CashDividend",
+    "Chooser",
+    "Compound",
+    "Convertible",
+    "CouponBond",
     "CoxIngersollRoss",
     "CustomPayoff",
     "Degenerate",
@@ -59,6 +68,7 @@ __all__ = [
     "European",
     "Factor",
     "Heston",
+    "HullWhite",
     "Kou",
     "LogPrice",
     "Lookback",
@@ -78,6 +88,7 @@ __all__ = [
     "TwoAssets",
     "TwoFactorModel",
     "UncertainVolatility",
+    "Vasicek",
     "VolatilityTable",
     "WorstOf",
     "ZeroCouponBond",

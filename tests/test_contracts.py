@@ -206,10 +206,6 @@ def test_a_custom_payoff():
         (lambda: evolve(CALL, dividends=[(0.5, -1)]), r"dividends\[0\].*amount is -1"),
         (lambda: evolve(CALL, dividends=[0.5, 1]), "pair"),
         (lambda: evolve(CALL, exercise=Bermudan([2])), "maturity"),
-        (
-            lambda: evolve(CALL, exercise=American(), barrier=Barrier("up-and-in", 120)),
-            "knock-outs",
-        ),
         (lambda: Barrier("sideways", 1), "down-and-out"),
         (lambda: DoubleBarrier("knock-in", 2, 1), "upper is 1"),
     ],

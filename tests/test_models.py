@@ -314,7 +314,7 @@ def test_cev_against_quantlib(elasticity):
         (lambda: RegimeSwitching([PLAIN], [[0]], 1), "regime is 1"),
         (lambda: CoxIngersollRoss(0, 0.1, 0.1), "mean_reversion"),
         (lambda: BondOption(Put(1), 2, 1, CoxIngersollRoss(1, 0.1, 0.1)), "bond_maturity"),
-        (lambda: Asian("call", 1, 1, BlackScholes(np.cos, 0.2)), "numbers"),
+        (lambda: Lookback("call", 100, 1, BlackScholes(np.cos, 0.2)), "numbers"),
         (lambda: CEV(0, 0.2, 2), "elasticity"),
         (lambda: solve(Lookback("call", 100, 1, PLAIN)).value(90), "off the grid"),
     ],

@@ -10,6 +10,7 @@ from pdekit import AccuracyWarning, price, solve
 from pdekit.problems import American, Asian, CashDigital, Lookback
 from study.classes import CLASSES
 from study.formulas import sign_of
+from study.references import inner
 
 SHARES = 1e-4, 1e-5, 1e-6  # of the problem's size: the tolerances, in turn
 # A Greek is right within this share of itself, plus a hundred tolerances in its natural unit.
@@ -64,8 +65,8 @@ def _watched(work):
 
 def _priced(route, work, case, truth, tolerance):
     found, warned = _watched(work)
-    maturity = getattr(case.problem, "option", case.problem).maturity
-    units = {"delta": case.spot, "gamma": case.spot**2, "theta": maturity, "vega": 1, "rho": 1}
+    maturity = inner(case.problem).maturity
+    units = {"delta": abs(case.spot), "gamma": case.spot**2, "theta": maturity, "vega": 1, "rho": 1}
     greeks = {}
     for name, share in GREEKS.items():
         if (expected := getattr(truth, name)) is not None:

@@ -9,7 +9,14 @@ from attrs import evolve, frozen
 from pdekit import GradedSteps, Problem, solve
 from pdekit.core import Controlled, Equation, Event
 from pdekit.pricing.shifting import shifted
-from pdekit.problems import Bermudan, CoxIngersollRoss, Escrowed, LogPrice, Lookback, Option
+from pdekit.problems import (
+    Bermudan,
+    CoxIngersollRoss,
+    Escrowed,
+    LogPrice,
+    Option,
+    Vasicek,
+)
 from pdekit.schemes import TRBDF2, CentralDifference, FittedFiniteVolume, ImplicitEuler
 
 SPOT_BUMP, TIME_BUMP = 2e-3, 1e-4  # of a deviation of the spot, and of the maturity
@@ -29,9 +36,15 @@ class Truth(NamedTuple):
     rho: float | None = None
 
 
+def inner(problem):
+    """The part that has the model and the maturity."""
+    holders = (getattr(problem, name, None) for name in ("option", "underlying", "first"))
+    return next(filter(None, holders), problem)
+
+
 def _derivative(problem, name, value):
-    model = getattr(problem, "option", problem).model
-    if name == "rate" and isinstance(model, CoxIngersollRoss):
+    model = inner(problem).model
+    if name == "rate" and isinstance(model, CoxIngersollRoss | Vasicek):
         return None
     sigma = getattr(model, "volatility", None)
     if name == "volatility" and isinstance(sigma, float) and sigma < LEAST_VOLATILITY:
@@ -63,10 +76,10 @@ def _aged(problem, years):
 
 
 def _spot_bump(problem, spot):
-    problem = getattr(problem, "option", problem)
-    if not isinstance(problem, Option | Lookback):
+    problem = inner(problem)
+    if not hasattr(problem.model, "deviation"):
         return 1e-3 * spot  # a short rate
-    return SPOT_BUMP * spot * min(problem.model.deviation(spot, problem.maturity), 1)
+    return SPOT_BUMP * abs(spot) * min(abs(problem.model.deviation(spot, problem.maturity)), 1)
 
 
 def by_formula(formula, ages=True, shifts=True):

@@ -18,9 +18,10 @@ from pdekit.core.errors import AccuracyWarning, ConvergenceError, UnstableError
 from pdekit.core.functions import Coefficient, arity, evaluate, lone_argument
 from pdekit.core.grid import Grid, LogGrid, SinhGrid, TensorGrid, UniformGrid
 from pdekit.core.jump import Jump
+from pdekit.core.link import linked
 from pdekit.core.operator import Row, SpatialOperator, difference_weights
 from pdekit.core.plane import PlaneObstacle, TwoFactorEquation, TwoFactorPDE, TwoFactorProblem
-from pdekit.core.problem import PDE, Coordinates, Event, Knots, Obstacle, Problem
+from pdekit.core.problem import PDE, Coordinates, Event, Knots, Obstacle, Problem, Surface
 from pdekit.core.profile import Profile
 from pdekit.core.setup import Setup
 from pdekit.core.splitting import SplitStep, SplittingScheme
@@ -68,6 +69,7 @@ __all__ = [
     "SplittingScheme",
     "Step",
     "Stepwise",
+    "Surface",
     "System",
     "TensorGrid",
     "TimeStepper",
@@ -82,5 +84,6 @@ __all__ = [
     "discretize",
     "equations_of",
     "evaluate",
+    "linked",
     "lone_argument",
 ]

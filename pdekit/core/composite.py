@@ -15,10 +15,10 @@ Coupling = Callable[[Array], Array]
 
 @frozen
 class Coupled:
-    """One unknown for each equation, with a further source that is linear in all of their values.
+    """One unknown for each equation, with a further source that depends on all of their values.
 
     `coupling(nodes, domain)` returns the function from the values, as unknown × node, to that
-    source. It may be non-local, as a jump integral is: it is iterated to convergence within each
+    source. It may be nonlinear, or non-local as a jump integral is: it is iterated within each
     stage and never becomes a matrix. The unknowns share the terminal value, the boundaries, the
     obstacle and the events, and the solution is the first of them.
     """

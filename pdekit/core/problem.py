@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from attrs import field, frozen
@@ -74,9 +74,9 @@ class Event:
 
 @frozen
 class Obstacle:
-    """From calendar time `start`, V is at least `payoff`, a function of S or of (S, t).
+    """From calendar time `start`, V is at least `payoff`; or as a ceiling, at most.
 
-    Its `kinks` are a list, or a function of t that gives one.
+    That is a function of S or of (S, t). Its `kinks` are a list, or a function of t that gives one.
     """
 
     payoff: Callable[..., Any]
@@ -115,6 +115,24 @@ class Knots(NamedTuple):
     places: Sequence[float] = ()
 
 
+class Surface(Protocol):
+    """A solved PDE's values, as one that is `linked` to it reads them."""
+
+    def at(self, t: float, before_events: bool = True) -> Profile:
+        """At a calendar time that is an event or the maturity of the linked PDE."""
+
+    def along(self, x: float) -> Callable[[Any], Any]:
+        """At one place, as a function of calendar time."""
+
+
+class Link(NamedTuple):
+    """What `linked` was given."""
+
+    underlyings: Sequence["PDE"]
+    pose: Callable[..., "PDE"]
+    first_holds_outside: bool
+
+
 def check_events(events: Sequence[Event]) -> None:
     """Raise unless each has a time."""
     for n, event in enumerate(events):
@@ -139,11 +157,13 @@ class PDE(Problem):
         extent: The ends of the grid, so that `solve` can choose one.
         events: Stopping times and jumps. Those after the maturity are ignored.
         obstacle: A floor under V, for early exercise.
+        ceiling: An `Obstacle` that V stays below, for the other party's right to end it.
         domain: Limits at which the grid is cut, for barriers.
         coordinates: How to read the solution, if the nodes are not spots.
         knots: Steps and a grid that pdekit chooses keep to these, however close they lie.
         limits: How far the variable could range, such as (0, inf), if the grid only cuts that
             off. A grid that pdekit chooses is then widened until its ends do not matter.
+        link: What it rests on, which `linked` fills in.
     """
 
     equation: Dynamics = field(validator=Instance(Dynamics, "Equation(diffusion=1)"))
@@ -160,6 +180,16 @@ class PDE(Problem):
         default=Knots(), kw_only=True, validator=Instance(Knots, "Knots(times=[0.5])")
     )
     limits: tuple[float, float] | None = field(default=None, kw_only=True)
+    ceiling: Obstacle | None = field(
+        default=None, kw_only=True, validator=Instance(Obstacle, "Obstacle(payoff)", optional=True)
+    )
+    link: Link | None = field(default=None, kw_only=True, repr=False)
+
+    @property
+    def stopping_times(self) -> list[float]:
+        """Those of its events, and when each obstacle begins."""
+        starts = [each.start for each in (self.obstacle, self.ceiling) if each]
+        return [*starts, *(event.time for event in self.events)]
 
     def __attrs_post_init__(self) -> None:
         check_events(self.events)

@@ -67,6 +67,28 @@ def _excess(matrix: Matrix, rhs: Array, x: Array, i: int) -> float:
 
 
 @leaf
+def hold_below(
+    matrix: Matrix, rhs: Array, ceiling: Array, x: Array, typical: float, capped: Array
+) -> bool:
+    """A round of Howard's algorithm for max(B x − rhs, x − ceiling) = 0. No rows are alike.
+
+    Where the guess x makes the second term the greater, the row becomes x = ceiling. A floor is
+    then solved for within that choice. Returns whether `capped`, which notes it, has changed.
+    """
+    has_changed = False
+    for i in range(matrix.last + 1):
+        gain = x[i] - ceiling[i] - _excess(matrix, rhs, x, i)
+        if abs(gain) > EXACT * (abs(x[i]) + typical) and (gain > 0) != (capped[i] > 0):
+            capped[i], has_changed = 1.0 - capped[i], True
+        if capped[i] > 0:
+            matrix.bands[0, i], matrix.bands[1, i], matrix.bands[2, i] = 0.0, 1.0, 0.0
+            rhs[i] = ceiling[i]
+            for j in range(matrix.width if i in (0, matrix.last) else 0):
+                matrix.corners[i // matrix.last, j] = 0.0
+    return has_changed
+
+
+@leaf
 def is_solved(
     matrix: Matrix, rhs: Array, obstacle: Array, x: Array, tolerance: float, typical: float
 ) -> bool:

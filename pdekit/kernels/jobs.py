@@ -58,6 +58,10 @@ class Stretch(NamedTuple):
     obstacle: int = NOTHING  # a table, which holds as the stretch ends
     obstacle_rows: int = NOTHING  # if it changes, its values for each stage from origin − 1 on
     way: int = 1  # of elimination: 1 if contact lies high or nowhere, and −1 if it lies low
+    ceiling: int = (
+        NOTHING  # its values for each stage. Only one lane takes it, and none that pastes
+    )
+    ceiling_stride: int = 0
     # Offsets in `exchange`.
     source: int = NOTHING  # f, where g gains M f
     resume: int = NOTHING  # a ring of past stages to go on from, in place of the stop

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.kernels.complementarity import sweep
+from pdekit.kernels.complementarity import hold_below, sweep
 from pdekit.kernels.crew import Crew, crew_for, fill_lanes
 from pdekit.kernels.exact import ROWS_FOR_SOLVER, make_exact
 from pdekit.kernels.jit import (
@@ -48,6 +48,7 @@ from pdekit.kernels.tridiagonal import Floor, eliminate, substitute
 from pdekit.kernels.views import View, lane_of, view_of
 from pdekit.kernels.work import (
     BEND,
+    CAPPED,
     CHOICE_ROWS,
     FACTORS,
     HEIGHTS,
@@ -171,6 +172,14 @@ def _constrain_ends(batch: Batch, running: Indices, s: int, work: View) -> None:
             put_end_data(batch.numbers, batch.stretches[running[lane]], s, lane_of(work, lane))
 
 
+@leaf
+def _cap(batch: Batch, stretch: Record, s: int, guess: int, shape: Shape, lane: View) -> bool:
+    """Hold rows of the system at the ceiling. Returns whether they are others than last time."""
+    ceiling = batch.numbers[stretch.ceiling + (s - stretch.origin) * stretch.ceiling_stride :]
+    system, typical = matrix_at(lane, SYSTEM, shape), batch.rules.typical
+    return hold_below(system, lane[RHS], ceiling, lane[guess], typical, lane[CAPPED])
+
+
 @hot
 def _settle(
     batch: Batch,
@@ -185,13 +194,16 @@ def _settle(
     """Solve stage s, again as long as any row finds a better choice. Returns if that converged."""
     rules, has_obstacle = batch.rules, lead.obstacle != NOTHING
     new_weight, new_rows = news.weight, news.tables
-    for rounds in range(MOST_ROUNDS):
+    has_ceiling = lead.ceiling != NOTHING
+    # A ceiling may let go of only one node in a round.
+    for rounds in range(MOST_ROUNDS + has_ceiling * shape.last):
+        guess = value_row(s if rounds else s - 1, shape)
         if shape.choices:
-            guess = work[value_row(s if rounds else s - 1, shape)]
-            new_rows |= choose(work, shape, rules.sense, rules.typical, guess)
-        if rounds and not new_rows:
+            new_rows |= choose(work, shape, rules.sense, rules.typical, work[guess])
+        is_settled = rounds > 0 and not new_rows
+        if is_settled and not has_ceiling:
             return True
-        is_new = new_rows or new_weight
+        is_new = new_rows or new_weight or has_ceiling
         if is_new:
             form_system(work, shape)
         if new_rows and has_obstacle and rules.pastes:
@@ -200,6 +212,8 @@ def _settle(
         known_side(work, shape, s, needs.load)
         if needs.constraints:
             _constrain_ends(batch, room.crew.running, s, work)
+        if has_ceiling and not _cap(batch, lead, s, guess, shape, lane_of(work, 0)) and is_settled:
+            return True
         _solve(work, shape, lead.way, is_new, has_obstacle, work[value_row(s, shape)])
         if has_obstacle and not rules.pastes:
             settings = batch.solver_settings

@@ -21,7 +21,8 @@ NUMBERS = 28  # single numbers, in these columns:
 LAST = 0  # the last node
 WEIGHT = 1  # w, in units of time
 PER_TIME = 2  # 1 / the time since a stage ago
-RING = 29  # the last few stages' values, then as many slopes, then the choices
+CAPPED = 29  # 1 where a row is held at the ceiling
+RING = 30  # the last few stages' values, then as many slopes, then the choices
 CHOICE_ROWS, CHOICE_LOAD = 6, 5  # a choice is A and then g
 
 

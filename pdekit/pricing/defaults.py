@@ -10,6 +10,7 @@ from pdekit.core.engine.monotone import is_monotone
 from pdekit.core.engine.plane.driver import check_scheme
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.sampling import TYPICAL_SPOT
+from pdekit.core.link import with_underlyings
 from pdekit.core.operator import check_operator
 from pdekit.core.setup import check_pair
 from pdekit.core.stepper import check_stepper
@@ -37,7 +38,7 @@ class Choice(NamedTuple):
     def scheme(self, posed: Posed | None = None) -> Scheme:
         """For a posed problem, or else for plain options.
 
-        A control needs a monotone scheme, which rules out smooth pasting too.
+        A control needs a monotone scheme, which rules out smooth pasting. So does a ceiling.
         """
         usual_operator: SpatialOperator = OPERATOR
         usual_stepper: TimeStepper = STEPPER
@@ -49,7 +50,10 @@ class Choice(NamedTuple):
         if stepper is None:
             stepper = getattr(operator, "stepper", None) or usual_stepper
         check_pair(operator, stepper)
-        return Scheme(operator, stepper, pasting=not is_controlled)
+        has_ceiling = posed is not None and any(
+            pde.ceiling for pde in with_underlyings(posed.parts)
+        )
+        return Scheme(operator, stepper, pasting=not (is_controlled or has_ceiling))
 
     def on_plane(self) -> Scheme:
         """For two factors."""

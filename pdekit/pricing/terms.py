@@ -172,10 +172,10 @@ def barriers_from(given: object) -> tuple[Barriers, Indices]:
     for row, barrier in enumerate(listed.flat):
         name = f"barrier[{row}]" if listed.ndim else "barrier"
         is_barrier.check(name, barrier)
-        if barrier and barrier.times:
+        if barrier and (barrier.times or barrier.window):
             raise ValueError(
                 f"{name} is {barrier!r}; this form of price takes continuous barriers, so pass "
-                "price an Option for one on dates"
+                "price an Option for one on dates or in a window"
             )
         if barrier:
             is_down = barrier.kind.startswith("down")

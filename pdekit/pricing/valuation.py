@@ -237,12 +237,6 @@ def _plain(
 ) -> tuple[Valuation, Results]:
     shape, options, _ = checked_options(arguments)
     rows, threads = PlainOptions(options), worker_count(workers)
-    if options.barriers:
-        for row in np.flatnonzero(options.barriers.knocks_in & (options.american > 0)):
-            raise ValueError(
-                f"style is 'american' with {options.barriers.of_row(int(row))!r}; only knock-outs "
-                "take early exercise, so pass 'european'"
-            )
     results = rows.value(choice, threads)
     return _valuation(results, shape, rows, choice, threads), results
 

@@ -1,90 +1,193 @@
 """Arithmetic Asian options, by Večeř's reduction to one variable."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 from attrs import field, frozen
+from attrs.converters import optional
+from numpy.typing import ArrayLike
 
-from pdekit.core import PDE, Array, Coordinates, Equation, Problem, Profile, SinhGrid, checks
+from pdekit.core import (
+    PDE,
+    Array,
+    Coordinates,
+    Equation,
+    Event,
+    Problem,
+    Profile,
+    SinhGrid,
+    Stepwise,
+    arity,
+    checks,
+    evaluate,
+)
 from pdekit.problems.boundaries import Dirichlet
-from pdekit.problems.models.black_scholes import BlackScholes, constant_parameters
+from pdekit.problems.models.black_scholes import BlackScholes
+from pdekit.problems.models.curves import PiecewiseConstant, integral, knots_of
+
+
+def _fixings(times: ArrayLike) -> tuple[float, ...]:
+    array = checks.finite_array("fixings", times)
+    checks.refuse("fixings", array, array < 0, "pass those to come; `average` stands for the past")
+    if not array.size:
+        raise ValueError("fixings is empty; pass at least one, or None for a continuous average")
+    return tuple(np.sort(array, axis=None).tolist())
+
+
+@frozen
+class _Density:
+    """The shares that pay one year's worth of the spot at time t, at the maturity."""
+
+    model: BlackScholes
+    maturity: float
+
+    @property
+    def times(self) -> Sequence[float]:
+        return [*self.model.stopping_times, *knots_of(self.model).times]
+
+    def __call__(self, t: Any) -> Any:
+        return self.model.growth(0.0, t) * self.model.discount(0.0, self.maturity)
 
 
 @frozen
 class Asian(Problem):
-    """A call or put on the continuous average A of the spot from today to maturity.
+    """A call or put on the average A of the spot. A call pays (A − strike)⁺, or else (S − A)⁺.
 
-    A call pays (A − strike)⁺, or with no `strike`, (S − A)⁺. A portfolio that replicates
-    A − strike is worth Z · S e^(qt), where Z has no drift and volatility σ (shares − Z).
-    The nodes are values of Z, and the solution is read at spots.
+    A portfolio that replicates A − strike is worth Z times the stock with its dividends reinvested.
+    Z has no drift, and the volatility σ (shares − Z). The nodes are values of Z.
+
+    Attributes:
+        kind: "call" or "put".
+        strike: None makes the average the strike.
+        maturity: In years.
+        model: A `BlackScholes`, with numbers or with curves in time.
+        fixings: The calendar times, from today on, at which the spot counts. By default, all.
+        elapsed: The years for which it has been averaging. They count for elapsed / (elapsed +
+            maturity) of the whole.
+        average: That of those years.
     """
 
     kind: str = field(validator=checks.OneOf("call", "put"))
     strike: float | None = field(validator=checks.Number(above=0, optional=True))
     maturity: float = field(validator=checks.Number(above=0))
-    model: BlackScholes = field()
+    model: BlackScholes = field(validator=checks.Instance(BlackScholes, "BlackScholes(0.05, 0.2)"))
+    fixings: tuple[float, ...] | None = field(
+        default=None, kw_only=True, converter=optional(_fixings)
+    )
+    elapsed: float = field(default=0.0, kw_only=True, validator=checks.Number(at_least=0))
+    average: float | None = field(
+        default=None, kw_only=True, validator=checks.Number(above=0, optional=True)
+    )
     scale = 1.0
 
     def __attrs_post_init__(self) -> None:
-        constant_parameters(self.model)
+        if arity(self.model.volatility) > 1:
+            raise ValueError(f"model is {self.model!r}; pass a volatility that varies only in time")
+        if self.fixings and self.fixings[-1] > self.maturity * (1 + 1e-12):
+            raise ValueError(
+                f"fixings has {self.fixings[-1]:g}, after the maturity of {self.maturity:g}; drop "
+                "it, or pass a later maturity"
+            )
+        if (self.average is None) != (self.elapsed == 0):
+            raise ValueError(
+                f"elapsed is {self.elapsed}, and average is {self.average}; pass both, or neither"
+            )
+
+    @property
+    def _to_come(self) -> float:
+        """The share of the average."""
+        return self.maturity / (self.elapsed + self.maturity)
 
     def _shares(self, t: Any) -> Any:
-        """The portfolio's holding, in units of the stock with its dividends reinvested."""
-        (r, _, q), tau = constant_parameters(self.model), self.maturity - t
-        return (
-            np.exp(-q * self.maturity) * tau / self.maturity * scipy.special.exprel((q - r) * tau)
-        )
+        """The portfolio's holding, for what is fixed after calendar time t."""
+        density = _Density(self.model, self.maturity)
+        if self.fixings is None:
+            return self._to_come * integral("rate", density, t, self.maturity) / self.maturity
+        times = np.array(self.fixings)
+        remaining = np.append(np.cumsum((density(times) * np.ones(times.size))[::-1])[::-1], 0.0)
+        return self._to_come * remaining[times.searchsorted(t, "right")] / times.size
+
+    def _reinvested(self, t: Any) -> Any:
+        """The shares that one has grown to."""
+        return np.exp(integral("dividend_yield", self.model.dividend_yield, 0.0, t))
 
     @property
     def _kink(self) -> float:
-        return 0.0 if self.strike else math.exp(-constant_parameters(self.model)[2] * self.maturity)
+        return 0.0 if self.strike else float(1 / self._reinvested(self.maturity))
+
+    @property
+    def _cash(self) -> float:
+        """What is known already of A − strike."""
+        return (1 - self._to_come) * (self.average or 0.0) - (self.strike or 0.0)
 
     def _state(self, spot: Any, t: Any) -> Any:
-        r, _, q = constant_parameters(self.model)
-        owed = t / self.maturity - (self.strike or 0.0) / spot  # as if the spot had held until t
-        return self._shares(t) + np.exp(-r * (self.maturity - t) - q * t) * owed
+        """As if the spot had held until t."""
+        fixed = t / self.maturity
+        if self.fixings is not None:
+            fixed = np.searchsorted(self.fixings, t, "right") / len(self.fixings)
+        owed = self._to_come * fixed + self._cash / spot
+        return self._shares(t) + self.model.discount(t, self.maturity) * owed / self._reinvested(t)
 
     def spot(self, x: Any, t: Any) -> Any:
-        if not self.strike:
+        if not self._cash:
             raise ValueError(
-                "an average-strike option is proportional to the spot, and its nodes stand "
-                "for no spots; read value(spot)"
+                "this option is proportional to the spot, and its nodes stand for no spots; read "
+                "value(spot)"
             )
-        top = self._state(np.inf, t)
-        return (top - self._state(1.0, t)) / np.maximum(top - x, 1e-9 * top)
+        limit, sign = self._state(np.inf, t), math.copysign(1, self._cash)
+        return abs(self._state(1.0, t) - limit) / np.maximum(sign * (x - limit), 1e-9 * limit)
+
+    @property
+    def _highest(self) -> float:
+        """Of Z. A strike that the past alone does not cover keeps it below that of a vast spot."""
+        return float(self._state(np.inf, 0.0)) if self._cash < 0 else math.inf
 
     def grid(self, intervals: int) -> SinhGrid:
-        return self._grid(0.0, intervals)
-
-    def _grid(self, lowest_state: float, intervals: int) -> SinhGrid:
-        deviation, shares = (
-            max(self.model.deviation(1, self.maturity), 1e-3),
-            float(self._shares(0.0)),
-        )
-        far = shares * math.exp(min(max(5 * deviation, 4), 50))
-        lower, upper = (
-            (min(-far, 2 * lowest_state), shares) if self.strike else (0.0, far + self._kink)
-        )
-        return SinhGrid(lower, upper, intervals, [self._kink], shares * min(deviation, 1) / 3)
+        return self._grid([], intervals)
 
     def grid_around(self, spots: Array, intervals: int) -> SinhGrid:
         checks.Number(above=0).check("spot", spots.min())
-        return self._grid(self._state(spots.min(), 0.0), intervals)
+        return self._grid(
+            [float(self._state(s, 0.0)) for s in (spots.min(), spots.max())], intervals
+        )
+
+    def _grid(self, states: list[float], intervals: int) -> SinhGrid:
+        deviation = max(self.model.deviation(1, self.maturity), 1e-3)
+        size = float(self._state(np.inf, 0.0))
+        far = math.exp(min(max(5 * deviation, 4), 50))
+        lower = min([-far * size, *(2 * state for state in states)]) if self.strike else 0.0
+        upper = min(
+            max([far * (size + self._kink), *(2 * state for state in states)]), self._highest
+        )
+        return SinhGrid(lower, upper, intervals, [self._kink], size * min(deviation, 1) / 3)
+
+    def _equation(self) -> Equation:
+        sigma = self.model.volatility
+
+        def diffusion(z: Any, t: Any) -> Any:
+            return (evaluate("volatility", sigma, t) * (self._shares(t) - z)) ** 2 / 2
+
+        if self.fixings and (isinstance(sigma, PiecewiseConstant) or not callable(sigma)):
+            return Equation(Stepwise(diffusion, [*self.fixings, *self.model.stopping_times]))
+        return Equation(diffusion)
 
     def pose(self, nodes: Array) -> PDE:
-        _, sigma, q = constant_parameters(self.model)
-        sign = 1 if (self.kind == "call") == bool(self.strike) else -1
-        payoff = Profile(lambda z: np.maximum(sign * (z - self._kink), 0), [self._kink])
+        sign, kink = 1 if (self.kind == "call") == bool(self.strike) else -1, self._kink
+        payoff = Profile(lambda z: np.maximum(sign * (z - kink), 0), [kink])
         lower, upper = (Dirichlet(float(payoff(z))) for z in nodes[[0, -1]])
-        equation = Equation(lambda z, t: (sigma * (self._shares(t) - z)) ** 2 / 2)
+        # After the last fixing Z keeps its sign, so with a strike the value is then settled.
+        last = min(self.fixings[-1], self.maturity) if self.fixings and self.strike else 0.0
         return PDE(
-            equation,
+            self._equation(),
             payoff,
-            self.maturity,
+            last or self.maturity,
             lower,
             upper,
-            coordinates=Coordinates(self._state, lambda spot, t: spot * np.exp(q * t)),
-            limits=(-math.inf, float(self._shares(0.0))) if self.strike else (0.0, math.inf),
+            events=[*map(Event, self.fixings or ()), *map(Event, self.model.stopping_times)],
+            coordinates=Coordinates(self._state, lambda spot, t: spot * self._reinvested(t)),
+            knots=knots_of(self.model),
+            # Above the shares it is sure to stay, so the payoff is its value there.
+            limits=(-math.inf, float(nodes[-1])) if self.strike else (0.0, math.inf),
         )

@@ -44,6 +44,14 @@ class CashDividend(Dividend):
 
 
 @frozen
+class UnflooredDividend(CashDividend):
+    """As a stock that may fall below zero pays it."""
+
+    def after(self, spot: Any) -> Any:
+        return spot - self.amount
+
+
+@frozen
 class ProportionalDividend(Dividend):
     """The stock drops to (1 − fraction) S."""
 

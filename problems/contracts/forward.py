@@ -51,11 +51,11 @@ def value_along_forward(
     best: Array | float = -np.inf
     alive: NDArray[np.bool_] | bool = True
     discount_at_hit: Array | float = 0.0
-    date = start
+    date, knocks_in = start, barrier.knocks_in if barrier else False
     for date in dates:
         if date.exercise:
             taken = date.discount * date.exercise(holding * date.growth)
-            best = np.where(date.ahead & alive, np.maximum(best, taken), best)
+            best = np.where(date.ahead & (alive != knocks_in), np.maximum(best, taken), best)
         for after in date.dividends:
             holding = np.where(date.ahead, after(holding * date.growth) / date.growth, holding)
         if barrier and date.watched:

@@ -24,7 +24,7 @@ from pdekit.core import (
     evaluate,
 )
 from pdekit.problems.boundaries import Dirichlet
-from pdekit.problems.contracts.option import Option, refuse_two_factors
+from pdekit.problems.contracts.option import Option, refuse_stages, refuse_two_factors
 from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.curves import integral, jump_times, knots_of
 
@@ -48,6 +48,11 @@ class LogPrice(Problem):
 
     def __attrs_post_init__(self) -> None:
         refuse_two_factors(self.option)
+        refuse_stages(self.option, "is in ln S")
+        if self.option.model.lowest_spot < 0:
+            raise ValueError(
+                f"model is {self.option.model!r}, whose stock has no logarithm; drop LogPrice"
+            )
 
     def spot(self, x: Any, t: Any) -> Any:
         """The spot at node x at calendar time t."""

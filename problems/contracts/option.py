@@ -27,10 +27,11 @@ from pdekit.core import (
 )
 from pdekit.problems.boundaries import Dirichlet, Straight, ZeroGamma
 from pdekit.problems.contracts.barriers import Corridor
-from pdekit.problems.contracts.dividends import Dividend, schedule
+from pdekit.problems.contracts.dividends import CashDividend, Dividend, UnflooredDividend, schedule
 from pdekit.problems.contracts.exercise import European, Exercise
 from pdekit.problems.contracts.forward import dates_under, value_along_forward
-from pdekit.problems.contracts.payoffs import AssetDigital, Call, CashDigital, Payoff, Put, size_of
+from pdekit.problems.contracts.payoffs import Cash, Payoff, check_strikes, size_of
+from pdekit.problems.contracts.staged import KnockIn, before_window, until
 from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.model import Model
 from pdekit.problems.models.two_factor import LEAST_SOLVED_REACH, TwoFactorModel
@@ -99,13 +100,19 @@ class Option(Problem):
 
     def __attrs_post_init__(self) -> None:
         self.exercise.check(self.maturity)
-        if isinstance(self.payoff, Call | Put | CashDigital | AssetDigital):
-            checks.Number(at_least=0).check("strike", self.payoff.strike)
-        if self.exercise != European() and self.barrier and self.barrier.knocks_in:
-            raise ValueError(
-                f"barrier is {self.barrier!r}, with early exercise; only knock-outs take "
-                "that, so use European()"
-            )
+        if self.barrier:
+            self.barrier.watched(self.maturity)
+        check_strikes(self.payoff, self.model.lowest_spot)
+
+    @property
+    def drops(self) -> Sequence[Dividend]:
+        """The dividends, as the model's stock pays them."""
+        if not self.dividends or self.model.lowest_spot >= 0:
+            return self.dividends
+        return [
+            UnflooredDividend(d.time, d.amount) if isinstance(d, CashDividend) else d
+            for d in self.dividends
+        ]
 
     @property
     def is_plain(self) -> bool:
@@ -125,10 +132,11 @@ class Option(Problem):
             own |= set(self.model.discount_peaks(maturity))
         times = [*sorted(time for time in own if time < maturity), maturity]
         now, bare = dates_under(self.model, t, times)
+        drops = self.drops
         dates = (
             date._replace(
                 exercise=self.payoff if time >= exercise.start or time in exercise.times else None,
-                dividends=[d.after for d in self.dividends if d.time == time],
+                dividends=[d.after for d in drops if d.time == time],
                 watched=time in watched,
             )
             for time, date in zip(times, bare, strict=True)
@@ -154,11 +162,19 @@ class Option(Problem):
 
     def grid_around(self, spots: Array, intervals: int) -> Any:
         """`grid`, widened to reach as far beyond the spots."""
-        checks.refuse("spot", spots.min(), np.array(spots.min() < 0), "pass a spot of at least 0")
+        lowest = self.model.lowest_spot
+        checks.refuse(
+            "spot",
+            spots.min(),
+            np.array(spots.min() < lowest),
+            f"pass a spot of at least {lowest:g}",
+        )
         return self._grid(spots, intervals)
 
     def _grid(self, spots: Array, intervals: int) -> Grid:
-        grid = self._spot_grid(spots, intervals)
+        grid = (self._spot_grid if self.model.lowest_spot == 0 else self._even_grid)(
+            spots, intervals
+        )
         if not isinstance(self.model, TwoFactorModel):
             return grid
         return TensorGrid(grid, self.model.factor(self.maturity).grid(intervals))
@@ -170,19 +186,45 @@ class Option(Problem):
         least = LEAST_SOLVED_REACH if is_read_anywhere else 4 * deviation
         return max(self.model.reach(spot, self.maturity) + drift, least)
 
+    @property
+    def _kinks(self) -> list[float]:
+        """The payoff's, and the barrier's levels."""
+        levels = filter(math.isfinite, self.barrier.bounds) if self.barrier else ()
+        return sorted([*self.payoff.kinks, *levels])
+
+    def _cut(self, lower: float, upper: float) -> tuple[float, float]:
+        """A grid's ends, within a barrier that ends the option whenever it is hit."""
+        barrier = self.barrier
+        if not barrier or barrier.knocks_in or barrier.times or barrier.window:
+            return lower, upper
+        return max(lower, barrier.bounds[0]), min(upper, barrier.bounds[1])
+
+    def _even_grid(self, spots: Array, intervals: int) -> SinhGrid:
+        """In S itself, for a stock that does not stop at zero."""
+        extremes = [float(spots.min()), float(spots.max())] if spots.size else []
+        points = self._kinks or sorted({*extremes}) or [self.model.typical_spot]
+        size = max(map(abs, [*points, *extremes]))
+        drift = size * abs(math.log(self.model.growth(0.0, self.maturity)))
+        spread = self.model.spread(statistics.median(points), self.maturity)
+        spread = max(spread, drift / 4, 1e-4 * size) or 1.0
+        paid = sum(d.before(0.0) for d in self.dividends if d.time <= self.maturity)
+        reach = 12 * spread + 2 * drift + paid + (0 if extremes else 20 * spread)
+        lowest = max(min([*points, *extremes]) - reach, self.model.lowest_spot)
+        lower, upper = self._cut(lowest, max([*points, *extremes]) + reach)
+        points = [min(max(point, lower), upper) for point in points]
+        return SinhGrid(lower, upper, intervals, points, spread, through=self._kinks)
+
     def _spot_grid(self, spots: Array, intervals: int) -> SinhGrid:
         barrier, drift = self.barrier, abs(math.log(self.model.growth(0.0, self.maturity)))
         positive = spots[spots > 0]
         extremes = [float(positive.min()), float(positive.max())] if positive.size else []
-        levels = [level for level in barrier.bounds if math.isfinite(level)] if barrier else []
-        kinks = sorted(kink for kink in (*self.payoff.kinks, *levels) if kink > 0)
+        kinks = [kink for kink in self._kinks if kink > 0]
         points = kinks or sorted({*extremes}) or [self.model.typical_spot]
         middle = statistics.median(points)
         deviation = max(self.model.deviation(middle, self.maturity), drift / 4, 1e-4)
         reach = math.exp(min(self._reach(middle, deviation, drift, not spots.size), 100))
         lower, upper = min([*points, *extremes]) / reach, max([*points, *extremes]) * reach
-        if barrier and not (barrier.knocks_in or barrier.times):
-            lower, upper = max(lower, barrier.bounds[0]), min(upper, barrier.bounds[1])
+        lower, upper = self._cut(lower, upper)
         if self.factor_count == 2 and extremes and not barrier:
             points = _towards(statistics.geometric_mean(extremes), points, deviation)
         points = [min(max(point, lower), upper) for point in points]
@@ -192,8 +234,8 @@ class Option(Problem):
         return SinhGrid(lower, upper, intervals, points, min(deviation, 1), log=True, through=kinks)
 
     def parts(self) -> Sequence["Option"]:
-        """Options without a knock-in that add up to this one."""
-        if not (self.barrier and self.barrier.knocks_in):
+        """Options that add up to this one. Only a European knock-in has more than itself."""
+        if not (self.barrier and self.barrier.knocks_in and self.exercise == European()):
             return [self]
         # Unless it is hit, the holder hands back the plain option and takes the rebate.
         out = evolve(self.barrier, kind=self.barrier.kind.removesuffix("in") + "out", rebate=0.0)  # type: ignore[misc]
@@ -211,17 +253,46 @@ class Option(Problem):
             evolve(self, payoff=self.barrier.rebate - self.payoff, barrier=out),
         ]
 
+    @property
+    def is_staged(self) -> bool:
+        """Whether its barrier makes it rest on the value of another option."""
+        barrier = self.barrier
+        if barrier is None:
+            return False
+        return bool(barrier.window) or (barrier.knocks_in and self.exercise != European())
+
+    def _staged(self, nodes: Array) -> PDE:
+        assert self.barrier
+        barrier, (start, end) = self.barrier, self.barrier.watched(self.maturity)
+        plain = evolve(self, barrier=None)._pose(nodes)
+        if not barrier.knocks_in:
+            always = evolve(self, barrier=evolve(barrier, window=None))._pose(nodes)  # type: ignore[misc]
+            return before_window(start, plain, until(end, always, plain))
+        rebate = evolve(self, payoff=Cash(barrier.rebate), exercise=European(), barrier=None)
+        knock_in = KnockIn(barrier, rebate._pose(nodes), plain, self.drops)
+        if barrier.times:
+            return knock_in.on_dates()
+        rebate_then = barrier.rebate and barrier.rebate * float(
+            self.model.discount(end, self.maturity)
+        )
+        return before_window(
+            start, knock_in.waiting, knock_in.continuously(nodes, end, rebate_then)
+        )
+
     def pose(self, nodes: Array) -> PDE | list[PDE]:
         refuse_two_factors(self)
-        posed = [part._pose(nodes) for part in self.parts()]
+        posed = [
+            part._staged(nodes) if part.is_staged else part._pose(nodes) for part in self.parts()
+        ]
         return posed if len(posed) > 1 else posed[0]
 
     def pose_on_plane(self, x: Array, y: Array) -> list[TwoFactorPDE]:
+        refuse_stages(self, "has two factors")
         return [part._pose_on_plane(x) for part in self.parts()]
 
     def _boundaries(self, lowest: float, highest: float) -> list[Boundary]:
         """At each end: a barrier's, or the one given, or the model's, or else the payoff's."""
-        checks.Number(at_least=0).check("the grid's lowest spot", lowest)
+        checks.Number(at_least=self.model.lowest_spot).check("the grid's lowest spot", lowest)
         barrier, spots, found = self.barrier, (lowest, highest), list[Boundary | None]()
         for spot, own in zip(spots, (self.lower, self.upper), strict=True):
             if barrier and barrier.times is None and barrier.is_hit(spot):
@@ -237,7 +308,12 @@ class Option(Problem):
     def _exercise_when_exhausted(self, nodes: Array) -> list[Event]:
         """A dividend may take the stock to 0, below the grid, where no obstacle holds the value."""
         barrier, zero = self.barrier, np.zeros(1)
-        if nodes[0] == 0 or self.payoff(zero)[0] <= 0 or (barrier and barrier.is_hit(0.0)):
+        if (
+            nodes[0] <= 0
+            or self.model.lowest_spot < 0
+            or self.payoff(zero)[0] <= 0
+            or (barrier and barrier.is_hit(0.0))
+        ):
             return []
         jump = Jump.at_least(Profile(self.payoff, self.payoff.kinks))
         times = {d.time for d in self.dividends if d.before(0.0) > nodes[0]}
@@ -247,7 +323,7 @@ class Option(Problem):
         return [
             *map(Event, self.model.stopping_times),
             *self.exercise.events(self._payoff_as_obstacle()),
-            *(dividend.event() for dividend in self.dividends),
+            *(dividend.event() for dividend in self.drops),
             *self._exercise_when_exhausted(nodes),
             *(self.barrier.events(self.barrier.rebate) if self.barrier else ()),
         ]
@@ -273,7 +349,7 @@ class Option(Problem):
             obstacle=self.exercise.obstacle(self._payoff_as_obstacle()),
             domain=self._domain(),
             knots=knots_of(self.model),
-            limits=(0.0, math.inf),
+            limits=(self.model.lowest_spot, math.inf),
         )
 
     def _pose_on_plane(self, nodes: Array) -> TwoFactorPDE:
@@ -296,6 +372,15 @@ class Option(Problem):
 def _towards(spot: float, kinks: list[float], most: float) -> list[float]:
     """Few nodes are best densest midway, but within `most` of a kink in ln S."""
     return [kink * math.exp(min(max(math.log(spot / kink) / 2, -most), most)) for kink in kinks]
+
+
+def refuse_stages(option: Option, reason: str) -> None:
+    """Raise, where one PDE must do."""
+    if option.is_staged:
+        raise ValueError(
+            f"barrier is {option.barrier!r}, and the problem {reason}; a window, or a knock-in "
+            "with early exercise, needs a plain Option in one factor"
+        )
 
 
 def refuse_two_factors(option: Option) -> None:

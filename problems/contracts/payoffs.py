@@ -159,3 +159,12 @@ class AssetDigital(_Digital):
 
     def __call__(self, spot: Array) -> Array:
         return self._pays(spot, spot)
+
+
+def check_strikes(payoff: Payoff, lowest: float) -> None:
+    """Raise for a strike below the lowest that what it is written on can reach."""
+    if isinstance(payoff, Portfolio):
+        for _, each in payoff.holdings:
+            check_strikes(each, lowest)
+    elif isinstance(payoff, _Struck | _Digital):
+        checks.Number(at_least=lowest).check("strike", payoff.strike)

@@ -23,7 +23,7 @@ from pdekit.core import (
 )
 from pdekit.problems.boundaries import Straight
 from pdekit.problems.contracts.exercise import European, Exercise
-from pdekit.problems.contracts.payoffs import Payoff, size_of
+from pdekit.problems.contracts.payoffs import Payoff, check_strikes, size_of
 from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.model import Model
 from pdekit.problems.models.two_factor import DEVIATIONS_TO_END, LEAST_SOLVED_REACH, TwoAssets
@@ -37,6 +37,10 @@ class _OnOneNumber(ABC):
     """A one-stock `payoff`, of a number that is made from both spots."""
 
     payoff: Payoff = field(validator=checks.Instance(Payoff, "Call(strike=100)"))
+
+    def __attrs_post_init__(self) -> None:
+        is_positive = min(self.underlying(1.0, 0.0), self.underlying(0.0, 1.0)) >= 0
+        check_strikes(self.payoff, lowest=0.0 if is_positive else -math.inf)
 
     @abstractmethod
     def underlying(self, first: Any, second: Any) -> Any:

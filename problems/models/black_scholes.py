@@ -30,6 +30,7 @@ class BlackScholes(Model):
     rate: Coefficient = field(validator=checks.Number(or_callable=True))
     volatility: Coefficient = field(validator=checks.Number(at_least=0, or_callable=True))
     dividend_yield: Coefficient = field(default=0.0, validator=checks.Number(or_callable=True))
+    lowest_spot = 0.0
 
     def __attrs_post_init__(self) -> None:
         refuse_spot_alone("volatility", self.volatility)

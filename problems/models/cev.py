@@ -1,5 +1,8 @@
 """The constant elasticity of variance model."""
 
+from typing import Any
+
+import numpy as np
 from attrs import field, frozen
 
 from pdekit.core import Equation, checks
@@ -12,8 +15,14 @@ class CEV(Model):
 
     rate: float = field(validator=checks.Number())
     volatility: float = field(validator=checks.Number(at_least=0))
-    elasticity: float = field(validator=checks.Number(at_least=0, at_most=1))
+    elasticity: float = field(validator=checks.Number(at_least=-10, at_most=1))
     dividend_yield: float = field(default=0.0, validator=checks.Number())
+    lowest_spot = 0.0
 
     def equation(self) -> Equation:
-        return self.risk_neutral(lambda spot: (self.volatility * spot**self.elasticity) ** 2 / 2)
+        def diffusion(spot: Any) -> Any:
+            # A negative elasticity has no limit at zero, where the stock is absorbed anyway.
+            positive = np.where(spot > 0, spot, float(self.elasticity < 0))
+            return (self.volatility * positive**self.elasticity) ** 2 / 2
+
+        return self.risk_neutral(diffusion)

@@ -1,16 +1,18 @@
 """The Cox–Ingersoll–Ross short rate."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 
 from pdekit.core import Equation, SinhGrid, checks
+from pdekit.problems.models.short_rates import ShortRate
 
 
 @frozen
-class CoxIngersollRoss:
+class CoxIngersollRoss(ShortRate):
     """dr = mean_reversion (long_term_rate − r) dt + volatility √r dW.
 
     The equation itself holds at r = 0, so the Feller condition need not.
@@ -19,6 +21,7 @@ class CoxIngersollRoss:
     mean_reversion: float = field(validator=checks.Number(above=0))
     long_term_rate: float = field(validator=checks.Number(at_least=0))
     volatility: float = field(validator=checks.Number(above=0))
+    limits = (0.0, math.inf)
 
     def equation(self) -> Equation:
         """The pricing equation in the short rate."""
@@ -40,7 +43,12 @@ class CoxIngersollRoss:
         log_a = 2 * kappa * self.long_term_rate * (logarithm - excess * tau / 2)
         return log_a, gone / (gamma * (1 - shortfall))
 
-    def grid(self, intervals: int, maturity: float, points: list[float]) -> SinhGrid:
+    def zero_bond(self, t: Any, maturity: float) -> tuple[Any, Any]:
+        return self.affine(maturity - t)
+
+    def grid(
+        self, intervals: int, maturity: float, points: list[float], states: Sequence[float] = ()
+    ) -> SinhGrid:
         """From zero to far into the rate's exponential tail."""
         tail = (
             self.volatility**2

@@ -30,6 +30,7 @@ class _StochasticVariance(TwoFactorModel):
     vol_of_variance: float
     correlation: float
     leverage: Coefficient | None
+    lowest_spot = 0.0
 
     def __attrs_post_init__(self) -> None:
         refuse_spot_alone("leverage", self.leverage or 1.0)

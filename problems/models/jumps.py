@@ -49,6 +49,7 @@ class _JumpDiffusion(Model):
     dividend_yield: float
     volatility: float
     jump_intensity: float
+    lowest_spot = 0.0
 
     @abstractmethod
     def _law(self) -> tuple[float, float, float, Callable[[Any], Array]]:

@@ -1,11 +1,20 @@
 """How the underlying moves."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
-from pdekit.core import Boundary, Coefficient, Dynamics, Equation, equations_of, evaluate
+from pdekit.core import (
+    Boundary,
+    Coefficient,
+    Coefficients,
+    Dynamics,
+    Equation,
+    equations_of,
+    evaluate,
+)
 from pdekit.problems.models.curves import integral, jump_times, stepwise
 
 PEAK_SAMPLES = 257
@@ -26,6 +35,25 @@ class Model(ABC):
     def stopping_times(self) -> list[float]:
         """The calendar times at which a coefficient jumps."""
         return jump_times(self.rate, self.dividend_yield)
+
+    @property
+    def lowest_spot(self) -> float:
+        """0 if the stock can neither diffuse nor drift past zero, and otherwise −∞.
+
+        A model that is absorbed somewhere sets this itself, as `lowest_spot = 0.0`.
+        """
+        zero, times = np.zeros(1), np.array([[1e-6], [0.1], [1.0], [10.0]])
+        try:
+            crosses = any(
+                (now.diffusion(zero) > 0).any() or (now.convection(zero) < 0).any()
+                for now in self._in_the_spot(times)
+            )
+        except (ValueError, ArithmeticError):  # it has no meaning at zero
+            return 0.0
+        return -math.inf if crosses else 0.0
+
+    def _in_the_spot(self, t: Any) -> list[Coefficients]:
+        return [equation.at(t) for equation in equations_of(self.equation())]
 
     def boundary(self, spot: float) -> Boundary | None:
         """The condition at an end of the grid, if the payoff's usual one does not suit."""
@@ -72,8 +100,10 @@ class Model(ABC):
 
     def deviation(self, spot: float, maturity: float) -> float:
         """About one standard deviation of ln S at the maturity, from this spot."""
+        return self.spread(spot, maturity) / spot
+
+    def spread(self, spot: float, maturity: float) -> float:
+        """About one standard deviation of S itself."""
         times = maturity * (np.arange(32) + 0.5) / 32
-        diffusion = [e.at(times).diffusion(np.array([spot])) for e in equations_of(self.equation())]
-        return float(
-            np.sqrt(2 * max(each.sum() / each.size for each in diffusion) * maturity) / spot
-        )
+        diffusion = [now.diffusion(np.array([spot])) for now in self._in_the_spot(times)]
+        return float(np.sqrt(2 * max(each.sum() / each.size for each in diffusion) * maturity))

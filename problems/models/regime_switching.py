@@ -29,6 +29,7 @@ class RegimeSwitching(Model):
     regimes: tuple[BlackScholes, ...] = field(converter=tuple)
     intensities: tuple[tuple[float, ...], ...] = field(converter=_rows)
     regime: int = field(default=0, validator=checks.Count(at_least=0))
+    lowest_spot = 0.0
 
     def __attrs_post_init__(self) -> None:
         count, table = len(self.regimes), np.array(self.intensities)

@@ -10,6 +10,7 @@ from attrs import field, frozen
 from pdekit.core import (
     Boundary,
     Coefficient,
+    Coefficients,
     Equation,
     SinhGrid,
     Stepwise,
@@ -65,11 +66,9 @@ class TwoFactorModel(Model):
     def boundary(self, spot: float) -> Boundary:
         return Straight()
 
-    def deviation(self, spot: float, maturity: float) -> float:
+    def _in_the_spot(self, t: Any) -> list[Coefficients]:
         """With the second factor held at today's value."""
-        times = maturity * (np.arange(32) + 0.5) / 32
-        along = self.equation().along(0, self.factor(maturity).today, times)
-        return float(np.sqrt(2 * np.mean(along.diffusion(np.array([spot]))) * maturity) / spot)
+        return [self.equation().along(0, self.factor(1.0).today, t)]
 
     def reach(self, spot: float, maturity: float) -> float:
         """How far in ln S the stock may stray from its forward."""
@@ -82,9 +81,9 @@ def _one_factor(name: str, model: object) -> Equation:
     checks.Instance(Model, "BlackScholes(rate=0.05, volatility=0.2)").check(name, model)
     assert isinstance(model, Model)
     equation = model.equation()
-    if not isinstance(equation, Equation) or equation.has_source:
+    if not isinstance(equation, Equation) or equation.has_source or model.lowest_spot < 0:
         raise ValueError(
-            f"{name} is {model!r}; pass a plain diffusion, such as BlackScholes or CEV"
+            f"{name} is {model!r}; pass a plain diffusion above 0, such as BlackScholes or CEV"
         )
     return equation
 

@@ -129,6 +129,8 @@ def _check(run: Run, scheme: Scheme, planner: Planner, allow_unstable: bool) -> 
             f"operator is {operator!r}; a coupled or controlled equation needs a plain "
             "tridiagonal one"
         )
+    if pde.ceiling and not is_tridiagonal(operator):
+        raise ValueError(f"operator is {operator!r}; a ceiling needs a tridiagonal one")
     if not (allow_unstable or planner.is_stable):
         rates = [
             frozen_spectrum(*assembly.interior(t), operator.reach)
@@ -182,7 +184,7 @@ def _failure(
     run, window, _ = tasks[index]
     first = run.timeline.first[window.stretches[stretch % len(window.stretches)]]
     t = float(run.timeline.times[first + stage])
-    if run.choices > 1:
+    if run.choices > 1 or run.pde.ceiling:
         return ConvergenceError(
             f"policy iteration did not converge at t = {t:.6g}; take more steps"
         )

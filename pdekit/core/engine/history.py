@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from pdekit.core.composite import Coupling
 from pdekit.core.engine.run import Keep, Run
-from pdekit.core.engine.sheet import JumpedSheet, Reader, Sheet
+from pdekit.core.engine.sheet import JumpedSheet, PatchedSheet, Reader, Sheet
 from pdekit.core.timeline import SAME_TIME
 from pdekit.kernels.contact import CONTACT_ROUNDING, EDGE, find_edges
 from pdekit.kernels.jit import Array, Mask, Records
@@ -74,6 +74,7 @@ class History:
     recording: Recording
     coarser: "History | None" = None  # the same with half the steps, if it was extrapolated with
     weight: float = 0.0  # of the change from that
+    beyond: "History | None" = None  # what holds outside its domain
 
     def extrapolated(self, coarser: "History", weight: float) -> "History":
         """With `weight` times the change from half as many steps added."""
@@ -85,7 +86,12 @@ class History:
                 self.values <= floor + CONTACT_ROUNDING * abs(floor), self.values, values
             )
             values = np.maximum(values, floor)
-        return evolve(self, values=values, coarser=coarser, weight=weight)
+        if self.reader.ceiling is not None:
+            ceiling = self.reader.ceiling(self.run.nodes)
+            is_capped = self.values >= ceiling - CONTACT_ROUNDING * abs(ceiling)
+            values = np.where(is_capped, self.values, np.minimum(values, ceiling))
+        beyond = self.beyond and coarser.beyond and self.beyond.extrapolated(coarser.beyond, weight)
+        return evolve(self, values=values, coarser=coarser, weight=weight, beyond=beyond)
 
     def _source(self) -> Array | None:
         return self.coupling(self.values)[0] if self.coupling else None
@@ -95,7 +101,8 @@ class History:
         """The first unknown, just before today's events."""
         sheet = self.reader.sheet(self.run.nodes, self.values[0], self._source)
         stop = self.run.stops[-1]
-        return JumpedSheet.before(sheet, stop) if stop.jumps else sheet
+        sheet = JumpedSheet.before(sheet, stop) if stop.jumps else sheet
+        return PatchedSheet.of(sheet, self.beyond.today) if self.beyond else sheet
 
     @cached_property
     def times(self) -> Array:

@@ -12,8 +12,9 @@ from pdekit.core.engine import control, estimate
 from pdekit.core.engine.assembly import is_tridiagonal
 from pdekit.core.engine.coarsening import every_other, marks_of
 from pdekit.core.engine.cutoff import Inner
-from pdekit.core.engine.driver import Case, solve_pde
+from pdekit.core.engine.driver import Case
 from pdekit.core.engine.history import History
+from pdekit.core.engine.linking import solve_linked
 from pdekit.core.engine.pacing import pace_of, stiffness_of
 from pdekit.core.engine.run import Keep, Scheme
 from pdekit.core.engine.sampling import Runs, Samples, sizes
@@ -22,6 +23,7 @@ from pdekit.core.engine.stability import StepLimitError
 from pdekit.core.errors import ConvergenceError
 from pdekit.core.functions import arity
 from pdekit.core.grid import Grid, nodes_of
+from pdekit.core.link import with_underlyings
 from pdekit.core.problem import PDE, Problem, posed
 from pdekit.core.profile import Profile
 from pdekit.core.timeline import Counts, Steps
@@ -122,7 +124,9 @@ class Climber:
             pace_of(self._with_kinks(pde), stops, first.nodes)
             for pde, stops in zip(first.parts, self._stops, strict=True)
         ]
-        self.has_obstacle = any(pde.obstacle for pde in first.parts)
+        self.has_obstacle = any(
+            pde.obstacle or pde.ceiling for pde in with_underlyings(first.parts)
+        )
         has_free_boundary = self.has_obstacle or isinstance(first.parts[0].equation, Controlled)
         self.power = self.planner.grading(has_free_boundary)
 
@@ -138,6 +142,7 @@ class Climber:
         if self.planner.has_step_limit:  # steps then grow with the square of the intervals
             work_limit /= CONDITIONAL_COST
         has_jumps = any(event.jump for pde in parts for event in pde.events)
+        has_jumps |= any(pde.link for pde in parts)
         kinks = {kink for pde in parts for kink in pde.terminal.kinks}
         has_features = bool(self.pauses or self.prepared.kinks) or self.prepared.is_gathered
         is_rough = has_jumps or has_features or len(kinks) > 1  # one is a node of every run
@@ -159,6 +164,8 @@ class Climber:
         pde = self.first.parts[0]
         if pde.obstacle and arity(pde.obstacle.payoff) > 1:
             return True
+        if pde.ceiling or any(part.link for part in self.first.parts):
+            return True  # which costs as much
         return not all(is_steady_between(e, self._stops[0]) for e in equations_of(pde.equation))
 
     def counts(self, steps: int, part: int = 0) -> list[int]:
@@ -204,7 +211,9 @@ class Climber:
             )
             for space, time in distinct
         ]
-        found = solve_pde(pde, stops, self.scheme, self.planner, cases, self.allow_unstable)
+        found = solve_linked(
+            pde, stops, self.scheme, self.planner, cases, self.allow_unstable, self.pauses
+        )
         return [found[distinct.index(rung)] for rung in rungs]
 
     def ladder(

@@ -10,7 +10,7 @@ from pdekit.core.composite import Controlled, Coupled
 from pdekit.core.engine.assembly import Assembly, Ends, Rows, packed
 from pdekit.core.engine.plan import Plan, stacked
 from pdekit.core.engine.run import Run, Scheme, Window, step_middles
-from pdekit.core.engine.schedule import Stop, binds, just_after
+from pdekit.core.engine.schedule import Stop, binds, caps, just_after
 from pdekit.core.profile import Profile
 from pdekit.core.tabulation import Tabulator
 from pdekit.kernels.complementarity import way_to_contact
@@ -175,7 +175,7 @@ class Poser:
         if pde.obstacle and not scheme.pastes:
             typical = typical_size(run.floor(run.timeline.times[:1]))
             address, settings = address_of(solver.kernel), np.array(solver.settings(typical), float)
-        elif run.choices > 1:
+        elif run.choices > 1 or pde.ceiling:
             typical = typical_size(pde.terminal(run.nodes))
         is_minimum = isinstance(pde.equation, Controlled) and pde.equation.choose == "min"
         rules = Rules(
@@ -211,6 +211,7 @@ class Poser:
             obstacle_rows = surface = NOTHING
             if obstacle != NOTHING and run.obstacle_moves:
                 obstacle_rows = self._moving_obstacle(run, j, stages)
+            ceiling = self._ceiling(run, j, stages)
             if run.keep and unknown == 0:
                 surface = place.steps + size * timeline.steps_between(
                     window.first, start + stages.start
@@ -236,6 +237,8 @@ class Poser:
                 obstacle=obstacle,
                 obstacle_rows=obstacle_rows,
                 way=way,
+                ceiling=ceiling.offset,
+                ceiling_stride=ceiling.stride,
                 source=source,
                 resume=ring if window.resumes and column == 0 else NOTHING,
                 keep=ring if j == window.stretches[-1] else NOTHING,
@@ -295,6 +298,23 @@ class Poser:
         elapsed = np.concatenate([[0], run.timeline.plans[stretch].stages["elapsed"]])
         times = run.timeline.within(np.array([stretch]), elapsed[stages.start : stages.stop + 1])
         return self._add(run.floor(times)).offset
+
+    def _ceiling(self, run: Run, stretch: int, stages: range) -> _Series:
+        """Its values at those stages, if it is in force."""
+        pde, tau, first = self.pde, run.stops[stretch + 1].tau, run.timeline.first[stretch]
+        if pde.ceiling is None or not caps(pde, tau):
+            return _Series()
+        times = run.timeline.times[first + stages.start : first + stages.stop]
+        heights = pde.ceiling.table(run.nodes, times)
+        if binds(pde, tau):
+            floor = run.floor(times)
+            is_crossed = floor > heights + NEGLIGIBLE * abs(heights)
+            for stage, node in np.argwhere(is_crossed)[:1]:
+                raise ValueError(
+                    f"the ceiling is below the obstacle at x = {run.nodes[node]:g} and t = "
+                    f"{times[stage]:g}; raise it there"
+                )
+        return self._add(heights)
 
     def _obstacle(self, stretch: int, run: Run) -> tuple[int, int]:
         """The obstacle's table as a stretch ends, and the way of elimination."""

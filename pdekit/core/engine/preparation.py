@@ -26,6 +26,7 @@ from pdekit.core.engine.survey import Feature, features_of, pauses_of
 from pdekit.core.errors import AccuracyWarning
 from pdekit.core.functions import sample
 from pdekit.core.grid import Grid, nodes_of
+from pdekit.core.link import with_underlyings
 from pdekit.core.problem import Problem
 from pdekit.kernels.jit import Array, Indices, Mask
 
@@ -80,7 +81,9 @@ def prepare(
 ) -> Prepared:
     """`first` is on the grid that is given, or on one of `grid_of`'s. `spots` will be read."""
     scale, nodes = problem.scale, first.nodes
-    pauses = [time for pde in first.parts for time in pauses_of(pde, nodes, scale)]
+    pauses = [
+        time for pde in with_underlyings(first.parts) for time in pauses_of(pde, nodes, scale)
+    ]
     prepared = Prepared(first, scheme, None, inner_part(first.parts[0], nodes), nodes, pauses)
     if grid_of is None:
         return prepared
@@ -121,8 +124,10 @@ def _surveyed(
 ) -> _Grids:
     features = [
         each if gathers_at_jumps else each._replace(jump=0.0)
-        for pde in first.parts
-        for each in features_of(pde, first.nodes, problem.scale, pauses)
+        for pde in with_underlyings(first.parts)
+        for each in features_of(
+            pde, first.nodes, problem.scale, [t for t in pauses if t < pde.maturity]
+        )
     ]
     return _Grids(grid_of, first, features, np.zeros(2, int))
 

@@ -148,7 +148,7 @@ class Run:
     def windows(self) -> Iterator[Window]:
         """Cut the run before each stop that needs Python, and wherever a window is full."""
         room = STEADY_WINDOW if self.keep == Keep.NOTHING else RECORDED_WINDOW
-        if self.rows_vary or self.has_load or self.obstacle_moves:
+        if self.rows_vary or self.has_load or self.obstacle_moves or self.pde.ceiling:
             room = VARYING_WINDOW
         room = max(room // self.nodes.size, 4)
         firsts = self.timeline.first

@@ -67,6 +67,11 @@ def binds(pde: PDE | TwoFactorPDE, tau: float) -> bool:
     return pde.obstacle.start <= pde.maturity - tau + SAME_TIME * pde.maturity
 
 
+def caps(pde: PDE, tau: float) -> bool:
+    """Whether the ceiling is in force at τ."""
+    return bool(pde.ceiling and pde.ceiling.start <= pde.maturity - tau + SAME_TIME * pde.maturity)
+
+
 def stops_of(pde: PDE | TwoFactorPDE, pasting: bool, pauses: Sequence[float] = ()) -> list[Stop]:
     """The stops, from the maturity back to today, with more at the calendar times `pauses`.
 
@@ -75,6 +80,8 @@ def stops_of(pde: PDE | TwoFactorPDE, pasting: bool, pauses: Sequence[float] = (
     """
     margin = SAME_TIME * pde.maturity
     times = [0.0, pde.obstacle.start if pde.obstacle else 0.0, *(e.time for e in pde.events)]
+    ceiling = pde.ceiling if isinstance(pde, PDE) else None
+    times.append(ceiling.start if ceiling else 0.0)
     taus = [0.0]
     for time in sorted([*times, *pauses], reverse=True):
         if pde.maturity - time > taus[-1] + margin:
@@ -98,6 +105,10 @@ def stops_of(pde: PDE | TwoFactorPDE, pasting: bool, pauses: Sequence[float] = (
             if binds(pde, taus[index + 1]):
                 time = pde.maturity - (taus[index] + HAIR * pde.maturity)
                 stops[index].jumps.append(Jump.at_least(pde.obstacle.at(time)))
+    for index in range(len(stops) - 1):
+        if ceiling and isinstance(pde, PDE) and caps(pde, taus[index + 1]):
+            time = pde.maturity - (taus[index] + HAIR * pde.maturity)
+            stops[index].jumps.append(Jump.at_most(ceiling.at(time)))
     return stops
 
 

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
+from numpy.typing import ArrayLike
 
 from pdekit.core.checks import refuse
 from pdekit.core.composite import Controlled, equations_of
-from pdekit.core.engine.schedule import Stop, binds, just_after
-from pdekit.core.functions import Coefficient, arity, differentiate, sample
+from pdekit.core.engine.schedule import Stop, binds, caps, just_after
+from pdekit.core.functions import Coefficient, differentiate, sample
 from pdekit.core.problem import PDE
 from pdekit.core.profile import Profile
 from pdekit.core.tabulation import Tabulator
-from pdekit.kernels.contact import READING, fit_solution, read_solution
+from pdekit.kernels.contact import CONTACT_ROUNDING, READING, fit_solution, read_solution
 from pdekit.kernels.jit import Array, Mask, Records, compiled
 from pdekit.kernels.tables import NOTHING, PIECE, Tables
 
@@ -47,6 +48,7 @@ class Reader:
         self.pde = pde
         self.time = just_after(pde, tau)
         self.obstacle = pde.obstacle.at(self.time) if pde.obstacle and binds(pde, tau) else None
+        self.ceiling = pde.ceiling.at(self.time) if pde.ceiling and caps(pde, tau) else None
         self.stencil = stencil
         if shelf is None:
             tabulator = Tabulator(nodes, stencil)
@@ -94,7 +96,27 @@ class Sheet:
 
     @cached_property
     def _read(self) -> Callable[[Array], Records]:
-        return self.reader.fitted(self.nodes, self.values)
+        read = self.reader.fitted(self.nodes, self.values)
+        return read if self.reader.ceiling is None else partial(self._below_ceiling, read)
+
+    def _is_capped(self, x: Array, value: Array) -> Mask:
+        """Where the value reaches the ceiling, or the nodes on both sides do."""
+        ceiling = self.reader.ceiling
+        if ceiling is None:
+            return np.zeros(x.size, bool)
+        heights, cell = ceiling(self.nodes), self.nodes.searchsorted(x).clip(1, self.nodes.size - 1)
+        held = self.values >= heights - CONTACT_ROUNDING * abs(heights)
+        return np.asarray((held[cell] & held[cell - 1]) | (value >= ceiling(x)))
+
+    def _below_ceiling(self, read: Callable[[Array], Records], x: Array) -> Records:
+        found = read(x)
+        capped = self._is_capped(x, found["value"]) & ~found["held"]
+        if self.reader.ceiling is not None and capped.any():
+            step = np.interp(x[capped], self.nodes, np.gradient(self.nodes)) / 64
+            jet = differentiate(self.reader.ceiling, x[capped], step)
+            for name, part in zip(Jet._fields, jet, strict=True):
+                found[name][capped] = part
+        return found
 
     def jet(self, x: Array) -> Jet:
         """Within the domain."""
@@ -125,12 +147,14 @@ class Sheet:
             side = np.max(sides, axis=0) if pde.equation.choose == "max" else np.min(sides, axis=0)
         if (source := self.source()) is not None:
             side = side + self.reader.fitted(self.nodes, np.array(source), False)(x)["value"]
-        held_rate: Array | float = 0.0
-        if pde.obstacle and arity(pde.obstacle.payoff) > 1:
-            moment = MOMENT * pde.maturity
-            soon, later = (pde.obstacle.at(time + n * moment)(x) for n in (1, 2))
-            held_rate = (later - soon) / moment
-        return np.where(found["held"], held_rate, -side)
+        rate = -side
+        contacts = (pde.ceiling, self._is_capped(x, found["value"])), (pde.obstacle, found["held"])
+        for obstacle, rests in contacts:
+            if obstacle and rests.any():
+                moment = MOMENT * pde.maturity
+                soon, later = (obstacle.at(time + n * moment)(x) for n in (1, 2))
+                rate = np.where(rests, (later - soon) / moment, rate)
+        return np.asarray(rate * np.ones(x.size))
 
     def is_outside(self, x: Array) -> Mask:
         """On or beyond a limit of the domain."""
@@ -262,3 +286,35 @@ class JumpedSheet(Sheet):
             return after(points) + moment * rate * ~self.is_outside(points)
 
         return (self.stop.before(Profile(later), self.nodes)(x) - self.function(x)) / moment
+
+
+@frozen(eq=False, slots=False)
+class PatchedSheet(Sheet):
+    """The values `within` a domain, and another PDE's `beyond` it."""
+
+    within: Sheet
+    beyond: Sheet
+
+    @classmethod
+    def of(cls, within: Sheet, beyond: Sheet) -> "PatchedSheet":
+        """Its nodes are those within, and it can be read wherever the other can."""
+        return cls(within.reader, within.nodes, within.values, within.source, within, beyond)
+
+    def _either(self, x: Array, read: Callable[[Sheet, Array], ArrayLike]) -> Array:
+        inside = read(self.within, x.clip(self.nodes[0], self.nodes[-1]))
+        return np.where(self.within.is_outside(x), read(self.beyond, x), inside)
+
+    def jet(self, x: Array) -> Jet:
+        return Jet(*self._either(x, lambda sheet, at: sheet.jet(at)))
+
+    def _exact_jet(self, x: Array) -> Jet:
+        return Jet(*self._either(x, lambda sheet, at: sheet._exact_jet(at)))
+
+    def rate(self, x: Array) -> Array:
+        return self._either(x, lambda sheet, at: sheet.rate(at))
+
+    def is_outside(self, x: Array) -> Mask:
+        return self.beyond.is_outside(x)
+
+    def state(self, spot: Array) -> tuple[Array, Mask]:
+        return self.beyond.state(spot)

@@ -47,6 +47,8 @@ def discretize(
             f"problem is {type(pde.equation).__name__.lower()}, so it is no one pair of "
             "matrices; discretize each of its equations"
         )
+    if pde.link:
+        raise ValueError("problem rests on another's value; discretize that one")
     Number(at_least=0, at_most=pde.maturity).check("t", t)
     assembly = Assembly(pde.equation, (pde.lower, pde.upper), nodes, operator)
     mass, stiffness = assembly.interior(t)

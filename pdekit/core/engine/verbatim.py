@@ -1,7 +1,8 @@
 """Solve with exactly a setup's choices."""
 
-from pdekit.core.engine.driver import Case, solve_pde
+from pdekit.core.engine.driver import Case
 from pdekit.core.engine.ladder import Posed, pose
+from pdekit.core.engine.linking import solve_linked
 from pdekit.core.engine.plane.ladder import Climber
 from pdekit.core.engine.plane.solution import TwoFactorSolution
 from pdekit.core.engine.run import Keep, Scheme
@@ -31,7 +32,9 @@ def run(
     return Solution(
         setup,
         [
-            solve_pde(pde, stops_of(pde, pasting=False), scheme, planner, cases, allow_unstable)[0]
+            solve_linked(pde, stops_of(pde, pasting=False), scheme, planner, cases, allow_unstable)[
+                0
+            ]
             for pde in here.parts
         ],
     )

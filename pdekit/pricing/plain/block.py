@@ -14,6 +14,7 @@ from pdekit.pricing.plain.legs import is_touch
 from pdekit.pricing.plain.limits import (
     is_knocked_out,
     limit_values,
+    may_exercise,
     payoff,
     without_volatility,
 )
@@ -101,7 +102,7 @@ def _nearly_certain(options: Options) -> Mask:
 def _settled(options: Options) -> tuple[Mask, Array]:
     """The options that are over today, whatever the volatility, and what they pay."""
     out = is_knocked_out(options)
-    taken = is_touch(options) & (payoff(options, options.spot) > 0)
+    taken = is_touch(options) & may_exercise(options) & (payoff(options, options.spot) > 0)
     return out | taken, np.where(out, options.barriers.rebate if options.barriers else 0.0, 1.0)
 
 
@@ -132,7 +133,7 @@ def _across_todays_dividend(options: Options, solver: Solver) -> Results:
     slope = np.where(is_exhausted, 0.0, options.today.kept.prod(axis=1))  # of the drop
     results.delta[:] *= slope
     results.gamma[:] *= slope**2
-    intrinsic = options.american * payoff(options, options.spot) * ~is_knocked_out(options)
+    intrinsic = may_exercise(options) * payoff(options, options.spot)
     now = intrinsic > results.price
     results.settle(now, intrinsic)
     results.delta[now] = ((2 * options.call - 1) * (1 - options.digital))[now]
@@ -148,7 +149,7 @@ def _sensitivity(given: Options, resolution: Indices, name: str, solver: Solver)
             without_volatility(options._replace(rate=options.rate + side * shift))
             for side in (1, 0, -1)
         )
-        over = _settled(before)[0] | (before.american * payoff(before, before.spot) > centre)
+        over = _settled(before)[0] | (may_exercise(before) * payoff(before, before.spot) > centre)
         found[~solved] = np.where(over, 0.0, (up - down) / (2 * shift))
     if solved.any():
         found[solved] = solver.sensitivity(after.take(solved), resolution[solved], name)

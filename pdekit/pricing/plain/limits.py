@@ -29,6 +29,14 @@ def is_knocked_out(options: Options) -> Mask:
     return options.barriers.is_hit(options.spot) & ~options.barriers.knocks_in
 
 
+def may_exercise(options: Options) -> Mask:
+    """Whether the holder may, today."""
+    if not options.barriers:
+        return np.asarray(options.american > 0)
+    is_live = options.barriers.is_hit(options.spot) == options.barriers.knocks_in
+    return np.asarray((options.american > 0) & is_live)
+
+
 def without_volatility(options: Options) -> Array:
     """The value if the stock follows its forward, from just after today's dividend."""
     dates = _dates(options)
@@ -78,7 +86,10 @@ def _dates(options: Options) -> Iterator[Date]:
     for end, after in _stops(options, are_watched):
         market = options.market(start, end)
         if are_watched:
-            yield from map(date, np.minimum(start + _waits(options, market, spot), end))
+            for time in np.minimum(start + _waits(options, market, spot), end):
+                yield date(time)
+                if options.barriers and options.barriers.knocks_in.any():
+                    yield date(time)  # once it is seen to be in, it may be exercised
         yield date(end)._replace(dividends=[after])
         spot, start = after(spot * np.exp(market.carry * (end - start))), end
 
@@ -138,7 +149,7 @@ def limit_values(options: Options) -> Results:
         np.where(abs(up - down) > 1e3, np.where(abs(up) < abs(down), up, down), (up + down) / 2),
         up,
     )
-    exercised = (options.american > 0) & (centre <= payoff(options, spot))
+    exercised = may_exercise(options) & (centre <= payoff(options, spot))
     over = (options.maturity == 0) | is_knocked_out(options)
     now = options.market(0.0, 0.0)
     theta = now.rate * centre - now.carry * spot * delta

@@ -52,13 +52,20 @@ def _curves_fit_tables(curves: Curves | None) -> bool:
     return curves.is_exact and curves.volatility.min() >= CALMEST * curves.volatility.max()
 
 
+def _is_linked(options: Options) -> Mask:
+    """An American knock-in is no sum of legs."""
+    knocks_in = options.barriers.knocks_in if options.barriers else False
+    return np.asarray((options.american > 0) & knocks_in)
+
+
 def solver_for(choice: Choice, options: Options) -> Solver:
     """Tables need one tridiagonal row, and a plan for any length of time."""
     scheme = choice.scheme()
     planner = scheme.planner()
     has_one_row = is_tridiagonal(scheme.operator) and scheme.operator.stepper is None
     if has_one_row and planner.is_stable and planner.scales and _curves_fit_tables(options.curves):
-        return InTables(scheme, planner, in_lanes=options.spot.size >= FEWEST_FOR_LANES)
+        tables = InTables(scheme, planner, in_lanes=options.spot.size >= FEWEST_FOR_LANES)
+        return ByRow(tables, OneByOne(choice)) if _is_linked(options).any() else tables
     return OneByOne(choice)
 
 
@@ -240,6 +247,38 @@ class OneByOne:
     def method(self, option: Options, resolution: Indices) -> Method:
         """How one option was solved."""
         return _as_problems(option).method(0, self.choice, resolution)
+
+
+@frozen
+class ByRow:
+    """Most options in tables, and those that rest on another's value one by one."""
+
+    usual: Solver
+    linked: Solver
+
+    def _shares(self, options: Options) -> list[tuple[Solver, Mask]]:
+        is_linked = _is_linked(options)
+        return [
+            each for each in ((self.usual, ~is_linked), (self.linked, is_linked)) if each[1].any()
+        ]
+
+    def value(self, options: Options) -> Results:
+        """To their tolerances."""
+        results = Results.zeros(options.spot.size)
+        for solver, rows in self._shares(options):
+            results.put(rows, solver.value(options.take(rows)))
+        return results
+
+    def sensitivity(self, options: Options, resolution: Indices, name: str) -> Array:
+        """At the resolution that `value` found."""
+        found = np.empty(options.spot.size)
+        for solver, rows in self._shares(options):
+            found[rows] = solver.sensitivity(options.take(rows), resolution[rows], name)
+        return found
+
+    def method(self, option: Options, resolution: Indices) -> Method:
+        """How one option was solved."""
+        return self._shares(option)[0][0].method(option, resolution)
 
 
 def _as_option(options: Options, row: int) -> Option:

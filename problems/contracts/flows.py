@@ -1,0 +1,43 @@
+"""Amounts on dates: coupons, and the prices of calls and puts."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pdekit.core import checks
+
+
+class Flow(NamedTuple):
+    """An amount at a calendar time."""
+
+    time: float
+    amount: float
+
+
+def flows(name: str, given: Iterable[tuple[float, float]]) -> tuple[Flow, ...]:
+    """In time order."""
+    table = checks.finite_array(name, list(given) if isinstance(given, Iterable) else given)
+    if table.size and (table.ndim != 2 or table.shape[1] != 2):
+        raise ValueError(f"{name} is {given!r:.80}; pass a list of (time, amount)")
+    checks.refuse(name, table, table < 0, "pass times and amounts of at least 0")
+    return tuple(sorted(Flow(*row) for row in table.reshape(-1, 2).tolist()))
+
+
+def coupons_from(given: Iterable[tuple[float, float]]) -> tuple[Flow, ...]:
+    """As a field of that name takes them."""
+    return flows("coupons", given)
+
+
+def check_within(
+    name: str, own: Iterable[Flow], maturity: float, may_be_today: bool = False
+) -> None:
+    """Raise for one that falls after the maturity, or on a date that another has."""
+    seen = set() if may_be_today else {0.0}
+    for flow in own:
+        if flow.time > maturity * (1 + 1e-12):
+            raise ValueError(
+                f"{name} has {tuple(flow)}, after the maturity of {maturity:g}; drop it, or pass a "
+                "later maturity"
+            )
+        if flow.time in seen:
+            raise ValueError(f"{name} has {tuple(flow)}; pass each date once, and after today")
+        seen.add(flow.time)

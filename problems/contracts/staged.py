@@ -1,0 +1,88 @@
+"""Barriers that make an option a chain of problems: in a window, or in with early exercise."""
+
+from collections.abc import Sequence
+
+from attrs import evolve, frozen
+
+from pdekit.core import PDE, Array, Boundary, Domain, Event, Jump, Profile, Surface, linked
+from pdekit.problems.boundaries import Dirichlet, Straight
+from pdekit.problems.contracts.barriers import Corridor
+from pdekit.problems.contracts.dividends import Dividend
+
+
+def until(time: float, earlier: PDE, later: PDE) -> PDE:
+    """`earlier`'s terms up to that time, and `later`'s from then on."""
+    if time >= later.maturity:
+        return earlier
+
+    def pose(value: Surface) -> PDE:
+        return evolve(earlier, maturity=time, terminal=value.at(time, before_events=False))
+
+    return linked(pose, later)
+
+
+def before_window(start: float, unwatched: PDE, watched: PDE) -> PDE:
+    """Far beyond the barrier the option's fate is sure, and its value straight."""
+    if start == 0:
+        return watched
+    events = [*unwatched.events]
+    if (right := unwatched.obstacle) and right.start <= start:
+        events.append(Event(start, Jump.at_least(right.at(start))))  # the last chance, if it is hit
+    earlier = evolve(unwatched, lower=Straight(), upper=Straight(), events=events)
+
+    def pose(value: Surface) -> PDE:
+        return evolve(earlier, maturity=start, terminal=value.at(start, before_events=False))
+
+    return linked(pose, watched)
+
+
+@frozen
+class KnockIn:
+    """The holder has `waiting`, which is only the rebate, until a hit turns it into `live`."""
+
+    barrier: Corridor
+    waiting: PDE
+    live: PDE
+    dividends: Sequence[Dividend]
+
+    def _hit_on(self, time: float, value: Profile) -> Event:
+        return Event(time, Jump.replaced(value, *self.barrier.bounds))
+
+    def _carried_over(self, time: float, value: Profile) -> Event:
+        """As a function, since the compiled loop's tables end with the grid, at the level."""
+        jump = Jump.replaced(value, *self.barrier.bounds)
+        return Event(time, lambda after, nodes: jump(after, nodes))
+
+    def on_dates(self) -> PDE:
+        """The barrier is seen after a dividend of the same date, and before any other exercise."""
+        paid = {dividend.time for dividend in self.dividends}
+        times = [time for time in self.barrier.times or () if time <= self.live.maturity]
+
+        def pose(live: Surface) -> PDE:
+            hits = [self._hit_on(t, live.at(t, before_events=t not in paid)) for t in times]
+            events = [*self.waiting.events, *hits]
+            return evolve(self.waiting, lower=Straight(), upper=Straight(), events=events)
+
+        return linked(pose, self.live)
+
+    def continuously(self, nodes: Array, end: float, rebate_then: float) -> PDE:
+        """Up to the time `end`. A dividend may carry the stock over a level too."""
+        low, high = self.barrier.bounds
+        paid = [dividend.time for dividend in self.dividends if dividend.time <= end]
+
+        def pose(live: Surface) -> PDE:
+            def at(level: float, otherwise: Boundary) -> Boundary:
+                return Dirichlet(live.along(level)) if nodes[0] <= level <= nodes[-1] else otherwise
+
+            hits = [self._carried_over(time, live.at(time, before_events=False)) for time in paid]
+            return evolve(
+                self.waiting,
+                maturity=end,
+                terminal=rebate_then,
+                lower=at(low, self.waiting.lower),
+                upper=at(high, self.waiting.upper),
+                events=[*self.waiting.events, *hits],
+                domain=Domain(low, high),
+            )
+
+        return linked(pose, self.live, first_holds_outside=True)

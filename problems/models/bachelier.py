@@ -1,0 +1,37 @@
+"""Bachelier's normal model."""
+
+import math
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from pdekit.core import Coefficient, Equation, checks, evaluate
+from pdekit.problems.models.curves import jump_times, stepwise
+from pdekit.problems.models.model import Model
+
+
+@frozen
+class Bachelier(Model):
+    """dS = (rate − dividend_yield) S dt + volatility dW, so S may fall below zero.
+
+    The volatility is in units of the price, for a year. Each is a number or a curve in calendar
+    time. For a futures price, pass the rate as the yield too.
+    """
+
+    rate: Coefficient = field(validator=checks.Number(or_callable=True))
+    volatility: Coefficient = field(validator=checks.Number(at_least=0, or_callable=True))
+    dividend_yield: Coefficient = field(default=0.0, validator=checks.Number(or_callable=True))
+    lowest_spot = -math.inf
+
+    @property
+    def stopping_times(self) -> list[float]:
+        return jump_times(self.rate, self.volatility, self.dividend_yield)
+
+    def equation(self) -> Equation:
+        def diffusion(spot: Any, t: Any) -> Any:
+            sigma = evaluate("volatility", self.volatility, t)
+            checks.refuse("volatility", sigma, np.asarray(sigma < 0), "it must not be negative")
+            return sigma**2 / 2
+
+        return self.risk_neutral(stepwise(diffusion, self.volatility), geometric=False)
