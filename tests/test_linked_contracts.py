@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 from attrs import evolve
 from scipy import stats
-from study import contracts
+from study import contract_formulas as references
+from study.formulas import schroder
 from two_factors import rows_of
 
-from pdekit import PDE, Coupled, Equation, Obstacle, UniformGrid, price, price_book, solve
+from pdekit import PDE, Coupled, Equation, Obstacle, UniformGrid, linked, price, price_book, solve
 from pdekit.problems import (
     CEV,
     American,
@@ -34,16 +35,19 @@ from pdekit.problems import (
     LogPrice,
     Merton,
     Model,
+    Neumann,
     Option,
     PiecewiseConstant,
     Put,
     RegimeSwitching,
+    UncertainVolatility,
     Vasicek,
 )
 
 MODEL = BlackScholes(0.05, 0.2)
 PUT = Option(Put(100), 1, MODEL, American())
 IN = Barrier("down-and-in", 90)
+KNOCKED_IN = references.american_knock_in(evolve(PUT, barrier=IN), 100)
 
 
 class Tree:
@@ -108,14 +112,14 @@ def by_tree(option, spot, steps=24_000):
     ],
     ids=str,
 )
-def test_staged_barriers_against_a_tree(terms):
+def test_linked_barriers_against_a_tree(terms):
     option = evolve(PUT, **terms)
     assert price(option, 100, tolerance=3e-4).price == pytest.approx(by_tree(option, 100), abs=6e-4)
 
 
 def test_a_knock_in_that_is_hit_is_the_plain_option():
     found, plain = price(evolve(PUT, barrier=IN), [85, 90, 100]), price(PUT, [85, 90])
-    assert found.price == pytest.approx([*plain.price, 5.93635], abs=2e-4)
+    assert found.price == pytest.approx([*plain.price, KNOCKED_IN], abs=2e-4)
     for greek in ("delta", "theta", "vega"):
         assert getattr(found, greek)[:2] == pytest.approx(getattr(plain, greek), rel=2e-3)
     assert solve(evolve(PUT, barrier=IN)).value([85, 100]) == pytest.approx(
@@ -125,14 +129,14 @@ def test_a_knock_in_that_is_hit_is_the_plain_option():
 
 def test_a_second_level_out_of_reach_changes_nothing():
     both = evolve(PUT, barrier=DoubleBarrier("knock-in", 90, 500))
-    assert price(both, 100).price == pytest.approx(5.93635, abs=2e-4)
+    assert price(both, 100).price == pytest.approx(KNOCKED_IN, abs=2e-4)
 
 
 def test_knock_ins_in_the_plain_call_and_in_a_table():
     frame = pd.DataFrame({"barrier_kind": ["down-and-in", None], "barrier": [90, None]})
     market = {"spot": 100, "strike": 100, "maturity": 1, "rate": 0.05, "volatility": 0.2}
     found = price_book(frame, kind="put", style="american", **market)
-    assert found.price.tolist() == pytest.approx([5.93635, 6.09037], abs=2e-4)
+    assert found.price.tolist() == pytest.approx([KNOCKED_IN, 6.09037], abs=2e-4)
     # With no volatility, the forward falls to the level in ln(10/9) / 0.25 years.
     still = price(
         "put", [100, 95], 100, [1, 0], 0.5, 0, style="american", dividend_yield=0.75, barrier=IN
@@ -247,15 +251,30 @@ def test_an_american_bond_option_is_the_limit_of_bermudans(payoff):
     assert value(American()) == pytest.approx(2 * fine - coarse, abs=3e-5)
 
 
+def by_simulation(asian, spot):
+    """A call whose strike is the average, on 2¹⁶ Sobol paths."""
+    model, lengths = asian.model, np.diff([0, *asian.fixings, asian.maturity])
+    shocks = stats.norm.ppf(stats.qmc.Sobol(lengths.size, seed=1).random_base2(16))
+    drift = model.rate - model.dividend_yield - model.volatility**2 / 2
+    moves = drift * lengths + model.volatility * np.sqrt(lengths) * shocks
+    paths = spot * np.exp(moves.cumsum(axis=1))
+    paid = np.maximum(paths[:, -1] - paths[:, :-1].mean(axis=1), 0)
+    return math.exp(-model.rate * asian.maturity) * paid.mean()
+
+
 def test_asians_against_known_values():
     months = [month / 12 for month in range(1, 13)]
     monthly = Asian("call", None, 1.25, BlackScholes(0.03, 0.25, 0.01), fixings=months)
-    assert price(monthly, 100).price == pytest.approx(7.900803, abs=1e-4)
+    assert price(monthly, 100).price == pytest.approx(by_simulation(monthly, 100), abs=0.02)
+    today = Asian("call", 100, 1, MODEL, fixings=[0])
+    assert price(today, [100, 110]).price == pytest.approx([0, 10 * math.exp(-0.05)], abs=1e-9)
     sure = Asian("call", 100, 0.25, BlackScholes(0.05, 0.3), elapsed=0.75, average=140)
-    assert price(sure, 100).price == pytest.approx(29.782288, abs=1e-4)
+    mean_to_come = 100 * math.expm1(0.05 * 0.25) / (0.05 * 0.25)
+    expected = math.exp(-0.05 * 0.25) * (0.75 * 140 + 0.25 * mean_to_come - 100)
+    assert price(sure, 100).price == pytest.approx(expected, abs=1e-4)
     # One fixing at the maturity leaves a plain option: (S − (S + 3 · 90) / 4)⁺ = ¾ (S − 90)⁺.
     last = Asian("call", None, 1, MODEL, fixings=[1], elapsed=3, average=90)
-    expected = 0.75 * contracts.european(Option(Call(90), 1, MODEL), 100, 0)
+    expected = 0.75 * references.european(Option(Call(90), 1, MODEL), 100, 0)
     assert price(last, 100).price == pytest.approx(expected, abs=1e-4)
     # And today's is known: ((100 + S) / 2 − 95)⁺ = ½ (S − 90)⁺.
     both = Asian("call", 95, 1, MODEL, fixings=[0, 1])
@@ -285,7 +304,7 @@ def test_a_users_model_that_crosses_zero():
         at_the_money, abs=1e-4
     )
     # CEV is absorbed at zero, so the reflection principle applies.
-    absorbed = contracts.bachelier(Option(Call(10), 1, Bachelier(0, 20)), -10)
+    absorbed = references.bachelier(Option(Call(10), 1, Bachelier(0, 20)), -10)
     assert price(Option(Put(10), 1, CEV(0, 20, 0)), 10).price == pytest.approx(
         at_the_money - absorbed, abs=1e-4
     )
@@ -304,11 +323,52 @@ def test_the_autocallable():
         return (spot < 100) * (stock + 100 * stats.norm.sf(z[0]) + 16 * stats.norm.sf(z[1]))
 
     expected = math.exp(-0.05) * (
-        108 * called + contracts.discounted(MODEL, 100, 1, second_year, [100])
+        108 * called + references.discounted(MODEL, 100, 1, second_year, [100])
     )
     assert price(note(MODEL, (1, 2), 8), 100).price == pytest.approx(expected, abs=1e-4)
 
 
+PAYING = Option(Call(100), 1, MODEL, dividends=[(0.3, 5)])
+COUPONS = [(0.3, 4), (1, 4)]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda t: Compound(Call(1), t, PAYING),
+        lambda t: Chooser(t, PAYING, evolve(PAYING, payoff=Put(100))),
+        lambda t: evolve(PUT, barrier=evolve(IN, times=[t]), dividends=[(0.3, 5)]),
+        lambda t: evolve(PUT, barrier=evolve(IN, window=(0, 0.3)), dividends=[(t, 5)]),
+        lambda t: evolve(PUT, maturity=0.3, barrier=evolve(IN, times=[t])),
+        lambda t: Convertible(100, 1, 1, MODEL, coupons=COUPONS, puts=[(t, 120)]),
+        lambda t: Convertible(100, 1, 1, MODEL, coupons=COUPONS, calls=[(0, 115), (t, 108)]),
+        lambda t: BondOption(
+            Call(95), 0.3, 1, HullWhite(0.05, 0.1, 0.01), coupons=[(t, 4)], face=100
+        ),
+    ],
+)
+def test_dates_that_differ_by_rounding_are_one(make):
+    exact, *rounded = price(
+        [make(t) for t in (0.3, 0.3 + 1e-15, 0.3 - 1e-15)],
+        0.05 if isinstance(make(0.3), BondOption) else 100,
+        tolerance=1e-2,
+    ).price
+    assert rounded == pytest.approx([exact, exact], abs=1e-4)
+
+
+@pytest.mark.parametrize(("elasticity", "strike"), [(-5, 110), (-7, 100), (-10, 70), (-10, 110)])
+def test_a_steep_cev(elasticity, strike):
+    option = Option(Put(strike), 2, CEV(0.02, 0.3 * 100.0 ** (1 - elasticity), elasticity))
+    assert price(option, 100).price == pytest.approx(schroder(option, 100), abs=1e-6 * strike)
+
+
+def test_a_stiff_source_gets_the_steps_that_it_needs():
+    decay = Coupled([Equation(diffusion=1)], lambda nodes, domain: lambda v: -(v**3))
+    problem = PDE(decay, 10.0, 1, Neumann(), Neumann(), extent=(0, 1))
+    assert price(problem, 0.5, tolerance=1e-3).price == pytest.approx(2.01**-0.5, abs=1e-3)
+
+
+HEAT = PDE(Equation(1), 1.0, 1, Neumann(), Neumann(), extent=(0, 5))
 REGIMES = RegimeSwitching([MODEL, BlackScholes(0.05, 0.4)], [[0, 1], [1, 0]])
 
 
@@ -324,15 +384,32 @@ REGIMES = RegimeSwitching([MODEL, BlackScholes(0.05, 0.4)], [[0, 1], [1, 0]])
         (lambda: evolve(IN, window=(0.5, 0.2)), "window is"),
         (lambda: Compound(Call(5), 2, PUT), "after the maturity of underlying"),
         (lambda: Chooser(0.5, PUT, evolve(PUT, model=BlackScholes(0, 0.2))), "one stock"),
+        (lambda: linked(lambda u: evolve(HEAT, extent=(1, 5)), HEAT), "share one grid"),
+        (
+            lambda: price(linked(lambda u: evolve(HEAT, lower=Dirichlet(u.along(6))), HEAT), 1),
+            "read along is 6",
+        ),
+        (
+            lambda: Compound(
+                Put(5), 0.5, Option(Call(100), 1, UncertainVolatility(0, 0.1, 0.2, "worst"))
+            ),
+            "range of values",
+        ),
+        (lambda: price(evolve(PUT, barrier=IN, lower=Neumann()), 100), "leave them out"),
+        (lambda: solve(evolve(PUT, barrier=IN)).exercise_boundary, "become another option"),
+        (lambda: evolve(BOND, face=1000), "not in percent"),
         (lambda: Option(2 * Put(-10), 1, MODEL), "strike is -10"),
         (lambda: LogPrice(evolve(PUT, barrier=IN)), "needs a plain Option"),
         (lambda: price(Compound(Call(5), 0.5, evolve(PUT, model=REGIMES)), 100), "regimes"),
         (lambda: price(evolve(PUT, barrier=IN, model=Merton(0, 0.2, 1, 0, 0.1)), 100), "jump over"),
         (
             lambda: price(evolve(PUT, barrier=IN, model=Heston(0, 0.04, 1, 0.04, 0.3, 0)), 100),
-            "two",
+            "and the problem has two factors",
         ),
-        (lambda: price("put", 100, 100, 1, 0, 0.2, barrier=evolve(IN, window=(0, 0.5))), "window"),
+        (
+            lambda: price("put", 100, 100, 1, 0, 0.2, barrier=evolve(IN, window=(0, 0.5))),
+            "takes continuous barriers",
+        ),
     ],
 )
 def test_contradictions(make, message):

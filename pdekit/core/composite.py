@@ -1,5 +1,6 @@
 """Equations made of several: coupled to one another, or competing under a control."""
 
+import inspect
 from collections.abc import Callable, Sequence
 
 from attrs import field, frozen
@@ -11,6 +12,14 @@ from pdekit.core.equation import Equation
 from pdekit.kernels.jit import Array
 
 Coupling = Callable[[Array], Array]
+
+
+def _takes_two_arguments(function: Callable[..., object]) -> bool:
+    try:
+        inspect.signature(function).bind(None, None)
+    except TypeError:
+        return False
+    return True
 
 
 @frozen
@@ -25,6 +34,13 @@ class Coupled:
 
     equations: Sequence[Equation] = field(validator=min_len(1))
     coupling: Callable[[Array, Domain], Coupling]
+
+    def __attrs_post_init__(self) -> None:
+        if not _takes_two_arguments(self.coupling):
+            raise TypeError(
+                f"coupling is {self.coupling!r:.60}; pass a function of the nodes and the domain "
+                "that returns one of the values, such as lambda nodes, domain: lambda v: v**2"
+            )
 
 
 @frozen

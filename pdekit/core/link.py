@@ -9,6 +9,7 @@ from attrs import evolve, frozen
 from pdekit.core.checks import Instance
 from pdekit.core.problem import PDE, Event, Link, Surface
 from pdekit.core.profile import Profile
+from pdekit.core.timeline import is_after
 
 
 @frozen
@@ -35,8 +36,14 @@ def linked(pose: Callable[..., PDE], *underlyings: PDE, first_holds_outside: boo
         Instance(PDE, "option.pose(nodes)").check(f"underlyings[{n}]", each)
     stand_ins: Sequence[Surface] = [_Unsolved(each) for each in underlyings]
     pde = pose(*stand_ins)
+    Instance(PDE, "a PDE, as from attrs.evolve").check("what `pose` returns", pde)
     for each in underlyings:
-        if each.maturity < pde.maturity:
+        if each.extent and pde.extent and tuple(each.extent) != tuple(pde.extent):
+            raise ValueError(
+                f"extent is {pde.extent}, and the underlying's is {each.extent}. They share one "
+                "grid, so pass the same, and cut it with domain=Domain(lower, upper)"
+            )
+        if is_after(pde.maturity, each.maturity):
             raise ValueError(
                 f"maturity is {pde.maturity:g}, after the underlying's {each.maturity:g}; pass an "
                 "earlier one"

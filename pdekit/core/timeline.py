@@ -2,7 +2,7 @@
 
 import itertools
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,16 @@ from pdekit.kernels.jit import Array
 
 FLOATS_PER_STEP = 60
 SAME_TIME = 1e-11  # of the maturity: closer times are one
+
+
+def snapped(time: float, dates: Iterable[float]) -> float:
+    """The first of the dates that differs from the time only by rounding, or else the time."""
+    return next((date for date in dates if abs(date - time) <= SAME_TIME * time), time)
+
+
+def is_after(time: float, date: float) -> bool:
+    """By more than rounding: 3 × 0.1 is not after 0.3."""
+    return time > date * (1 + SAME_TIME)
 
 
 @frozen

@@ -196,7 +196,8 @@ def _settle(
     new_weight, new_rows = news.weight, news.tables
     has_ceiling = lead.ceiling != NOTHING
     # A ceiling may let go of only one node in a round.
-    for rounds in range(MOST_ROUNDS + has_ceiling * shape.last):
+    most_rounds = MOST_ROUNDS + shape.last if has_ceiling else MOST_ROUNDS
+    for rounds in range(most_rounds):
         guess = value_row(s if rounds else s - 1, shape)
         if shape.choices:
             new_rows |= choose(work, shape, rules.sense, rules.typical, work[guess])
@@ -212,8 +213,10 @@ def _settle(
         known_side(work, shape, s, needs.load)
         if needs.constraints:
             _constrain_ends(batch, room.crew.running, s, work)
-        if has_ceiling and not _cap(batch, lead, s, guess, shape, lane_of(work, 0)) and is_settled:
-            return True
+        if has_ceiling:
+            holds_others = _cap(batch, lead, s, guess, shape, lane_of(work, 0))
+            if is_settled and not holds_others:
+                return True
         _solve(work, shape, lead.way, is_new, has_obstacle, work[value_row(s, shape)])
         if has_obstacle and not rules.pastes:
             settings = batch.solver_settings

@@ -12,7 +12,7 @@ from pdekit.kernels.jit import Mask
 from pdekit.plot.canvas import axes, finish
 from pdekit.plot.planes import Between, draw_surface, exercise_region, over_the_plane, window
 from pdekit.plot.window import meaningful_spots, where_it_bends
-from pdekit.problems import BondOption, closed_form
+from pdekit.problems import BondOption, Compound, closed_form
 from pdekit.studies.measuring import Exact, exact_values, label
 
 
@@ -48,7 +48,7 @@ def value(solution: Solution, ax: Any = None, between: Between = None) -> Any:
     ax, spots, problem = axes(ax), _spots(solution, between), solution.setup.problem
     ax.plot(spots, solution.value(spots), label=label(solution.setup))
     payoff = getattr(getattr(problem, "option", problem), "payoff", None)
-    is_of_the_spot = not isinstance(problem, BondOption)
+    is_of_the_spot = not isinstance(problem, BondOption | Compound)
     if callable(payoff) and is_of_the_spot and "payoff" not in ax.get_legend_handles_labels()[1]:
         ax.plot(spots, payoff(spots), "k:", label="payoff")
     return finish(ax, "spot", "value")

@@ -15,6 +15,7 @@ from pdekit.core import (
     Coordinates,
     Equation,
     Event,
+    Jump,
     Problem,
     Profile,
     SinhGrid,
@@ -23,6 +24,7 @@ from pdekit.core import (
     checks,
     evaluate,
 )
+from pdekit.core.timeline import is_after
 from pdekit.problems.boundaries import Dirichlet
 from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.curves import PiecewiseConstant, integral, knots_of
@@ -45,6 +47,7 @@ class _Density:
 
     @property
     def times(self) -> Sequence[float]:
+        """Its kinks, between which `integral` works."""
         return [*self.model.stopping_times, *knots_of(self.model).times]
 
     def __call__(self, t: Any) -> Any:
@@ -85,7 +88,7 @@ class Asian(Problem):
     def __attrs_post_init__(self) -> None:
         if arity(self.model.volatility) > 1:
             raise ValueError(f"model is {self.model!r}; pass a volatility that varies only in time")
-        if self.fixings and self.fixings[-1] > self.maturity * (1 + 1e-12):
+        if self.fixings and is_after(self.fixings[-1], self.maturity):
             raise ValueError(
                 f"fixings has {self.fixings[-1]:g}, after the maturity of {self.maturity:g}; drop "
                 "it, or pass a later maturity"
@@ -174,18 +177,26 @@ class Asian(Problem):
         return Equation(diffusion)
 
     def pose(self, nodes: Array) -> PDE:
-        sign, kink = 1 if (self.kind == "call") == bool(self.strike) else -1, self._kink
+        # Z rises with the average. A call gains from that, unless the average is its strike.
+        gains_with_z = self.kind == ("call" if self.strike else "put")
+        sign = 1 if gains_with_z else -1
+        kink = self._kink
         payoff = Profile(lambda z: np.maximum(sign * (z - kink), 0), [kink])
         lower, upper = (Dirichlet(float(payoff(z))) for z in nodes[[0, -1]])
+        events = [*map(Event, self.fixings or ()), *map(Event, self.model.stopping_times)]
         # After the last fixing Z keeps its sign, so with a strike the value is then settled.
-        last = min(self.fixings[-1], self.maturity) if self.fixings and self.strike else 0.0
+        settled = self.maturity
+        if self.fixings and self.strike:
+            settled = min(self.fixings[-1], self.maturity)
+        if settled == 0:
+            events = [Event(0, Jump.plus(payoff)), Event(0, Jump.scaled(0.0))]
         return PDE(
             self._equation(),
             payoff,
-            last or self.maturity,
+            settled or self.maturity,
             lower,
             upper,
-            events=[*map(Event, self.fixings or ()), *map(Event, self.model.stopping_times)],
+            events=events,
             coordinates=Coordinates(self._state, lambda spot, t: spot * self._reinvested(t)),
             knots=knots_of(self.model),
             # Above the shares it is sure to stay, so the payoff is its value there.

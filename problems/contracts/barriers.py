@@ -9,13 +9,16 @@ from attrs.converters import optional
 from numpy.typing import ArrayLike
 
 from pdekit.core import Event, Jump, checks
+from pdekit.core.timeline import is_after
 from pdekit.problems.contracts.exercise import dates
 
 
 def _window(given: ArrayLike) -> tuple[float, float]:
     times = checks.finite_array("window", given)
     if times.shape != (2,) or not 0 <= times[0] < times[1]:
-        raise ValueError(f"window is {given!r}; pass calendar times (start, end), such as (0, 0.5)")
+        raise ValueError(
+            f"window is {given!r}; pass calendar times (start, end) with 0 ≤ start < end"
+        )
     return float(times[0]), float(times[1])
 
 
@@ -51,7 +54,7 @@ class Corridor(ABC):
         if self.window and self.times:
             raise ValueError(f"barrier is {self!r}, with a window and times; drop one of them")
         start, end = self.window or (0.0, maturity)
-        if end > maturity * (1 + 1e-12):
+        if is_after(end, maturity):
             raise ValueError(
                 f"the barrier's window is {self.window}, and ends after the maturity of "
                 f"{maturity:g}; end it by then"

@@ -10,14 +10,14 @@ from attrs import evolve, field, frozen
 from pdekit.core import PDE, Array, Coordinates, Event, Jump, Obstacle, Problem, SinhGrid, checks
 from pdekit.problems.boundaries import Degenerate, ZeroGamma
 from pdekit.problems.contracts.exercise import European, Exercise
-from pdekit.problems.contracts.flows import Flow, check_within, coupons_from
+from pdekit.problems.contracts.flows import Flow, aligned, check_within, coupons_from
 from pdekit.problems.contracts.payoffs import Payoff, check_strikes
 from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.short_rates import ShortRate
 
 _MODEL = checks.Instance(ShortRate, "HullWhite(0.05, 0.1, 0.01), Vasicek or CoxIngersollRoss")
 NEWTON_STEPS = 8  # ln(price) is nearly straight in the rate
-SAME_DATE = 1e-15  # of a time: a coupon so near has been paid
+ROUNDING = 1e-15  # of a time. The solve reads either side of a coupon's date ten times as far off
 
 
 class _OnShortRate(Problem):
@@ -112,6 +112,8 @@ class BondOption(_OnShortRate):
         self.exercise.check(self.maturity)
         check_within("coupons", self.coupons, self.bond_maturity)
         check_strikes(self.payoff, lowest=0.0)
+        dates = [self.maturity, *self.exercise.times, self.exercise.start]
+        object.__setattr__(self, "coupons", aligned(self.coupons, dates))
 
     @property
     def scale(self) -> float:
@@ -122,7 +124,7 @@ class BondOption(_OnShortRate):
         price = fall = 0.0
         for time, amount in (*self.coupons, Flow(self.bond_maturity, self.face)):
             log_a, b = self.model.zero_bond(np.minimum(t, time), time)
-            value = amount * np.exp(log_a - b * x) * (t < time * (1 - SAME_DATE))
+            value = amount * np.exp(log_a - b * x) * (t < time * (1 - ROUNDING))
             price, fall = price + value, fall + b * value
         return price, fall
 
@@ -142,9 +144,8 @@ class BondOption(_OnShortRate):
     def pose(self, nodes: Array) -> PDE:
         right = Obstacle(self._exercised, self._kinks)
         events = self.exercise.events(right)
-        if (
-            self.exercise.start < math.inf
-        ):  # the bond's price drops, and the holder may act on either side
+        if self.exercise.start < math.inf:
+            # The bond's price drops at a coupon, and the holder may act on either side.
             events += [Event(coupon.time) for coupon in self.coupons]
         pde = self._paying(right.at(self.maturity), events)
         return evolve(pde, obstacle=self.exercise.obstacle(right))

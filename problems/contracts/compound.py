@@ -4,8 +4,20 @@ from collections.abc import Sequence
 
 from attrs import evolve, field, frozen
 
-from pdekit.core import PDE, Array, Event, Grid, Problem, Profile, Surface, checks, linked
-from pdekit.problems.boundaries import Straight
+from pdekit.core import (
+    PDE,
+    Array,
+    Controlled,
+    Event,
+    Grid,
+    Problem,
+    Profile,
+    Surface,
+    checks,
+    linked,
+)
+from pdekit.core.timeline import is_after
+from pdekit.problems.contracts.linked_barriers import straightened
 from pdekit.problems.contracts.option import Option, refuse_two_factors
 from pdekit.problems.contracts.payoffs import Cash, Payoff
 
@@ -16,7 +28,7 @@ def _check_underlying(name: str, option: Option, time_name: str, time: float) ->
     refuse_two_factors(option)
     if option.barrier:
         raise ValueError(f"{name} has {option.barrier!r}; pass an option without a barrier")
-    if time > option.maturity:
+    if is_after(time, option.maturity):
         raise ValueError(
             f"{time_name} is {time}, after the maturity of {name}, {option.maturity}; pass an "
             "earlier one"
@@ -31,10 +43,9 @@ def _posed(option: Option, nodes: Array) -> PDE:
 
 def _waiting(option: Option, pde: PDE, time: float, terminal: Profile) -> PDE:
     """Until that time the stock moves and pays as it does under the option, and no more happens."""
-    paid = [dividend.event() for dividend in option.drops if dividend.time < time]
+    paid = [dividend.event() for dividend in option.drops if is_after(time, dividend.time)]
     events = [*map(Event, option.model.stopping_times), *paid]
-    ends = {"lower": Straight(), "upper": Straight()}
-    return evolve(pde, terminal=terminal, maturity=time, events=events, obstacle=None, **ends)  # type: ignore[arg-type]
+    return evolve(straightened(pde), terminal=terminal, maturity=time, events=events, obstacle=None)
 
 
 @frozen
@@ -47,16 +58,21 @@ class Compound(Problem):
 
     def __attrs_post_init__(self) -> None:
         _check_underlying("underlying", self.underlying, "maturity", self.maturity)
+        if isinstance(self.underlying.model.equation(), Controlled):
+            raise ValueError(
+                f"underlying is under {self.underlying.model!r}, which gives it a range of values "
+                "and no single one to strike against; pass a model with one volatility"
+            )
 
     @property
     def scale(self) -> float | None:
         return self.underlying.scale
 
     def grid(self, intervals: int) -> Grid:
-        return self.underlying.grid(intervals)  # type: ignore[no-any-return]
+        return self.underlying.grid(intervals)
 
     def grid_around(self, spots: Array, intervals: int) -> Grid:
-        return self.underlying.grid_around(spots, intervals)  # type: ignore[no-any-return]
+        return self.underlying.grid_around(spots, intervals)
 
     def _kinks(self, value: Profile, nodes: Array) -> Sequence[float]:
         """Where the option's value meets one of the payoff's."""
@@ -103,17 +119,15 @@ class Chooser(Problem):
         return self.first.scale or self.second.scale
 
     def grid(self, intervals: int) -> Grid:
-        return self._both.grid(intervals)  # type: ignore[no-any-return]
+        return self._both.grid(intervals)
 
     def grid_around(self, spots: Array, intervals: int) -> Grid:
-        return self._both.grid_around(spots, intervals)  # type: ignore[no-any-return]
+        return self._both.grid_around(spots, intervals)
 
     def pose(self, nodes: Array) -> PDE:
-        first, second, time = (
-            _posed(self.first, nodes),
-            _posed(self.second, nodes),
-            self.choice_time,
-        )
+        first = _posed(self.first, nodes)
+        second = _posed(self.second, nodes)
+        time = self.choice_time
 
         def pose(one: Surface, other: Surface) -> PDE:
             return _waiting(self.first, first, time, one.at(time).maximum(other.at(time), nodes))

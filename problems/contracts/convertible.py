@@ -22,10 +22,11 @@ from pdekit.core import (
     checks,
 )
 from pdekit.problems.boundaries import Straight
-from pdekit.problems.contracts.flows import Flow, check_within, coupons_from, flows
+from pdekit.problems.contracts.flows import Flow, aligned, check_within, coupons_from, flows
 from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.model import Model
 
+LEAST_CALL = 0.2  # of the face. Even a bond with no coupon is issued above that
 JUST_AFTER = 1e-13  # of the maturity
 
 
@@ -70,10 +71,17 @@ class Convertible(Problem):
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.model.equation(), Equation) or self.model.lowest_spot < 0:
             raise ValueError(f"model is {self.model!r}; pass a plain diffusion of a positive stock")
+        dates = [self.maturity]
         for name in ("coupons", "calls", "puts"):
+            object.__setattr__(self, name, aligned(getattr(self, name), dates))
+            dates += [flow.time for flow in getattr(self, name)]
             check_within(name, getattr(self, name), self.maturity, may_be_today=name == "calls")
         for call in self.calls:
-            checks.Number(above=0).check("a price in calls", call.amount)
+            if call.amount < LEAST_CALL * self.face:
+                raise ValueError(
+                    f"calls has {tuple(call)}, far below the face of {self.face:g}; pass the price "
+                    "as an amount, and not in percent"
+                )
         for put in self.puts:
             in_force = [call for call in self.calls if call.time <= put.time][-1:]
             if in_force and in_force[0].amount < put.amount:

@@ -8,6 +8,7 @@ from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core import Event, Jump, Obstacle, checks
+from pdekit.core.timeline import is_after
 
 
 def dates(times: ArrayLike) -> tuple[float, ...]:
@@ -25,9 +26,13 @@ class Exercise:
     times: tuple[float, ...] = ()
     start: float = math.inf
 
+    @property
+    def _dates(self) -> list[float]:
+        return [*self.times, self.start] if self.start < math.inf else [*self.times]
+
     def check(self, maturity: float) -> None:
         """Raise if a right begins after the maturity."""
-        if max([0.0, *self.times, *filter(math.isfinite, [self.start])]) > maturity * (1 + 1e-12):
+        if any(is_after(time, maturity) for time in self._dates):
             raise ValueError(
                 f"exercise is {self!r}; its times must not pass the maturity, {maturity}"
             )

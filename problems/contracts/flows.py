@@ -1,9 +1,10 @@
 """Amounts on dates: coupons, and the prices of calls and puts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from pdekit.core import checks
+from pdekit.core.timeline import is_after, snapped
 
 
 class Flow(NamedTuple):
@@ -27,17 +28,22 @@ def coupons_from(given: Iterable[tuple[float, float]]) -> tuple[Flow, ...]:
     return flows("coupons", given)
 
 
+def aligned(own: Iterable[Flow], dates: Sequence[float]) -> tuple[Flow, ...]:
+    """With each time that is one of the dates but for rounding, made that date."""
+    return tuple(Flow(snapped(flow.time, dates), flow.amount) for flow in own)
+
+
 def check_within(
     name: str, own: Iterable[Flow], maturity: float, may_be_today: bool = False
 ) -> None:
     """Raise for one that falls after the maturity, or on a date that another has."""
     seen = set() if may_be_today else {0.0}
     for flow in own:
-        if flow.time > maturity * (1 + 1e-12):
+        if is_after(flow.time, maturity):
             raise ValueError(
                 f"{name} has {tuple(flow)}, after the maturity of {maturity:g}; drop it, or pass a "
                 "later maturity"
             )
-        if flow.time in seen:
+        if snapped(flow.time, seen) in seen:
             raise ValueError(f"{name} has {tuple(flow)}; pass each date once, and after today")
         seen.add(flow.time)

@@ -15,6 +15,7 @@ from pdekit.core import (
     Dynamics,
     Equation,
     Event,
+    Grid,
     Knots,
     Obstacle,
     Problem,
@@ -24,12 +25,13 @@ from pdekit.core import (
     evaluate,
 )
 from pdekit.problems.boundaries import Dirichlet
-from pdekit.problems.contracts.option import Option, refuse_stages, refuse_two_factors
+from pdekit.problems.contracts.option import Option, refuse_links, refuse_two_factors
 from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.curves import integral, jump_times, knots_of
 
 
-def _logarithm(grid: SinhGrid) -> SinhGrid:
+def _logarithm(grid: Grid) -> SinhGrid:
+    assert isinstance(grid, SinhGrid)
     lower, upper, *points = np.log([grid.lower, grid.upper, *grid.points])
     return SinhGrid(lower, upper, grid.intervals, points, grid.width, through=np.log(grid.through))
 
@@ -48,7 +50,7 @@ class LogPrice(Problem):
 
     def __attrs_post_init__(self) -> None:
         refuse_two_factors(self.option)
-        refuse_stages(self.option, "is in ln S")
+        refuse_links(self.option, "is in ln S")
         if self.option.model.lowest_spot < 0:
             raise ValueError(
                 f"model is {self.option.model!r}, whose stock has no logarithm; drop LogPrice"

@@ -60,8 +60,8 @@ class Lookback(Problem):
         beyond = spots[spots < extreme if self._is_minimum else spots > extreme]
         if beyond.size:
             raise ValueError(
-                f"spot is {beyond[0]:g}, beyond the running_extreme of {extreme:g}; the extreme "
-                "so far includes today's spot, so pass that as running_extreme"
+                f"spot is {beyond[0]:g}, beyond the running_extreme of {extreme:g}; pass the "
+                f"{'minimum' if self._is_minimum else 'maximum'} so far, today's spot included"
             )
         grid, states = self.grid(intervals), self._extreme / spots
         if self._is_minimum:

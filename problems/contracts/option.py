@@ -30,11 +30,15 @@ from pdekit.problems.contracts.barriers import Corridor
 from pdekit.problems.contracts.dividends import CashDividend, Dividend, UnflooredDividend, schedule
 from pdekit.problems.contracts.exercise import European, Exercise
 from pdekit.problems.contracts.forward import dates_under, value_along_forward
+from pdekit.problems.contracts.linked_barriers import KnockIn, before_window, until
 from pdekit.problems.contracts.payoffs import Cash, Payoff, check_strikes, size_of
-from pdekit.problems.contracts.staged import KnockIn, before_window, until
 from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.model import Model
 from pdekit.problems.models.two_factor import LEAST_SOLVED_REACH, TwoFactorModel
+
+# The reach of a grid in S itself. Twice the six that a normal law needs allows for a volatility
+# that grows. Where the spots are not known, twenty more leave room for them.
+SPREADS_BEYOND_SPOTS, SPREADS_FOR_ANY_SPOT = 12, 32
 
 _BOUNDARY = checks.Instance(Boundary, "ZeroGamma()", optional=True)
 
@@ -153,14 +157,14 @@ class Option(Problem):
     def factor_count(self) -> int:
         return 2 if isinstance(self.model, TwoFactorModel) else 1
 
-    def grid(self, intervals: int) -> Any:
+    def grid(self, intervals: int) -> Grid:
         """Dense in ln S around the kinks and the barriers, and a thousand times as wide.
 
         That is a `SinhGrid`. With two factors it is narrower, and the first of a `TensorGrid`.
         """
         return self._grid(np.empty(0), intervals)
 
-    def grid_around(self, spots: Array, intervals: int) -> Any:
+    def grid_around(self, spots: Array, intervals: int) -> Grid:
         """`grid`, widened to reach as far beyond the spots."""
         lowest = self.model.lowest_spot
         checks.refuse(
@@ -208,7 +212,8 @@ class Option(Problem):
         spread = self.model.spread(statistics.median(points), self.maturity)
         spread = max(spread, drift / 4, 1e-4 * size) or 1.0
         paid = sum(d.before(0.0) for d in self.dividends if d.time <= self.maturity)
-        reach = 12 * spread + 2 * drift + paid + (0 if extremes else 20 * spread)
+        spreads = SPREADS_BEYOND_SPOTS if extremes else SPREADS_FOR_ANY_SPOT
+        reach = spreads * spread + 2 * drift + paid
         lowest = max(min([*points, *extremes]) - reach, self.model.lowest_spot)
         lower, upper = self._cut(lowest, max([*points, *extremes]) + reach)
         points = [min(max(point, lower), upper) for point in points]
@@ -254,16 +259,22 @@ class Option(Problem):
         ]
 
     @property
-    def is_staged(self) -> bool:
+    def _is_linked(self) -> bool:
         """Whether its barrier makes it rest on the value of another option."""
         barrier = self.barrier
         if barrier is None:
             return False
         return bool(barrier.window) or (barrier.knocks_in and self.exercise != European())
 
-    def _staged(self, nodes: Array) -> PDE:
+    def _linked(self, nodes: Array) -> PDE:
         assert self.barrier
-        barrier, (start, end) = self.barrier, self.barrier.watched(self.maturity)
+        if self.lower or self.upper:
+            raise ValueError(
+                f"lower or upper is given with {self.barrier!r}, which makes the option several "
+                "solves; leave them out"
+            )
+        barrier = self.barrier
+        start, end = barrier.watched(self.maturity)
         plain = evolve(self, barrier=None)._pose(nodes)
         if not barrier.knocks_in:
             always = evolve(self, barrier=evolve(barrier, window=None))._pose(nodes)  # type: ignore[misc]
@@ -282,12 +293,12 @@ class Option(Problem):
     def pose(self, nodes: Array) -> PDE | list[PDE]:
         refuse_two_factors(self)
         posed = [
-            part._staged(nodes) if part.is_staged else part._pose(nodes) for part in self.parts()
+            part._linked(nodes) if part._is_linked else part._pose(nodes) for part in self.parts()
         ]
         return posed if len(posed) > 1 else posed[0]
 
     def pose_on_plane(self, x: Array, y: Array) -> list[TwoFactorPDE]:
-        refuse_stages(self, "has two factors")
+        refuse_links(self, "has two factors")
         return [part._pose_on_plane(x) for part in self.parts()]
 
     def _boundaries(self, lowest: float, highest: float) -> list[Boundary]:
@@ -374,9 +385,9 @@ def _towards(spot: float, kinks: list[float], most: float) -> list[float]:
     return [kink * math.exp(min(max(math.log(spot / kink) / 2, -most), most)) for kink in kinks]
 
 
-def refuse_stages(option: Option, reason: str) -> None:
+def refuse_links(option: Option, reason: str) -> None:
     """Raise, where one PDE must do."""
-    if option.is_staged:
+    if option._is_linked:
         raise ValueError(
             f"barrier is {option.barrier!r}, and the problem {reason}; a window, or a knock-in "
             "with early exercise, needs a plain Option in one factor"

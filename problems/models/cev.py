@@ -2,11 +2,15 @@
 
 from typing import Any
 
-import numpy as np
 from attrs import field, frozen
 
 from pdekit.core import Equation, checks
 from pdekit.problems.models.model import Model
+
+# Of ln S. Where a negative elasticity takes the volatility to this, the stock is absorbed within
+# a second, so no price minds that it grows no further.
+MOST_VOLATILITY = 1e4
+TINY = 1e-300
 
 
 @frozen
@@ -19,10 +23,17 @@ class CEV(Model):
     dividend_yield: float = field(default=0.0, validator=checks.Number())
     lowest_spot = 0.0
 
+    def deviation(self, spot: float, maturity: float) -> float:
+        """A volatility that falls as the stock rises cannot take it far up, however high it is."""
+        local = super().deviation(spot, maturity)
+        return min(local, 1.0) if self.elasticity < 0 else local
+
     def equation(self) -> Equation:
         def diffusion(spot: Any) -> Any:
-            # A negative elasticity has no limit at zero, where the stock is absorbed anyway.
-            positive = np.where(spot > 0, spot, float(self.elasticity < 0))
-            return (self.volatility * positive**self.elasticity) ** 2 / 2
+            if self.elasticity >= 0:
+                return (self.volatility * spot**self.elasticity) ** 2 / 2
+            # 1 / σ², for ln S, is a power that vanishes at zero.
+            calmness = (spot ** (1 - self.elasticity) / (self.volatility + TINY)) ** 2
+            return spot**2 / (calmness + MOST_VOLATILITY**-2) / 2
 
         return self.risk_neutral(diffusion)

@@ -18,6 +18,9 @@ from pdekit.core import (
 from pdekit.problems.models.curves import integral, jump_times, stepwise
 
 PEAK_SAMPLES = 257
+LOOKS = np.array(
+    [[1e-6], [0.1], [1.0], [10.0]]
+)  # calendar times, from now to a long contract's end
 
 
 class Model(ABC):
@@ -42,11 +45,11 @@ class Model(ABC):
 
         A model that is absorbed somewhere sets this itself, as `lowest_spot = 0.0`.
         """
-        zero, times = np.zeros(1), np.array([[1e-6], [0.1], [1.0], [10.0]])
+        zero = np.zeros(1)
         try:
             crosses = any(
                 (now.diffusion(zero) > 0).any() or (now.convection(zero) < 0).any()
-                for now in self._in_the_spot(times)
+                for now in self._in_the_spot(LOOKS)
             )
         except (ValueError, ArithmeticError):  # it has no meaning at zero
             return 0.0

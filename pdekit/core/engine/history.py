@@ -8,7 +8,8 @@ from attrs import evolve, frozen
 
 from pdekit.core.composite import Coupling
 from pdekit.core.engine.run import Keep, Run
-from pdekit.core.engine.sheet import JumpedSheet, PatchedSheet, Reader, Sheet
+from pdekit.core.engine.sheet import JumpedSheet, PatchedSheet, Reader, Sheet, is_on_ceiling
+from pdekit.core.profile import Profile
 from pdekit.core.timeline import SAME_TIME
 from pdekit.kernels.contact import CONTACT_ROUNDING, EDGE, find_edges
 from pdekit.kernels.jit import Array, Mask, Records
@@ -88,7 +89,7 @@ class History:
             values = np.maximum(values, floor)
         if self.reader.ceiling is not None:
             ceiling = self.reader.ceiling(self.run.nodes)
-            is_capped = self.values >= ceiling - CONTACT_ROUNDING * abs(ceiling)
+            is_capped = is_on_ceiling(self.values, ceiling)
             values = np.where(is_capped, self.values, np.minimum(values, ceiling))
         beyond = self.beyond and coarser.beyond and self.beyond.extrapolated(coarser.beyond, weight)
         return evolve(self, values=values, coarser=coarser, weight=weight, beyond=beyond)
@@ -103,6 +104,21 @@ class History:
         stop = self.run.stops[-1]
         sheet = JumpedSheet.before(sheet, stop) if stop.jumps else sheet
         return PatchedSheet.of(sheet, self.beyond.today) if self.beyond else sheet
+
+    @cached_property
+    def by_stretch(self) -> list[Array]:
+        """Each stretch's values after each of its steps, if they were kept."""
+        timeline = self.run.timeline
+        starts = [timeline.steps_between(0, stage) for stage in timeline.first[1:-1]]
+        return np.split(np.concatenate(self.recording.steps), starts)
+
+    def after_stop(self, index: int) -> Profile:
+        """The value just after a stop's events, if the steps were kept."""
+        run = self.run
+        if index == 0:
+            return run.pde.terminal
+        reader = Reader(run.pde, run.nodes, run.stops[index].tau, self.reader.stencil)
+        return reader.sheet(run.nodes, self.by_stretch[index - 1][-1]).profile()
 
     @cached_property
     def times(self) -> Array:
@@ -122,10 +138,11 @@ class History:
             change[0] = self.recording.steps[-1][-1] - self.coarser.recording.steps[-1][-1]
             surface[::2] += self.weight * change
             surface[1::2] += self.weight * self._between(change)
-            if obstacle := run.pde.obstacle:
-                binding = self.times >= obstacle.start
-                floor = run.floor(self.times[binding])
-                surface[binding] = np.maximum(surface[binding], floor)
+            for bound, keep_within in (run.pde.obstacle, np.maximum), (run.pde.ceiling, np.minimum):
+                if bound:
+                    rows = self.times >= bound.start
+                    heights = bound.table(run.nodes, self.times[rows])
+                    surface[rows] = keep_within(surface[rows], heights)
         surface[0] = self.today.values
         return surface
 

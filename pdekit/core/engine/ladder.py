@@ -30,7 +30,7 @@ from pdekit.core.timeline import Counts, Steps
 from pdekit.kernels.jit import Array, Indices
 
 MOST_STEPS_FOR_STABILITY = 1_000_000
-MOST_STEPS_FOR_ITERATION = 400
+MOST_STEPS_FOR_ITERATION = 10_000
 # How many times dearer a node's step is than in the compiled loop with rows that hold.
 VARYING_COST, ITERATED_COST, SPARSE_COST, CONDITIONAL_COST = 8, 30, 100, 16
 
@@ -137,15 +137,17 @@ class Climber:
             work_limit /= SPARSE_COST
         elif isinstance(dynamics, Coupled):
             work_limit /= ITERATED_COST
-        elif isinstance(dynamics, Controlled) or self._varies():
+        elif isinstance(dynamics, Controlled) or self._needs_tables_for_each_stage():
             work_limit /= VARYING_COST
         if self.planner.has_step_limit:  # steps then grow with the square of the intervals
             work_limit /= CONDITIONAL_COST
         has_jumps = any(event.jump for pde in parts for event in pde.events)
-        has_jumps |= any(pde.link for pde in parts)
+        is_linked = any(pde.link for pde in parts)  # which brings kinks at any place
         kinks = {kink for pde in parts for kink in pde.terminal.kinks}
         has_features = bool(self.pauses or self.prepared.kinks) or self.prepared.is_gathered
-        is_rough = has_jumps or has_features or len(kinks) > 1  # one is a node of every run
+        is_rough = (
+            has_jumps or is_linked or has_features or len(kinks) > 1
+        )  # one is a node of every run
         return control.Traits(
             has_obstacle=np.array([self.has_obstacle]),
             is_rough=np.array([is_rough]),
@@ -160,12 +162,12 @@ class Climber:
         kinks = [*pde.terminal.kinks, *self.prepared.kinks]
         return evolve(pde, terminal=Profile(pde.terminal.function, kinks))
 
-    def _varies(self) -> bool:
+    def _needs_tables_for_each_stage(self) -> bool:
         pde = self.first.parts[0]
         if pde.obstacle and arity(pde.obstacle.payoff) > 1:
             return True
         if pde.ceiling or any(part.link for part in self.first.parts):
-            return True  # which costs as much
+            return True
         return not all(is_steady_between(e, self._stops[0]) for e in equations_of(pde.equation))
 
     def counts(self, steps: int, part: int = 0) -> list[int]:

@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
 
+from pdekit.core.checks import Number
 from pdekit.core.composite import Coupled
 from pdekit.core.engine.driver import Case, solve_pde
 from pdekit.core.engine.history import History
 from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.run import Keep, Scheme
 from pdekit.core.engine.schedule import Stop, stops_of
-from pdekit.core.engine.sheet import Reader
 from pdekit.core.operator import difference_weights
 from pdekit.core.problem import PDE
 from pdekit.core.profile import Profile
@@ -28,34 +27,19 @@ class _Solved:
 
     history: History
 
-    @cached_property
-    def _steps(self) -> Array:
-        return np.concatenate(self.history.recording.steps)
-
-    def _last_steps(self) -> list[int]:
-        """Of each stretch, counted from 1."""
-        timeline = self.history.run.timeline
-        return [timeline.steps_between(0, stop) for stop in timeline.first[1:]]
-
     def at(self, t: float, before_events: bool = True) -> Profile:
         run = self.history.run
         gaps = abs(run.timeline.taus - (run.pde.maturity - t))
         index = int(gaps.argmin())
         if gaps[index] > 2 * SAME_TIME * run.pde.maturity:
             raise ValueError(f"t is {t:g}, which is no stop of the linked PDE; add Event({t:g})")
-        stop, value = run.stops[index], run.pde.terminal
-        if index:
-            reader = Reader(run.pde, run.nodes, stop.tau, self.history.reader.stencil)
-            value = reader.sheet(
-                run.nodes, self._steps[self._last_steps()[index - 1] - 1]
-            ).profile()
-        value = stop.before(value, run.nodes) if before_events else value
+        value = self.history.after_stop(index)
+        if before_events:
+            value = run.stops[index].before(value, run.nodes)
         if self.history.beyond is None:
             return value
-        beyond, (lower, upper, _) = (
-            _Solved(self.history.beyond).at(t, before_events),
-            run.pde.domain,
-        )
+        beyond = _Solved(self.history.beyond).at(t, before_events)
+        lower, upper, _ = run.pde.domain
         return Profile(
             lambda x: np.where((x <= lower) | (x >= upper), beyond(x), value(x)),
             [*value.kinks, *beyond.kinks],
@@ -63,22 +47,33 @@ class _Solved:
 
     def along(self, x: float) -> Callable[[Any], Array]:
         """Between two steps it is straight. A stop appears twice, since V may jump there."""
-        run, count = self.history.run, min(self.history.reader.stencil, self.history.run.nodes.size)
+        run = self.history.run
+        Number(at_least=run.nodes[0], at_most=run.nodes[-1]).check("the place to read along", x)
+        count = min(self.history.reader.stencil, run.nodes.size)
         first = int(np.clip(run.nodes.searchsorted(x) - count // 2, 0, run.nodes.size - count))
         around = slice(first, first + count)
-        values = self._steps[:, around] @ difference_weights(run.nodes[around].tolist(), x, 0)
-        starts = [0, *self._last_steps()[:-1]]
-        before = [
-            self.at(run.pde.maturity - stop.tau)(x) if stop.jumps or not step else values[step - 1]
-            for stop, step in zip(run.stops, starts, strict=False)
-        ]
-        taus = np.insert(run.timeline.levels[1:], starts, run.timeline.taus[:-1])
-        values = np.insert(values, starts, before)
+        weights = difference_weights(run.nodes[around].tolist(), x, 0)
+        taus: list[float] = []
+        values: list[float] = []
+        for j, steps in enumerate(self.history.by_stretch):
+            stop = run.stops[j]
+            is_continuous = j > 0 and not stop.jumps
+            values.append(
+                values[-1]
+                if is_continuous
+                else float(self.at(run.pde.maturity - stop.tau)(np.array(x)))
+            )
+            values.extend(steps[:, around] @ weights)
+            taus.extend(stop.tau + run.timeline.time_units[j] * run.timeline.plans[j].levels)
         return lambda t: np.asarray(np.interp(run.pde.maturity - t, taus, values))
 
 
 def _longer(steps: Steps | Counts, own: Sequence[Stop], longer: Sequence[Stop]) -> Steps | Counts:
-    """The same steps, and as dense ones in the stretches that lie beyond the maturity."""
+    """The same steps, and more for the stretches that lie beyond the maturity.
+
+    Their count grows with the root of their length, as any stretch's does. Given times are
+    followed by as many again.
+    """
     taus, further = [stop.tau for stop in own], len(longer) - len(own)
     divided = steps if isinstance(steps, Counts) else divide_steps(steps, taus)
     if not isinstance(divided, Counts):

@@ -15,8 +15,8 @@ from pdekit.core.engine.planner import Planner
 from pdekit.core.equation import Equation, Stepwise
 from pdekit.core.functions import arity
 from pdekit.core.jump import Action, Jump
-from pdekit.core.plane import TwoFactorPDE
-from pdekit.core.problem import PDE
+from pdekit.core.plane import PlaneObstacle, TwoFactorPDE
+from pdekit.core.problem import PDE, Obstacle
 from pdekit.core.profile import Profile
 from pdekit.core.tabulation import Tabulator
 from pdekit.core.timeline import SAME_TIME, Counts, unit_levels
@@ -60,16 +60,18 @@ def just_after(pde: PDE, tau: float) -> float:
     return pde.maturity - (tau - HAIR * pde.maturity)
 
 
+def _in_force(obstacle: Obstacle | PlaneObstacle | None, maturity: float, tau: float) -> bool:
+    return obstacle is not None and obstacle.start <= maturity - tau + SAME_TIME * maturity
+
+
 def binds(pde: PDE | TwoFactorPDE, tau: float) -> bool:
     """Whether the obstacle is in force at τ."""
-    if pde.obstacle is None:
-        return False
-    return pde.obstacle.start <= pde.maturity - tau + SAME_TIME * pde.maturity
+    return _in_force(pde.obstacle, pde.maturity, tau)
 
 
 def caps(pde: PDE, tau: float) -> bool:
     """Whether the ceiling is in force at τ."""
-    return bool(pde.ceiling and pde.ceiling.start <= pde.maturity - tau + SAME_TIME * pde.maturity)
+    return _in_force(pde.ceiling, pde.maturity, tau)
 
 
 def stops_of(pde: PDE | TwoFactorPDE, pasting: bool, pauses: Sequence[float] = ()) -> list[Stop]:

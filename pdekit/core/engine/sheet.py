@@ -21,6 +21,12 @@ from pdekit.kernels.tables import NOTHING, PIECE, Tables
 
 _fit, _read = compiled(fit_solution), compiled(read_solution)
 MOMENT = 1e-7  # of the maturity: the step of a difference in time
+PROBE = 1 / 64  # of a cell: the step of a difference of the ceiling, well short of its corners
+
+
+def is_on_ceiling(values: Array, heights: Array) -> Mask:
+    """To rounding."""
+    return np.asarray(values >= heights - CONTACT_ROUNDING * abs(heights))
 
 
 class Jet(NamedTuple):
@@ -104,15 +110,15 @@ class Sheet:
         ceiling = self.reader.ceiling
         if ceiling is None:
             return np.zeros(x.size, bool)
-        heights, cell = ceiling(self.nodes), self.nodes.searchsorted(x).clip(1, self.nodes.size - 1)
-        held = self.values >= heights - CONTACT_ROUNDING * abs(heights)
+        held = is_on_ceiling(self.values, ceiling(self.nodes))
+        cell = self.nodes.searchsorted(x).clip(1, self.nodes.size - 1)
         return np.asarray((held[cell] & held[cell - 1]) | (value >= ceiling(x)))
 
     def _below_ceiling(self, read: Callable[[Array], Records], x: Array) -> Records:
         found = read(x)
         capped = self._is_capped(x, found["value"]) & ~found["held"]
         if self.reader.ceiling is not None and capped.any():
-            step = np.interp(x[capped], self.nodes, np.gradient(self.nodes)) / 64
+            step = PROBE * np.interp(x[capped], self.nodes, np.gradient(self.nodes))
             jet = differentiate(self.reader.ceiling, x[capped], step)
             for name, part in zip(Jet._fields, jet, strict=True):
                 found[name][capped] = part

@@ -68,7 +68,10 @@ class Solution:
     def exercise_boundary(self) -> ExerciseBoundary:
         """Where early exercise begins, at each time level and between the nodes."""
         if self._parts[0].today.pde.obstacle is None:
-            raise ValueError("the problem has no exercise boundary; pass exercise=American()")
+            raise ValueError(
+                "the problem has no exercise boundary; pass exercise=American(), or if it has yet "
+                "to become another option, solve that one"
+            )
         times, places, below = self._parts[0].exercise_boundary
         return ExerciseBoundary(
             times, self.setup.problem.spot(places, times) if times.size else places, below

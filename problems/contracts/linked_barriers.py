@@ -5,35 +5,38 @@ from collections.abc import Sequence
 from attrs import evolve, frozen
 
 from pdekit.core import PDE, Array, Boundary, Domain, Event, Jump, Profile, Surface, linked
+from pdekit.core.timeline import is_after, snapped
 from pdekit.problems.boundaries import Dirichlet, Straight
 from pdekit.problems.contracts.barriers import Corridor
 from pdekit.problems.contracts.dividends import Dividend
 
 
-def until(time: float, earlier: PDE, later: PDE) -> PDE:
-    """`earlier`'s terms up to that time, and `later`'s from then on."""
-    if time >= later.maturity:
-        return earlier
+def straightened(pde: PDE) -> PDE:
+    """With ends that need no data. Far out, another option's value is a straight line."""
+    return evolve(pde, lower=Straight(), upper=Straight())
 
+
+def _followed_by(earlier: PDE, time: float, later: PDE) -> PDE:
     def pose(value: Surface) -> PDE:
         return evolve(earlier, maturity=time, terminal=value.at(time, before_events=False))
 
     return linked(pose, later)
 
 
+def until(time: float, earlier: PDE, later: PDE) -> PDE:
+    """`earlier`'s terms up to that time, and `later`'s from then on."""
+    return _followed_by(earlier, time, later) if is_after(later.maturity, time) else earlier
+
+
 def before_window(start: float, unwatched: PDE, watched: PDE) -> PDE:
-    """Far beyond the barrier the option's fate is sure, and its value straight."""
+    """`unwatched` up to the window's start."""
     if start == 0:
         return watched
     events = [*unwatched.events]
-    if (right := unwatched.obstacle) and right.start <= start:
+    right = unwatched.obstacle
+    if right and not is_after(right.start, start):
         events.append(Event(start, Jump.at_least(right.at(start))))  # the last chance, if it is hit
-    earlier = evolve(unwatched, lower=Straight(), upper=Straight(), events=events)
-
-    def pose(value: Surface) -> PDE:
-        return evolve(earlier, maturity=start, terminal=value.at(start, before_events=False))
-
-    return linked(pose, watched)
+    return _followed_by(evolve(straightened(unwatched), events=events), start, watched)
 
 
 @frozen
@@ -56,19 +59,20 @@ class KnockIn:
     def on_dates(self) -> PDE:
         """The barrier is seen after a dividend of the same date, and before any other exercise."""
         paid = {dividend.time for dividend in self.dividends}
-        times = [time for time in self.barrier.times or () if time <= self.live.maturity]
+        watched = (snapped(time, paid) for time in self.barrier.times or ())
+        times = [time for time in watched if not is_after(time, self.live.maturity)]
 
         def pose(live: Surface) -> PDE:
             hits = [self._hit_on(t, live.at(t, before_events=t not in paid)) for t in times]
             events = [*self.waiting.events, *hits]
-            return evolve(self.waiting, lower=Straight(), upper=Straight(), events=events)
+            return evolve(straightened(self.waiting), events=events)
 
         return linked(pose, self.live)
 
     def continuously(self, nodes: Array, end: float, rebate_then: float) -> PDE:
         """Up to the time `end`. A dividend may carry the stock over a level too."""
         low, high = self.barrier.bounds
-        paid = [dividend.time for dividend in self.dividends if dividend.time <= end]
+        paid = [dividend.time for dividend in self.dividends if not is_after(dividend.time, end)]
 
         def pose(live: Surface) -> PDE:
             def at(level: float, otherwise: Boundary) -> Boundary:
