@@ -49,9 +49,12 @@ from pdekit.core import (
     discretize,
     linked,
 )
+from pdekit.pricing.fitting.fit import fit_local_volatility
 from pdekit.pricing.forwards import implied_forward
 from pdekit.pricing.implied import implied_volatility
+from pdekit.pricing.market import Market
 from pdekit.pricing.solving import solve
+from pdekit.pricing.states import state_prices
 from pdekit.pricing.valuation import Valuation, price
 from pdekit.problems import Barrier
 
@@ -76,6 +79,7 @@ __all__ = [
     "Grid",
     "Jump",
     "LogGrid",
+    "Market",
     "Obstacle",
     "PenaltyMethod",
     "PolicyIteration",
@@ -103,6 +107,7 @@ __all__ = [
     "checks",
     "difference_weights",
     "discretize",
+    "fit_local_volatility",
     "implied_forward",
     "implied_volatility",
     "imply_chain",
@@ -110,4 +115,5 @@ __all__ = [
     "price",
     "price_book",
     "solve",
+    "state_prices",
 ]

@@ -28,12 +28,13 @@ from pdekit.problems.models.bachelier import Bachelier
 from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.cev import CEV
 from pdekit.problems.models.cox_ingersoll_ross import CoxIngersollRoss
-from pdekit.problems.models.curves import PiecewiseConstant, PiecewiseLinear, VolatilityTable
+from pdekit.problems.models.curves import PiecewiseConstant, PiecewiseLinear
 from pdekit.problems.models.heston import Bates, Heston
 from pdekit.problems.models.jumps import Kou, Merton
 from pdekit.problems.models.model import Model
 from pdekit.problems.models.regime_switching import RegimeSwitching
 from pdekit.problems.models.short_rates import HullWhite, Vasicek
+from pdekit.problems.models.surfaces import VolatilitySpline, VolatilityTable
 from pdekit.problems.models.two_factor import Factor, TwoAssets, TwoFactorModel
 from pdekit.problems.models.uncertain_volatility import UncertainVolatility
 from pdekit.problems.tree import binomial_tree
@@ -89,6 +90,7 @@ __all__ = [
     "TwoFactorModel",
     "UncertainVolatility",
     "Vasicek",
+    "VolatilitySpline",
     "VolatilityTable",
     "WorstOf",
     "ZeroCouponBond",

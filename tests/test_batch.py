@@ -12,7 +12,7 @@ import pytest
 
 from pdekit import Barrier, price, solve
 from pdekit.core.engine.control import Resolution
-from pdekit.core.engine.ladder import Climber, pose
+from pdekit.core.engine.ladder import Climber, best_of, pose
 from pdekit.core.engine.planner import planner_for
 from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.run import Scheme
@@ -67,7 +67,7 @@ def test_pasting_removes_most_of_the_error_at_the_boundary():
         for _, _, strike, maturity, *market in zip(*options.values(), strict=True):
             put = Option(Put(strike), maturity, BlackScholes(*market), American())
             climber = Climber(put, prepare(put, pose(put, put.grid(300)), scheme, grid_of=None))
-            (best,) = climber.climb(300, 512, runs=2).best(scheme)
+            (best,) = best_of(climber.climb(300, 512, runs=2), scheme)
             found.append(best.today.read(spot).value[0])
         return abs(found - exact)
 

@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from pdekit import GradedSteps, Problem, solve
 from pdekit.core import Controlled, Equation, Event
-from pdekit.pricing.shifting import shifted
+from pdekit.pricing.shifting import Target, shifted
 from pdekit.problems import (
     Bermudan,
     CoxIngersollRoss,
@@ -54,7 +54,7 @@ def _derivative(problem, name, value):
         if name == "rate"
         else VOLATILITY_BUMP * (sigma if isinstance(sigma, float) else 0.1)
     )
-    up, down = (value(shifted(problem, name, side * bump)) for side in (1, -1))
+    up, down = (value(shifted(problem, Target(name, is_greek=True), side * bump)) for side in (1, -1))
     return float(up - down) / (2 * bump)
 
 

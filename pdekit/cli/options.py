@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from pdekit.books.reading import Remark
+from pdekit.saving import replacing
 
 Flags = Mapping[str, Any]  # by their parameters' names
 
@@ -82,7 +83,6 @@ def drawing(path: Path | None) -> Iterator[Any]:
     if path is None:
         yield None
         return
-    from pdekit.books.files.writing import replacing
     from pdekit.plot.canvas import blank_figure
 
     figure = blank_figure(path)

@@ -1,8 +1,18 @@
-"""Black's formula, inverted quickly. It is a first guess, and never a result."""
+"""Black's formula, and its quick inverse. They serve quotes and guesses, and never a price."""
 
 import numpy as np
 
 from pdekit.core import Array
+
+
+def black_time_value(stock: Array, cash: Array, deviation: Array) -> Array:
+    """That of a European option at σ √T, with `stock` and `cash` as below."""
+    from scipy.special import ndtr
+
+    small, large = np.minimum(stock, cash), np.maximum(stock, cash)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        d1 = deviation / 2 - np.log(large / small) / deviation
+    return np.where(np.isnan(d1), 0.0, small * ndtr(d1) - large * ndtr(d1 - deviation))
 
 
 def black_deviation(stock: Array, cash: Array, time_value: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from pdekit.core import Array, Coefficient, checks
 from pdekit.kernels.jit import Indices
+from pdekit.pricing.cells import cells_of, plus
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE
+from pdekit.pricing.shifting import Target
 from pdekit.pricing.terms import (
     Barriers,
     Curves,
@@ -70,6 +72,29 @@ class Options(NamedTuple):
     def take(self, rows: Rows) -> "Options":
         """Some of the options."""
         return Options._make(None if column is None else column[rows] for column in self)
+
+    def shifted(self, name: str, shift: Array | float, cells: Array | None = None) -> "Options":
+        """With one of `CURVED` raised by the shift, or its curve by the shift times the cells."""
+        if cells is None:
+            return self._replace(**{name: getattr(self, name) + shift})
+        assert self.curves
+        given = {**self.curves.given, name: plus(name, self.curves.given[name], shift * cells)}
+        return self._replace(curves=curves_from(given, self.maturity))  # type: ignore[arg-type]
+
+    def cell_shape(self, target: Target) -> tuple[int, ...]:
+        """That of one row's derivative."""
+        checks.OneOf(*CURVED).check("name", target.name)
+        if target.is_greek or not self.curves:
+            return ()
+        return cells_of(self.curves.given.get(target.name, 0.0)).shape
+
+    def by_cell(self, target: Target, derivative: Callable[[Array | None], Array]) -> Array:
+        """As row × cells, from the derivative along some cells, or in parallel for None."""
+        shape = self.cell_shape(target)
+        if not shape:
+            return derivative(None)
+        columns = [derivative(unit.reshape(shape)) for unit in np.eye(math.prod(shape))]
+        return np.stack(columns, axis=-1).reshape(-1, *shape)
 
     def market(self, start: Array | float, end: Array | float) -> Market:
         """Between two calendar times, whose last axis is the rows'."""

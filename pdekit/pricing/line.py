@@ -7,13 +7,15 @@ import numpy as np
 
 from pdekit.core import Array, Coupled, Problem
 from pdekit.core.engine.estimate import SPACE_GRAIN, TIME_GRAIN, multiple_of
-from pdekit.core.engine.ladder import Climber, Prepared, pose
+from pdekit.core.engine.ladder import Climber, Prepared, best_of, pose
 from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.sampling import Runs, Samples, at_spots, scale_of
 from pdekit.kernels.jit import Indices
+from pdekit.pricing.buckets import by_adjoint
+from pdekit.pricing.cells import Curve, Table
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE, WORK_LIMIT, Choice, finest_share, first_posed
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import derivative
+from pdekit.pricing.shifting import Target, derivative, fields_of
 
 # The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a
 # problem costs as much as solving it, so it is generous: it suits a usual American at once.
@@ -57,7 +59,7 @@ def value_problem(
 
     attempt = climber.refine(intervals, multiple_of(TIME_GRAIN, steps), sample, WORK_LIMIT)
     results = Results.zeros(spots.size)
-    for part in attempt.ladder.result.best(climber.scheme):
+    for part in best_of(attempt.ladder.result, climber.scheme):
         jet = part.today.read(spots)
         results.price[:] += jet.value
         results.delta[:] += jet.slope
@@ -68,19 +70,24 @@ def value_problem(
 
 
 def sensitivity(
-    problem: Problem, spots: Array, choice: Choice, resolution: Indices, name: str
+    problem: Problem, spots: Array, choice: Choice, resolution: Indices, target: Target
 ) -> Array:
-    """The derivative in "volatility" or "rate", on the price's own grid and steps."""
+    """The derivative at each spot, on the price's own grid and steps."""
     intervals, steps = resolution.tolist()
     base = _prepared(problem, spots, choice, intervals)
+    field, *others = fields_of(problem, target)
+    if isinstance(field, Curve | Table) and not (target.is_greek or others):
+        found = by_adjoint(problem, target, field, base, (intervals, steps), spots)
+        if found is not None:
+            return found
 
     def value(shifted: Problem) -> Array:
         first = pose(shifted, base.first.grid)
         climber = Climber(shifted, base._replace(first=first, grid_of=None))
-        parts = climber.climb(intervals, steps, runs=2).best(base.scheme)
+        parts = best_of(climber.climb(intervals, steps, runs=2), base.scheme)
         return np.asarray(sum(part.today.read(spots).value for part in parts))
 
-    return derivative(problem, name, value)
+    return derivative(problem, target, value)
 
 
 def method(problem: Problem, spots: Array, choice: Choice, resolution: Indices) -> Method:

@@ -14,7 +14,7 @@ from pdekit.core.grid import tensor_grid
 from pdekit.kernels.jit import Indices
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice, finest_share
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import derivative
+from pdekit.pricing.shifting import Target, derivative
 
 # The first resolution, at a tolerance of this share of the scale. It affects only time.
 FIRST_INTERVALS, FIRST_STEPS, FIRST_SHARE = 60, 24, 1e-5
@@ -57,9 +57,9 @@ def value_problem(
 
 
 def sensitivity(
-    problem: Problem, spots: Array, choice: Choice, resolution: Indices, name: str
+    problem: Problem, spots: Array, choice: Choice, resolution: Indices, target: Target
 ) -> Array:
-    """The derivative in "volatility" or "rate", on the price's own grid and steps."""
+    """The derivative at each spot, on the price's own grid and steps."""
     intervals, steps = resolution.tolist()
     grid, scheme = tensor_grid(problem.grid_around(spots, intervals)), choice.on_plane()
 
@@ -68,7 +68,7 @@ def sensitivity(
         points = _points(climb.runs, spots)
         return np.asarray(sum(part.today.value(*points) for part in climb.best()))
 
-    return derivative(problem, name, value)
+    return derivative(problem, target, value)
 
 
 def method(problem: Problem, spots: Array, choice: Choice, resolution: Indices) -> Method:

@@ -12,6 +12,7 @@ from pdekit.pricing import line, plane
 from pdekit.pricing.defaults import Choice
 from pdekit.pricing.inputs import checked_number, common_shape
 from pdekit.pricing.results import Method, Results
+from pdekit.pricing.shifting import Target, cell_shape
 
 
 @frozen(eq=False)
@@ -40,15 +41,23 @@ class Problems:
         in_threads(work, self._groups(), workers)
         return results
 
-    def sensitivity(self, name: str, choice: Choice, resolution: Indices, workers: int) -> Array:
-        """Every row's derivative in "volatility" or "rate"."""
-        found = np.empty(len(self.spots))
+    def sensitivity(
+        self, target: Target, choice: Choice, resolution: Indices, workers: int
+    ) -> Array:
+        """Every row's derivative, with the cells' axes last."""
+        shapes = {cell_shape(problem, target) for problem in self.problems} or {()}
+        if len(shapes) > 1:
+            raise ValueError(
+                f"name is {target.name!r}, which has the shapes {sorted(shapes)} in these "
+                "problems; price them in separate calls"
+            )
+        found = np.empty((len(self.spots), *shapes.pop()))
 
         def work(group: tuple[Problem, Indices]) -> None:
             problem, rows = group
             sensitivity = plane.sensitivity if problem.factor_count == 2 else line.sensitivity
             found[rows] = sensitivity(
-                problem, self.spots[rows], choice, resolution[rows[0], 0], name
+                problem, self.spots[rows], choice, resolution[rows[0], 0], target
             )
 
         in_threads(work, self._groups(), workers)

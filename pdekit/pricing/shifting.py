@@ -1,39 +1,45 @@
-"""Vega and rho of any problem: shift its model's field, and difference the values."""
+"""Derivatives in a model's field: shift it, and difference the values."""
 
 import copy
 import dataclasses
 import inspect
 import math
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
-from pdekit.core import Array, Coefficient, Problem, arity, evaluate
-from pdekit.problems import (
-    Model,
-    PiecewiseConstant,
-    PiecewiseLinear,
-    TwoFactorModel,
-    VolatilityTable,
-)
+from pdekit.core import Array, Problem
+from pdekit.pricing.cells import Curve, Table, cells_of, plus
+from pdekit.problems import Model, TwoAssets, TwoFactorModel
+from pdekit.problems.models.short_rates import ShortRate
 
-# The fields that move. A band of volatilities moves as a whole.
-FIELDS = {
-    "volatility": ("volatility", "min_volatility", "max_volatility"),
-    "rate": ("rate",),
-}
 GREEKS = {"volatility": "vega", "rate": "rho"}
+BAND = ("min_volatility", "max_volatility")  # vega moves it as a whole
+RATES = ("rate", "dividend_yield")  # early exercise begins where these pass zero
 # Small against any curvature, and far above rounding. The grid and the steps stay as they are, so
 # their errors cancel.
-VOLATILITY_SHARE = 2e-3
+SHIFT_SHARE = 2e-3
 RATE_SHIFT, RATE_SHARE = 1e-5, 0.1  # whichever is the less
 LEAST_RATE = 1e-6  # nearer to zero, rho is taken here
-SLIGHT_VOLATILITY = 1e-3  # a share of less would be lost in rounding
-USUAL_VOLATILITY = 0.1  # sizes the shift of one that is a function, or zero
+SLIGHT_SIZE = 1e-3  # of a field: a share of less would be lost in rounding
+USUAL_SIZE = 0.1  # sizes the shift of a field that is a function, or zero
 
 Holder = TypeVar("Holder")
+Pricer = Callable[[Problem], Array]
+
+
+class Target(NamedTuple):
+    """What a derivative is taken in.
+
+    A Greek shifts the whole of a curve or a table at once, and vega moves whatever stands for the
+    volatility. Any other derivative has the shape of the field's cells.
+    """
+
+    name: str  # a field, after any members that lead to it, as in "first.volatility"
+    is_greek: bool = False
 
 
 def rate_derivative(
@@ -56,105 +62,156 @@ def rate_derivative(
     return np.where(is_zero & (abs(other) > abs(slope)), other, slope)
 
 
-def derivative(problem: Problem, name: str, value: Callable[[Problem], Array]) -> Array:
-    """The derivative of `value` in a parallel shift of the problem's "volatility" or "rate"."""
-    present = list(_fields_in(problem, name))
-    if not present:
-        holder = type(getattr(problem, "model", problem)).__name__
+def _difference(value: Callable[[float], Array], shift: float) -> Array:
+    """Central, or on one side if the model refuses the other."""
+    found = {}
+    for side in (shift, -shift):
+        try:
+            found[side] = value(side)
+        except ValueError:
+            if side < 0 and not found:
+                raise
+    if len(found) == 2:
+        return (found[shift] - found[-shift]) / (2 * shift)
+    ((side, near),) = found.items()
+    return (4 * near - 3 * value(0.0) - value(2 * side)) / (2 * side)
+
+
+def fields_of(problem: Problem, target: Target) -> list[object]:
+    """Those that the target moves, of which there is at least one."""
+    if found := list(_fields_in(problem, target)):
+        return found
+    holder = type(getattr(problem, "model", problem)).__name__
+    known = ", ".join(dict.fromkeys(_names_in(problem))) or "none"
+    if target.is_greek:
         raise ValueError(
-            f"{GREEKS[name]} is per unit of a model's `{name}`, and this {holder} has none; price "
-            "two problems that differ in the parameter that you mean, and difference them"
+            f"{GREEKS[target.name]} is per unit of a model's `{target.name}`, and this {holder} "
+            f"has none; use `sensitivity` for one of its fields: {known}"
         )
-    if name == "rate":
-        rates = [rate for field in present for rate in _numbers_in(field)]
-        nearest_zero = np.array(min(rates, key=abs, default=1.0))
-        return rate_derivative(lambda by: value(shifted(problem, name, float(by))), nearest_zero)
-    numbers = [float(field) for field in present if not callable(field) and field > 0]
-    shift = VOLATILITY_SHARE * max(min(numbers, default=USUAL_VOLATILITY), SLIGHT_VOLATILITY)
-    up = value(shifted(problem, name, shift))
-    try:
-        return (up - value(shifted(problem, name, -shift))) / (2 * shift)
-    except ValueError:  # somewhere it cannot fall, so difference on one side
-        return (4 * up - 3 * value(problem) - value(shifted(problem, name, 2 * shift))) / (
-            2 * shift
+    raise ValueError(f"name is {target.name!r}; pass a numeric field of this {holder}: {known}")
+
+
+def cell_shape(problem: Problem, target: Target) -> tuple[int, ...]:
+    """That of the derivative at one spot."""
+    shapes = {cells_of(field).shape for field in fields_of(problem, target)}
+    if target.is_greek:
+        return ()
+    if len(shapes) > 1:
+        raise ValueError(
+            f"name is {target.name!r}, and the problem has several of different shapes; say which, "
+            f"as in 'first.{target.name}'"
         )
+    return shapes.pop()
 
 
-def _numbers_in(field: Coefficient) -> tuple[float, ...]:
-    if isinstance(field, PiecewiseConstant | PiecewiseLinear):
-        return field.values
-    return () if callable(field) else (float(field),)
+def derivative(problem: Problem, target: Target, value: Pricer) -> Array:
+    """Of `value`, with the cells' axes last. Each cell is shifted in turn."""
+    shape = cell_shape(problem, target)
+    by_cell = [
+        _along(problem, target, unit.reshape(shape), value) for unit in np.eye(math.prod(shape))
+    ]
+    return np.stack(by_cell, axis=-1).reshape(*by_cell[0].shape, *shape)
 
 
-def _members(holder: object) -> dict[str, object]:
-    """The attributes that hold its model, its models, or the problem that it wraps."""
+def _along(problem: Problem, target: Target, direction: Array, value: Pricer) -> Array:
+    def after(shift: Array | float) -> Array:
+        return value(shifted(problem, target, float(shift) * direction))
+
+    fields = fields_of(problem, target)
+    numeric = [f for f in fields if isinstance(f, Curve | Table) or not callable(f)]
+    cells = (cells_of(field) for field in numeric)
+    moved = [each[np.broadcast_to(direction != 0, each.shape)] for each in cells]
+    present = np.concatenate([np.empty(0), *moved])
+    if target.name.rpartition(".")[2] in RATES:
+        return rate_derivative(after, np.array(min(present, key=abs, default=1.0)))
+    size = min(abs(present[present != 0]), default=USUAL_SIZE)
+    return _difference(after, SHIFT_SHARE * max(size, SLIGHT_SIZE))
+
+
+def _attributes(holder: object) -> dict[str, object]:
+    if isinstance(holder, tuple | list):
+        return {str(i): member for i, member in enumerate(holder)}
     if attrs.has(type(holder)):
-        members = attrs.asdict(holder, recurse=False)  # type: ignore[arg-type]
-    else:
-        members = dict(getattr(holder, "__dict__", {}))
-    if hasattr(holder, "model"):
-        members["model"] = holder.model
-    return {
-        key: member for key, member in members.items() if key == "model" or _holds_a_model(member)
-    }
+        return attrs.asdict(holder, recurse=False)  # type: ignore[arg-type]
+    return dict(getattr(holder, "__dict__", {}))
 
 
 def _holds_a_model(member: object) -> bool:
     if isinstance(member, tuple | list):
         return bool(member) and all(map(_holds_a_model, member))
-    return isinstance(member, Model | Problem)
+    return isinstance(member, Model | ShortRate | TwoAssets | Problem)
 
 
-def _fields_in(holder: object, name: str) -> Iterator[Coefficient]:
-    if isinstance(holder, tuple | list):
-        for member in holder:
-            yield from _fields_in(member, name)
-    elif own := _own_fields(holder, name):
-        yield from own.values()
-    else:
-        for member in _members(holder).values():
-            yield from _fields_in(member, name)
+def _members(holder: object, target: Target) -> dict[str, tuple[object, Target]]:
+    """The attributes that hold its models or the problem that it wraps, and the target in each."""
+    members = {key: each for key, each in _attributes(holder).items() if _holds_a_model(each)}
+    if hasattr(holder, "model"):
+        members["model"] = holder.model
+    head, _, rest = target.name.partition(".")
+    if head in members and rest:
+        return {head: (members[head], target._replace(name=rest))}
+    return {key: (member, target) for key, member in members.items()}
 
 
-def _own_fields(holder: object, name: str) -> dict[str, Coefficient]:
+def _is_numeric(field: object) -> bool:
+    if isinstance(field, tuple | list | np.ndarray):
+        is_plain = not hasattr(field, "_fields")  # a record's entries are of different things
+        return is_plain and len(field) > 0 and all(map(_is_numeric, field))
+    return isinstance(field, numbers.Real) and not isinstance(field, bool)
+
+
+def _own_fields(holder: object, target: Target) -> dict[str, object]:
     """A property is derived from something else, so it cannot be shifted."""
+    is_vega = target == Target("volatility", is_greek=True)
     fields = {
         key: getattr(holder, key)
-        for key in FIELDS[name]
+        for key in (target.name, *(BAND if is_vega else ()))
         if hasattr(holder, key) and not isinstance(getattr(type(holder), key, None), property)
     }
-    if name == "volatility" and not fields and isinstance(holder, TwoFactorModel):
+    if is_vega and not fields and isinstance(holder, TwoFactorModel):
         # A stochastic variance moves by its root.
         return {"variance": math.sqrt(holder.variance)} if hasattr(holder, "variance") else {}
-    return fields
-
-
-def shifted(holder: Holder, name: str, shift: float) -> Holder:
-    """A copy, with its model's "volatility" or "rate" moved in parallel."""
-    if isinstance(holder, tuple | list):
-        return type(holder)(shifted(member, name, shift) for member in holder)
-    changes: dict[str, object] = {
-        key: _plus(key, field, shift) for key, field in _own_fields(holder, name).items()
+    is_model = not isinstance(holder, Problem) or target.name in (*GREEKS, *RATES)
+    return {
+        key: field
+        for key, field in fields.items()
+        if _is_numeric(field)
+        or isinstance(field, Curve | Table)
+        or (is_model and callable(field) and not inspect.ismethod(field))
     }
+
+
+def _fields_in(holder: object, target: Target) -> Iterator[object]:
+    if own := _own_fields(holder, target):
+        yield from own.values()
+        return
+    for member, its_target in _members(holder, target).values():
+        yield from _fields_in(member, its_target)
+
+
+def _names_in(holder: object) -> Iterator[str]:
+    members = _members(holder, Target(""))
+    for member, _ in members.values():
+        yield from _names_in(member)
+    if not (members and isinstance(holder, Problem)):
+        yield from (key for key in _attributes(holder) if _own_fields(holder, Target(key)))
+
+
+def shifted(holder: Holder, target: Target, shift: Array | float) -> Holder:
+    """A copy, with the shift added to the target's cells."""
+    changes = {key: plus(key, own, shift) for key, own in _own_fields(holder, target).items()}
+    if target.is_greek and isinstance(root := changes.get("variance"), float):
+        changes["variance"] = root**2
     if not changes:
-        changes = {key: shifted(member, name, shift) for key, member in _members(holder).items()}
+        members = _members(holder, target).items()
+        changes = {key: shifted(member, its_target, shift) for key, (member, its_target) in members}
     return _replaced(holder, changes) if changes else holder
 
 
-def _plus(name: str, field: Coefficient, shift: float) -> Coefficient:
-    if isinstance(field, PiecewiseConstant | PiecewiseLinear):
-        return attrs.evolve(field, values=np.add(field.values, shift))
-    if isinstance(field, VolatilityTable):
-        return attrs.evolve(field, volatilities=np.add(field.volatilities, shift))
-    if not callable(field):
-        return (field + shift) ** 2 if name == "variance" else field + shift
-    if arity(field) > 1:
-        return lambda spot, t: evaluate(name, field, spot, t) + shift
-    return lambda t: evaluate(name, field, t) + shift
-
-
-def _replaced(holder: Holder, changes: dict[str, object]) -> Holder:
+def _replaced(holder: Holder, changes: Mapping[str, object]) -> Holder:
     """Built anew where it can be, so that whatever it derives from its fields follows them."""
+    if isinstance(holder, tuple | list):
+        return type(holder)(changes.get(str(i), member) for i, member in enumerate(holder))
     parameters = inspect.signature(type(holder)).parameters
     if changes.keys() <= parameters.keys():
         if attrs.has(type(holder)):
@@ -162,7 +219,7 @@ def _replaced(holder: Holder, changes: dict[str, object]) -> Holder:
         if dataclasses.is_dataclass(holder):
             return dataclasses.replace(holder, **changes)  # type: ignore[type-var]
         if all(hasattr(holder, key) for key in parameters):
-            return type(holder)(**{key: getattr(holder, key) for key in parameters} | changes)
+            return type(holder)(**{key: getattr(holder, key) for key in parameters} | {**changes})
     twin = copy.copy(holder)
     for key, value in changes.items():
         object.__setattr__(twin, key, value)

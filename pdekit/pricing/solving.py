@@ -20,7 +20,7 @@ from pdekit.core import (
     checks,
 )
 from pdekit.core.engine.control import Attempt, Result
-from pdekit.core.engine.ladder import Climber, pose
+from pdekit.core.engine.ladder import Climber, best_of, pose
 from pdekit.core.engine.plane import ladder as plane
 from pdekit.core.engine.plane.solution import TwoFactorSolution
 from pdekit.core.engine.preparation import prepare
@@ -146,5 +146,5 @@ def _refined(setup: Setup, climber: Climber) -> Solution:
     if steps is None:
         steps = GradedSteps(sum(climber.counts(climb.steps)), climber.power)
     return Solution(
-        evolve(setup, grid=climb.posed.grid, steps=steps), climb.best(climber.scheme), error
+        evolve(setup, grid=climb.posed.grid, steps=steps), best_of(climb, climber.scheme), error
     )

@@ -18,6 +18,7 @@ Schedule = Iterable[Payment] | None
 _Payment = tuple[float, float, float]  # time, cash, kept
 
 SMOOTH_PIECES = 256  # that stand for a curve with no steps, in bounds and first guesses
+LOCAL_VOLATILITY = 1.0  # stands there for one that varies with the spot, so that no row is a limit
 
 
 @frozen(eq=False)
@@ -229,10 +230,9 @@ class Curves:
 def curves_from(given: Mapping[str, Coefficient], maturity: Array) -> Curves:
     """For options of those maturities."""
     for name, curve in given.items():
-        if arity(curve) > 1:
+        if arity(curve) > 1 and name != "volatility":
             raise ValueError(
-                f"{name} is {curve!r:.80}, which varies with the spot; this form of price takes "
-                "curves in time, so pass price an Option"
+                f"{name} is {curve!r:.80}, which varies with the spot; pass a curve in time"
             )
     is_exact = all(isinstance(curve, PiecewiseConstant) for curve in given.values())
     horizon = float(maturity.max(initial=0.0)) or 1.0
@@ -246,6 +246,8 @@ def curves_from(given: Mapping[str, Coefficient], maturity: Array) -> Curves:
         curve = given.get(name, 0.0)
         if isinstance(curve, PiecewiseConstant):
             return curve(ends)
+        if arity(curve) > 1:
+            return np.full(ends.size, LOCAL_VOLATILITY)
         return np.asarray(
             (integral(name, curve, starts, ends, power) / (ends - starts)) ** (1 / power)
         )

@@ -24,6 +24,7 @@ from pdekit.pricing.inputs import checked_options, worker_count
 from pdekit.pricing.plain.block import PlainOptions
 from pdekit.pricing.problems import problems_of
 from pdekit.pricing.results import Method, Results
+from pdekit.pricing.shifting import Target
 from pdekit.pricing.terms import Schedule
 from pdekit.problems import Barrier, Payoff
 
@@ -33,8 +34,10 @@ Numbers = Any  # a float, or an array of the arguments' shape
 class Rows(Protocol):
     """What was priced, by either front end."""
 
-    def sensitivity(self, name: str, choice: Choice, resolution: Indices, workers: int) -> Array:
-        """Every row's derivative in "volatility" or "rate"."""
+    def sensitivity(
+        self, target: Target, choice: Choice, resolution: Indices, workers: int
+    ) -> Array:
+        """Every row's derivative, with the cells' axes last."""
 
     def method(self, row: int, choice: Choice, resolution: Indices) -> Method:
         """How one row was solved."""
@@ -70,19 +73,29 @@ class Valuation:
         )
         return f"Valuation({', '.join(shown)})"
 
-    def _derivative(self, name: str) -> Numbers:
-        found = self._options.sensitivity(name, self._terms, self._resolution, self._workers)
-        return shaped(found, np.shape(self.price))
+    def _derivative(self, target: Target) -> Numbers:
+        found = self._options.sensitivity(target, self._terms, self._resolution, self._workers)
+        return shaped(found, np.shape(self.price) + found.shape[1:])
+
+    def sensitivity(self, name: str) -> Numbers:
+        """The price's derivative, per unit of the model's numeric field of that name.
+
+        A curve adds a last axis for its pillars, and a table two for its times and spots. A plain
+        function is shifted in parallel. Where several models have the field, they all move,
+        unless the name picks one, as "first.volatility" or "regimes.0.rate" does.
+        """
+        checks.Instance(str, '"volatility"').check("name", name)
+        return self._derivative(Target(name))
 
     @cached_property
     def vega(self) -> Numbers:
         """Per unit of volatility, or of a parallel shift of it; computed when first read."""
-        return self._derivative("volatility")
+        return self._derivative(Target("volatility", is_greek=True))
 
     @cached_property
     def rho(self) -> Numbers:
         """Per unit of rate, or of a parallel shift of it; computed when first read."""
-        return self._derivative("rate")
+        return self._derivative(Target("rate", is_greek=True))
 
     def method(self, *index: int) -> Method | None:
         """The grid and scheme behind the price at an index, or None if it is an exact limit."""
@@ -149,7 +162,7 @@ def price(
         maturity: In years.
         rate: Continuous and yearly; 5% is 0.05. It, the volatility and the yield may each be
             a curve in calendar time for all rows. A `PiecewiseConstant` keeps a book's speed.
-        volatility: Yearly; 20% is 0.2.
+        volatility: Yearly; 20% is 0.2. A local volatility, of (S, t), is solved row by row.
         style: "european" or "american".
         dividend_yield: Continuous and yearly.
         dividends: A list of (time, cash amount) and of `ProportionalDividend`s, or a list of

@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 from attrs import evolve, field, frozen
 
-from pdekit.core import PDE, Array, Coordinates, Event, Jump, Obstacle, Problem, SinhGrid, checks
+from pdekit.core import (
+    PDE,
+    Array,
+    Coordinates,
+    Event,
+    Jump,
+    Obstacle,
+    Problem,
+    Profile,
+    SinhGrid,
+    checks,
+)
 from pdekit.problems.boundaries import Degenerate, ZeroGamma
 from pdekit.problems.contracts.exercise import European, Exercise
 from pdekit.problems.contracts.flows import Flow, aligned, check_within, coupons_from
@@ -68,6 +79,23 @@ class ZeroCouponBond(_OnShortRate):
 
     def pose(self, nodes: Array) -> PDE:
         return self._paying(1.0)
+
+
+@frozen
+class RateClaim(_OnShortRate):
+    """A payoff of the short rate itself, at maturity."""
+
+    payoff: Payoff
+    maturity: float
+    model: ShortRate
+
+    def _kinks(self, t: float) -> list[float]:
+        return [kink - float(self.model.shift(t)) for kink in self.payoff.kinks]
+
+    def pose(self, nodes: Array) -> PDE:
+        return self._paying(
+            Profile(lambda x: self.payoff(self.spot(x, self.maturity)), self._kinks(self.maturity))
+        )
 
 
 @frozen

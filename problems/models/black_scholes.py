@@ -24,7 +24,7 @@ class BlackScholes(Model):
     """dS = (rate − dividend_yield) S dt + volatility S dW, with continuous yearly rates.
 
     Each is a number, a function of calendar time, or a piecewise curve. The volatility may also
-    be a function of (S, t) or a `VolatilityTable`.
+    be a function of (S, t), a `VolatilityTable` or a `VolatilitySpline`.
     """
 
     rate: Coefficient = field(validator=checks.Number(or_callable=True))

@@ -9,12 +9,9 @@ from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core import Array, Coefficient, Knots, Stepwise, checks, evaluate
+from pdekit.problems.models.surfaces import VolatilitySpline, VolatilityTable, floats
 
 VARIANCE_ROUNDING = 1e-14
-
-
-def _floats(values: ArrayLike) -> tuple[float, ...]:
-    return tuple(checks.finite_array("the curve", values).ravel().tolist())
 
 
 def _pillars(
@@ -36,8 +33,8 @@ def _pillars(
 
 @frozen
 class _Curve:
-    times: tuple[float, ...] = field(converter=_floats)
-    values: tuple[float, ...] = field(converter=_floats)
+    times: tuple[float, ...] = field(converter=floats)
+    values: tuple[float, ...] = field(converter=floats)
 
     def __attrs_post_init__(self) -> None:
         checks.increasing("times", self.times, at_least=1)
@@ -117,48 +114,12 @@ class PiecewiseLinear(_Curve):
         return np.asarray(np.interp(t, self.times, self.values))
 
 
-def _rows(values: ArrayLike) -> tuple[tuple[float, ...], ...]:
-    return tuple(map(_floats, np.atleast_2d(checks.finite_array("volatilities", values))))
-
-
-@frozen
-class VolatilityTable:
-    """Local volatility with a row for each time and a column for each spot.
-
-    It is bilinear within the table and flat beyond it.
-    """
-
-    spots: tuple[float, ...] = field(converter=_floats)
-    times: tuple[float, ...] = field(converter=_floats)
-    volatilities: tuple[tuple[float, ...], ...] = field(converter=_rows)
-
-    def __attrs_post_init__(self) -> None:
-        shape = (
-            checks.increasing("times", self.times, 1).size,
-            checks.increasing("spots", self.spots, 1).size,
-        )
-        table = np.array(self.volatilities)
-        if table.shape != shape:
-            raise ValueError(f"volatilities has shape {table.shape}; pass times × spots, {shape}")
-        checks.refuse("volatilities", table, table < 0, "pass a volatility of at least 0")
-
-    def __call__(self, spot: Any, t: Any) -> Array:
-        from scipy.ndimage import map_coordinates
-
-        places = (
-            np.interp(x, axis, np.arange(len(axis)))
-            for x, axis in ((t, self.times), (spot, self.spots))
-        )
-        rows, columns = np.broadcast_arrays(*places)
-        found = map_coordinates(
-            np.array(self.volatilities), [rows.ravel(), columns.ravel()], order=1, mode="nearest"
-        )
-        return np.reshape(found, rows.shape)
+Stepped = PiecewiseConstant | VolatilitySpline
 
 
 def jump_times(*curves: Coefficient) -> list[float]:
     """The times at which any of the curves is discontinuous."""
-    return [t for curve in curves if isinstance(curve, PiecewiseConstant) for t in curve.times[:-1]]
+    return [t for curve in curves if isinstance(curve, Stepped) for t in curve.times[:-1]]
 
 
 def knots_of(model: object) -> Knots:
@@ -177,7 +138,7 @@ def knots_of(model: object) -> Knots:
 
 def stepwise(function: Callable[[Any, Any], Any], *curves: Coefficient) -> Coefficient:
     """A coefficient of (S, t) that takes t through these curves, marked if they only jump."""
-    if all(isinstance(curve, PiecewiseConstant) or not callable(curve) for curve in curves):
+    if all(isinstance(curve, Stepped) or not callable(curve) for curve in curves):
         return Stepwise(function, jump_times(*curves))
     return function
 

@@ -4,17 +4,16 @@ import contextlib
 import csv
 import datetime as dt
 import math
-import os
 import re
-import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from pdekit.books.cells import Cell, Frame
 from pdekit.books.reading import SURPLUS, Source
 from pdekit.extras import require
+from pdekit.saving import check_writable, replacing
 from pdekit.text import inert
 
 SHEET_ROWS = 1_048_575
@@ -34,20 +33,6 @@ def _as_number(text: str) -> int | float | None:
     if re.fullmatch(r"-?\d(\.\d+)?e-\d+", text) and repr(float(text)) == text:
         return float(text)
     return None
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` only if the block succeeds."""
-    path = path.resolve()
-    scratch = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
-    try:
-        yield scratch
-        if path.exists():
-            shutil.copymode(path, scratch)
-        os.replace(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def _columns(frame: Frame) -> list[list[Cell]]:
@@ -166,8 +151,7 @@ def check_output(path: Path, rows: int, flag: str = "--output") -> None:
     """Raise now for an output that could not be written at the end."""
     if path.suffix.lower() not in (".csv", ".xlsx", ".parquet"):
         raise ValueError(f"{flag} is {path}; end it with .csv, .xlsx or .parquet")
-    if path.is_dir() or not path.resolve().parent.is_dir():
-        raise ValueError(f"{flag} is {path}; name a file in a folder that exists")
+    check_writable(flag, path)
     if path.suffix.lower() == ".xlsx" and rows > SHEET_ROWS:
         raise ValueError(
             f"{flag} is {path}, but {rows:,} rows do not fit a sheet; write .csv or .parquet"

@@ -76,9 +76,7 @@ def solve_pde(
     allow_unstable: bool = False,
 ) -> list[History]:
     """Solve each case. The first has the finest grid, and the others' nodes are among its own."""
-    runs = _runs(pde, stops, scheme, planner, cases)
-    for run in runs:
-        _check(run, scheme, planner, allow_unstable)
+    runs = checked_runs(pde, stops, scheme, planner, cases, allow_unstable)
     if isinstance(pde.equation, Controlled):
         check_monotone(runs[0])  # the others only measure its error
     couplings: dict[int, Coupling] = {}
@@ -103,9 +101,15 @@ def solve_pde(
     ]
 
 
-def _runs(
-    pde: PDE, stops: Sequence[Stop], scheme: Scheme, planner: Planner, cases: Sequence[Case]
+def checked_runs(
+    pde: PDE,
+    stops: Sequence[Stop],
+    scheme: Scheme,
+    planner: Planner,
+    cases: Sequence[Case],
+    allow_unstable: bool = False,
 ) -> list[Run]:
+    """One for each case. Raises if the scheme cannot take one."""
     grids: dict[int, Array] = {}
     timelines: dict[int, Timeline] = {}
     for nodes, steps, _ in cases:
@@ -116,7 +120,10 @@ def _runs(
             divided = steps if isinstance(steps, Counts) else divide_steps(steps, taus)
             timelines[id(steps)] = Timeline(stops, divided, planner)
     resolved = [(grids[id(nodes)], timelines[id(steps)], keep) for nodes, steps, keep in cases]
-    return runs_of(pde, stops, scheme.operator, resolved)
+    runs = runs_of(pde, stops, scheme.operator, resolved)
+    for run in runs:
+        _check(run, scheme, planner, allow_unstable)
+    return runs
 
 
 def _check(run: Run, scheme: Scheme, planner: Planner, allow_unstable: bool) -> None:

@@ -1,7 +1,8 @@
 """Any problem under the error control: pose it, and run its ladder."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from attrs import evolve
@@ -16,9 +17,9 @@ from pdekit.core.engine.driver import Case
 from pdekit.core.engine.history import History
 from pdekit.core.engine.linking import solve_linked
 from pdekit.core.engine.pacing import pace_of, stiffness_of
-from pdekit.core.engine.run import Keep, Scheme
-from pdekit.core.engine.sampling import Runs, Samples, sizes
-from pdekit.core.engine.schedule import is_steady_between, stops_of
+from pdekit.core.engine.run import Keep, Run, Scheme
+from pdekit.core.engine.sampling import Samples, sizes
+from pdekit.core.engine.schedule import Stop, is_steady_between, stops_of
 from pdekit.core.engine.stability import StepLimitError
 from pdekit.core.errors import ConvergenceError
 from pdekit.core.functions import arity
@@ -67,20 +68,31 @@ class Prepared(NamedTuple):
     cut_off: float = 0.0  # the ends' effect, over the values' `sizes`
 
 
-class Climb(NamedTuple):
+class Solved(Protocol):
+    """What a run leaves, backward or forward."""
+
+    @property
+    def run(self) -> Run: ...
+
+
+Outcome = TypeVar("Outcome", bound=Solved)
+
+
+class Climb(NamedTuple, Generic[Outcome]):
     """A problem's runs at one resolution, as part × run."""
 
     posed: Posed
     steps: int
-    runs: Runs
+    runs: list[list[Outcome]]
 
-    def best(self, scheme: Scheme) -> list[History]:
-        """Each part, extrapolated if its first two runs differ in their steps."""
-        weight = estimate.extrapolation_weight(scheme)
-        return [
-            fine if fine is halved else fine.extrapolated(halved, weight)
-            for fine, halved, *_ in self.runs
-        ]
+
+def best_of(climb: Climb[History], scheme: Scheme) -> list[History]:
+    """Each part, extrapolated if its first two runs differ in their steps."""
+    weight = estimate.extrapolation_weight(scheme)
+    return [
+        fine if fine is halved else fine.extrapolated(halved, weight)
+        for fine, halved, *_ in climb.runs
+    ]
 
 
 def with_enough_steps(attempt: Callable[[int], Result], steps: int) -> Result:
@@ -98,8 +110,8 @@ def with_enough_steps(attempt: Callable[[int], Result], steps: int) -> Result:
             steps *= int(control.MOST_GROWTH)
 
 
-class Climber:
-    """Solves one problem at any resolution. `steps` are kept if they are given."""
+class Ladders(ABC, Generic[Outcome]):
+    """The runs of one problem at any resolution. `steps` are kept if they are given."""
 
     def __init__(
         self,
@@ -119,10 +131,10 @@ class Climber:
         self.keep = keep
         self.allow_unstable = allow_unstable and steps is not None
         self.planner = scheme.planner()
-        self._stops = [stops_of(pde, scheme.pastes, self.pauses) for pde in first.parts]
+        self.stops = [stops_of(pde, scheme.pastes, self.pauses) for pde in first.parts]
         self._paces = [
             pace_of(self._with_kinks(pde), stops, first.nodes)
-            for pde, stops in zip(first.parts, self._stops, strict=True)
+            for pde, stops in zip(first.parts, self.stops, strict=True)
         ]
         self.has_obstacle = any(
             pde.obstacle or pde.ceiling for pde in with_underlyings(first.parts)
@@ -168,29 +180,37 @@ class Climber:
             return True
         if pde.ceiling or any(part.link for part in self.first.parts):
             return True
-        return not all(is_steady_between(e, self._stops[0]) for e in equations_of(pde.equation))
+        return not all(is_steady_between(e, self.stops[0]) for e in equations_of(pde.equation))
+
+    @abstractmethod
+    def solve(self, pde: PDE, stops: Sequence[Stop], cases: Sequence[Case]) -> list[Outcome]:
+        """Each case."""
+
+    def shares(self, part: int) -> Sequence[float]:
+        """Each stretch's steps, over those of a problem with no stops."""
+        return self._paces[part].shares
 
     def counts(self, steps: int, part: int = 0) -> list[int]:
         """The steps of each stretch at a resolution of that many."""
-        shares = self._paces[part].shares
+        shares = self.shares(part)
         return [estimate.multiple_of(estimate.TIME_GRAIN, steps * share) for share in shares]
 
-    def climb(self, intervals: int, steps: int, runs: int = estimate.RUNS) -> Climb:
+    def climb(self, intervals: int, steps: int, runs: int = estimate.RUNS) -> Climb[Outcome]:
         """The first few runs of the ladder, with more steps if stability needs them."""
         here = self.first
         if self.prepared.grid_of is not None and intervals != here.intervals:
             here = pose(self.problem, self.prepared.grid_of(intervals), intervals)
 
-        def attempt(steps: int) -> Climb:
+        def attempt(steps: int) -> Climb[Outcome]:
             parts = range(len(here.parts))
             return Climb(here, steps, [self._runs(here, part, steps, runs) for part in parts])
 
         return with_enough_steps(attempt, steps) if self.steps is None else attempt(steps)
 
-    def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[History]:
+    def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[Outcome]:
         """Runs that would be the same, on an axis that is kept, are solved once."""
         pde, counts = self._with_kinks(here.parts[part]), self.counts(steps, part)
-        stops = self._stops[part]
+        stops = self.stops[part]
         if here is not self.first:
             stops = stops_of(pde, self.scheme.pastes, self.pauses)
         grids = {1: here.nodes, 2: every_other(here.nodes)}
@@ -213,14 +233,12 @@ class Climber:
             )
             for space, time in distinct
         ]
-        found = solve_linked(
-            pde, stops, self.scheme, self.planner, cases, self.allow_unstable, self.pauses
-        )
+        found = self.solve(pde, stops, cases)
         return [found[distinct.index(rung)] for rung in rungs]
 
     def ladder(
-        self, resolution: control.Resolution, sample: Callable[[Runs], Samples]
-    ) -> control.Ladder[Climb]:
+        self, resolution: control.Resolution, sample: Callable[[list[list[Outcome]]], Samples]
+    ) -> control.Ladder[Climb[Outcome]]:
         """One row for the error control."""
         climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
         samples, nodes = sample(climb.runs), climb.posed.nodes
@@ -240,14 +258,27 @@ class Climber:
         )
 
     def refine(
-        self, intervals: int, steps: int, sample: Callable[[Runs], Samples], work_limit: float
-    ) -> control.Attempt[Climb]:
+        self,
+        intervals: int,
+        steps: int,
+        sample: Callable[[list[list[Outcome]]], Samples],
+        work_limit: float,
+    ) -> control.Attempt[Climb[Outcome]]:
         """The last attempt of the error control, which starts from that resolution."""
 
-        def ladder(rows: Indices, resolution: control.Resolution) -> control.Ladder[Climb]:
+        def ladder(rows: Indices, resolution: control.Resolution) -> control.Ladder[Climb[Outcome]]:
             return self.ladder(resolution, sample)
 
         first = control.Resolution(np.array([intervals]), np.array([steps]))
         for attempt in control.refine(ladder, first, self.scheme, self.traits(work_limit)):
             last = attempt
         return last
+
+
+class Climber(Ladders[History]):
+    """Solves one problem at any resolution."""
+
+    def solve(self, pde: PDE, stops: Sequence[Stop], cases: Sequence[Case]) -> list[History]:
+        return solve_linked(
+            pde, stops, self.scheme, self.planner, cases, self.allow_unstable, self.pauses
+        )

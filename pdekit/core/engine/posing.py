@@ -259,9 +259,9 @@ class Poser:
         run, stages = task.run, slice(task.window.first, task.window.stop)
         assemblies, ends = run.assemblies[equations], run.ends[equations]
         if run.rows_vary:
-            rows = [_rows_at_stages(run, assembly, stages) for assembly in assemblies]
+            rows = [rows_at_stages(run, assembly, stages) for assembly in assemblies]
             mixed = (
-                _with_mean_mass(run, assembly, stages, each)
+                with_mean_mass(run, assembly, stages, each)
                 for assembly, each in zip(assemblies, rows, strict=True)
             )
             tables = [packed(each, own.at(stages)) for each, own in zip(mixed, ends, strict=True)]
@@ -335,7 +335,7 @@ def _side_by_side(choices: Sequence[Array]) -> Array:
     return choices[0] if len(choices) == 1 else np.hstack(np.broadcast_arrays(*choices))
 
 
-def _rows_at_stages(run: Run, assembly: Assembly, stages: slice) -> Rows:
+def rows_at_stages(run: Run, assembly: Assembly, stages: slice) -> Rows:
     """At each stage's own time, or for an operator tied to time, for each stage's step."""
     timeline = run.timeline
     if run.is_tied:
@@ -347,7 +347,7 @@ def _rows_at_stages(run: Run, assembly: Assembly, stages: slice) -> Rows:
     return assembly.rows(timeline.times[stages])
 
 
-def _with_mean_mass(run: Run, assembly: Assembly, stages: slice, rows: Rows) -> Rows:
+def with_mean_mass(run: Run, assembly: Assembly, stages: slice, rows: Rows) -> Rows:
     """With M read at the mean time of each stage's slopes."""
     if run.is_tied or not assembly.equation.varies_in_time:
         return rows

@@ -18,7 +18,8 @@ from pdekit.core.engine.cutoff import (
 )
 from pdekit.core.engine.estimate import SPACE_GRAIN, multiple_of
 from pdekit.core.engine.gathering import gathered
-from pdekit.core.engine.ladder import Climb, Climber, GridOf, Posed, Prepared, pose
+from pdekit.core.engine.history import History
+from pdekit.core.engine.ladder import Climb, Climber, GridOf, Posed, Prepared, best_of, pose
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.sampling import scale_of, sizes, values_at
 from pdekit.core.engine.schedule import stops_of
@@ -186,14 +187,14 @@ def _difference(
     """Over the values' `sizes`. Both solves share nodes and steps, so other errors cancel."""
     intervals = _trial_intervals(prepared.first)
 
-    def solved(grids: _Grids, steps: int) -> Climb:
+    def solved(grids: _Grids, steps: int) -> Climb[History]:
         first = pose(problem, grids.grid(intervals))
         return Climber(problem, prepared._replace(first=first)).climb(intervals, steps, runs=2)
 
     on_wide = solved(wide, TRIAL_STEPS)
     on_narrow = solved(narrow, on_wide.steps)  # stability may have raised them
     before, after = (
-        values_at([[part] for part in climb.best(prepared.scheme)], points)
+        values_at([[part] for part in best_of(climb, prepared.scheme)], points)
         for climb in (on_narrow, on_wide)
     )
     size = sizes(before, scale_of(on_narrow.runs, narrow.inner(), problem.scale))

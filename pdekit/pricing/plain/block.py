@@ -20,10 +20,12 @@ from pdekit.pricing.plain.limits import (
 )
 from pdekit.pricing.plain.solvers import Solver, solver_for
 from pdekit.pricing.results import Method, Results
+from pdekit.pricing.shifting import RATES, Target
 
 BLOCK, SMALLEST_BLOCK = 2048, 64  # rows: their arrays stay in cache, and their lanes stay full
 # Deviations of ln S. Below the first the limit is worth trying, and below the second it is exact.
 SLIGHT_DEVIATION, NO_DEVIATION = 1e-5, 1e-13
+LIMIT_SHIFT = 1e-6  # of a rate, in a formula that is exact to rounding
 OUTRUN = 100  # deviations: a forward that moves this far crosses a level all but surely
 
 
@@ -50,14 +52,17 @@ class PlainOptions:
         in_blocks(work, count, workers)
         return results._replace(tolerance=self.options.tolerance)
 
-    def sensitivity(self, name: str, choice: Choice, resolution: Indices, workers: int) -> Array:
-        """Every row's derivative in "volatility" or "rate"."""
-        found, solver = np.empty(len(resolution)), solver_for(choice, self.options)
+    def sensitivity(
+        self, target: Target, choice: Choice, resolution: Indices, workers: int
+    ) -> Array:
+        """Every row's derivative, with the cells' axes last."""
+        found = np.empty((len(resolution), *self.options.cell_shape(target)))
+        solver = solver_for(choice, self.options)
 
         def work(rows: slice) -> None:
-            found[rows] = _sensitivity(self.options.take(rows), resolution[rows], name, solver)
+            found[rows] = _sensitivity(self.options.take(rows), resolution[rows], target, solver)
 
-        in_blocks(work, found.size, workers)
+        in_blocks(work, len(found), workers)
         return found
 
     def method(self, row: int, choice: Choice, resolution: Indices) -> Method:
@@ -140,17 +145,26 @@ def _across_todays_dividend(options: Options, solver: Solver) -> Results:
     return results
 
 
-def _sensitivity(given: Options, resolution: Indices, name: str, solver: Solver) -> Array:
-    found, solved = np.zeros(len(given.spot)), resolution[:, 0, 0] > 0
+def _sensitivity_of_limits(given: Options, target: Target) -> Array:
+    """In the rate or the yield."""
     after = ex_dividend(given)
-    if name == "rate" and not solved.all():
-        options, before, shift = after.take(~solved), given.take(~solved), 1e-6
-        up, centre, down = (
-            without_volatility(options._replace(rate=options.rate + side * shift))
-            for side in (1, 0, -1)
-        )
-        over = _settled(before)[0] | (may_exercise(before) * payoff(before, before.spot) > centre)
-        found[~solved] = np.where(over, 0.0, (up - down) / (2 * shift))
+    is_exercised = may_exercise(given) * payoff(given, given.spot) > without_volatility(after)
+    is_over = _settled(given)[0] | is_exercised
+
+    def derivative(cells: Array | None) -> Array:
+        up = without_volatility(after.shifted(target.name, LIMIT_SHIFT, cells))
+        down = without_volatility(after.shifted(target.name, -LIMIT_SHIFT, cells))
+        return np.where(is_over, 0.0, (up - down) / (2 * LIMIT_SHIFT))
+
+    return given.by_cell(target, derivative)
+
+
+def _sensitivity(given: Options, resolution: Indices, target: Target, solver: Solver) -> Array:
+    found = np.zeros((len(given.spot), *given.cell_shape(target)))
+    solved = resolution[:, 0, 0] > 0
+    if target.name in RATES and not solved.all():
+        found[~solved] = _sensitivity_of_limits(given.take(~solved), target)
     if solved.any():
-        found[solved] = solver.sensitivity(after.take(solved), resolution[solved], name)
+        after = ex_dividend(given).take(solved)
+        found[solved] = solver.sensitivity(after, resolution[solved], target)
     return found

@@ -1,5 +1,6 @@
 """Solve plain options that are no exact limit: together in tables, or one by one as problems."""
 
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -22,7 +23,7 @@ from pdekit.pricing.plain.legs import Legs, legs_of
 from pdekit.pricing.plain.limits import payoff
 from pdekit.pricing.plain.spans import set_market, spans_of
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import VOLATILITY_SHARE, rate_derivative
+from pdekit.pricing.shifting import RATE_SHIFT, RATES, SHIFT_SHARE, Target, rate_derivative
 from pdekit.pricing.terms import Curves
 from pdekit.problems import American, BlackScholes, Call, CashDigital, European, Option, Put
 
@@ -38,8 +39,8 @@ class Solver(Protocol):
     def value(self, options: Options) -> Results:
         """To their tolerances."""
 
-    def sensitivity(self, options: Options, resolution: Indices, name: str) -> Array:
-        """The derivative in "volatility" or "rate", at the resolution that `value` found."""
+    def sensitivity(self, options: Options, resolution: Indices, target: Target) -> Array:
+        """The derivative as row × cells, at the resolution that `value` found."""
 
     def method(self, option: Options, resolution: Indices) -> Method:
         """How one option was solved."""
@@ -195,22 +196,28 @@ class InTables:
         results.resolution[legs.rows, legs.numbers] = resolution
         return results
 
-    def sensitivity(self, options: Options, resolution: Indices, name: str) -> Array:
+    def sensitivity(self, options: Options, resolution: Indices, target: Target) -> Array:
         """By central differences. The grids and steps stay, so their errors cancel."""
         legs, spans = laid_out(options)
         kept = control.Resolution(*resolution[legs.rows, legs.numbers].T)
 
-        def value(shift: Array) -> Array:
-            shifted = options._replace(**{name: getattr(options, name) + shift})
+        def value(cells: Array | None, shift: Array) -> Array:
+            shifted = options.shifted(target.name, shift, cells)
             set_market(legs.records, spans, _of_legs(shifted, legs))
             found = self._extrapolated(self._run(legs.records, spans, kept, runs=2))
             return np.bincount(legs.rows, legs.unit * found["value"]).astype(float)
 
-        market = options.for_life
-        shift = VOLATILITY_SHARE * np.sqrt(market.variance)
-        if name == "rate":  # a grid that stands still must not see the forward move far
-            return rate_derivative(value, market.rate, shift / np.sqrt(options.maturity))
-        return np.asarray((value(shift) - value(-shift)) / (2 * shift))
+        def derivative(cells: Array | None) -> Array:
+            market = options.for_life
+            shift = SHIFT_SHARE * np.sqrt(market.variance)
+            if cells is not None:  # the rows share the curve, and so its shift
+                shift = np.array(RATE_SHIFT)
+            elif target.name in RATES:  # a grid that stands still must not see the forward move far
+                widest = shift / np.sqrt(options.maturity)
+                return rate_derivative(partial(value, None), getattr(market, target.name), widest)
+            return np.asarray((value(cells, shift) - value(cells, -shift)) / (2 * shift))
+
+        return options.by_cell(target, derivative)
 
     def method(self, option: Options, resolution: Indices) -> Method:
         """Of the option's first leg."""
@@ -240,9 +247,9 @@ class OneByOne:
         """To their tolerances."""
         return _as_problems(options).value(options.tolerance, self.choice, workers=1)
 
-    def sensitivity(self, options: Options, resolution: Indices, name: str) -> Array:
+    def sensitivity(self, options: Options, resolution: Indices, target: Target) -> Array:
         """At the resolution that `value` found."""
-        return _as_problems(options).sensitivity(name, self.choice, resolution, workers=1)
+        return _as_problems(options).sensitivity(target, self.choice, resolution, workers=1)
 
     def method(self, option: Options, resolution: Indices) -> Method:
         """How one option was solved."""
@@ -269,11 +276,11 @@ class ByRow:
             results.put(rows, solver.value(options.take(rows)))
         return results
 
-    def sensitivity(self, options: Options, resolution: Indices, name: str) -> Array:
+    def sensitivity(self, options: Options, resolution: Indices, target: Target) -> Array:
         """At the resolution that `value` found."""
-        found = np.empty(options.spot.size)
+        found = np.empty((options.spot.size, *options.cell_shape(target)))
         for solver, rows in self._shares(options):
-            found[rows] = solver.sensitivity(options.take(rows), resolution[rows], name)
+            found[rows] = solver.sensitivity(options.take(rows), resolution[rows], target)
         return found
 
     def method(self, option: Options, resolution: Indices) -> Method:

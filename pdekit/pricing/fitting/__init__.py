@@ -1,0 +1,1 @@
+"""Fit a local volatility to quotes."""
