@@ -11,6 +11,7 @@ nav:
   - Two factors: two_factors.md
   - Accuracy and limits: accuracy.md
   - Books and chains: books.md
+  - Fitting and risks: fitting.md
   - Studies and plots: studies.md
   - The mathematics: mathematics.md
   - The papers reproduced: papers.md

@@ -54,7 +54,9 @@ def _derivative(problem, name, value):
         if name == "rate"
         else VOLATILITY_BUMP * (sigma if isinstance(sigma, float) else 0.1)
     )
-    up, down = (value(shifted(problem, Target(name, is_greek=True), side * bump)) for side in (1, -1))
+    up, down = (
+        value(shifted(problem, Target(name, is_greek=True), side * bump)) for side in (1, -1)
+    )
     return float(up - down) / (2 * bump)
 
 

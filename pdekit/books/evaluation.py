@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
+from pdekit.books import dates, symbols
 from pdekit.books.arguments import Arguments
 from pdekit.books.cells import Frame
 from pdekit.books.forwards import Expiry, Yield, yields_of
@@ -13,6 +14,7 @@ from pdekit.books.parsing import Fields, Reading, Values
 from pdekit.kernels.jit import Array, Indices
 from pdekit.pricing.implied import REASONS, implied_rows
 from pdekit.pricing.inputs import checked_options, worker_count
+from pdekit.pricing.market import Market
 from pdekit.pricing.plain.block import ex_dividend
 from pdekit.pricing.plain.limits import forward
 from pdekit.pricing.valuation import valuation_of
@@ -35,6 +37,7 @@ class Job:
     tolerance: float | None
     workers: int | None
     yields: Mapping[Expiry, Yield] | None = None  # that the quotes imply
+    market: Market | None = None  # that a book is priced in
 
     @property
     def results(self) -> tuple[str, ...]:
@@ -70,6 +73,28 @@ class _Evaluation:
         self.sides: dict[str, Array] = {}  # the bid and the ask, where they are quotes
         if job.task == "implied":
             self._read_quotes()
+        if job.market:
+            self._hold_to(job.market)
+
+    def _hold_to(self, market: Market) -> None:
+        """Rows of another underlying or date are not its to price."""
+        tickers, days = self.arguments.underlying, self.arguments.day
+        if market.underlying:
+            others = [t for t in set(tickers) if t and not symbols.key_for(t, [market.underlying])]
+            self.fields.fault(
+                np.isin(tickers, others),
+                lambda i: (
+                    f"the underlying is {tickers[i]}, and the market is {market.underlying}'s"
+                ),
+            )
+        if market.date:
+            self.fields.fault(
+                np.isfinite(days) & (days != market.date.toordinal()),
+                lambda i: (
+                    f"the date is {dates.as_text(days[i])}, and the market's is "
+                    f"{market.date}; pass --column date= to use that"
+                ),
+            )
 
     def _read_quotes(self) -> None:
         fields, columns = self.fields, self.arguments.columns
@@ -81,10 +106,7 @@ class _Evaluation:
             )
             self.status[~(self.sides["ask"] > 0)] = "no quote"
         self.status[np.isnan(self.results["quote"])] = "no quote"
-        is_exotic = (columns["payoff"] != "vanilla") | (fields.field("barrier_kind", False) != "")
-        fields.fault(
-            is_exotic, lambda _: "only plain calls and puts have a single implied volatility"
-        )
+        fields.refuse_exotics()
         if self.job.yields is not None:
             yields, self.results["pairs"] = yields_of(fields, self.job.yields)
             self.arguments.set_yields(yields)

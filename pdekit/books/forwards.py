@@ -9,7 +9,7 @@ from pdekit.books import dates
 from pdekit.books.arguments import Arguments
 from pdekit.books.cells import Frame
 from pdekit.books.parsing import Fields, Reading
-from pdekit.books.reading import Remark
+from pdekit.books.reading import SURPLUS, Remark
 from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.extras import require
 from pdekit.kernels.jit import Array, Mask
@@ -66,20 +66,23 @@ def _is_firm(fields: Fields) -> Mask:
     return np.asarray((bid > 0) & (bid <= ask))
 
 
+def whole_table(frames: Iterable[Frame], reading: Reading) -> Fields:
+    """All the chunks at once, with only the columns that are read."""
+    read = {SURPLUS, *(column.name for column in reading.columns.values())}
+    kept = [frame[[name for name in frame.columns if name in read]] for frame in frames]
+    return Fields(require("pandas", "tables").concat(kept), reading)
+
+
 def implied_by(
     frames: Iterable[Frame], reading: Reading, tolerance: float | None, workers: int
 ) -> dict[Expiry, Yield]:
-    """From the whole table, of which it keeps the columns that it reads."""
-    names = list({column.name: None for column in reading.columns.values()})
-    table = require("pandas", "tables").concat([frame[names] for frame in frames])
-    fields = Fields(table, reading)
+    """From the whole table."""
+    fields = whole_table(frames, reading)
     arguments, expiries = Arguments(fields, has_volatility=False), expiries_of(fields)
-    is_plain = (arguments.columns["payoff"] == "vanilla") & (
-        fields.field("barrier_kind", False) == ""
-    )
+    fields.refuse_exotics()
     quote = np.where(_is_firm(fields), fields.quote(), 0.0)
     found: dict[Expiry, Yield] = {}
-    for rows in arguments.batches(np.flatnonzero((fields.faults == "") & is_plain)):
+    for rows in arguments.batches(np.flatnonzero(fields.faults == "")):
         given = {"volatility": 0.0, "dividend_yield": 0.0, "tolerance": tolerance}
         _, options, _ = checked_options(arguments.of(rows) | given)
         own = [expiries[row] for row in rows]

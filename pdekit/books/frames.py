@@ -12,6 +12,7 @@ from pdekit.books.running import Client, run
 from pdekit.books.summaries import Totals, summary_for
 from pdekit.core import checks
 from pdekit.extras import require
+from pdekit.pricing.market import Market
 
 
 def _on_frame(frame: Frame, request: Request, client: Client) -> Frame:
@@ -48,6 +49,7 @@ def price_book(
     tolerance: float | None = None,
     workers: int | None = None,
     client: Client = None,
+    market: Market | None = None,
     **given: object,
 ) -> Frame:
     """A copy of a DataFrame of options with `price`, `error`, the Greeks and `status` added.
@@ -63,6 +65,8 @@ def price_book(
         tolerance: As for `price`.
         workers: Threads for each chunk.
         client: A `dask.distributed.Client` to run the chunks on.
+        market: Gives the rate, the yield, the dividends and the volatility, in place of any
+            column; and the spot and the date, where the frame has none.
         **given: What the frame lacks: kind, spot, strike, maturity, date, rate, volatility,
             style, dividend_yield, dividends or multiplier. A dict gives each underlying its own,
             and the rate, the yield and the volatility may be curves.
@@ -72,7 +76,7 @@ def price_book(
     request = Request(
         "book", given, columns or {}, units or {}, decimal, day_first, tolerance, workers
     )
-    return _on_frame(frame, request, client)
+    return _on_frame(frame, evolve(request, market=market), client)
 
 
 def imply_chain(

@@ -16,6 +16,7 @@ from pdekit.books.payments import payments_from
 from pdekit.books.pillars import Pillars
 from pdekit.books.reading import SURPLUS
 from pdekit.books.units import DAYS_IN_A_YEAR
+from pdekit.core import arity, evaluate
 from pdekit.extras import require
 from pdekit.kernels.jit import Array, Mask
 from pdekit.pricing.inputs import LIMITS
@@ -200,7 +201,11 @@ class Fields:
         means = np.full(years.size, np.nan)
         for curve in {id(each): each for each in curves if each is not None}.values():
             rows = np.array([each is curve for each in curves])
-            means[rows] = integral(field, curve, 0.0, years[rows], power) / years[rows]
+            if arity(curve) > 1:  # a local volatility, which is only checked by this
+                spots = np.nan_to_num(self.field("spot", needed=False)[rows]).clip(0, None)
+                means[rows] = evaluate(field, curve, spots, years[rows] / 2) ** power
+            else:
+                means[rows] = integral(field, curve, 0.0, years[rows], power) / years[rows]
         return np.asarray(means ** (1 / power))
 
     def curves(self, field: str) -> Values | None:
@@ -299,6 +304,13 @@ class Fields:
         if "bid" in self.reading.columns:
             return (self.quoted("bid") + self.quoted("ask")) / 2
         return self.quoted("price" if "price" in self.reading.columns else "last")
+
+    def refuse_exotics(self) -> None:
+        """Mark the rows that are no plain call or put."""
+        is_exotic = (self.field("payoff") != "vanilla") | (self.field("barrier_kind", False) != "")
+        self.fault(
+            is_exotic, lambda _: "only plain calls and puts have a single implied volatility"
+        )
 
     def holds_no_option(self) -> Mask:
         """Where a row has neither a kind nor a strike, as a broker's stock and cash have not."""

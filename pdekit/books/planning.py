@@ -23,6 +23,7 @@ from pdekit.pricing.inputs import (
     LIMITS,
     worker_count,
 )
+from pdekit.pricing.market import Market
 
 GIVEN = (
     "kind",
@@ -37,6 +38,7 @@ GIVEN = (
     "dividends",
     "multiplier",
 )
+FROM_A_MARKET = ("rate", "dividend_yield", "volatility", "dividends")  # in place of any column
 _OF_POSITIONS = ("quantity", "multiplier", "side")
 _WITNESS = {"book": "price", "implied": "volatility"}  # what each task reads only to check the rest
 
@@ -54,6 +56,9 @@ class Request:
     tolerance: float | None = field(validator=checks.Number(above=0, optional=True))
     workers: int | None
     implies_forward: bool = False
+    market: Market | None = field(
+        default=None, validator=checks.Instance(Market, 'Market.load("spy.json")', optional=True)
+    )
 
 
 class Plan(NamedTuple):
@@ -85,6 +90,28 @@ def _parsed(name: str, value: object, day_first: bool | None) -> object:
     ):
         raise ValueError(f"{name} is {value}; {LIMITS[name][2]}")
     return parsed
+
+
+def _in_market(request: Request, market: Market) -> Request:
+    """With its terms given. A row's own spot is kept, as a scenario."""
+    given = {name: value for name, value in request.given.items() if value is not None}
+    for name in FROM_A_MARKET:
+        if name in given or request.columns.get(name):
+            raise ValueError(f"{name} is given, and the market has its own; drop one or the other")
+    own = {name: getattr(market.model, name) for name in CURVED}
+    own |= {"dividends": market.dividends or None, "spot": market.spot, "date": market.date}
+    columns = {**request.columns, **dict.fromkeys(FROM_A_MARKET, "")}
+    return evolve(request, given=own | given, columns=columns)
+
+
+def _described_market(reading: Reading, market: Market) -> Iterator[Remark]:
+    yield Remark(
+        "the market gives the rate, yield, dividends and volatility, in place of any column"
+    )
+    if "spot" in reading.columns or "spot_bid" in reading.columns:
+        yield Remark(
+            f"each row keeps its own spot; pass --column spot= for the market's, {market.spot:g}"
+        )
 
 
 def _statements(request: Request) -> Statements:
@@ -191,7 +218,7 @@ def _settled(sample: Sample, source: Source, request: Request) -> Sample:
     return under(settle(source.frames(), reading, request.decimal, source.point_is_usual, fits))
 
 
-def _described(reading: Reading, layout: str) -> Iterator[Remark]:
+def _described(reading: Reading, layout: str, asked: Request) -> Iterator[Remark]:
     def entry(field: str) -> str:
         name, unit = reading.columns[field]
         return f"{field} = {str(name).strip()!r}" + (
@@ -201,7 +228,7 @@ def _described(reading: Reading, layout: str) -> Iterator[Remark]:
     if layout:
         yield Remark(f"layout: {layout}")
     yield Remark(f"columns: {', '.join(entry(f) for f in names.NAMES if f in reading.columns)}")
-    for name in (name for name in reading.given if name in reading.columns):
+    for name in (name for name in reading.columns if asked.given.get(name) is not None):
         flag = names.flag_of(name)
         text = f"fills only the empty cells of {reading.columns[name].name!r}"
         if isinstance(reading.given[name], Pillars):
@@ -209,6 +236,7 @@ def _described(reading: Reading, layout: str) -> Iterator[Remark]:
         else:
             yield Remark(f"{flag} {text}")
     have = {*reading.columns, *reading.given}
+    have |= {"dividend_yield"} if asked.implies_forward else set()
     defaulted = ("style", "dividend_yield", *(["multiplier"] if "quantity" in have else []))
     if assumed := [f"{f} {DEFAULTS[f]}" for f in defaulted if f not in have]:
         yield Remark(f"assumed: {', '.join(assumed)}")
@@ -234,14 +262,18 @@ def _final(sample: Sample, task: str) -> Reading:
 
 def plan(source: Source, request: Request) -> Plan:
     """Whatever is wrong with the whole table is raised here."""
-    stated, task = _statements(request), request.task
+    asked, market, task = request, request.market, request.task
+    request = _in_market(asked, market) if market else asked
+    stated = _statements(request)
     pairs = _pairs(source, request)
     if pairs:
         source = _one_option_a_row(source, pairs)
     frame, count = spread_over(source.frames())
     # A flag replaces what a title says of the market, but not what differs between sections.
-    market = [name for name in source.facts if names.fields_of(name)[0] not in ("kind", "expiry")]
-    yielding = [name for name in market if frame[name].nunique() == 1]
+    of_market = [
+        name for name in source.facts if names.fields_of(name)[0] not in ("kind", "expiry")
+    ]
+    yielding = [name for name in of_market if frame[name].nunique() == 1]
     candidates = Candidates(frame, stated, yielding, source.epoch)
     first = choosing.likeliest(Sample(frame, candidates, Reading(candidates.fixed(), stated.given)))
     _require_fields(first, task)
@@ -262,14 +294,15 @@ def plan(source: Source, request: Request) -> Plan:
         *source.remarks,
         *source.left_out(),
         *_described_shape(pairs, source, sample),
-        *_described(reading, candidates.layout.name),
+        *_described(reading, candidates.layout.name, asked),
+        *(_described_market(reading, market) if market else ()),
         *reasons,
         *(Remark(text, is_warning=True) for text in doubts),
     ]
     unused = [] if pairs else [name for name in source.facts if name not in _names_read(sample)]
     whole = source.frames
     source = source._replace(frames=lambda: (each.drop(columns=unused) for each in whole()))
-    job = Job(task, reading, request.tolerance, request.workers)
+    job = Job(task, reading, request.tolerance, request.workers, market=market)
     if request.implies_forward:
         yields = forwards.implied_by(
             source.frames(), reading, job.tolerance, worker_count(job.workers)

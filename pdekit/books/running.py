@@ -13,13 +13,16 @@ from pdekit.books.reading import SURPLUS, Source
 Client = Any  # a dask.distributed.Client, or None
 
 
+def free_name(name: str, columns: Collection[Hashable]) -> str:
+    """The user's columns keep their names, so ours give way."""
+    while name in columns:
+        name += "_pdekit"
+    return name
+
+
 def new_names(job: Job, columns: Collection[Hashable]) -> dict[str, str]:
-    """What each result is called. The user's columns keep their names, so ours give way."""
-    names = {name: name for name in job.results}
-    for name in names:
-        while names[name] in columns:
-            names[name] += "_pdekit"
-    return names
+    """What each result is called."""
+    return {name: free_name(name, columns) for name in job.results}
 
 
 def _outcomes(source: Source, job: Job, client: Client) -> Iterator[tuple[Frame, Outcome]]:

@@ -16,6 +16,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(pricing.price)
 app.command()(pricing.implied)
 app.command()(pricing.book)
+app.command()(pricing.fit)
 app.command()(research.compare)
 app.command()(research.reproduce)
 app.command()(verification.verify)

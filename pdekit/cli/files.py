@@ -14,6 +14,7 @@ from pdekit.books.files import writing
 from pdekit.books.planning import Plan, Request, plan
 from pdekit.books.reading import from_frame, open_table
 from pdekit.books.summaries import Gaps, Totals, summary_for
+from pdekit.cli.market import market_of
 from pdekit.cli.options import Flags, assignments, drawing, say, tell
 from pdekit.cli.tally import Smiles, Statuses
 from pdekit.extras import require
@@ -32,10 +33,12 @@ def _request(task: str, given: Mapping[str, object], flags: Flags) -> Request:
         tolerance=flags["tolerance"],
         workers=flags["workers"],
         implies_forward=flags.get("imply_forward", False),
+        market=market_of(flags) if task == "book" else None,
     )
 
 
-def _introduce(planned: Plan) -> None:
+def introduce(planned: Plan) -> None:
+    """Say how the file is read."""
     tell(planned.remarks)
     names = running.new_names(planned.job, next(planned.source.frames()).columns)
     if renamed := [new for old, new in names.items() if new != old]:
@@ -98,8 +101,9 @@ def _report(totals: Totals, path: Path | None) -> None:
         say(shown.to_string(index=False, max_rows=SHOWN_TOTALS, float_format="{:,.2f}".format))
 
 
-def process(task: str, path: Path, given: Mapping[str, object], flags: Flags) -> None:
-    """Read, work and write in chunks; then sum up, and exit 1 if any row was malformed."""
+@contextlib.contextmanager
+def opened(task: str, path: Path, given: Mapping[str, object], flags: Flags) -> Iterator[Plan]:
+    """The file's plan, once it is known that the output can be written."""
     require("pandas", "tables")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
     request = _request(task, given, flags)
@@ -108,9 +112,15 @@ def process(task: str, path: Path, given: Mapping[str, object], flags: Flags) ->
         if output := flags["output"]:
             writing.check_output(output, planned.size)
             writing.check_in_place(output, path, source)
+        yield planned
+
+
+def process(task: str, path: Path, given: Mapping[str, object], flags: Flags) -> None:
+    """Read, work and write in chunks; then sum up, and exit 1 if any row was malformed."""
+    with opened(task, path, given, flags) as planned:
         if totals := flags.get("totals"):
-            _check_totals(totals, [path, output])
-        _introduce(planned)
+            _check_totals(totals, [path, flags["output"]])
+        introduce(planned)
         summary = summary_for(planned.job, wants_totals=bool(totals))
         statuses = _work(planned, flags, summary)
     say(statuses.summary())

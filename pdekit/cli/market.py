@@ -11,9 +11,11 @@ from pdekit.books.curves import Conventions, read_dividends, read_rate_curve
 from pdekit.books.names import flag_of
 from pdekit.books.payments import Payments, payments_from
 from pdekit.books.pillars import Pillars
+from pdekit.books.planning import FROM_A_MARKET
 from pdekit.books.reading import Remark
 from pdekit.cli.options import Flags, tell
 from pdekit.core import Coefficient
+from pdekit.pricing.market import Market
 from pdekit.pricing.terms import Payment
 
 Contents = TypeVar("Contents")
@@ -34,6 +36,19 @@ def _from_file(
         raise ValueError(f"{flag_of(name)} {path}: {error}") from None
     tell(remarks, f"{path.name}: ")
     return contents
+
+
+def market_of(flags: Flags) -> Market | None:
+    """From --market, which leaves no room for the flags that it stands for."""
+    if flags["market"] is None:
+        return None
+    for name in (*FROM_A_MARKET, "rate_curve", "dividend_schedule"):
+        if flags[name] not in (None, (), []):
+            raise ValueError(f"--market and {flag_of(name)} are both given; drop one")
+    path = Path(flags["market"])
+    if not path.is_file():
+        raise ValueError(f"--market is {path}, which is no file; make it with `pdekit fit`")
+    return Market.load(path)
 
 
 def rate_of(flags: Flags) -> float | Pillars | None:

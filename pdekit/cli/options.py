@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,10 @@ from typing import Annotated, Any
 import typer
 
 from pdekit.books.reading import Remark
+from pdekit.core.engine.threads import watched
 from pdekit.saving import replacing
+
+PATIENCE = 1.0  # seconds before a solve shows its progress
 
 Flags = Mapping[str, Any]  # by their parameters' names
 
@@ -74,6 +78,10 @@ DayFirst = Annotated[
 Encoding = Annotated[str | None, typer.Option(help="Of a CSV file, such as cp1251.")]
 Workers = Annotated[int | None, typer.Option(help="Threads; by default one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+MarketFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="From `pdekit fit`: the spot, rates, dividends, volatility."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -89,6 +97,33 @@ def drawing(path: Path | None) -> Iterator[Any]:
     yield figure
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=110)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Of a long solve or fit, while standard error is a terminal."""
+    started, bars = time.monotonic(), list[Any]()
+
+    def show(label: str, done: int, total: int) -> None:
+        if time.monotonic() - started < PATIENCE:
+            return
+        if not bars:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            console = Console(stderr=True)
+            bars.append(Progress(console=console, transient=True, disable=not console.is_terminal))
+            bars[0].add_task(label)
+            bars[0].start()
+        bars[0].update(bars[0].task_ids[0], description=label, completed=done, total=total)
+
+    try:
+        with watched(show):
+            yield
+    finally:
+        for bar in bars:
+            if not bar.disable:
+                bar.stop()
 
 
 def say(line: str) -> None:

@@ -10,6 +10,7 @@ from pdekit.books.evaluation import GREEKS
 from pdekit.books.names import flag_of
 from pdekit.books.planning import GIVEN
 from pdekit.cli.files import process
+from pdekit.cli.fitting import fit_file
 from pdekit.cli.market import dividends_of, for_one_option, rate_of
 from pdekit.cli.options import (
     Column,
@@ -22,6 +23,7 @@ from pdekit.cli.options import (
     Flags,
     Json,
     Kind,
+    MarketFile,
     Maturity,
     Output,
     Plot,
@@ -38,8 +40,9 @@ from pdekit.cli.options import (
     drawing,
     parse_spots,
     show,
+    showing_progress,
 )
-from pdekit.cli.single import draw_against_the_spot, pricer_of, showing_progress
+from pdekit.cli.single import draw_against_the_spot, pricer_of
 
 
 def _hestons(text: str) -> Any:
@@ -49,14 +52,15 @@ def _hestons(text: str) -> Any:
 def price(
     context: typer.Context,
     kind: Annotated[str, typer.Option(help="call or put.")],
-    spot: Annotated[float, typer.Option()],
     strike: Annotated[float, typer.Option()],
     maturity: Annotated[float, typer.Option(help="In years.")],
+    spot: float | None = None,
+    market: MarketFile = None,
     volatility: Annotated[float | None, typer.Option(help="20% is 0.2.")] = None,
     rate: Rate = None,
     rate_curve: RateCurve = None,
     style: Annotated[str, typer.Option(help="european or american.")] = "european",
-    dividend_yield: float = 0.0,
+    dividend_yield: float | None = None,
     dividends: Dividends = None,
     dividend_schedule: DividendSchedule = None,
     underlying: Underlying = None,
@@ -77,14 +81,14 @@ def price(
     correlation: Annotated[float | None, _hestons("Of the stock and its variance.")] = None,
 ) -> None:
     """Price one option, with its error and Greeks. --plot draws its value against the spot."""
-    pricer = pricer_of(context.params)
+    pricer, spot = pricer_of(context.params)
     with drawing(plot) as figure:
         with showing_progress():
             found = pricer(spot, maturity)
             results = {name: getattr(found, name) for name in ("price", "error", *GREEKS)}
         show(results, as_json)
         if figure:
-            draw_against_the_spot(figure.add_subplot(), pricer, context.params, found.price)
+            draw_against_the_spot(figure.add_subplot(), pricer, context.params, spot, found.price)
 
 
 def _flags(context: typer.Context) -> Flags:
@@ -131,6 +135,7 @@ def book(
     totals: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the totals by underlying there.")
     ] = None,
+    market: MarketFile = None,
 ) -> None:
     """Price, error and Greeks for every row of a file. Flags supply what the file lacks.
 
@@ -138,6 +143,47 @@ def book(
     """
     flags = _flags(context)
     process("book", file, _given(flags), flags)
+
+
+def fit(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(help="A chain, as `pdekit implied` reads it.")],
+    market: Annotated[Path, typer.Option(metavar="FILE.json", help="Save the market there.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write `implied`'s rows, with the model's prices."),
+    ] = None,
+    kind: Kind = None,
+    spot: Spots = None,
+    maturity: Maturity = None,
+    date: Date = None,
+    underlying: Annotated[
+        str | None, typer.Option(metavar="TICKER", help="Whose quotes to fit, of several.")
+    ] = None,
+    rate: Rate = None,
+    rate_curve: RateCurve = None,
+    style: Style = None,
+    dividend_yield: Annotated[
+        float | None, typer.Option(help="In place of the one that calls and puts imply.")
+    ] = None,
+    dividends: Dividends = None,
+    dividend_schedule: DividendSchedule = None,
+    tolerance: Tolerance = None,
+    column: Column = None,
+    unit: Unit = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    day_first: DayFirst = None,
+    encoding: Encoding = None,
+    workers: Workers = None,
+    plot: Plot = None,
+) -> None:
+    """Fit a local volatility to a chain, and save the market for `price` and `book`.
+
+    --plot draws the smiles and the surface. Exits 1 if a row is malformed; it is left out.
+    """
+    flags = _flags(context)
+    fit_file(file, _given(flags), flags)
 
 
 def implied(

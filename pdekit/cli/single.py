@@ -1,23 +1,29 @@
-"""What `pdekit price` values: one option, under Black–Scholes or under Heston."""
+"""What `pdekit price` values: one option, under Black–Scholes, under Heston or in a market."""
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import pdekit
 from pdekit.books.names import flag_of
-from pdekit.cli.market import for_one_option
+from pdekit.cli.market import for_one_option, market_of
 from pdekit.cli.options import Flags
-from pdekit.core import checks
-from pdekit.core.engine.threads import watched
-from pdekit.problems import American, Call, CashDigital, European, Heston, Option, Put
+from pdekit.core import Coefficient, checks
+from pdekit.pricing.terms import Schedule
+from pdekit.problems import (
+    American,
+    Call,
+    CashDigital,
+    European,
+    Heston,
+    Model,
+    Option,
+    Put,
+)
 
 HESTON = ("variance", "mean_reversion", "long_term_variance", "vol_of_variance", "correlation")
-PATIENCE = 1.0  # seconds before a solve shows its progress
 DRAWN = 1e-3  # of the strike: the tolerance of a picture
 
 Pricer = Callable[[ArrayLike, float], pdekit.Valuation]  # from the spots and the years left
@@ -43,33 +49,63 @@ def _is_heston(flags: Flags) -> bool:
             f"{given[0]} is Heston's, which also needs {', '.join(missing)}; pass those"
         )
     if not given and flags["volatility"] is None:
-        raise ValueError(f"there is no --volatility; pass it, or Heston's {', '.join(missing)}")
+        raise ValueError(
+            f"there is no --volatility; pass it, --market, or Heston's {', '.join(missing)}"
+        )
     return bool(given)
 
 
-def pricer_of(flags: Flags) -> Pricer:
-    """For the contract and the model that the flags give."""
-    barrier, is_heston = _barrier(flags), _is_heston(flags)
+class _Stock(NamedTuple):
+    """How it moves. `model` is None where the plain call serves."""
+
+    spot: float
+    rate: Coefficient
+    dividend_yield: Coefficient
+    dividends: Schedule
+    model: Model | None
+
+
+def _stock(flags: Flags) -> _Stock:
+    spot = flags["spot"]
+    if market := market_of(flags):
+        for name in (*HESTON, "date", "underlying"):
+            if flags[name] is not None:
+                raise ValueError(f"--market and {flag_of(name)} are both given; drop one")
+        model = market.model
+        spot = market.spot if spot is None else spot
+        return _Stock(spot, model.rate, model.dividend_yield, market.dividends, model)
+    if spot is None:
+        raise ValueError("there is no --spot; pass it, or --market")
+    is_heston, dividend_yield = _is_heston(flags), flags["dividend_yield"] or 0.0
     rate, dividends = for_one_option(flags)
+    if not is_heston:
+        return _Stock(spot, rate, dividend_yield, dividends, None)
+    heston = Heston(rate, dividend_yield=dividend_yield, **{name: flags[name] for name in HESTON})
+    return _Stock(spot, rate, dividend_yield, dividends, heston)
+
+
+def pricer_of(flags: Flags) -> tuple[Pricer, float]:
+    """For the contract and the model that the flags give; and today's spot."""
+    barrier = _barrier(flags)
+    spot, rate, dividend_yield, dividends, model = _stock(flags)
     kind, strike = flags["kind"], flags["strike"]
-    terms = {name: flags[name] for name in ("style", "dividend_yield", "payoff", "tolerance")}
+    terms = {name: flags[name] for name in ("style", "payoff", "tolerance")}
+    terms |= {"dividend_yield": dividend_yield, "dividends": dividends, "barrier": barrier}
 
     def plain(spots: ArrayLike, years: float) -> pdekit.Valuation:
-        market = kind, spots, strike, years, rate, flags["volatility"] or 0.0
-        return pdekit.price(*market, dividends=dividends, barrier=barrier, **terms)
+        return pdekit.price(kind, spots, strike, years, rate, flags["volatility"] or 0.0, **terms)
 
-    if not is_heston:
-        return plain
-    plain(flags["spot"], 0.0)  # which checks the words and the numbers that both models share
+    if model is None:
+        return plain, spot
+    plain(spot, 0.0)  # which checks the words and the numbers that all models share
     checks.OneOf("call", "put").check("--kind", kind)
     checks.OneOf("european", "american").check("--style", flags["style"])
     checks.OneOf("vanilla", "digital").check("--payoff", flags["payoff"])
-    model = Heston(rate, *(flags[name] for name in HESTON), dividend_yield=flags["dividend_yield"])  # type: ignore[misc]
     vanilla = Call(strike) if kind == "call" else Put(strike)
     payoff = CashDigital(kind, strike) if flags["payoff"] == "digital" else vanilla
     exercise = American() if flags["style"] == "american" else European()
 
-    def under_heston(spots: ArrayLike, years: float) -> pdekit.Valuation:
+    def under_model(spots: ArrayLike, years: float) -> pdekit.Valuation:
         if years == 0:
             return plain(spots, years)
         option = Option(payoff, years, model, exercise, dividends=dividends, barrier=barrier)
@@ -77,41 +113,14 @@ def pricer_of(flags: Flags) -> Pricer:
         tolerance = DRAWN * (option.scale or 1.0) if is_drawn else flags["tolerance"]
         return pdekit.price(option, spots, tolerance=tolerance)
 
-    return under_heston
+    return under_model, spot
 
 
-@contextmanager
-def showing_progress() -> Iterator[None]:
-    """Of a long two-factor solve, while standard error is a terminal."""
-    started, bars = time.monotonic(), list[Any]()
-
-    def show(label: str, done: int, total: int) -> None:
-        if time.monotonic() - started < PATIENCE:
-            return
-        if not bars:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            console = Console(stderr=True)
-            bars.append(Progress(console=console, transient=True, disable=not console.is_terminal))
-            bars[0].add_task(label)
-            bars[0].start()
-        bars[0].update(bars[0].task_ids[0], description=label, completed=done, total=total)
-
-    try:
-        with watched(show):
-            yield
-    finally:
-        for bar in bars:
-            if not bar.disable:
-                bar.stop()
-
-
-def draw_against_the_spot(ax: Any, pricer: Pricer, flags: Flags, value: float) -> None:
+def draw_against_the_spot(ax: Any, pricer: Pricer, flags: Flags, spot: float, value: float) -> None:
     """Today's value, and that at expiry."""
     from pdekit.plot.canvas import finish
 
-    spot, strike = flags["spot"], flags["strike"]
+    strike = flags["strike"]
     spots = np.linspace(0.5 * min(spot, strike), 1.5 * max(spot, strike), 301)
     for years, name in ((flags["maturity"], "today"), (0.0, "at expiry")):
         ax.plot(spots, pricer(spots, years).price, label=name)

@@ -1,5 +1,9 @@
-"""Pictures. Each function takes optional matplotlib Axes as `ax`, draws, and returns the Axes."""
+"""Pictures. Each takes optional matplotlib Axes as `ax`, draws, and returns the Axes.
 
+`fit` has several, and so takes and returns a Figure.
+"""
+
+from pdekit.plot.fits import fit
 from pdekit.plot.planes import exercise_region
 from pdekit.plot.smiles import smiles
 from pdekit.plot.solutions import error, exercise_boundary, greek, surface, value
@@ -17,6 +21,7 @@ __all__ = [
     "error_against_time",
     "exercise_boundary",
     "exercise_region",
+    "fit",
     "greek",
     "l2_error",
     "smiles",

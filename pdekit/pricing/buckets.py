@@ -5,42 +5,25 @@ import numpy as np
 from pdekit.core import Array, Equation, Problem
 from pdekit.core.engine.adjoint.response import Response, has_response
 from pdekit.core.engine.history import History
-from pdekit.core.engine.ladder import Climber, Prepared, pose
+from pdekit.core.engine.ladder import Climber, Prepared
 from pdekit.core.engine.run import Keep
 from pdekit.pricing.cells import Curve, Table, cells_of, onto_cells
 from pdekit.pricing.shifting import Target, shifted
 
 SHIFT = 1e-6  # small enough for one side, since the grid, the steps and most of contact stay
-# A check may miss by this share of the root sum of the cells' squares. The two ways differ by the
-# error of discretisation, which at the default tolerance is about a tenth of that.
-AGREEMENT = 0.01
+# A check may miss by this share of the cells' size. The two ways differ by the error of
+# discretisation, which is mostly under a tenth of that.
+AGREEMENT = 0.005
 ROUNDING = 1e-12  # of a value, in a solve
-
-
-class _Runs:
-    """The finest run of a price, for any shift of the field."""
-
-    def __init__(
-        self, problem: Problem, target: Target, base: Prepared, intervals: int, steps: int
-    ) -> None:
-        self.problem = problem
-        self.target = target
-        self.scheme = base.scheme._replace(pasting=False)
-        self.base = base._replace(scheme=self.scheme, grid_of=None)
-        self.intervals = intervals
-        self.steps = steps
-
-    def climber(self, shift: Array | float, keep: Keep = Keep.NOTHING) -> Climber:
-        problem = shifted(self.problem, self.target, shift)
-        first = pose(problem, self.base.first.grid)
-        return Climber(problem, self.base._replace(first=first), keep=keep)
-
-    def solved(self, climber: Climber) -> list[History]:
-        return [part[0] for part in climber.climb(self.intervals, self.steps, runs=1).runs]
 
 
 def _values(parts: list[History], spots: Array) -> Array:
     return np.asarray(sum(part.today.read(spots).value for part in parts))
+
+
+def _agrees(by_cell: Array, pattern: Array, actual: Array, rounding: float, norm: int) -> bool:
+    allowed = AGREEMENT * np.linalg.norm(by_cell, norm, axis=1).max() + rounding
+    return bool(np.all(abs(actual - by_cell @ pattern.ravel()) <= allowed))
 
 
 def by_adjoint(
@@ -55,15 +38,23 @@ def by_adjoint(
 
     It is taken to act at each spot and time through its value there. Two shifted solves check that.
     """
-    runs = _Runs(problem, target, base, *resolution)
-    unshifted, parallel = runs.climber(0.0, Keep.SURFACE), runs.climber(SHIFT)
+    scheme = base.scheme._replace(pasting=False)
+    plain = Climber(problem, base._replace(scheme=scheme))
+
+    def solved(climber: Climber) -> list[History]:
+        return [runs[0] for runs in climber.climb(*resolution, runs=1).runs]
+
+    def after(pattern: Array | float) -> Climber:
+        return plain.for_shifted(shifted(problem, target, SHIFT * pattern))
+
+    unshifted, parallel = plain.for_shifted(problem, Keep.SURFACE), after(1.0)
     if not all(map(has_response, unshifted.first.parts, unshifted.stops)):
         return None
-    parts, shape = runs.solved(unshifted), cells_of(field).shape
+    parts, shape = solved(unshifted), cells_of(field).shape
     found = np.zeros((spots.size, *shape))
     for history, changed in zip(parts, parallel.first.parts, strict=True):
         assert isinstance(changed.equation, Equation)
-        response = Response(history, runs.scheme)
+        response = Response(history, scheme)
         source = response.source_of(changed.equation) / SHIFT
         places = np.zeros(1)
         if isinstance(field, Table):
@@ -72,15 +63,15 @@ def by_adjoint(
             amounts = source * response.to_sources(spot)
             found[n] += onto_cells(field, amounts, places, response.times.ravel())
 
-    values, by_cell = _values(parts, spots), found.reshape(spots.size, -1)
-    allowed = AGREEMENT * np.linalg.norm(by_cell, axis=1).max()
-    allowed += ROUNDING * (abs(values).max() + (problem.scale or 0.0)) / SHIFT
+    values = _values(parts, spots)
     irregular = np.random.default_rng(0).random(shape)
-    for pattern, climber in (
-        (np.ones(shape), parallel),
-        (irregular, runs.climber(SHIFT * irregular)),
-    ):
-        actual = (_values(runs.solved(climber), spots) - values) / SHIFT
-        if np.any(abs(actual - by_cell @ pattern.ravel()) > allowed):
-            return None
-    return found
+    in_parallel, irregularly = (
+        (_values(solved(climber), spots) - values) / SHIFT
+        for climber in (parallel, after(irregular))
+    )
+    rounding = ROUNDING * (abs(values).max() + (problem.scale or 0.0)) / SHIFT
+    by_cell = found.reshape(spots.size, -1)
+    # The first check sees an effect that is missing, and the second one that is misplaced.
+    is_whole = _agrees(by_cell, np.ones(shape), in_parallel, rounding, norm=1)
+    is_placed = _agrees(by_cell, irregular - 0.5, irregularly - in_parallel / 2, rounding, norm=2)
+    return found if is_whole and is_placed else None

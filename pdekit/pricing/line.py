@@ -7,7 +7,7 @@ import numpy as np
 
 from pdekit.core import Array, Coupled, Problem
 from pdekit.core.engine.estimate import SPACE_GRAIN, TIME_GRAIN, multiple_of
-from pdekit.core.engine.ladder import Climber, Prepared, best_of, pose
+from pdekit.core.engine.ladder import Climber, Prepared, best_of
 from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.sampling import Runs, Samples, at_spots, scale_of
 from pdekit.kernels.jit import Indices
@@ -81,10 +81,11 @@ def sensitivity(
         if found is not None:
             return found
 
+    unshifted = Climber(problem, base)
+
     def value(shifted: Problem) -> Array:
-        first = pose(shifted, base.first.grid)
-        climber = Climber(shifted, base._replace(first=first, grid_of=None))
-        parts = best_of(climber.climb(intervals, steps, runs=2), base.scheme)
+        climb = unshifted.for_shifted(shifted).climb(intervals, steps, runs=2)
+        parts = best_of(climb, base.scheme)
         return np.asarray(sum(part.today.read(spots).value for part in parts))
 
     return derivative(problem, target, value)

@@ -282,3 +282,11 @@ class Climber(Ladders[History]):
         return solve_linked(
             pde, stops, self.scheme, self.planner, cases, self.allow_unstable, self.pauses
         )
+
+    def for_shifted(self, problem: Problem, keep: Keep = Keep.NOTHING) -> "Climber":
+        """Of a problem much like this one, on the same nodes and steps, so that errors cancel."""
+        first = pose(problem, self.first.grid)
+        twin = Climber(problem, self.prepared._replace(first=first, grid_of=None), keep=keep)
+        if list(map(len, twin.stops)) == list(map(len, self.stops)):
+            twin._paces = self._paces
+        return twin

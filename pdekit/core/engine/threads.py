@@ -15,7 +15,7 @@ _watchers: list[Callable[[str, int, int], None]] = []
 
 @contextlib.contextmanager
 def watched(watcher: Callable[[str, int, int], None]) -> Iterator[None]:
-    """Meanwhile, each two-factor run tells it its label, its steps so far, and all its steps."""
+    """Meanwhile, each long task tells it its label, its steps so far, and all its steps."""
     _watchers.append(watcher)
     try:
         yield

@@ -15,12 +15,14 @@ def _slope_changes(strikes: Array) -> "scipy.sparse.csr_array":
     return scipy.sparse.csr_array(changes @ slopes)
 
 
-def least_moves(strikes: Array, calls: Array, room: Array, floor: Array, stock: float) -> Array:
+def least_moves(
+    strikes: Array, calls: Array, room: Array, floor: Array, stock: float, costs: Array
+) -> Array:
     """How far beyond its spread each call's price must move, to leave no arbitrage.
 
     Prices must fall with the strike, be convex in it, and lie above the `floor` that the earlier
     expiries set. Each may move freely by its `room`, and a strike of zero is worth the `stock`.
-    The sum of the moves is made least, which puts them on as few quotes as it can.
+    The sum of the moves times their `costs` is made least, which puts them on few quotes.
     """
     distinct, which = np.unique(strikes, return_inverse=True)
     bends = _slope_changes(np.append(0.0, distinct))
@@ -38,7 +40,7 @@ def least_moves(strikes: Array, calls: Array, room: Array, floor: Array, stock: 
     lowest = np.zeros(distinct.size + strikes.size)
     lowest[which] = np.minimum(floor, stock)
     bounds = np.column_stack([lowest / unit, np.full(lowest.size, np.inf)])
-    cost = np.append(np.zeros(distinct.size), np.ones(strikes.size))
+    cost = np.append(np.zeros(distinct.size), costs)
     result = scipy.optimize.linprog(cost, constraints, limits / unit, bounds=bounds)
     return (
         np.asarray(unit * result.x[distinct.size :]) if result.success else np.zeros(strikes.size)

@@ -41,6 +41,7 @@ class Fit:
         is_used: Whether the quote was fitted to.
         is_inside: Whether the value lies from its bid to its ask.
         contradicts: Whether it leaves an arbitrage with the others, and so was given less weight.
+        quotes: The arguments, as `plot.fit` reads them.
     """
 
     market: Market
@@ -48,6 +49,7 @@ class Fit:
     is_used: Numbers
     is_inside: Numbers
     contradicts: Numbers
+    quotes: Quotes
 
     def __repr__(self) -> str:
         used, contradicting = np.sum(self.is_used), np.sum(self.contradicts)
@@ -125,7 +127,7 @@ def fitted(
     """`fit_local_volatility` without its warning."""
     checks.Number(above=0).check("spot", terms["spot"])
     dividends, threads = schedule(terms["dividends"]), worker_count(workers)  # type: ignore[arg-type]
-    implies_forward = terms["dividend_yield"] is None and sides["volatility"] is None
+    implies_forward = terms["dividend_yield"] is None and sides.get("volatility") is None
     given = {"dividends": dividends} | (
         {"dividend_yield": 0.0} if terms["dividend_yield"] is None else {}
     )
@@ -159,8 +161,14 @@ def fitted(
     prices = np.maximum(surface.prices + premium, now)
     is_inside = (quotes.bid <= prices) & (prices <= quotes.ask)
     market = Market(spot, carry.model(surface.spline(quotes.times)), dividends)
-    columns = prices, fitter.used, is_inside, surface.contradicts
-    return Fit(market, *(shaped(column, shape) for column in columns))
+    return Fit(
+        market=market,
+        price=shaped(prices, shape),
+        is_used=shaped(fitter.used, shape),
+        is_inside=shaped(is_inside, shape),
+        contradicts=shaped(surface.contradicts, shape),
+        quotes=quotes,
+    )
 
 
 def fit_local_volatility(

@@ -21,14 +21,15 @@ from pdekit.schemes import SDIRK3, CompactDifference
 
 # Together these keep an implied volatility within about 0.002 points, to three deviations out.
 SCHEME = Scheme(CompactDifference(), SDIRK3())
-INTERVALS, STEPS = 240, 16
+FEWEST_INTERVALS, INTERVALS_A_KNOT, STEPS = 200, 12, 16
+STEPS_FOR_TRIALS = 5  # several trials at once are for their differences, which may be rough
 DEVIATIONS = 10  # the grid's reach, in those at the money: the wings are more volatile
 LEAST_REACH = 1.0  # in ln S, beyond the strikes
 
 Volatilities = Callable[[Array], Array]  # from spots to trial × spot
 
 
-def grid_for(carry: Carry, strikes: Array, deviations: Array) -> SinhGrid:
+def grid_for(carry: Carry, strikes: Array, deviations: Array, knots: int) -> SinhGrid:
     """As dense at the spot as the least deviation of ln S needs, and as wide as the greatest."""
     spot = carry.spot
     for dividend in carry.dividends:
@@ -37,7 +38,8 @@ def grid_for(carry: Carry, strikes: Array, deviations: Array) -> SinhGrid:
     lower = min(spot / reach, strikes.min() / math.exp(LEAST_REACH))
     upper = max(spot * reach, strikes.max() * math.exp(LEAST_REACH))
     width = float(min(deviations.min(), 1.0))
-    return SinhGrid(lower, upper, INTERVALS, [spot], width, log=True, through=[spot])
+    intervals = max(FEWEST_INTERVALS, INTERVALS_A_KNOT * knots)
+    return SinhGrid(lower, upper, intervals, [spot], width, log=True, through=[spot])
 
 
 class Marcher:
@@ -67,11 +69,12 @@ class Marcher:
         equation = model.risk_neutral(lambda spot: (volatilities(spot) * spot) ** 2 / 2)
         assembly = Assembly(equation, (Straight(), Straight()), self.nodes, SCHEME.operator)
         trials = len(volatilities(self.nodes[:1]))
+        most_steps = STEPS if trials == 1 else STEPS_FOR_TRIALS
         states = np.tile(states, (trials, 1))
         within = (t for t in (*model.stopping_times, *self._drops) if is_after(t, start))
         stops = sorted({start, end, *(t for t in within if is_after(end, t))})
         for earlier, later in itertools.pairwise(stops):
-            steps = math.ceil(STEPS * math.sqrt((later - earlier) / later))
+            steps = math.ceil(most_steps * math.sqrt((later - earlier) / later))
             middles = np.full(trials, (earlier + later) / 2)
             ends = assembly.ends(middles[:1])
             matrices = end_to_end(*with_ends(assembly.rows(middles), ends), ends.constrained)

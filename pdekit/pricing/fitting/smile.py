@@ -29,6 +29,7 @@ class Targets(NamedTuple):
     prices: Array
     widths: Array
     least: float
+    has_spreads: bool
 
     def misses(self, found: Array) -> Array:
         """In widths. In the wings, the logarithm of a price is far straighter in σ than it is."""
@@ -55,7 +56,7 @@ class _Bounded(NamedTuple):
         return np.asarray(self.half * np.arctanh(shares.clip(-0.999, 0.999)))
 
 
-def _penalty(misses: Array) -> Array:
+def _forgiving(misses: Array) -> Array:
     """Any price within the spread is nearly as good as its middle."""
     edge = misses**8 / (1 + misses**8)  # from 0 well inside, to 1 well outside
     return np.asarray(misses * (INSIDE + (1 - INSIDE) * edge))
@@ -72,7 +73,8 @@ def fitted_heights(
 
     def misses(trials: Array, widths: Array) -> Array:
         prices = prices_of(bounded.volatilities(trials))
-        return _penalty(targets._replace(widths=widths).misses(prices))
+        found = targets._replace(widths=widths).misses(prices)
+        return _forgiving(found) if targets.has_spreads else found
 
     def residuals(x: Array, widths: Array) -> Array:
         return np.concatenate([misses(x[None], widths)[0], bends @ x, (x - first) / DRIFT])

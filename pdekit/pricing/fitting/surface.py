@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from pdekit.core import Array
 from pdekit.kernels.jit import Indices, Mask
@@ -21,6 +22,7 @@ from pdekit.problems.models.surfaces import Splines
 FEWEST_KNOTS, MOST_KNOTS = 8, 32
 LEAST_PRICE = 1e-8  # of the spot: the forward equation resolves no less
 EXACT = 2e-5  # of volatility: the half spread of a quote that has none
+NEIGHBOURS, ODD = 5, 0.05  # a volatility this far off the median of so many is trusted by half
 DISTRUST = 30.0  # a quote's width grows by this many times the move that it needs
 
 
@@ -79,6 +81,13 @@ class _Expiry(NamedTuple):
         )
         return np.maximum(self.half_spreads, higher - lower + LEAST_PRICE * self.stock)
 
+    def trust(self) -> Array:
+        """1 for a quote in line with its neighbours. In a conflict, the oddest is blamed."""
+        order, deviations = np.argsort(self.strikes), self.deviations()
+        usual = np.empty(order.size)
+        usual[order] = scipy.ndimage.median_filter(deviations[order], NEIGHBOURS, mode="nearest")
+        return np.asarray(1 / (1 + abs(deviations / usual - 1) / ODD))
+
     def first_smile(self, knots: int) -> Smile:
         """The implied volatilities, on knots that span the quotes and crowd at the money."""
         deviation, order = self.at_the_money(), np.argsort(self.strikes)
@@ -96,10 +105,10 @@ class SurfaceFitter:
         self.used = used
         expiries = self._expiries(carry, european).values()
         deviations = np.array([each.at_the_money() for each in expiries])
-        strikes = quotes.options.strike
-        self.marcher = Marcher(grid_for(carry, strikes[strikes > 0], deviations), carry)
         most = max(np.unique(each.strikes).size for each in expiries)
         self.knots = int(np.clip(most + 2, FEWEST_KNOTS, MOST_KNOTS))
+        strikes = quotes.options.strike[quotes.options.strike > 0]
+        self.marcher = Marcher(grid_for(carry, strikes, deviations, self.knots), carry)
         self._sampled: dict[tuple[bool, float], Array] = {}
 
     def _expiries(self, carry: Carry, european: Array) -> dict[int, _Expiry]:
@@ -175,9 +184,10 @@ class SurfaceFitter:
         (calmest,) = prices_of(np.full((1, guess.size), CALMEST * volatility))
         to_call = expiry.discount * np.maximum(expiry.forward - expiry.strikes, 0.0)
         calls, floor = expiry.time_values + to_call, calmest + to_call
-        moves = least_moves(expiry.strikes, calls, room, floor, expiry.stock)
+        moves = least_moves(expiry.strikes, calls, room, floor, expiry.stock, expiry.trust())
         moves[moves < LEAST_PRICE * expiry.stock] = 0.0
-        targets = Targets(expiry.time_values, room + DISTRUST * moves, LEAST_PRICE * expiry.stock)
+        least, has_spreads = LEAST_PRICE * expiry.stock, bool(expiry.half_spreads.any())
+        targets = Targets(expiry.time_values, room + DISTRUST * moves, least, has_spreads)
         return fitted_heights(prices_of, targets, guess, volatility), moves
 
 

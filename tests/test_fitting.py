@@ -1,0 +1,108 @@
+"""`fit_local_volatility`."""
+
+import numpy as np
+import pytest
+import surfaces
+from chains import value
+from surfaces import RATE, SPOT, YIELD
+
+from pdekit import fit_local_volatility, plot, price
+from pdekit.problems import PiecewiseConstant
+
+STRIKES, YEARS = np.arange(80.0, 121, 5), np.array([[0.25], [0.5]])
+KINDS = np.where(STRIKES < 100, "put", "call")
+MIDS = np.vectorize(value)(KINDS, STRIKES, YEARS)  # at a volatility of 25%
+
+
+def to_quotes(mids, half=0.02, **terms):
+    return fit_local_volatility(
+        100, STRIKES, YEARS, 0.04, kind=KINDS, bid=mids - half, ask=mids + half, **terms
+    )
+
+
+@pytest.mark.parametrize("make", [surfaces.ssvi, surfaces.from_local_volatility])
+def test_a_table_comes_back_within_two_hundredths_of_a_point(make):
+    strikes, years, volatility = make(9, [1, 30, 365])
+    fit = fit_local_volatility(
+        SPOT, strikes, years, RATE, volatility=volatility, dividend_yield=YIELD
+    )
+    assert surfaces.backward(fit.market.model, strikes, years) == pytest.approx(
+        volatility, abs=2e-4
+    )
+    assert np.min(fit.market.model.volatility.volatilities) > 0
+
+
+def test_americans_with_curves_and_dividends_give_back_their_market():
+    kinds, strikes = np.array([["call"], ["put"]]), np.arange(80.0, 121, 5)
+    years = np.array([0.3, 1.0])[:, None, None]
+    rates = PiecewiseConstant([0.5, 1], [0.05, 0.07])
+    terms = {"style": "american", "dividends": [(0.0, 0.5), (0.2, 1.5), (0.7, 1.5)]}
+
+    def prices(volatility, dividend_yield):
+        market = kinds, 100, strikes, years, rates, volatility
+        return price(*market, dividend_yield=dividend_yield, tolerance=1e-3, **terms).price
+
+    mids = prices(lambda s, t: surfaces.skewed(s, 0), 0.015)
+    fit = fit_local_volatility(
+        100, strikes, years, rates, kind=kinds, bid=mids - 0.01, ask=mids + 0.01, **terms
+    )
+    model = fit.market.model
+    assert model.dividend_yield.values == pytest.approx([0.015, 0.015], abs=3e-4)
+    backward = prices(model.volatility, model.dividend_yield)
+    assert backward == pytest.approx(mids, abs=0.01)
+    assert fit.price == pytest.approx(backward, abs=5e-3)
+
+
+@pytest.mark.parametrize("error", [1.0, -1.0])
+def test_a_stale_quote_is_reported_and_does_not_move_the_others(error):
+    mids = MIDS.copy()
+    mids[0, 5] += error
+    with pytest.warns(UserWarning, match="1 of 18 quotes"):
+        fit = to_quotes(mids)
+    assert np.argwhere(fit.contradicts).tolist() == [[0, 5]]
+    assert fit.price == pytest.approx(MIDS, abs=0.03)
+
+
+def test_a_calendar_arbitrage_is_reported_and_the_prices_have_none():
+    with pytest.warns(UserWarning, match="arbitrage"):
+        fit = fit_local_volatility(100, STRIKES, YEARS, 0.0, volatility=[[0.3], [0.15]])
+    assert fit.contradicts.tolist() == [[False] * 9, [True] * 9]
+    assert np.all(fit.price[1] >= fit.price[0])
+
+
+def test_quotes_that_are_not_fitted_are_still_priced():
+    years = np.array([[0.0], [0.1], [0.25], [1.0]])
+    expected = np.vectorize(value)(KINDS, STRIKES, np.maximum(years, 1e-12))
+    quotes = np.where(years == 0.25, expected, np.nan)
+    fit = fit_local_volatility(100, STRIKES, years, 0.04, kind=KINDS, price=quotes)
+    assert fit.is_used.sum(axis=1).tolist() == [0, 0, 9, 0]
+    assert fit.price == pytest.approx(expected, abs=0.01)
+
+
+def test_one_quote_gives_a_flat_volatility():
+    fit = fit_local_volatility(100, 105, 0.5, 0.04, kind="call", price=value("call", 105, 0.5))
+    assert fit.market.model.volatility([50, 100, 200], 0.3) == pytest.approx(0.25, abs=1e-4)
+
+
+def test_the_picture_has_a_smile_for_each_expiry_and_the_surface():
+    *smiles, surface, _ = plot.fit(to_quotes(MIDS)).axes
+    assert [ax.get_title() for ax in smiles] == ["91.25 days", "182.5 days"]
+    assert smiles[0].lines[1].get_ydata() == pytest.approx(0.25, abs=2e-3)
+    assert np.asarray(surface.collections[0].get_array()) == pytest.approx(0.25, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ({}, "pass bid and ask, or price, or volatility"),
+        ({"kind": KINDS, "bid": MIDS}, "the quotes are bid;"),
+        ({"price": MIDS}, "kind is None"),
+        ({"volatility": 25}, "20% is 0.2"),
+        ({"kind": KINDS, "bid": 0, "ask": MIDS}, "none of the 18 quotes"),
+        ({"kind": "call", "price": 500}, "none of the 18 quotes"),
+        ({"volatility": [0.2, 0.3]}, "do not broadcast"),
+    ],
+)
+def test_refusals(terms, message):
+    with pytest.raises(ValueError, match=message):
+        fit_local_volatility(100, STRIKES, YEARS, 0.04, **terms)
