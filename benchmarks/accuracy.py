@@ -3,7 +3,8 @@
 Usage: python benchmarks/accuracy.py [COUNT [CLASS ...]]
 
 It draws COUNT seeded problems of each class, 200 by default, and prints the tables of
-docs/accuracy.md. That takes about half an hour on two cores.
+docs/accuracy.md. That takes about an hour on two cores, so each class's row also goes to the
+standard error as soon as it is known.
 """
 
 import sys
@@ -34,27 +35,40 @@ def share_right(found, greek):
     return f"{100 * np.mean(known <= 1):.1f}".removesuffix(".0") if known.size else "–"
 
 
+def priced(found):
+    return [each for each in found if each.route != "solve"]
+
+
+def row_of_prices(name, found):
+    solved = [each for each in found if each.route == "solve"]
+    label = f"{name} †" if CLASSES[name].is_plain else name
+    return row(label, CLASSES[name].reference, *misses(priced(found)), *misses(solved))
+
+
+def row_of_greeks(name, found):
+    return row(name, *(share_right(priced(found), greek) for greek in GREEKS))
+
+
 def tables(results):
     """From each class's verdicts."""
     counts = "warned", "beyond", "worst"
     prices = header("class", "reference", *counts, *(f"`solve`: {each}" for each in counts))
     greeks = header("class", *GREEKS)
     for name, found in results.items():
-        priced = [each for each in found if each.route != "solve"]
-        solved = [each for each in found if each.route == "solve"]
-        label = name + " †" * CLASSES[name].is_plain
-        prices.append(row(label, CLASSES[name].reference, *misses(priced), *misses(solved)))
-        greeks.append(row(name, *(share_right(priced, greek) for greek in GREEKS)))
-    priced = [each for found in results.values() for each in found if each.route != "solve"]
+        prices.append(row_of_prices(name, found))
+        greeks.append(row_of_greeks(name, found))
+    everything = [each for found in results.values() for each in priced(found)]
     total = "{} prices: {} warned of; of the rest, {} beyond the tolerance, and the worst at {}"
-    return "\n".join([total.format(len(priced), *misses(priced)), "", *prices, "", *greeks])
+    return "\n".join([total.format(len(everything), *misses(everything)), "", *prices, "", *greeks])
 
 
 if __name__ == "__main__":
-    count, results = int(sys.argv[1]) if sys.argv[1:] else 200, {}
+    count = int(sys.argv[1]) if sys.argv[1:] else 200
+    results = {}
     with ProcessPoolExecutor() as pool:
         for name in sys.argv[2:] or CLASSES:
-            print(name, file=sys.stderr)
             batches = pool.map(partial(verdicts, name), range(count))
             results[name] = [each for batch in batches for each in batch]
+            print(row_of_prices(name, results[name]), file=sys.stderr)
+            print(row_of_greeks(name, results[name]), file=sys.stderr)
     print(tables(results))

@@ -49,14 +49,17 @@ def test_one_market_of_several_must_be_chosen(command, old, new, flag, choice):
     status, _, said = command("fit", both, *FIT)
     assert (status, f"pass one as {flag}" in said) == (2, True)
     command("fit", both, *FIT, flag, choice, "--output", "out.csv")
-    assert pd.read_csv("out.csv").model_price.notna().tolist() == [True] * 14 + [False] * 6
+    assert pd.read_csv("out.csv").model_price.notna().tolist() == [True] * 14
     assert Market.load("m.json").model.volatility(100, 0.1) == pytest.approx(0.25, abs=2e-3)
 
 
 def test_bad_rows_are_named_and_left_out(command):
     stale = ROW.format(kind="call", strike=112, bid=3, ask=3.1)
-    status, _, said = command("fit", f"{CHAIN}{stale}\n{stale.replace('112', 'x')}\n", *FIT)
+    status, _, said = command(
+        "fit", f"{CHAIN}{stale}\n{stale.replace('112', 'x')}\n", *FIT, "--output", "out.csv"
+    )
     assert status == 1
+    assert pd.read_csv("out.csv").fit_status.tolist()[-2:] == ["contradicts others", "not fitted"]
     assert "row 16: strike is 'x'" in said
     assert "less weight: the 112 call at 73 days" in said
     assert Market.load("m.json").model.volatility(110, 0.1) == pytest.approx(0.25, abs=0.01)
@@ -72,8 +75,10 @@ def test_a_market_takes_the_place_of_a_book_s_columns(command):
         1,
         "malformed: the underlying is ABC, and the market is XYZ's",
     )
-    _, table, _ = command("book", book, "--market", STORED, "--date", "2025-03-20")
-    assert "the market's is 2025-03-14" in table.status[0]
+    _, _, said = command("book", book, "--market", STORED, "--date", "2025-03-20")
+    assert "the market's is 2025-03-14; drop it" in said
+    _, table, _ = command("book", CHAIN.replace("03-14", "03-20"), "--market", STORED)
+    assert "pass --column date=" in table.status[0]
     status, _, said = command("book", book, "--market", STORED, *RATE)
     assert (status, "--market and --rate are both given" in said) == (2, True)
 

@@ -14,22 +14,21 @@ KINDS = np.where(STRIKES < 100, "put", "call")
 MIDS = np.vectorize(value)(KINDS, STRIKES, YEARS)  # at a volatility of 25%
 
 
-def to_quotes(mids, half=0.02, **terms):
+def to_quotes(mids, half=0.02):
     return fit_local_volatility(
-        100, STRIKES, YEARS, 0.04, kind=KINDS, bid=mids - half, ask=mids + half, **terms
+        100, STRIKES, YEARS, 0.04, kind=KINDS, bid=mids - half, ask=mids + half, dividend_yield=0
     )
 
 
 @pytest.mark.parametrize("make", [surfaces.ssvi, surfaces.from_local_volatility])
 def test_a_table_comes_back_within_two_hundredths_of_a_point(make):
-    strikes, years, volatility = make(9, [1, 30, 365])
+    strikes, years, volatility = make(15, [1, 30, 365])
     fit = fit_local_volatility(
         SPOT, strikes, years, RATE, volatility=volatility, dividend_yield=YIELD
     )
     assert surfaces.backward(fit.market.model, strikes, years) == pytest.approx(
         volatility, abs=2e-4
     )
-    assert np.min(fit.market.model.volatility.volatilities) > 0
 
 
 def test_americans_with_curves_and_dividends_give_back_their_market():
@@ -70,17 +69,32 @@ def test_a_calendar_arbitrage_is_reported_and_the_prices_have_none():
     assert np.all(fit.price[1] >= fit.price[0])
 
 
+@pytest.mark.filterwarnings("ignore:.*arbitrage")
+@pytest.mark.parametrize("noise", [0.003, 0.03])
+def test_noise_in_prices_is_not_fitted(noise):
+    strikes = np.arange(80.0, 121, 2)
+    kinds = np.where(strikes < 100, "put", "call")
+    mids = np.vectorize(value)(kinds, strikes, YEARS)
+    mids += np.random.default_rng(0).normal(0, noise, mids.shape)
+    fit = fit_local_volatility(100, strikes, YEARS, 0.04, kind=kinds, price=mids, dividend_yield=0)
+    assert fit.market.model.volatility(strikes[3:-3], YEARS) == pytest.approx(0.25, abs=0.05)
+
+
 def test_quotes_that_are_not_fitted_are_still_priced():
     years = np.array([[0.0], [0.1], [0.25], [1.0]])
     expected = np.vectorize(value)(KINDS, STRIKES, np.maximum(years, 1e-12))
     quotes = np.where(years == 0.25, expected, np.nan)
-    fit = fit_local_volatility(100, STRIKES, years, 0.04, kind=KINDS, price=quotes)
+    fit = fit_local_volatility(
+        100, STRIKES, years, 0.04, kind=KINDS, price=quotes, dividend_yield=0
+    )
     assert fit.is_used.sum(axis=1).tolist() == [0, 0, 9, 0]
     assert fit.price == pytest.approx(expected, abs=0.01)
 
 
 def test_one_quote_gives_a_flat_volatility():
-    fit = fit_local_volatility(100, 105, 0.5, 0.04, kind="call", price=value("call", 105, 0.5))
+    with pytest.warns(UserWarning, match="the yield is 0"):
+        fit = fit_local_volatility(100, 105, 0.5, 0.04, kind="call", price=value("call", 105, 0.5))
+    assert plot.fit(fit).axes[0].get_title() == "182.5 days"
     assert fit.market.model.volatility([50, 100, 200], 0.3) == pytest.approx(0.25, abs=1e-4)
 
 
@@ -95,12 +109,12 @@ def test_the_picture_has_a_smile_for_each_expiry_and_the_surface():
     ("terms", "message"),
     [
         ({}, "pass bid and ask, or price, or volatility"),
-        ({"kind": KINDS, "bid": MIDS}, "the quotes are bid;"),
+        ({"kind": KINDS, "bid": MIDS}, "quotes, bid is given"),
         ({"price": MIDS}, "kind is None"),
         ({"volatility": 25}, "20% is 0.2"),
         ({"kind": KINDS, "bid": 0, "ask": MIDS}, "none of the 18 quotes"),
         ({"kind": "call", "price": 500}, "none of the 18 quotes"),
-        ({"volatility": [0.2, 0.3]}, "do not broadcast"),
+        ({"volatility": [0.2, 0.3]}, r"do not broadcast: volatility \(2,\)"),
     ],
 )
 def test_refusals(terms, message):

@@ -46,10 +46,17 @@ def test_it_is_saved_as_it_was_stored(tmp_path):
     assert Market.load(tmp_path / "a.json") == other
 
 
-def test_a_failed_save_loses_nothing(tmp_path):
+def test_a_failed_save_loses_nothing(tmp_path, monkeypatch):
+    def half_written(self, text, encoding):
+        self.write_bytes(text[:100].encode(encoding))
+        raise OSError("the disk is full")
+
     (path := tmp_path / "a.json").write_text("earlier")
     with pytest.raises(ValueError, match=r"volatility is .* which a file cannot hold"):
         Market(100, BlackScholes(0.05, lambda t: 0.2)).save(path)
+    monkeypatch.setattr(Path, "write_text", half_written)
+    with pytest.raises(OSError, match="disk"):
+        Market.load(STORED).save(path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]
 
 
@@ -67,6 +74,7 @@ def test_a_failed_save_loses_nothing(tmp_path):
         ("0.18", "-0.18", "damaged .volatilities"),
         ("0.2, 0.18", "0.2", "damaged"),
         ('"CashDividend"', '"Other"', "type is 'Other'"),
+        ("[0.04, 0.05]", "[4, 5]", "20% is 0.2"),
         ("2025-03-14", "March", "date is 'March'"),
     ],
 )

@@ -5,6 +5,7 @@ import json
 import math
 from pathlib import Path
 
+import chains
 import openpyxl
 import pandas as pd
 import pytest
@@ -199,3 +200,10 @@ def test_the_forward_is_implied_for_each_underlying_or_its_lack_is_named(command
     assert back.price.tolist() == pytest.approx(table.quote.tolist(), abs=3e-4)
     with pytest.warns(UserWarning, match="no neighbour"):
         imply_chain(table.iloc[12:, :7], rate=0.04, imply_forward=True)
+
+
+def test_a_position_without_a_multiplier_counts_each_contract_once(command):
+    book = "type,strike,maturity,qty\nput,100,0.2,10\n"
+    _, table, said = command("book", book, "--spot", 100, "--rate", 0.04, "--volatility", 0.25)
+    assert table.position_value[0] == pytest.approx(10 * chains.value("put", 100), abs=1e-3)
+    assert "multiplier 1" in said

@@ -23,6 +23,7 @@ from pdekit.problems import (
     Option,
     PiecewiseConstant,
     Put,
+    RegimeSwitching,
     TwoAssetOption,
     TwoAssets,
     UncertainVolatility,
@@ -164,6 +165,10 @@ def test_refusals():
     flat, local = (Option(Put(100), 1, BlackScholes(0.05, each)) for each in (0.2, SPLINE))
     with pytest.raises(ValueError, match="rate, volatility, dividend_yield"):
         price(flat, 100).sensitivity("vol")
+    regimes = evolve(flat, model=RegimeSwitching([flat.model] * 2, [[0, 1], [1, 0]]))
+    for name in ("lowest_spot", "regime"):
+        with pytest.raises(ValueError, match=f"name is '{name}'"):
+            price(regimes, 100, tolerance=0.1).sensitivity(name)
     with pytest.raises(ValueError, match="separate calls"):
         price([flat, local], 100).sensitivity("volatility")
     with pytest.raises(ValueError, match="name is 'strike'"):

@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from pdekit import GradedSteps, Problem, solve
 from pdekit.core import Controlled, Equation, Event
-from pdekit.pricing.shifting import Target, shifted
+from pdekit.pricing.fields import Target, shifted
 from pdekit.problems import (
     Bermudan,
     CoxIngersollRoss,

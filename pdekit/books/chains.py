@@ -9,14 +9,18 @@ from attrs import evolve
 
 from pdekit.books import dates, symbols
 from pdekit.books.arguments import Arguments
+from pdekit.books.cells import Frame
 from pdekit.books.forwards import whole_table
-from pdekit.books.parsing import Fields
+from pdekit.books.parsing import Fields, Values
 from pdekit.books.planning import Plan
 from pdekit.books.reading import Remark
 from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.kernels.jit import Array, Indices, Mask
-from pdekit.pricing.fitting.fit import Fit, fitted
+from pdekit.pricing.fitting.fit import NO_FORWARDS, Fit, fitted
+from pdekit.pricing.fitting.quotes import checked_quotes
+from pdekit.pricing.inputs import worker_count
 
+NOT_FITTED = "not fitted"
 NAMED = 5  # dates, tickers or quotes, in a message
 SAME_SPOT = 1e-3  # of the spot: how far the rows' own may lie from it, without a word
 OTHER_STOCK = 1.5  # a ratio of spots that no forward curve explains
@@ -27,14 +31,31 @@ class FittedChain(NamedTuple):
 
     fit: Fit
     rows: Indices
+    is_kept: Mask  # for each of the table's rows: whether it is no other market's
     faults: list[str]  # of the malformed rows
     remarks: list[Remark]
 
-    def prices(self, count: int) -> Array:
-        """For all the table's rows, with NaN in the others."""
-        found = np.full(count, np.nan)
-        found[self.rows] = self.fit.price
-        return found
+    def columns(self) -> dict[str, Values]:
+        """The results for the rows that are kept."""
+        fit, count = self.fit, self.is_kept.size
+        prices, uses = np.full(count, np.nan), np.full(count, NOT_FITTED, dtype=object)
+        prices[self.rows] = fit.price
+        uses[self.rows[fit.is_used]] = "fitted"
+        uses[self.rows[fit.contradicts]] = "contradicts others"
+        return {"model_price": prices[self.is_kept], "fit_status": uses[self.is_kept]}
+
+    def narrowed(self, planned: Plan) -> Plan:
+        """To the rows that are kept."""
+
+        def frames() -> Iterator[Frame]:
+            done = 0
+            for frame in planned.source.frames():
+                if (own := self.is_kept[done : done + len(frame)]).any():
+                    yield frame[own]
+                done += len(frame)
+
+        source = planned.source._replace(frames=frames)
+        return planned._replace(source=source, size=int(self.is_kept.sum()))
 
 
 def _listed(names: list[str]) -> str:
@@ -137,9 +158,9 @@ def _described(fit: Fit, has_spreads: bool) -> Iterator[Remark]:
         yield Remark(text, is_warning=True)
 
 
-def fit_chain(planned: Plan, underlying: str) -> FittedChain:
-    """The plan is `implied`'s. Where it implies the forwards, so does the fit."""
-    reading, yields = planned.job.reading, planned.job.yields
+def fit_chain(planned: Plan, underlying: str, implies_forward: bool) -> FittedChain:
+    """The plan is `implied`'s."""
+    reading, workers = planned.job.reading, worker_count(planned.job.workers)
     fields = whole_table(planned.source.frames(), reading)
     arguments, sides = Arguments(fields, has_volatility=False), _sides(fields)
     fields.refuse_exotics()
@@ -155,9 +176,14 @@ def fit_chain(planned: Plan, underlying: str) -> FittedChain:
     terms, years = _terms(arguments, rows), _one_time_for_each_expiry(fields, rows)
     spot, remarks = _one_spot(arguments.columns["spot"][rows], years)
     terms |= {"spot": spot, "maturity": years}
-    if yields and any(each.pairs for each in yields.values()):
-        terms["dividend_yield"] = None
-    fit = fitted(terms, {name: side[rows] for name, side in sides.items()}, planned.job.workers)
+    quotes = checked_quotes(terms, {name: side[rows] for name, side in sides.items()}, workers)
+    fit = fitted(quotes, terms["dividends"], implies_forward, workers)  # type: ignore[arg-type]
+    if implies_forward and not fit.has_forwards:
+        used = "the file's" if "dividend_yield" in reading.columns else "0"
+        text = f"{NO_FORWARDS}, so the yield is {used}; pass --dividend-yield"
+        remarks.append(Remark(text, is_warning=True))
     date = datetime.date.fromordinal(int(day)) if np.isfinite(day) else None
     fit = evolve(fit, market=evolve(fit.market, underlying=ticker, date=date))
-    return FittedChain(fit, rows, faults, [*remarks, *_described(fit, "bid" in sides)])
+    return FittedChain(
+        fit, rows, chosen | ~is_sound, faults, [*remarks, *_described(fit, "bid" in sides)]
+    )

@@ -11,6 +11,7 @@ from pdekit.books.candidates import Candidates
 from pdekit.books.cells import Frame
 from pdekit.books.contradictions import other_times, times_differ
 from pdekit.books.conventions import settle
+from pdekit.books.dates import Moment
 from pdekit.books.evaluation import Job
 from pdekit.books.matching import Statements, named_column
 from pdekit.books.parsing import DEFAULTS, Reading, days_of, parser
@@ -39,6 +40,7 @@ GIVEN = (
     "multiplier",
 )
 FROM_A_MARKET = ("rate", "dividend_yield", "volatility", "dividends")  # in place of any column
+ONE_UNIT = {"multiplier": 1}  # only where no row has one, so it is not among the defaults
 _OF_POSITIONS = ("quantity", "multiplier", "side")
 _WITNESS = {"book": "price", "implied": "volatility"}  # what each task reads only to check the rest
 
@@ -56,6 +58,7 @@ class Request:
     tolerance: float | None = field(validator=checks.Number(above=0, optional=True))
     workers: int | None
     implies_forward: bool = False
+    is_for_a_fit: bool = False  # which picks one date, and implies the forwards by itself
     market: Market | None = field(
         default=None, validator=checks.Instance(Market, 'Market.load("spy.json")', optional=True)
     )
@@ -98,6 +101,9 @@ def _in_market(request: Request, market: Market) -> Request:
     for name in FROM_A_MARKET:
         if name in given or request.columns.get(name):
             raise ValueError(f"{name} is given, and the market has its own; drop one or the other")
+    date = _parsed("date", given["date"], request.day_first) if "date" in given else None
+    if market.date and isinstance(date, Moment) and date.day != market.date.toordinal():
+        raise ValueError(f"date is {given['date']}, and the market's is {market.date}; drop it")
     own = {name: getattr(market.model, name) for name in CURVED}
     own |= {"dividends": market.dividends or None, "spot": market.spot, "date": market.date}
     columns = {**request.columns, **dict.fromkeys(FROM_A_MARKET, "")}
@@ -229,6 +235,8 @@ def _described(reading: Reading, layout: str, asked: Request) -> Iterator[Remark
         yield Remark(f"layout: {layout}")
     yield Remark(f"columns: {', '.join(entry(f) for f in names.NAMES if f in reading.columns)}")
     for name in (name for name in reading.columns if asked.given.get(name) is not None):
+        if name == "date" and asked.is_for_a_fit:
+            continue
         flag = names.flag_of(name)
         text = f"fills only the empty cells of {reading.columns[name].name!r}"
         if isinstance(reading.given[name], Pillars):
@@ -236,9 +244,9 @@ def _described(reading: Reading, layout: str, asked: Request) -> Iterator[Remark
         else:
             yield Remark(f"{flag} {text}")
     have = {*reading.columns, *reading.given}
-    have |= {"dividend_yield"} if asked.implies_forward else set()
+    have |= {"dividend_yield"} if asked.implies_forward or asked.is_for_a_fit else set()
     defaulted = ("style", "dividend_yield", *(["multiplier"] if "quantity" in have else []))
-    if assumed := [f"{f} {DEFAULTS[f]}" for f in defaulted if f not in have]:
+    if assumed := [f"{f} {(DEFAULTS | ONE_UNIT)[f]}" for f in defaulted if f not in have]:
         yield Remark(f"assumed: {', '.join(assumed)}")
     if reading.day_first is not None:
         yield Remark(f"dates have the {'day' if reading.day_first else 'month'} first")
@@ -303,10 +311,14 @@ def plan(source: Source, request: Request) -> Plan:
     whole = source.frames
     source = source._replace(frames=lambda: (each.drop(columns=unused) for each in whole()))
     job = Job(task, reading, request.tolerance, request.workers, market=market)
-    if request.implies_forward:
-        yields = forwards.implied_by(
-            source.frames(), reading, job.tolerance, worker_count(job.workers)
-        )
-        job = evolve(job, yields=yields)
-        remarks += forwards.remarks_on(yields)
-    return Plan(source, job, count, remarks)
+    planned = Plan(source, job, count, remarks)
+    return with_forwards(planned) if request.implies_forward else planned
+
+
+def with_forwards(planned: Plan) -> Plan:
+    """With each expiry's yield taken from its calls and puts."""
+    source, job, _, remarks = planned
+    workers = worker_count(job.workers)
+    yields = forwards.implied_by(source.frames(), job.reading, job.tolerance, workers)
+    remarks = [*remarks, *forwards.remarks_on(yields)]
+    return planned._replace(job=evolve(job, yields=yields), remarks=remarks)

@@ -3,7 +3,7 @@
 import contextlib
 import signal
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import typer
@@ -22,18 +22,19 @@ from pdekit.extras import require
 SHOWN_TOTALS = 40  # underlyings
 
 
-def _request(task: str, given: Mapping[str, object], flags: Flags) -> Request:
+def _request(command: str, given: Mapping[str, object], flags: Flags) -> Request:
     return Request(
-        task,
+        "book" if command == "book" else "implied",
         given,
         columns=assignments("--column", flags["column"], "spot=Px"),
         units=assignments("--unit", flags["unit"], "maturity=days"),
         decimal=flags["decimal"],
         day_first=flags["day_first"],
-        tolerance=flags["tolerance"],
+        tolerance=flags.get("tolerance"),
         workers=flags["workers"],
         implies_forward=flags.get("imply_forward", False),
-        market=market_of(flags) if task == "book" else None,
+        is_for_a_fit=command == "fit",
+        market=market_of(flags) if command == "book" else None,
     )
 
 
@@ -86,10 +87,10 @@ def _work(planned: Plan, flags: Flags, summary: Totals | Gaps | None) -> Statuse
     return statuses
 
 
-def _check_totals(path: Path, others: list[Path | None]) -> None:
-    writing.check_output(path, 0, "--totals")
-    if path.resolve() in [other.resolve() for other in others if other]:
-        raise ValueError(f"--totals is {path}, which is the input or the output; name another file")
+def check_apart(flag: str, path: Path, others: Iterable[Path | str | None]) -> None:
+    """Raise for an output that would replace another of the command's files."""
+    if path.resolve() in [Path(other).resolve() for other in others if other]:
+        raise ValueError(f"{flag} is {path}, which is an input or the output; name another file")
 
 
 def _report(totals: Totals, path: Path | None) -> None:
@@ -102,11 +103,11 @@ def _report(totals: Totals, path: Path | None) -> None:
 
 
 @contextlib.contextmanager
-def opened(task: str, path: Path, given: Mapping[str, object], flags: Flags) -> Iterator[Plan]:
+def opened(command: str, path: Path, given: Mapping[str, object], flags: Flags) -> Iterator[Plan]:
     """The file's plan, once it is known that the output can be written."""
     require("pandas", "tables")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
-    request = _request(task, given, flags)
+    request = _request(command, given, flags)
     with open_table(path, flags["encoding"], flags["sheet"], request.columns.values()) as source:
         planned = plan(source, request)
         if output := flags["output"]:
@@ -115,11 +116,12 @@ def opened(task: str, path: Path, given: Mapping[str, object], flags: Flags) -> 
         yield planned
 
 
-def process(task: str, path: Path, given: Mapping[str, object], flags: Flags) -> None:
+def process(command: str, path: Path, given: Mapping[str, object], flags: Flags) -> None:
     """Read, work and write in chunks; then sum up, and exit 1 if any row was malformed."""
-    with opened(task, path, given, flags) as planned:
+    with opened(command, path, given, flags) as planned:
         if totals := flags.get("totals"):
-            _check_totals(totals, [path, flags["output"]])
+            writing.check_output(totals, 0, "--totals")
+            check_apart("--totals", totals, [path, flags["output"]])
         introduce(planned)
         summary = summary_for(planned.job, wants_totals=bool(totals))
         statuses = _work(planned, flags, summary)

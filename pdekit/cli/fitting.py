@@ -7,49 +7,42 @@ import typer
 
 from pdekit.books import running
 from pdekit.books.cells import Frame
-from pdekit.books.chains import fit_chain
+from pdekit.books.chains import FittedChain, fit_chain
 from pdekit.books.files import writing
-from pdekit.books.planning import Plan
-from pdekit.cli.files import introduce, opened
+from pdekit.books.planning import Plan, with_forwards
+from pdekit.cli.files import check_apart, introduce, opened
 from pdekit.cli.options import Flags, drawing, say, showing_progress, tell
 from pdekit.cli.tally import SHOWN_FAULTS
-from pdekit.kernels.jit import Array
 from pdekit.saving import check_writable
 
-PRICE_COLUMN = "model_price"
 
-
-def _rows_with(prices: Array, planned: Plan) -> Iterator[Frame]:
-    """`implied`'s rows."""
-    done = 0
+def _rows(chain: FittedChain, planned: Plan) -> Iterator[Frame]:
+    """`implied`'s, with the fit's results."""
+    done, columns = 0, chain.columns()
     for frame, _ in running.run(planned.source, planned.job, None):
-        name = running.free_name(PRICE_COLUMN, frame.columns)
-        yield frame.assign(**{name: prices[done : done + len(frame)]})
+        own = slice(done, done + len(frame))
+        names = {name: running.free_name(name, frame.columns) for name in columns}
+        yield frame.assign(**{names[name]: column[own] for name, column in columns.items()})
         done += len(frame)
-
-
-def _check_market(market: Path, others: list[Path | None]) -> None:
-    if market.suffix.lower() != ".json":
-        raise ValueError(f"--market is {market}; end it with .json")
-    check_writable("--market", market)
-    if market.resolve() in [other.resolve() for other in others if other]:
-        raise ValueError(f"--market is {market}, which is an input; name another file")
 
 
 def fit_file(path: Path, given: Mapping[str, object], flags: Flags) -> None:
     """Save the market, and sum up. Exits 1 if any row was malformed."""
     market = Path(flags["market"])
-    inputs = [flags[name] and Path(flags[name]) for name in ("rate_curve", "dividend_schedule")]
-    _check_market(market, [path, *inputs])
-    flags = {**flags, "imply_forward": flags["dividend_yield"] is None}
-    with opened("implied", path, given, flags) as planned, drawing(flags["plot"]) as figure:
+    if market.suffix.lower() != ".json":
+        raise ValueError(f"--market is {market}; end it with .json")
+    check_writable("--market", market)
+    check_apart("--market", market, [path, flags["rate_curve"], flags["dividend_schedule"]])
+    implies_forward = flags["dividend_yield"] is None
+    with opened("fit", path, given, flags) as planned, drawing(flags["plot"]) as figure:
         introduce(planned)
         with showing_progress():
-            chain = fit_chain(planned, flags["underlying"] or "")
+            chain = fit_chain(planned, flags["underlying"] or "", implies_forward)
         chain.fit.market.save(market)
         if flags["output"]:
-            rows = _rows_with(chain.prices(planned.size), planned)
-            writing.write(rows, flags["output"], planned.source)
+            own = chain.narrowed(planned)
+            own = with_forwards(own) if implies_forward else own
+            writing.write(_rows(chain, own), flags["output"], own.source)
         if figure:
             from pdekit import plot
 

@@ -1,6 +1,6 @@
 """The market that flags give, from their own values or from the small files that they name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
 
@@ -38,11 +38,11 @@ def _from_file(
     return contents
 
 
-def market_of(flags: Flags) -> Market | None:
+def market_of(flags: Flags, also_refused: Iterable[str] = ()) -> Market | None:
     """From --market, which leaves no room for the flags that it stands for."""
     if flags["market"] is None:
         return None
-    for name in (*FROM_A_MARKET, "rate_curve", "dividend_schedule"):
+    for name in (*FROM_A_MARKET, "rate_curve", "dividend_schedule", *also_refused):
         if flags[name] not in (None, (), []):
             raise ValueError(f"--market and {flag_of(name)} are both given; drop one")
     path = Path(flags["market"])

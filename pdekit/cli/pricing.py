@@ -168,7 +168,6 @@ def fit(
     ] = None,
     dividends: Dividends = None,
     dividend_schedule: DividendSchedule = None,
-    tolerance: Tolerance = None,
     column: Column = None,
     unit: Unit = None,
     sheet: Sheet = None,

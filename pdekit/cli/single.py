@@ -67,10 +67,7 @@ class _Stock(NamedTuple):
 
 def _stock(flags: Flags) -> _Stock:
     spot = flags["spot"]
-    if market := market_of(flags):
-        for name in (*HESTON, "date", "underlying"):
-            if flags[name] is not None:
-                raise ValueError(f"--market and {flag_of(name)} are both given; drop one")
+    if market := market_of(flags, also_refused=(*HESTON, "date", "underlying")):
         model = market.model
         spot = market.spot if spot is None else spot
         return _Stock(spot, model.rate, model.dividend_yield, market.dividends, model)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.core import Array, checks
 from pdekit.extras import require
 from pdekit.plot.canvas import finish
@@ -25,7 +26,7 @@ def _deviation(fit: Fit, years: float) -> float:
 
 def _implied(fit: Fit, prices: Array) -> Array:
     """Of the quotes that were used, in the fitted market."""
-    market, options = fit.market, fit.quotes.options.take(fit.is_used.ravel())
+    market, options = fit.market, fit.quotes.options.take(np.ravel(fit.is_used))
     _, options, _ = checked_options(
         {
             "kind": np.where(options.call > 0, "call", "put"),
@@ -40,14 +41,14 @@ def _implied(fit: Fit, prices: Array) -> Array:
             "dividends": market.dividends,
         }
     )
-    return implied_rows(options, np.ravel(prices)[fit.is_used.ravel()], worker_count(None))[0]
+    return implied_rows(options, np.ravel(prices)[np.ravel(fit.is_used)], worker_count(None))[0]
 
 
 def _smiles(fit: Fit, figure: Any) -> None:
-    quotes, used, spot = fit.quotes, fit.is_used.ravel(), fit.market.spot
+    quotes, used, spot = fit.quotes, np.ravel(fit.is_used), fit.market.spot
     strikes, expiries = quotes.options.strike[used], quotes.expiry[used]
     bids, asks, own = (_implied(fit, prices) for prices in (quotes.bid, quotes.ask, fit.price))
-    contradicts, every = fit.contradicts.ravel()[used], np.unique(expiries)
+    contradicts, every = np.ravel(fit.contradicts)[used], np.unique(expiries)
     shown = every[np.linspace(0, every.size - 1, min(every.size, MOST_SMILES)).round().astype(int)]
     columns = min(math.ceil(math.sqrt(shown.size)), 3)
     for number, expiry in enumerate(shown, start=1):
@@ -61,7 +62,7 @@ def _smiles(fit: Fit, figure: Any) -> None:
         ax.plot(strikes[rows], own[rows], color="C0", lw=1)
         doubted = rows[contradicts[rows]]
         ax.plot(strikes[doubted], (bids + asks)[doubted] / 2, "x", color="C3")
-        ax.set_title(f"{365 * years:.4g} days", fontsize="small")
+        ax.set_title(f"{DAYS_IN_A_YEAR * years:.4g} days", fontsize="small")
         ax.tick_params(labelsize="small")
         ax.grid(alpha=0.3)
     part = f" ({shown.size} of {every.size} expiries)" if shown.size < every.size else ""
@@ -75,15 +76,15 @@ def _surface(fit: Fit, ax: Any) -> None:
     spline, spot = fit.market.model.volatility, fit.market.spot
     assert isinstance(spline, VolatilitySpline)
     reach = np.exp(DEVIATIONS * _deviation(fit, spline.times[-1]))
-    lowest, highest = (
-        max(np.min(spline.spots), spot / reach),
-        min(np.max(spline.spots), spot * reach),
-    )
+    lowest = max(np.min(spline.spots), spot / reach)
+    highest = min(np.max(spline.spots), spot * reach)
     edges = np.linspace(lowest, highest, 301)
     times = np.array(spline.times)
     heights = spline((edges[:-1] + edges[1:]) / 2, times[:, None])
     norm = require("matplotlib.colors", "plot").LogNorm()
-    mesh = ax.pcolormesh(edges, 365 * np.append(0, times), heights, norm=norm, rasterized=True)
+    mesh = ax.pcolormesh(
+        edges, DAYS_IN_A_YEAR * np.append(0, times), heights, norm=norm, rasterized=True
+    )
     bar = ax.figure.colorbar(mesh, ax=ax, format="%g")
     bar.ax.yaxis.set_minor_formatter("{x:g}")
     finish(ax, "spot", "days", "Local volatility").grid(False)

@@ -8,7 +8,7 @@ from pdekit.core.engine.history import History
 from pdekit.core.engine.ladder import Climber, Prepared
 from pdekit.core.engine.run import Keep
 from pdekit.pricing.cells import Curve, Table, cells_of, onto_cells
-from pdekit.pricing.shifting import Target, shifted
+from pdekit.pricing.fields import Target, shifted
 
 SHIFT = 1e-6  # small enough for one side, since the grid, the steps and most of contact stay
 # A check may miss by this share of the cells' size. The two ways differ by the error of

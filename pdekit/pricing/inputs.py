@@ -12,12 +12,12 @@ from pdekit.core import Array, Coefficient, checks
 from pdekit.kernels.jit import Indices
 from pdekit.pricing.cells import cells_of, plus
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE
-from pdekit.pricing.shifting import Target
+from pdekit.pricing.fields import Target
 from pdekit.pricing.terms import (
     Barriers,
     Curves,
     Dividends,
-    Market,
+    Means,
     Rows,
     barriers_from,
     curves_from,
@@ -96,7 +96,7 @@ class Options(NamedTuple):
         columns = [derivative(unit.reshape(shape)) for unit in np.eye(math.prod(shape))]
         return np.stack(columns, axis=-1).reshape(-1, *shape)
 
-    def market(self, start: Array | float, end: Array | float) -> Market:
+    def market(self, start: Array | float, end: Array | float) -> Means:
         """Between two calendar times, whose last axis is the rows'."""
         rate, dividend_yield, variance = self.rate, self.dividend_yield, self.volatility**2
         if curves := self.curves:
@@ -104,10 +104,10 @@ class Options(NamedTuple):
             dividend_yield = dividend_yield + curves.mean(curves.dividend_yield, start, end)
             variance = variance + 2 * self.volatility * curves.mean(curves.volatility, start, end)
             variance = variance + curves.mean(curves.volatility**2, start, end)
-        return Market(rate, dividend_yield, variance)
+        return Means(rate, dividend_yield, variance)
 
     @property
-    def for_life(self) -> Market:
+    def for_life(self) -> Means:
         """From today to each maturity."""
         return self.market(0.0, self.maturity)
 

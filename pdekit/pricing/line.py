@@ -14,8 +14,9 @@ from pdekit.kernels.jit import Indices
 from pdekit.pricing.buckets import by_adjoint
 from pdekit.pricing.cells import Curve, Table
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE, WORK_LIMIT, Choice, finest_share, first_posed
+from pdekit.pricing.fields import Target, fields_of
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import Target, derivative, fields_of
+from pdekit.pricing.shifting import derivative
 
 # The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a
 # problem costs as much as solving it, so it is generous: it suits a usual American at once.

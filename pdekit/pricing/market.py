@@ -9,6 +9,8 @@ import attrs
 from attrs import field, frozen
 
 from pdekit.core import checks
+from pdekit.pricing.cells import cells_of
+from pdekit.pricing.inputs import CURVED, checked_number
 from pdekit.problems import (
     BlackScholes,
     CashDividend,
@@ -63,6 +65,12 @@ class Market:
     dividends: tuple[Dividend, ...] = field(default=(), converter=schedule)
     underlying: str = field(default="", kw_only=True, validator=checks.Instance(str, '"SPY"'))
     date: datetime.date | None = field(default=None, kw_only=True, converter=_date)
+
+    def __attrs_post_init__(self) -> None:
+        for name in CURVED:
+            # A spot that is stale by a little makes a short expiry's yield enormous.
+            if name != "dividend_yield" or not callable(self.model.dividend_yield):
+                checked_number(name, cells_of(getattr(self.model, name)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON. A file that is there already is replaced whole, or not at all."""

@@ -13,8 +13,9 @@ from pdekit.core.engine.sampling import Samples
 from pdekit.core.grid import tensor_grid
 from pdekit.kernels.jit import Indices
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice, finest_share
+from pdekit.pricing.fields import Target
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import Target, derivative
+from pdekit.pricing.shifting import derivative
 
 # The first resolution, at a tolerance of this share of the scale. It affects only time.
 FIRST_INTERVALS, FIRST_STEPS, FIRST_SHARE = 60, 24, 1e-5

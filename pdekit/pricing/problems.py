@@ -10,9 +10,9 @@ from pdekit.core.engine.threads import in_threads
 from pdekit.kernels.jit import Indices
 from pdekit.pricing import line, plane
 from pdekit.pricing.defaults import Choice
+from pdekit.pricing.fields import Target, cell_shape
 from pdekit.pricing.inputs import checked_number, common_shape
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import Target, cell_shape
 
 
 @frozen(eq=False)

@@ -21,8 +21,8 @@ from pdekit.core import (
     TimeStepper,
     checks,
 )
-from pdekit.core.engine.adjoint.forward import ForwardRun, check_linear, solve_forward
-from pdekit.core.engine.adjoint.ladder import ForwardClimber, extrapolated, on_ramps
+from pdekit.core.engine.adjoint.forward import check_linear, solve_forward
+from pdekit.core.engine.adjoint.ladder import Extrapolated, ForwardClimber, on_ramps
 from pdekit.core.engine.driver import Case
 from pdekit.core.engine.ladder import pose
 from pdekit.core.engine.preparation import prepare
@@ -102,19 +102,19 @@ class StatePrices:
 
     Attributes:
         times: The calendar times, in years, at which a payoff can be valued.
-        error: An estimate of the largest error of a call or a put, or None if the grid and the
-            steps were both given.
+        error: An estimate of the largest error of a call or a put near the money, or None
+            if the grid and the steps were both given.
     """
 
     times: tuple[float, ...]
     error: float | None
     _underlying: _Underlying
-    _runs: Sequence[Sequence[tuple[float, ForwardRun]]]  # for each time, with their shares
+    _runs: Sequence[Extrapolated]  # for each time
 
     def __repr__(self) -> str:
         return f"<StatePrices at the times {self.times}>"
 
-    def _at(self, time: float) -> tuple[float, Sequence[tuple[float, ForwardRun]]]:
+    def _at(self, time: float) -> tuple[float, Extrapolated]:
         checks.Number().check("time", time)
         time = snapped(time, self.times)
         if time not in self.times:
@@ -125,26 +125,24 @@ class StatePrices:
 
     def value(self, payoff: Payoff, time: float) -> float:
         """Today's value of a European payoff, at one of the `times` and after its dividend."""
-        checks.Instance(Payoff, "Call(strike=110)").check("payoff", payoff)
+        checks.Instance(Payoff, "Call(strike=110), or CustomPayoff(function, kinks)").check(
+            "payoff", payoff
+        )
         time, runs = self._at(time)
-        pde = _posed(self._underlying.claim(payoff, time), runs[0][1].run.nodes)
-        for own, usual in (
-            (pde.lower, runs[0][1].run.pde.lower),
-            (pde.upper, runs[0][1].run.pde.upper),
-        ):
-            if type(own) is not type(usual):
-                raise ValueError(
-                    f"payoff is {payoff!r:.80}, with a boundary condition of its own; use `price`"
-                )
-        return sum(share * run.value(pde) for share, run in runs)
+        usual = runs.fine.run.pde
+        pde = _posed(self._underlying.claim(payoff, time), runs.fine.run.nodes)
+        if type(pde.lower) is not type(usual.lower) or type(pde.upper) is not type(usual.upper):
+            raise ValueError(
+                f"payoff is {payoff!r:.80}, with a boundary condition of its own; use `price`"
+            )
+        return float(runs.of(lambda run: run.value(pde)))
 
     def at(self, time: float) -> States:
         """The nodes and their prices at one of the `times`, before any dividend on that date."""
         time, runs = self._at(time)
-        nodes = runs[0][1].run.nodes
-        prices = sum(share * run.weights[run.stop_at(time)] for share, run in runs)
-        spots = self._underlying.claim(Call(0.0), time).spot(nodes, time)
-        return States(np.array(spots), np.asarray(prices))
+        prices = runs.of(lambda run: run.weights[run.stop_at(time)])
+        spots = self._underlying.claim(Call(0.0), time).spot(runs.fine.run.nodes, time)
+        return States(np.array(spots), prices.copy())
 
 
 def _steps_until(steps: Steps, time: float) -> Steps:
@@ -159,11 +157,12 @@ def _steps_until(steps: Steps, time: float) -> Steps:
 
 def _verbatim(
     problem: _Stopping, grid: Grid | ArrayLike, scheme: Scheme, steps: Steps
-) -> ForwardRun:
+) -> Extrapolated:
     _, nodes, (pde,), _ = pose(problem, grid)
     case = Case(nodes, _steps_until(steps, pde.maturity))
     stops = stops_of(pde, pasting=False)
-    return solve_forward(pde, stops, scheme, scheme.planner(), [case], problem.spot_today)[0]
+    (run,) = solve_forward(pde, stops, scheme, scheme.planner(), [case], problem.spot_today)
+    return Extrapolated(run, run)
 
 
 def _refined(
@@ -172,7 +171,7 @@ def _refined(
     scheme: Scheme,
     steps: Steps | None,
     tolerance: float | None,
-) -> tuple[list[tuple[float, ForwardRun]], float]:
+) -> tuple[Extrapolated, float]:
     """With what was left out chosen by the error control; and the error."""
     spots = np.array([problem.spot_today])
     grid_of = partial(problem.grid_around, spots)
@@ -201,7 +200,8 @@ def _refined(
             AccuracyWarning,
             stacklevel=3,
         )
-    return extrapolated(attempt.ladder.result.runs[0]), error
+    fine, halved, *_ = attempt.ladder.result.runs[0]
+    return Extrapolated(fine, halved), error
 
 
 def _check_model(model: Model | ShortRate, dividends: Sequence[Dividend]) -> None:
@@ -263,7 +263,7 @@ def state_prices(
         return StatePrices(ordered, error, underlying, [runs] * len(ordered))
     apart = [_Stopping(underlying, spot, [time]) for time in ordered]
     if grid is not None:
-        verbatim = [[(1.0, _verbatim(each, grid, scheme, steps))] for each in apart]
+        verbatim = [_verbatim(each, grid, scheme, steps) for each in apart]
         return StatePrices(ordered, None, underlying, verbatim)
     found = [
         _refined(each, None, scheme, _steps_until(steps, each.times[0]), tolerance)

@@ -186,7 +186,7 @@ def barriers_from(given: object) -> tuple[Barriers, Indices]:
     return Barriers(level, is_down > 0, knocks_in > 0, rebate), places
 
 
-class Market(NamedTuple):
+class Means(NamedTuple):
     """Means over some time. `variance` is that of σ²."""
 
     rate: Array

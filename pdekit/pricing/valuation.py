@@ -20,11 +20,11 @@ from pdekit.core import (
 )
 from pdekit.kernels.jit import Indices, Mask
 from pdekit.pricing.defaults import Choice
+from pdekit.pricing.fields import Target
 from pdekit.pricing.inputs import checked_options, worker_count
 from pdekit.pricing.plain.block import PlainOptions
 from pdekit.pricing.problems import problems_of
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import Target
 from pdekit.pricing.terms import Schedule
 from pdekit.problems import Barrier, Payoff
 

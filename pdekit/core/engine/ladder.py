@@ -75,15 +75,15 @@ class Solved(Protocol):
     def run(self) -> Run: ...
 
 
-Outcome = TypeVar("Outcome", bound=Solved)
+SolvedRun = TypeVar("SolvedRun", bound=Solved)
 
 
-class Climb(NamedTuple, Generic[Outcome]):
+class Climb(NamedTuple, Generic[SolvedRun]):
     """A problem's runs at one resolution, as part × run."""
 
     posed: Posed
     steps: int
-    runs: list[list[Outcome]]
+    runs: list[list[SolvedRun]]
 
 
 def best_of(climb: Climb[History], scheme: Scheme) -> list[History]:
@@ -110,7 +110,7 @@ def with_enough_steps(attempt: Callable[[int], Result], steps: int) -> Result:
             steps *= int(control.MOST_GROWTH)
 
 
-class Ladders(ABC, Generic[Outcome]):
+class BaseClimber(ABC, Generic[SolvedRun]):
     """The runs of one problem at any resolution. `steps` are kept if they are given."""
 
     def __init__(
@@ -183,7 +183,7 @@ class Ladders(ABC, Generic[Outcome]):
         return not all(is_steady_between(e, self.stops[0]) for e in equations_of(pde.equation))
 
     @abstractmethod
-    def solve(self, pde: PDE, stops: Sequence[Stop], cases: Sequence[Case]) -> list[Outcome]:
+    def solve(self, pde: PDE, stops: Sequence[Stop], cases: Sequence[Case]) -> list[SolvedRun]:
         """Each case."""
 
     def shares(self, part: int) -> Sequence[float]:
@@ -195,19 +195,19 @@ class Ladders(ABC, Generic[Outcome]):
         shares = self.shares(part)
         return [estimate.multiple_of(estimate.TIME_GRAIN, steps * share) for share in shares]
 
-    def climb(self, intervals: int, steps: int, runs: int = estimate.RUNS) -> Climb[Outcome]:
+    def climb(self, intervals: int, steps: int, runs: int = estimate.RUNS) -> Climb[SolvedRun]:
         """The first few runs of the ladder, with more steps if stability needs them."""
         here = self.first
         if self.prepared.grid_of is not None and intervals != here.intervals:
             here = pose(self.problem, self.prepared.grid_of(intervals), intervals)
 
-        def attempt(steps: int) -> Climb[Outcome]:
+        def attempt(steps: int) -> Climb[SolvedRun]:
             parts = range(len(here.parts))
             return Climb(here, steps, [self._runs(here, part, steps, runs) for part in parts])
 
         return with_enough_steps(attempt, steps) if self.steps is None else attempt(steps)
 
-    def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[Outcome]:
+    def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[SolvedRun]:
         """Runs that would be the same, on an axis that is kept, are solved once."""
         pde, counts = self._with_kinks(here.parts[part]), self.counts(steps, part)
         stops = self.stops[part]
@@ -237,8 +237,8 @@ class Ladders(ABC, Generic[Outcome]):
         return [found[distinct.index(rung)] for rung in rungs]
 
     def ladder(
-        self, resolution: control.Resolution, sample: Callable[[list[list[Outcome]]], Samples]
-    ) -> control.Ladder[Climb[Outcome]]:
+        self, resolution: control.Resolution, sample: Callable[[list[list[SolvedRun]]], Samples]
+    ) -> control.Ladder[Climb[SolvedRun]]:
         """One row for the error control."""
         climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
         samples, nodes = sample(climb.runs), climb.posed.nodes
@@ -261,12 +261,14 @@ class Ladders(ABC, Generic[Outcome]):
         self,
         intervals: int,
         steps: int,
-        sample: Callable[[list[list[Outcome]]], Samples],
+        sample: Callable[[list[list[SolvedRun]]], Samples],
         work_limit: float,
-    ) -> control.Attempt[Climb[Outcome]]:
+    ) -> control.Attempt[Climb[SolvedRun]]:
         """The last attempt of the error control, which starts from that resolution."""
 
-        def ladder(rows: Indices, resolution: control.Resolution) -> control.Ladder[Climb[Outcome]]:
+        def ladder(
+            rows: Indices, resolution: control.Resolution
+        ) -> control.Ladder[Climb[SolvedRun]]:
             return self.ladder(resolution, sample)
 
         first = control.Resolution(np.array([intervals]), np.array([steps]))
@@ -275,7 +277,7 @@ class Ladders(ABC, Generic[Outcome]):
         return last
 
 
-class Climber(Ladders[History]):
+class Climber(BaseClimber[History]):
     """Solves one problem at any resolution."""
 
     def solve(self, pde: PDE, stops: Sequence[Stop], cases: Sequence[Case]) -> list[History]:

@@ -51,6 +51,11 @@ def crossed(stop: Stop, after: Profile, nodes: Array, scheme: Scheme) -> Array:
     return values
 
 
+def sampled(profile: Profile, nodes: Array, scheme: Scheme) -> Array:
+    """Its values, corrected at its kinks if the scheme smooths."""
+    return crossed(Stop(0.0, []), profile, nodes, scheme)
+
+
 class _Stretch:
     """The matrices of one stretch, as its stages ask for them."""
 

@@ -13,6 +13,7 @@ from pdekit.problems import BlackScholes, PiecewiseConstant
 from pdekit.problems.contracts.dividends import Dividend
 
 MOST_PASSES = 30  # each leaves the dividends' share of the miss before it
+LEAST_SHARE = 0.1  # of a forward: keeps Newton's step finite where dividends exhaust the stock
 MATCHED = 1e-12  # of a forward
 
 
@@ -65,8 +66,7 @@ class Carry:
         times, forwards = times[is_known], forwards[is_known]
         found, zero_yields = evolve(self, dividend_yield=0.0), np.zeros(times.size)
         for _ in range(MOST_PASSES):
-            # A cash dividend hides part of a yield's effect, and this bound keeps that in check.
-            misses = np.log(np.maximum(found.forwards(times) / forwards, 0.5))
+            misses = np.log(np.maximum(found.forwards(times) / forwards, LEAST_SHARE))
             if abs(misses).max() < MATCHED:
                 break
             zero_yields += misses / times * found._share_of_stock(times)
@@ -78,7 +78,7 @@ class Carry:
     def _share_of_stock(self, times: Array) -> Array:
         """The forwards, over what they would be with no cash dividends."""
         scaled_up = evolve(self, spot=2 * self.spot).forwards(times) - self.forwards(times)
-        return np.asarray(np.maximum(self.forwards(times) / scaled_up, 0.1))
+        return np.asarray(np.maximum(self.forwards(times) / scaled_up, LEAST_SHARE))
 
 
 def forwards_by_parity(quotes: Quotes, european: Array, usable: Mask, carry: Carry) -> Array:

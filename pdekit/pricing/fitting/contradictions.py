@@ -1,5 +1,7 @@
 """Which quotes of one expiry cannot all hold, whatever the model."""
 
+import warnings
+
 import numpy as np
 import scipy
 
@@ -42,6 +44,10 @@ def least_moves(
     bounds = np.column_stack([lowest / unit, np.full(lowest.size, np.inf)])
     cost = np.append(np.zeros(distinct.size), costs)
     result = scipy.optimize.linprog(cost, constraints, limits / unit, bounds=bounds)
-    return (
-        np.asarray(unit * result.x[distinct.size :]) if result.success else np.zeros(strikes.size)
-    )
+    if not result.success:
+        warnings.warn(
+            f"one expiry's quotes could not be checked for arbitrage: {result.message}",
+            stacklevel=2,
+        )
+        return np.zeros(strikes.size)
+    return np.asarray(unit * result.x[distinct.size :])

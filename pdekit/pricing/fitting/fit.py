@@ -1,21 +1,20 @@
 """`fit_local_volatility`."""
 
+import itertools
 import warnings
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import Array, Coefficient, checks
-from pdekit.core.engine.threads import counter
+from pdekit.core import Array, Coefficient
 from pdekit.kernels.jit import Mask
 from pdekit.pricing.defaults import Choice
 from pdekit.pricing.fitting.carry import Carry, forwards_by_parity, in_steps
-from pdekit.pricing.fitting.premium import premiums
+from pdekit.pricing.fitting.premium import premiums_of, tolerances_of
 from pdekit.pricing.fitting.quotes import Quotes, checked_quotes
-from pdekit.pricing.fitting.surface import Surface, SurfaceFitter, intrinsic_values
+from pdekit.pricing.fitting.surface import SurfaceFitter, intrinsic_values
 from pdekit.pricing.forwards import implied_yields
 from pdekit.pricing.implied import implied_rows
 from pdekit.pricing.inputs import worker_count
@@ -26,9 +25,8 @@ from pdekit.pricing.terms import Schedule
 from pdekit.pricing.valuation import Numbers, shaped
 from pdekit.problems.contracts.dividends import schedule
 
+NO_FORWARDS = "too few strikes have both a call and a put to imply a forward"
 MOST_PASSES = 4  # each leaves about a tenth of the premiums' error
-# A premium is wanted within this share of the spread, plus this share of the spot.
-PREMIUM_IN_SPREADS, PREMIUM_IN_SPOTS = 0.05, 3e-6
 
 
 @frozen(eq=False, repr=False)
@@ -39,8 +37,9 @@ class Fit:
         market: The spot, the dividends, and the model, whose volatility is a `VolatilitySpline`.
         price: Each option's value in that market.
         is_used: Whether the quote was fitted to.
-        is_inside: Whether the value lies from its bid to its ask.
+        is_inside: Whether the value lies from its bid to its ask. It means little without them.
         contradicts: Whether it leaves an arbitrage with the others, and so was given less weight.
+        has_forwards: Whether calls and puts implied the yield.
         quotes: The arguments, as `plot.fit` reads them.
     """
 
@@ -49,6 +48,7 @@ class Fit:
     is_used: Numbers
     is_inside: Numbers
     contradicts: Numbers
+    has_forwards: bool
     quotes: Quotes
 
     def __repr__(self) -> str:
@@ -71,36 +71,15 @@ def _under_black_scholes(quotes: Quotes, implies_forward: bool, workers: int) ->
     if implies_forward:
         mids, one_market = np.where(is_usable, quotes.mid, 0.0), np.zeros_like(quotes.expiry)
         yields, _ = implied_yields(options, mids, one_market, quotes.expiry, workers)
-        options = options._replace(dividend_yield=np.nan_to_num(yields))
+        options = options._replace(
+            dividend_yield=np.where(np.isnan(yields), options.dividend_yield, yields)
+        )
     volatility, _ = implied_rows(options.take(rows), quotes.mid[rows], workers)
     is_usable[rows] = np.isfinite(volatility)
     rows, volatility = rows[is_usable[rows]], volatility[is_usable[rows]]
     european = options.take(rows)._replace(volatility=volatility, american=np.zeros(rows.size))
     premium[rows] = quotes.mid[rows] - PlainOptions(european).value(Choice(), workers).price
     return _Start(premium, is_usable)
-
-
-def _premium_tolerances(quotes: Quotes) -> Array:
-    spreads = np.where(quotes.is_firm, quotes.ask - quotes.bid, 0.0)
-    return np.asarray(PREMIUM_IN_SPREADS * spreads + PREMIUM_IN_SPOTS * quotes.options.spot)
-
-
-def _premiums(quotes: Quotes, carry: Carry, surface: Surface) -> Array:
-    """Under the fitted volatility, and 0 for a European."""
-    options, found = quotes.options, np.zeros(quotes.bid.size)
-    may_exercise = (options.american > 0) & (options.maturity > 0)
-    expiries, model = (
-        np.unique(quotes.expiry[may_exercise]),
-        carry.model(surface.spline(quotes.times)),
-    )
-    count = counter("early exercise", expiries.size)
-    for expiry in expiries:
-        rows = may_exercise & (quotes.expiry == expiry)
-        time = float(quotes.times[expiry])
-        is_call, tolerances = options.call[rows] > 0, _premium_tolerances(quotes)[rows]
-        found[rows] = premiums(model, carry, time, is_call, options.strike[rows], tolerances)
-        count(1)
-    return found
 
 
 def _chosen(quotes: Quotes, carry: Carry, european: Array, is_usable: Mask) -> Mask:
@@ -121,52 +100,41 @@ def _chosen(quotes: Quotes, carry: Carry, european: Array, is_usable: Mask) -> M
     return used
 
 
-def fitted(
-    terms: Mapping[str, object], sides: Mapping[str, ArrayLike | None], workers: int | None
-) -> Fit:
-    """`fit_local_volatility` without its warning."""
-    checks.Number(above=0).check("spot", terms["spot"])
-    dividends, threads = schedule(terms["dividends"]), worker_count(workers)  # type: ignore[arg-type]
-    implies_forward = terms["dividend_yield"] is None and sides.get("volatility") is None
-    given = {"dividends": dividends} | (
-        {"dividend_yield": 0.0} if terms["dividend_yield"] is None else {}
-    )
-    shape, quotes = checked_quotes({**terms, **given}, sides, threads)
-    if not quotes.is_firm.any():
-        raise ValueError(
-            f"none of the {quotes.bid.size:,} quotes has a bid and time left; check the quotes and "
-            "the maturities"
-        )
-    spot = float(quotes.options.spot[0])
-    carry = Carry(spot, in_steps(quotes, "rate"), in_steps(quotes, "dividend_yield"), dividends)
-    premium, is_usable = _under_black_scholes(quotes, implies_forward, threads)
-    settled = 2 * _premium_tolerances(quotes)  # since two passes each have that error
-    fitter = surface = None
-    for _ in range(MOST_PASSES):
-        european = quotes.mid - premium
-        if implies_forward:
-            forwards = forwards_by_parity(quotes, european, is_usable, carry)
-            carry = carry.through(quotes.times, forwards)
-        fitter = fitter or SurfaceFitter(
-            quotes, carry, european, _chosen(quotes, carry, european, is_usable)
-        )
-        count = counter("local volatility", np.unique(quotes.expiry[fitter.used]).size)
-        surface = fitter.fit(carry, european, surface, lambda: count(1))  # noqa: B023
-        assumed, premium = premium, _premiums(quotes, carry, surface)
-        if np.all((abs(premium - assumed) <= settled)[fitter.used]):
+def fitted(quotes: Quotes, dividends: Schedule, implies_forward: bool, workers: int) -> Fit:
+    """Where the forwards are not implied, or cannot be, the quotes' own yields hold."""
+    options = quotes.options
+    rate, dividend_yield = in_steps(quotes, "rate"), in_steps(quotes, "dividend_yield")
+    given = Carry(float(options.spot[0]), rate, dividend_yield, schedule(dividends))
+    premiums, is_usable = _under_black_scholes(quotes, implies_forward, workers)
+
+    def carry_for(european: Array) -> Carry:
+        if not implies_forward:
+            return given
+        return given.through(quotes.times, forwards_by_parity(quotes, european, is_usable, given))
+
+    european = quotes.mid - premiums
+    carry = carry_for(european)
+    fitter = SurfaceFitter(quotes, carry, european, _chosen(quotes, carry, european, is_usable))
+    smiles = fitter.fit(carry, european)
+    for passes in itertools.count(1):
+        model = carry.model(smiles.spline(quotes.times))
+        assumed, premiums = premiums, premiums_of(quotes, carry, model)
+        is_settled = abs(premiums - assumed) <= 2 * tolerances_of(quotes)  # each has that error
+        if is_settled[fitter.used].all() or passes == MOST_PASSES:
             break
-    assert fitter
-    assert surface
-    now = quotes.options.american * payoff(quotes.options, quotes.options.spot)
-    prices = np.maximum(surface.prices + premium, now)
-    is_inside = (quotes.bid <= prices) & (prices <= quotes.ask)
-    market = Market(spot, carry.model(surface.spline(quotes.times)), dividends)
+        european = quotes.mid - premiums
+        carry = carry_for(european)
+        smiles = fitter.fit(carry, european, smiles)
+
+    exercised = options.american * payoff(options, options.spot)
+    prices = np.maximum(fitter.prices(carry, smiles) + premiums, exercised)
     return Fit(
-        market=market,
-        price=shaped(prices, shape),
-        is_used=shaped(fitter.used, shape),
-        is_inside=shaped(is_inside, shape),
-        contradicts=shaped(surface.contradicts, shape),
+        market=Market(carry.spot, model, carry.dividends),
+        price=shaped(prices, quotes.shape),
+        is_used=shaped(fitter.used, quotes.shape),
+        is_inside=shaped((quotes.bid <= prices) & (prices <= quotes.ask), quotes.shape),
+        contradicts=shaped(smiles.contradicts, quotes.shape),
+        has_forwards=carry is not given,
         quotes=quotes,
     )
 
@@ -209,9 +177,15 @@ def fit_local_volatility(
         workers: Threads for the quotes' implied volatilities; by default one for each core.
     """
     contract = {"kind": kind, "strike": strike, "maturity": maturity, "style": style}
-    market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield, "dividends": dividends}
+    payments, threads = schedule(dividends), worker_count(workers)
+    market: dict[str, object] = {"spot": spot, "rate": rate, "dividends": payments}
+    market["dividend_yield"] = 0.0 if dividend_yield is None else dividend_yield
     sides = {"bid": bid, "ask": ask, "price": price, "volatility": volatility}
-    found = fitted(contract | market, sides, workers)
+    quotes = checked_quotes({**contract, **market}, sides, threads)
+    implies_forward = dividend_yield is None and volatility is None
+    found = fitted(quotes, payments, implies_forward, threads)
+    if implies_forward and not found.has_forwards:
+        warnings.warn(f"{NO_FORWARDS}, so the yield is 0; pass dividend_yield", stacklevel=2)
     if count := np.count_nonzero(found.contradicts):
         warnings.warn(
             f"{count:,} of {np.count_nonzero(found.is_used):,} quotes leave an arbitrage with the "

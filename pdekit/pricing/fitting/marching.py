@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from pdekit.core.engine.adjoint.stops import Linearised, stop_matrix
 from pdekit.core.engine.assembly import Assembly
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.schedule import Stop
-from pdekit.core.engine.sparse import crossed
+from pdekit.core.engine.sparse import sampled
 from pdekit.core.timeline import is_after
 from pdekit.pricing.fitting.carry import Carry
 from pdekit.problems import Payoff, Straight
+from pdekit.problems.models.surfaces import Splines
 from pdekit.schemes import SDIRK3, CompactDifference
 
 # Together these keep an implied volatility within about 0.002 points, to three deviations out.
@@ -25,8 +26,14 @@ FEWEST_INTERVALS, INTERVALS_A_KNOT, STEPS = 200, 12, 16
 STEPS_FOR_TRIALS = 5  # several trials at once are for their differences, which may be rough
 DEVIATIONS = 10  # the grid's reach, in those at the money: the wings are more volatile
 LEAST_REACH = 1.0  # in ln S, beyond the strikes
+MOST_REACH = 30.0  # in ln S: the squares of the spots stay far from overflow
 
-Volatilities = Callable[[Array], Array]  # from spots to trial × spot
+
+class States(NamedTuple):
+    """The nodes' state prices, just after any dividend at a time."""
+
+    time: float
+    prices: Array
 
 
 def grid_for(carry: Carry, strikes: Array, deviations: Array, knots: int) -> SinhGrid:
@@ -34,7 +41,7 @@ def grid_for(carry: Carry, strikes: Array, deviations: Array, knots: int) -> Sin
     spot = carry.spot
     for dividend in carry.dividends:
         spot = float(dividend.after(spot)) if dividend.time == 0 else spot
-    reach = math.exp(min(max(DEVIATIONS * deviations.max(), LEAST_REACH), 30))
+    reach = math.exp(min(max(DEVIATIONS * deviations.max(), LEAST_REACH), MOST_REACH))
     lower = min(spot / reach, strikes.min() / math.exp(LEAST_REACH))
     upper = max(spot * reach, strikes.max() * math.exp(LEAST_REACH))
     width = float(min(deviations.min(), 1.0))
@@ -59,20 +66,19 @@ class Marcher:
 
     def sampled(self, payoff: Payoff) -> Array:
         """At the nodes, and corrected at its kink."""
-        return crossed(Stop(0.0, []), Profile(payoff, payoff.kinks), self.nodes, SCHEME)
+        return sampled(Profile(payoff, payoff.kinks), self.nodes, SCHEME)
 
     def carried(
-        self, states: Array, start: float, end: float, carry: Carry, volatilities: Volatilities
+        self, start: States, end: float, carry: Carry, splines: Splines, heights: Array
     ) -> Array:
-        """From just after one time's dividend to just after another's, as trial × node."""
-        model = carry.model()
-        equation = model.risk_neutral(lambda spot: (volatilities(spot) * spot) ** 2 / 2)
+        """The state prices at a later time as trial × node, for heights as trial × knot."""
+        model, trials = carry.model(), len(heights)
+        equation = model.risk_neutral(lambda s: (splines.combined(heights.T, s).T * s) ** 2 / 2)
         assembly = Assembly(equation, (Straight(), Straight()), self.nodes, SCHEME.operator)
-        trials = len(volatilities(self.nodes[:1]))
         most_steps = STEPS if trials == 1 else STEPS_FOR_TRIALS
-        states = np.tile(states, (trials, 1))
-        within = (t for t in (*model.stopping_times, *self._drops) if is_after(t, start))
-        stops = sorted({start, end, *(t for t in within if is_after(end, t))})
+        states = np.tile(start.prices, (trials, 1))
+        within = (t for t in (*model.stopping_times, *self._drops) if is_after(t, start.time))
+        stops = sorted({start.time, end, *(t for t in within if is_after(end, t))})
         for earlier, later in itertools.pairwise(stops):
             steps = math.ceil(most_steps * math.sqrt((later - earlier) / later))
             middles = np.full(trials, (earlier + later) / 2)

@@ -27,6 +27,7 @@ class Quotes(NamedTuple):
     ask: Array
     expiry: Indices  # each one's place among the `times`
     times: Array
+    shape: tuple[int, ...]  # of the arguments
 
     @property
     def mid(self) -> Array:
@@ -66,8 +67,8 @@ def _sides(given: Mapping[str, ArrayLike | None], kind: ArrayLike | None) -> dic
     present = {name: value for name, value in given.items() if value is not None}
     if set(present) not in ({"bid", "ask"}, {"price"}, {"volatility"}):
         raise ValueError(
-            f"the quotes are {' and '.join(present) or 'left out'}; pass bid and ask, or price, or "
-            "volatility"
+            f"of the quotes, {' and '.join(present) or 'none'} is given; pass bid and ask, or "
+            "price, or volatility"
         )
     if kind is None and "volatility" not in present:
         raise ValueError('kind is None; with prices, pass "call" or "put" for each')
@@ -98,10 +99,12 @@ def _prices_at(options: Options, volatility: Array, workers: int) -> Array:
 
 def checked_quotes(
     terms: Mapping[str, object], given: Mapping[str, ArrayLike | None], workers: int
-) -> tuple[tuple[int, ...], Quotes]:
-    """The arguments' common shape, and the quotes. A table's options are out of the money."""
+) -> Quotes:
+    """From `fit_local_volatility`'s arguments. A table's options are out of the money."""
     sides = _sides(given, terms["kind"])  # type: ignore[arg-type]
-    placeholder = np.zeros(common_shape(sides))
+    contract = {name: np.asarray(terms[name]) for name in ("strike", "maturity")}
+    placeholder = np.zeros(common_shape(sides | contract))
+    checks.Number(above=0).check("spot", terms["spot"])
     fixed = {"payoff": "vanilla", "volatility": 0.0, "tolerance": None, "price": placeholder}
     kind = {"kind": "call"} if terms["kind"] is None else {}
     shape, options, _ = checked_options({**terms, **fixed, **kind})
@@ -115,4 +118,10 @@ def checked_quotes(
     distinct = np.unique(options.maturity)
     times = distinct[np.diff(distinct, prepend=-1.0) > SAME_EXPIRY]
     expiry = times.searchsorted(options.maturity, side="right") - 1
-    return shape, Quotes(options, bid, ask, expiry, times)
+    quotes = Quotes(options, bid, ask, expiry, times, shape)
+    if not quotes.is_firm.any():
+        raise ValueError(
+            f"none of the {bid.size:,} quotes has time left, and a bid above 0 and no higher than "
+            "its ask; check the maturities, and which is the bid"
+        )
+    return quotes

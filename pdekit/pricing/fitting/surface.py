@@ -1,29 +1,30 @@
 """Fit a local volatility to European prices, expiry by expiry."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from pdekit.core import Array
+from pdekit.core.engine.threads import counter
 from pdekit.kernels.jit import Indices, Mask
 from pdekit.pricing.black import black_deviation, black_time_value
 from pdekit.pricing.fitting.carry import Carry
 from pdekit.pricing.fitting.contradictions import least_moves
-from pdekit.pricing.fitting.marching import Marcher, grid_for
+from pdekit.pricing.fitting.marching import Marcher, States, grid_for
 from pdekit.pricing.fitting.quotes import Quotes
-from pdekit.pricing.fitting.smile import CALMEST, Targets, fitted_heights
+from pdekit.pricing.fitting.smile import CALMEST, LEAST_PRICE, Aims, SmileFitter
 from pdekit.pricing.inputs import MOST_VOLATILITY
 from pdekit.problems import Call, Put, VolatilitySpline
 from pdekit.problems.models.surfaces import Splines
 
 FEWEST_KNOTS, MOST_KNOTS = 8, 32
-LEAST_PRICE = 1e-8  # of the spot: the forward equation resolves no less
-EXACT = 2e-5  # of volatility: the half spread of a quote that has none
+SMALLEST_VALUE = LEAST_PRICE / 100  # stands for a time value that a new forward has taken away
+EXACT = 4e-5  # of volatility: the half spread of a quote that has none
 NEIGHBOURS, ODD = 5, 0.05  # a volatility this far off the median of so many is trusted by half
-DISTRUST = 30.0  # a quote's width grows by this many times the move that it needs
+# A quote's width grows by this many times the move that it needs. That move is the least that
+# would do, and a stale quote is mostly off by several times as much.
+DISTRUST = 30.0
 
 
 class Smile(NamedTuple):
@@ -33,17 +34,17 @@ class Smile(NamedTuple):
     heights: Array
 
 
-class Surface(NamedTuple):
-    """A fit, with each quote's European price under it."""
+class Smiles(NamedTuple):
+    """A fit. Both are by the number of the expiry, where that has quotes to fit."""
 
-    smiles: dict[int, Smile]  # by expiry, where that has quotes to fit
-    prices: Array
+    rows: dict[int, Smile]
+    states: dict[int, States]
     contradicts: Mask
 
     def spline(self, times: Array) -> VolatilitySpline:
         """From the expiries' times."""
-        spots, heights = zip(*self.smiles.values(), strict=True)
-        return VolatilitySpline(spots, times[list(self.smiles)], heights)
+        spots, heights = zip(*self.rows.values(), strict=True)
+        return VolatilitySpline(spots, times[list(self.rows)], heights)
 
 
 class _Expiry(NamedTuple):
@@ -124,7 +125,7 @@ class SurfaceFitter:
                 forward=forwards[number],
                 discount=discounts[number],
                 strikes=quotes.options.strike[rows],
-                time_values=np.maximum(time_values[rows], LEAST_PRICE * carry.spot / 100),
+                time_values=np.maximum(time_values[rows], SMALLEST_VALUE * carry.spot),
                 half_spreads=(quotes.ask - quotes.bid)[rows] / 2,
             )
         return found
@@ -137,58 +138,58 @@ class SurfaceFitter:
             self._sampled[is_call, strike] = self.marcher.sampled(payoff)
         return np.transpose([self._sampled[key] for key in keys])
 
-    def fit(
-        self, carry: Carry, european: Array, earlier: Surface | None, on_expiry: Callable[[], None]
-    ) -> Surface:
+    def fit(self, carry: Carry, european: Array, earlier: Smiles | None = None) -> Smiles:
         """Starting from an earlier fit, if there is one."""
-        quotes, expiries = self.quotes, self._expiries(carry, european)
-        forwards = carry.forwards(quotes.times)
-        surface = Surface({}, intrinsic_values(quotes, carry), np.zeros(european.size, bool))
-        states, start, priced = self.marcher.today, 0.0, -1
+        expiries = self._expiries(carry, european)
+        count = counter("local volatility", len(expiries))
+        found = Smiles({}, {}, np.zeros(european.size, bool))
+        start = States(0.0, self.marcher.today)
         for number, expiry in expiries.items():
-            smile = earlier.smiles[number] if earlier else expiry.first_smile(self.knots)
-            march = partial(self._marched, carry, Splines(smile.spots), states, start)
-            heights, moves = self._fit_smile(partial(march, expiry.time), expiry, smile.heights)
-            surface.smiles[number] = Smile(smile.spots, heights)
-            surface.contradicts[expiry.rows] = moves > 0
-            # It also serves the expiries with no quotes to fit, before it or at the end.
-            is_last = number == max(expiries)
-            for other in range(priced + 1, quotes.times.size if is_last else number + 1):
-                if quotes.times[other] > 0:
-                    rows = quotes.expiry == other
-                    (states,) = march(quotes.times[other], heights[None])
-                    payoffs = self._payoffs(quotes.options.strike[rows], forwards[other])
-                    surface.prices[rows] += np.maximum(states @ payoffs, 0.0)
-            start, priced = expiry.time, number
-            on_expiry()
-        return surface
+            guess = earlier.rows[number] if earlier else expiry.first_smile(self.knots)
+            smile, found.contradicts[expiry.rows] = self._fit_smile(carry, start, expiry, guess)
+            start = self._under(smile, carry, start, expiry.time)
+            found.rows[number] = smile
+            found.states[number] = start
+            count(1)
+        return found
 
-    def _marched(
-        self, carry: Carry, splines: Splines, states: Array, start: float, end: float, trials: Array
-    ) -> Array:
-        def volatilities(spots: Array) -> Array:
-            return splines.combined(trials.T, spots).T
-
-        return self.marcher.carried(states, start, end, carry, volatilities)
+    def _under(self, smile: Smile, carry: Carry, start: States, end: float) -> States:
+        trials = self.marcher.carried(start, end, carry, Splines(smile.spots), smile.heights[None])
+        return States(end, trials[0])
 
     def _fit_smile(
-        self, states_under: Callable[[Array], Array], expiry: _Expiry, guess: Array
-    ) -> tuple[Array, Array]:
-        """The heights, and the moves that the quotes would need to agree."""
-        payoffs, room = self._payoffs(expiry.strikes, expiry.forward), expiry.room()
-        volatility = expiry.at_the_money() / np.sqrt(expiry.time)
+        self, carry: Carry, start: States, expiry: _Expiry, guess: Smile
+    ) -> tuple[Smile, Mask]:
+        """Also returns which quotes contradict the others."""
+        payoffs, splines = self._payoffs(expiry.strikes, expiry.forward), Splines(guess.spots)
+        volatility, room = expiry.at_the_money() / np.sqrt(expiry.time), expiry.room()
 
         def prices_of(trials: Array) -> Array:
-            return states_under(trials) @ payoffs
+            return self.marcher.carried(start, expiry.time, carry, splines, trials) @ payoffs
 
-        (calmest,) = prices_of(np.full((1, guess.size), CALMEST * volatility))
+        (calmest,) = prices_of(np.full((1, self.knots), CALMEST * volatility))
         to_call = expiry.discount * np.maximum(expiry.forward - expiry.strikes, 0.0)
         calls, floor = expiry.time_values + to_call, calmest + to_call
         moves = least_moves(expiry.strikes, calls, room, floor, expiry.stock, expiry.trust())
-        moves[moves < LEAST_PRICE * expiry.stock] = 0.0
-        least, has_spreads = LEAST_PRICE * expiry.stock, bool(expiry.half_spreads.any())
-        targets = Targets(expiry.time_values, room + DISTRUST * moves, least, has_spreads)
-        return fitted_heights(prices_of, targets, guess, volatility), moves
+        contradicts = moves > LEAST_PRICE * expiry.stock
+        widths = room + DISTRUST * np.where(contradicts, moves, 0.0)
+        aims = Aims(expiry.time_values, widths, expiry.stock, bool(expiry.half_spreads.any()))
+        heights = SmileFitter(prices_of, guess.heights, volatility).heights(aims)
+        return Smile(guess.spots, heights), contradicts
+
+    def prices(self, carry: Carry, smiles: Smiles) -> Array:
+        """Each quote's, as a European. An expiry that was not fitted takes the next one's smile."""
+        quotes, found = self.quotes, intrinsic_values(self.quotes, carry)
+        forwards, states = carry.forwards(quotes.times), States(0.0, self.marcher.today)
+        for number in np.flatnonzero(quotes.times > 0).tolist():
+            following = min((n for n in smiles.rows if n >= number), default=max(smiles.rows))
+            states = smiles.states.get(number) or self._under(
+                smiles.rows[following], carry, states, quotes.times[number]
+            )
+            rows = quotes.expiry == number
+            payoffs = self._payoffs(quotes.options.strike[rows], forwards[number])
+            found[rows] += np.maximum(states.prices @ payoffs, 0.0)
+        return found
 
 
 def intrinsic_values(quotes: Quotes, carry: Carry) -> Array:

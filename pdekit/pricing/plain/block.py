@@ -9,6 +9,7 @@ from pdekit.core import Array
 from pdekit.core.engine.threads import in_threads
 from pdekit.kernels.jit import Indices, Mask
 from pdekit.pricing.defaults import Choice
+from pdekit.pricing.fields import Target
 from pdekit.pricing.inputs import Options
 from pdekit.pricing.plain.legs import is_touch
 from pdekit.pricing.plain.limits import (
@@ -20,7 +21,7 @@ from pdekit.pricing.plain.limits import (
 )
 from pdekit.pricing.plain.solvers import Solver, solver_for
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import RATES, Target
+from pdekit.pricing.shifting import RATES
 
 BLOCK, SMALLEST_BLOCK = 2048, 64  # rows: their arrays stay in cache, and their lanes stay full
 # Deviations of ln S. Below the first the limit is worth trying, and below the second it is exact.

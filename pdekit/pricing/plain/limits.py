@@ -10,7 +10,7 @@ from pdekit.kernels.jit import Mask
 from pdekit.pricing.inputs import Options
 from pdekit.pricing.plain.spans import SAME_DATE
 from pdekit.pricing.results import Results
-from pdekit.pricing.terms import Dividends, Market
+from pdekit.pricing.terms import Dividends, Means
 from pdekit.problems.contracts.forward import Date, value_along_forward
 
 Drop = Callable[[Array], Array]
@@ -94,7 +94,7 @@ def _dates(options: Options) -> Iterator[Date]:
         spot, start = after(spot * np.exp(market.carry * (end - start))), end
 
 
-def _waits(options: Options, market: Market, spot: Array) -> Array:
+def _waits(options: Options, market: Means, spot: Array) -> Array:
     """How long until the forward meets the barrier, or the discounted payoff may peak, in order.
 
     That is now, or on coming into the money, or where r K = q S.

@@ -15,6 +15,7 @@ from pdekit.kernels.contact import READING
 from pdekit.kernels.jit import Indices, Mask, Records
 from pdekit.pricing import problems
 from pdekit.pricing.defaults import OPERATOR, STEPPER, WORK_LIMIT, Choice
+from pdekit.pricing.fields import Target
 from pdekit.pricing.inputs import CURVED, Options
 from pdekit.pricing.plain import layout
 from pdekit.pricing.plain.domains import choose_domains
@@ -23,7 +24,7 @@ from pdekit.pricing.plain.legs import Legs, legs_of
 from pdekit.pricing.plain.limits import payoff
 from pdekit.pricing.plain.spans import set_market, spans_of
 from pdekit.pricing.results import Method, Results
-from pdekit.pricing.shifting import RATE_SHIFT, RATES, SHIFT_SHARE, Target, rate_derivative
+from pdekit.pricing.shifting import RATE_SHIFT, RATES, SHIFT_SHARE, rate_derivative
 from pdekit.pricing.terms import Curves
 from pdekit.problems import American, BlackScholes, Call, CashDigital, European, Option, Put
 
@@ -245,7 +246,8 @@ class OneByOne:
 
     def value(self, options: Options) -> Results:
         """To their tolerances."""
-        return _as_problems(options).value(options.tolerance, self.choice, workers=1)
+        results = _as_problems(options).value(options.tolerance, self.choice, workers=1)
+        return results._replace(price=np.maximum(results.price, 0.0))
 
     def sensitivity(self, options: Options, resolution: Indices, target: Target) -> Array:
         """At the resolution that `value` found."""

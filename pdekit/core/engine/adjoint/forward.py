@@ -10,8 +10,8 @@ import scipy
 
 from pdekit.core.checks import is_finite
 from pdekit.core.composite import Controlled, Coupled, equations_of
-from pdekit.core.engine.adjoint.runs import matrices_of
-from pdekit.core.engine.adjoint.stages import Transposed
+from pdekit.core.engine.adjoint.runs import transposed_run
+from pdekit.core.engine.adjoint.stages import Influence
 from pdekit.core.engine.adjoint.stops import Linearised, reading_weights, stop_matrix
 from pdekit.core.engine.assembly import Assembly
 from pdekit.core.engine.driver import Case, checked_runs
@@ -19,7 +19,6 @@ from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.run import Run, Scheme
 from pdekit.core.engine.schedule import Stop, stops_of
 from pdekit.core.engine.sparse import crossed
-from pdekit.core.engine.threads import check_interrupt
 from pdekit.core.problem import PDE
 from pdekit.kernels.jit import Array
 
@@ -101,22 +100,15 @@ def _on_grid(run: Run, scheme: Scheme, spot: float) -> _OnGrid:
 
 
 def _transposed(run: Run, scheme: Scheme, shared: _OnGrid) -> ForwardRun:
-    timeline, constrained = run.timeline, run.ends[0].constrained
-    weights = np.empty((len(timeline.plans), run.nodes.size))
-    on_ends = np.empty((timeline.times.size, 2))
-    latest = shared.today  # unknown × node
-    for j in reversed(range(len(timeline.plans))):
-        plan, unit = timeline.plans[j], timeline.time_units[j]
-        stretch = Transposed(plan, unit, matrices_of(run, j), coupling=shared.coupling)
-        for stage, load, data in stretch.stages(latest.ravel()):
-            check_interrupt()
-            at_ends = load.reshape(latest.shape)[:, [0, -1]]
-            at_ends[:, constrained] = data.reshape(run.unknowns, -1)
-            on_ends[timeline.first[j] + stage] = at_ends.sum(axis=0)
-        latest = stretch.weights.reshape(latest.shape)
-        weights[j] = latest.sum(axis=0)  # the unknowns share their terminal value
-        if j in shared.crossings:
-            latest = latest @ shared.crossings[j]
+    on_ends = np.empty((run.timeline.times.size, 2))
+
+    def note(influence: Influence) -> None:
+        at_ends = influence.load.reshape(run.unknowns, -1)[:, [0, -1]]
+        at_ends[:, run.ends[0].constrained] = influence.data.reshape(run.unknowns, -1)
+        on_ends[influence.stage] = at_ends.sum(axis=0)
+
+    by_unknown = transposed_run(run, shared.today, shared.crossings, note, coupling=shared.coupling)
+    weights = by_unknown.sum(axis=1)  # since they share their terminal value
     if not is_finite(weights):
         raise scheme.overflow()
     return ForwardRun(run, scheme, weights, on_ends)

@@ -1,16 +1,17 @@
 """The forward equation under the error control."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pdekit.core.engine import estimate
 from pdekit.core.engine.adjoint.forward import ForwardRun, solve_forward
 from pdekit.core.engine.driver import Case
-from pdekit.core.engine.ladder import Ladders, Prepared
+from pdekit.core.engine.ladder import BaseClimber, Prepared
 from pdekit.core.engine.sampling import Samples
 from pdekit.core.engine.schedule import Stop
-from pdekit.core.engine.sparse import crossed
+from pdekit.core.engine.sparse import sampled
 from pdekit.core.problem import PDE, Problem
 from pdekit.core.profile import Profile
 from pdekit.core.timeline import Steps
@@ -20,7 +21,7 @@ from pdekit.kernels.jit import Array
 QUANTILES = np.array([0.023, 0.16, 0.5, 0.84, 0.977])
 
 
-class ForwardClimber(Ladders[ForwardRun]):
+class ForwardClimber(BaseClimber[ForwardRun]):
     """Transposes one problem at any resolution."""
 
     def __init__(
@@ -45,26 +46,32 @@ def _ramp(start: float, rises: bool) -> Profile:
 
 def on_ramps(runs: Sequence[ForwardRun], times: Array, tolerance: float, scale: float) -> Samples:
     """The runs' values of ramps that point away from the median, at each of the times."""
-    finest, no_jumps = runs[0], Stop(0.0, [])
+    finest = runs[0]
     values = np.empty((len(runs), QUANTILES.size, times.size))
     for column, time in enumerate(times):
         stop = finest.stop_at(time)
         so_far = np.cumsum(abs(finest.weights[stop]))
         starts = np.interp(QUANTILES * so_far[-1], so_far, finest.run.nodes)
         ramps = [_ramp(x, share >= 0.5) for x, share in zip(starts, QUANTILES, strict=True)]
-        sampled: dict[int, Array] = {}
+        on_grid: dict[int, Array] = {}
         for n, (run, scheme, weights, _) in enumerate(runs):
-            if id(run.nodes) not in sampled:
-                each = [crossed(no_jumps, ramp, run.nodes, scheme) for ramp in ramps]
-                sampled[id(run.nodes)] = np.array(each)
-            values[n, :, column] = sampled[id(run.nodes)] @ weights[stop]
+            if id(run.nodes) not in on_grid:
+                each = [sampled(ramp, run.nodes, scheme) for ramp in ramps]
+                on_grid[id(run.nodes)] = np.array(each)
+            values[n, :, column] = on_grid[id(run.nodes)] @ weights[stop]
     return Samples(values, None, np.full(times.size, tolerance), scale)
 
 
-def extrapolated(runs: Sequence[ForwardRun]) -> list[tuple[float, ForwardRun]]:
-    """The shares of the first two runs that cancel the stepper's leading error."""
-    fine, halved = runs[:2]
-    if fine is halved:
-        return [(1.0, fine)]
-    weight = estimate.extrapolation_weight(fine.scheme)
-    return [(1 + weight, fine), (-weight, halved)]
+class Extrapolated(NamedTuple):
+    """A run, and the one with half its steps. They are the same if the steps were given."""
+
+    fine: ForwardRun
+    halved: ForwardRun
+
+    def of(self, read: Callable[[ForwardRun], Array | float]) -> Array:
+        """Something that is read from a run, without the stepper's leading error."""
+        found = np.asarray(read(self.fine))
+        if self.fine is self.halved:
+            return found
+        weight = estimate.extrapolation_weight(self.fine.scheme)
+        return np.asarray(found + weight * (found - read(self.halved)))

@@ -8,8 +8,8 @@ own move does not count, since V meets the obstacle smoothly.
 import numpy as np
 
 from pdekit.core.engine.adjoint.banded import transposed_product
-from pdekit.core.engine.adjoint.runs import matrices_of
-from pdekit.core.engine.adjoint.stages import Transposed
+from pdekit.core.engine.adjoint.runs import transposed_run
+from pdekit.core.engine.adjoint.stages import Influence
 from pdekit.core.engine.adjoint.stops import Linearised, reading_weights, stop_matrix
 from pdekit.core.engine.history import History
 from pdekit.core.engine.posing import typical_size
@@ -17,7 +17,6 @@ from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.schedule import Stop, binds, caps, just_after
 from pdekit.core.engine.sheet import is_on_ceiling
 from pdekit.core.engine.sparse import crossed
-from pdekit.core.engine.threads import check_interrupt
 from pdekit.core.equation import Equation
 from pdekit.core.operator import difference_weights
 from pdekit.core.problem import PDE
@@ -105,17 +104,12 @@ class Response:
 
     def to_sources(self, spot: float) -> Array:
         """∂(the value at the spot) / ∂f, as stage × node."""
-        run, timeline = self.run, self.run.timeline
         found = np.empty_like(self.values)
-        weights = reading_weights(run, self.scheme, self._after(len(timeline.plans)), spot)
-        for j in reversed(range(len(timeline.plans))):
-            matrices = matrices_of(run, j)
-            stretch = Transposed(timeline.plans[j], timeline.time_units[j], matrices, self.held[j])
-            for stage, load, _ in stretch.stages(weights):
-                check_interrupt()
-                # A source enters the load as M f.
-                found[timeline.first[j] + stage] = transposed_product(matrices(stage).mass, load)
-            weights = stretch.weights
-            if j in self.crossings:
-                weights = weights @ self.crossings[j]
+
+        def note(influence: Influence) -> None:
+            # A source enters the load as M f.
+            found[influence.stage] = transposed_product(influence.matrices.mass, influence.load)
+
+        today = reading_weights(self.run, self.scheme, self._after(len(self.held)), spot)
+        transposed_run(self.run, today[None], self.crossings, note, self.held)
         return found

@@ -1,15 +1,19 @@
-"""The matrices of a run's stages, for its transpose."""
+"""A whole run, transposed."""
+
+from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import scipy
 
 from pdekit.core.engine.adjoint.banded import from_sparse
-from pdekit.core.engine.adjoint.stages import Matrices, end_to_end, with_ends
+from pdekit.core.engine.adjoint.stages import Influence, Matrices, Transposed, end_to_end, with_ends
 from pdekit.core.engine.assembly import Assembly, Rows, is_tridiagonal
 from pdekit.core.engine.posing import rows_at_stages, with_mean_mass
 from pdekit.core.engine.run import VARYING_WINDOW, Run
+from pdekit.kernels.jit import Array, Mask
 
 
 def _rows(run: Run, assembly: Assembly, stretch: int, stages: slice) -> Rows:
@@ -29,7 +33,7 @@ def _rows(run: Run, assembly: Assembly, stretch: int, stages: slice) -> Rows:
     return Rows(mass, stiffness, None)
 
 
-def matrices_of(run: Run, stretch: int) -> Callable[[int], Matrices]:
+def _matrices_of(run: Run, stretch: int) -> Callable[[int], Matrices]:
     """For each stage of a stretch, with the unknowns end to end."""
     first, stop = run.timeline.first[stretch : stretch + 2]
     together = max(VARYING_WINDOW // run.nodes.size, 1)  # stages that are assembled at once
@@ -52,3 +56,31 @@ def matrices_of(run: Run, stretch: int) -> Callable[[int], Matrices]:
         return found[min(place, len(found) - 1)]
 
     return matrices
+
+
+def transposed_run(
+    run: Run,
+    today: Array,
+    crossings: Mapping[int, scipy.sparse.csr_array],
+    note: Callable[[Influence], None],
+    held: Sequence[Mask] | None = None,
+    coupling: Array | None = None,
+) -> Array:
+    """Carry the weights of today's values, as unknown × node, forward to the maturity.
+
+    `crossings` has the matrices of the stops that jump, and `held` each stretch's contact. `note`
+    is told of each stage, by its number in the timeline. Returns the weights just before each
+    stop's events, as stop × unknown × node.
+    """
+    timeline, latest = run.timeline, today
+    weights = np.empty((len(timeline.plans), *today.shape))
+    for j in reversed(range(len(timeline.plans))):
+
+        def renumbered(found: Influence, first: int = timeline.first[j]) -> None:
+            note(found._replace(stage=first + found.stage))
+
+        plan, unit = timeline.plans[j], timeline.time_units[j]
+        stretch = Transposed(plan, unit, _matrices_of(run, j), held[j] if held else None, coupling)
+        weights[j] = stretch.carried(latest.ravel(), renumbered).reshape(today.shape)
+        latest = weights[j] @ crossings[j] if j in crossings else weights[j]
+    return weights

@@ -6,7 +6,7 @@ Write Ȳ and F̄ for the derivatives of the final reading. From the last stage t
     Bᵀ λ = Ȳₛ + Aᵀ F̄ₛ,    Ȳₛ₋ⱼ += αⱼ Mᵀ λ,    F̄ₛ₋ⱼ += βⱼ λ,    ḡ = w λ + F̄ₛ.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from pdekit.core.engine.adjoint.banded import transposed_product, transposed_sol
 from pdekit.core.engine.assembly import Ends, Rows
 from pdekit.core.engine.coupled import MOST_ITERATIONS
 from pdekit.core.engine.plan import Plan
+from pdekit.core.engine.threads import check_interrupt
 from pdekit.core.errors import ConvergenceError
 from pdekit.kernels.jit import Array, Indices, Mask
 
@@ -60,6 +61,7 @@ class Influence(NamedTuple):
     """The reading's derivatives in what one stage is given."""
 
     stage: int
+    matrices: Matrices
     load: Array  # ḡ
     data: Array  # of the constrained ends
 
@@ -89,10 +91,9 @@ class Transposed:
         self.matrices = matrices
         self.held = held
         self.coupling = coupling
-        self.weights = np.empty(0)  # of the first values, once `stages` has run out
 
-    def stages(self, weights: Array) -> Iterator[Influence]:
-        """In calendar order, from the weights of the last stage's values."""
+    def carried(self, weights: Array, note: Callable[[Influence], None] | None = None) -> Array:
+        """The weights of the first values, from those of the last. `note` is told of each stage."""
         last = len(self.alphas) - 1
         on_values, on_slopes = {last: weights}, dict[int, Array]()
         for s in range(last, -1, -1):
@@ -105,14 +106,10 @@ class Transposed:
                     on_values[s - j] = on_values.get(s - j, 0.0) + alpha * on_known
                 if beta:
                     on_slopes[s - j] = on_slopes.get(s - j, 0.0) + beta * multiplier
-            yield Influence(s, self._on_load(s, multiplier, on_slope), data)
-        self.weights = on_values[-1]
-
-    def carried(self, weights: Array) -> Array:
-        """The weights of the first values."""
-        for _ in self.stages(weights):
-            pass
-        return self.weights
+            if note:
+                note(Influence(s, matrices, self._on_load(s, multiplier, on_slope), data))
+            check_interrupt()
+        return on_values[-1]
 
     def _on_load(self, s: int, multiplier: Array, on_slope: Array | None) -> Array:
         implicit = self.implicit_weights[s] * multiplier
