@@ -54,7 +54,7 @@ def test_curves_give_back_their_pillars():
         (lambda: PiecewiseConstant.from_discounts([0, 2], [0.9, 0.8]), "at time 0"),
         (lambda: PiecewiseConstant.from_zero_rates([1, 2], [0.05]), "one for each"),
         (lambda: price("put", 100, 100, 1, PiecewiseConstant([1], [5]), 0.2), "20% is 0.2"),
-        (lambda: price("put", 100, 100, 1, 0.05, lambda s, t: 0.2), "varies with the spot"),
+        (lambda: price("put", 100, 100, 1, lambda s, t: 0.05, 0.2), "varies with the spot"),
         (lambda: price("put", 100, [90, 95, 99], 1, 0, 0.2, dividends=[[], []]), "broadcast"),
         (
             lambda: price("put", 100, 100, 1, 0, 0.2, dividends=[[], [(1, -1)]]),
