@@ -15,7 +15,7 @@ from pdekit.core.engine.solution import Solution
 from pdekit.core.engine.system import System, discretize
 from pdekit.core.equation import Coefficients, Equation, Forcing, Stepwise
 from pdekit.core.errors import AccuracyWarning, ConvergenceError, UnstableError
-from pdekit.core.functions import Coefficient, arity, evaluate, lone_argument
+from pdekit.core.functions import Coefficient, Quantity, arity, evaluate, lone_argument
 from pdekit.core.grid import Grid, LogGrid, SinhGrid, TensorGrid, UniformGrid
 from pdekit.core.jump import Jump
 from pdekit.core.link import linked
@@ -60,6 +60,7 @@ __all__ = [
     "Problem",
     "Profile",
     "ProjectedSOR",
+    "Quantity",
     "Row",
     "Setup",
     "SinhGrid",

@@ -10,7 +10,10 @@ import numpy as np
 from pdekit.core.checks import is_finite, require_real
 from pdekit.kernels.jit import Array
 
-Coefficient = float | Callable[..., Any]
+# What a formula computes with: a number, an array or a symbol, as its caller chooses. The three
+# share their arithmetic, but no static type.
+Quantity = Any
+Coefficient = float | Callable[..., Quantity]  # a number, f(S) or f(S, t)
 Result = TypeVar("Result")
 _FUNCTIONS, _VARARGS = (FunctionType, MethodType), inspect.CO_VARARGS
 
