@@ -11,16 +11,22 @@ from llvmlite import ir
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
+from pdekit.kernels.cache import Numba, cached
 from pdekit.kernels.complementarity import EXACT, is_solved
-from pdekit.kernels.jit import OPTIONS, Array, cached, leaf
+from pdekit.kernels.jit import OPTIONS, Array, leaf
 from pdekit.kernels.jobs import Rules
-from pdekit.kernels.lanes import Numba
 from pdekit.kernels.views import View
 from pdekit.kernels.work import HEIGHTS, RHS, SYSTEM, Shape, matrix_at, value_row
 
-_MATRIX, _VECTOR = numba.float64[:, ::1], numba.float64[::1]
+_MATRIX = numba.float64[:, ::1]
+_VECTOR = numba.float64[::1]
+# Of a solver's kernel: the bands, the corners, the right-hand side, the obstacle, x, the settings.
 _ARGUMENTS = _MATRIX, _MATRIX, _VECTOR, _VECTOR, _VECTOR, _VECTOR
-ROWS_FOR_SOLVER = 8  # of room, each as long as the nodes
+
+# The solver's room, in rows as long as the nodes: three of bands, two of corners, and one each of
+# the vectors.
+CORNERS_ROW, RHS_ROW, OBSTACLE_ROW, GUESS_ROW = 3, 5, 6, 7
+ROWS_FOR_SOLVER = 8
 
 
 @functools.cache
@@ -54,18 +60,18 @@ def make_exact(
 
     Returns whether it converged.
     """
-    x, size, width = work[value_row(s, shape)], shape.last + 1, shape.width
+    x = work[value_row(s, shape)]
     system = matrix_at(work, SYSTEM, shape)
     if rules.sweeps and is_solved(system, work[RHS], work[HEIGHTS], x, EXACT, rules.typical):
         return True
     # Its kernel takes contiguous arrays.
+    size = shape.last + 1
+    width = shape.width
     bands = room[: 3 * size].reshape(3, size)
-    corners = room[3 * size : 3 * size + 2 * width].reshape(2, width)
-    rhs, obstacle, guess = (
-        room[5 * size : 6 * size],
-        room[6 * size : 7 * size],
-        room[7 * size : 8 * size],
-    )
+    corners = room[CORNERS_ROW * size :][: 2 * width].reshape(2, width)
+    rhs = room[RHS_ROW * size :][:size]
+    obstacle = room[OBSTACLE_ROW * size :][:size]
+    guess = room[GUESS_ROW * size :][:size]
     for i in range(size):
         for band in range(3):
             bands[band, i] = system.bands[band, i]

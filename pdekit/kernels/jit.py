@@ -1,18 +1,15 @@
 """How every kernel is compiled."""
 
-import contextlib
-import functools
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite.binding import Linkage
-from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 from numpy.typing import NDArray
+
+from pdekit.kernels.cache import Numba, cached
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -20,7 +17,7 @@ Mask = NDArray[np.bool_]
 # A structured array and one of its entries. Numba reads their fields as attributes.
 Records = Any
 Record = Any
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 # No liberty is taken with arithmetic, so a result is the same to the last bit at any width of
 # lanes, and whether its kernel was just compiled or came from the cache.
@@ -28,55 +25,11 @@ OPTIONS = {"fastmath": False, "error_model": "numpy"}
 
 # Numba compiles a function anew for each literal that it is called with. These are no literals.
 whole = cast(Callable[[int], int], np.int64)
-TRUE, FALSE = cast(bool, np.True_), cast(bool, np.False_)
+TRUE = cast(bool, np.True_)
+FALSE = cast(bool, np.False_)
 
 # Added to right-hand sides so that decaying tails never turn subnormal, which stalls some CPUs.
 TRACE = 1e-290
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba's disk cache, with two changes.
-
-    Numba notices edits only to a kernel's own file, so the key also covers the helpers' files.
-    And before it loads a kernel, Numba imports its whole compiler, which takes longer than all
-    the rest of `pdekit price`; finished code needs only the runtime.
-    """
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), _edition()
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            from numba.core.runtime import rtsys
-
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except Exception:  # a damaged cache, or a Numba whose insides have moved
-            return self._load_or_forget(signature, context)
-
-    def _load_or_forget(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # emptied or garbled files: the kernel is compiled and saved afresh
-            try:
-                self.flush()
-            except OSError:
-                self.disable()
-            return None
-
-
-@functools.cache
-def _edition() -> int:
-    return zlib.crc32(
-        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    )
-
-
-def cached(kernel: Any, function: Callable[..., Any]) -> Any:
-    """Give a kernel the disk cache, unless no folder is writable."""
-    with contextlib.suppress(RuntimeError):
-        kernel._cache = _Cache(function)
-    return kernel
 
 
 def record(**fields: type) -> np.dtype[np.void]:
@@ -96,7 +49,8 @@ def compiled(function: Function) -> Function:
 
 def specialised(kernel: Function, *arguments: object) -> Function:
     """The kernel for arguments of exactly these types, which it then need not work out again."""
-    return cast(Function, cast(Any, kernel).compile(tuple(map(numba.typeof, arguments))))
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    return cast(Function, cast(Numba, kernel).compile(signature))
 
 
 class _ForLinking(Compiler):  # type: ignore[misc]
@@ -107,7 +61,7 @@ class _ForLinking(Compiler):  # type: ignore[misc]
     Numba whose insides have moved.
     """
 
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
+    def compile_extra(self, function: Callable[..., object]) -> Numba:
         library = self.state.targetctx.codegen().create_library(function.__qualname__)
         names = "_optimize_final_module", "_final_module", "_shared_module"
         if all(hasattr(library, name) for name in names):
@@ -126,11 +80,16 @@ class _ForLinking(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-def _helper(function: Function, **options: bool) -> Function:
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(
-        Function, numba.njit(pipeline_class=_ForLinking, **bare, **OPTIONS, **options)(function)
+def _helper(function: Function, *, counts_references: bool, is_inlined: bool) -> Function:
+    compile_helper = numba.njit(
+        pipeline_class=_ForLinking,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=counts_references,
+        forceinline=is_inlined,
+        **OPTIONS,
     )
+    return cast(Function, compile_helper(function))
 
 
 def leaf(function: Function) -> Function:
@@ -138,14 +97,14 @@ def leaf(function: Function) -> Function:
 
     It counts no references, so it must neither allocate an array nor return an allocated one.
     """
-    return _helper(function, _nrt=False, forceinline=False)
+    return _helper(function, counts_references=False, is_inlined=False)
 
 
 def hot(function: Function) -> Function:
     """A `leaf` within an inner loop, which is inlined."""
-    return _helper(function, _nrt=False, forceinline=True)
+    return _helper(function, counts_references=False, is_inlined=True)
 
 
 def allocating(function: Function) -> Function:
     """A `leaf` that does count references."""
-    return _helper(function, _nrt=True, forceinline=False)
+    return _helper(function, counts_references=True, is_inlined=False)
