@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint types docs
+.PHONY: demo test lint types docs pictures
 
 demo: $(VENV)/.installed
 	$(BIN)/pdekit compare
@@ -17,6 +17,9 @@ lint: $(VENV)/.developing
 
 docs: types
 	$(BIN)/mkdocs build --strict --quiet
+
+pictures: $(VENV)/.developing
+	$(BIN)/python tests/test_docs.py
 
 # mypy and import-linter do not follow setuptools' package-dir, so they read an installed tree.
 types: $(VENV)/.developing

@@ -2,6 +2,9 @@ site_name: pdekit
 theme: readthedocs
 nav:
   - Getting started: index.md
+  - Tutorial: tutorial.md
+  - Gallery: gallery.md
+  - Coming from QuantLib: quantlib.md
   - Choosing a scheme: choosing.md
   - Extending: extending.md
   - Symbolic verification: symbolic.md

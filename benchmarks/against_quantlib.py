@@ -145,7 +145,7 @@ def frontier(options, exact, path):
             theirs(options, exact, "american", tree(n), 64, 1) for n in (51, 201, 801, 3201)
         ],
     }
-    figure = Figure(figsize=(7.5, 4.5), layout="constrained")
+    figure = Figure(figsize=(7.5, 5), layout="constrained")
     ax = figure.add_subplot(
         xlabel="seconds per option, one thread",
         ylabel="worst error",
@@ -159,7 +159,7 @@ def frontier(options, exact, path):
             + ", ".join(f"{1e6 * seconds:.0f} µs {error:.0e}" for seconds, error in points)
         )
     ax.grid(alpha=0.3)
-    ax.legend(loc="lower left")
+    figure.legend(loc="outside lower center", ncols=2)
     figure.savefig(path, dpi=110)
 
 

@@ -1,11 +1,17 @@
-"""An American put with dividends: its price and Greeks, and the volatility back from the price."""
+"""An American put across cash dividends: its price, and where it is exercised."""
 
-from pdekit import implied_volatility, price
+from pdekit import plot, price, solve
+from pdekit.problems import American, BlackScholes, Option, Put
 
-terms = {"spot": 100, "strike": 100, "maturity": 1, "rate": 0.05, "style": "american"}
-terms["dividends"] = [(0.25, 0.9), (0.75, 0.9)]
+dividends = [(0.25, 0.6), (0.5, 0.6), (0.75, 0.6)]  # years from today, and amounts
+model = BlackScholes(rate=0.06, volatility=0.2)
+put = Option(Put(strike=100), maturity=1, model=model, exercise=American(), dividends=dividends)
 
-put = price("put", volatility=0.2, **terms)
-print(f"price {put.price:.5f} ± {put.error:.0e}, delta {put.delta:.4f}, vega {put.vega:.3f}")
-print(put.method())
-print(f"implied volatility {implied_volatility('put', price=put.price, **terms):.5f}")
+valuation = price(put, spot=100)
+print(f"price {valuation.price:.5f} ± {valuation.error:.0e}, delta {valuation.delta:.4f}")
+
+ax = plot.exercise_boundary(solve(put))
+for time, _ in dividends:
+    ax.axvline(time, color="grey", linestyle=":")
+ax.set_title("An American put, with a dividend at each dotted line")
+ax.figure.savefig("american_put.png")

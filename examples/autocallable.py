@@ -1,5 +1,6 @@
 """An autocallable note, from the public parts alone."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 from attrs import frozen
 
@@ -30,9 +31,24 @@ class Autocallable(Problem):
         calls = [
             Event(t, Jump.replaced(100 + self.coupon * t, upper=self.trigger)) for t in self.dates
         ]
-        equation, ends = self.model.equation(), (Straight(), Straight())
-        return PDE(equation, at_end, self.dates[-1], *ends, events=calls, limits=(0, np.inf))
+        return PDE(
+            self.model.equation(),
+            terminal=at_end,
+            maturity=self.dates[-1],
+            lower=Straight(),
+            upper=Straight(),
+            events=calls,
+            limits=(0, np.inf),
+        )
 
 
 if __name__ == "__main__":
-    print(price(Autocallable(BlackScholes(0.03, 0.25, 0.01), (1, 2, 3), coupon=8), spot=100))
+    spots = np.linspace(40, 160, 121)
+    figure, ax = plt.subplots(layout="constrained", figsize=(7.5, 4.8))
+    for volatility in (0.15, 0.25, 0.4):
+        note = Autocallable(BlackScholes(0.03, volatility, 0.01), dates=(1, 2, 3), coupon=8)
+        print(f"volatility {volatility}: {price(note, spot=100).price:.4f}")
+        ax.plot(spots, price(note, spots).price, label=f"volatility {volatility:.0%}")
+    ax.set(xlabel="spot", ylabel="value", title="A three-year autocallable note")
+    ax.legend()
+    figure.savefig("autocallable.png")

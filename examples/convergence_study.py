@@ -1,10 +1,15 @@
-"""Second order against fourth, on a put with its strike between nodes."""
+"""Orders one, two and four in space, on a put with a smoothed payoff."""
 
-from pdekit import LogGrid, Setup, studies
+from pdekit import LogGrid, Setup, plot, studies
 from pdekit.problems import BlackScholes, Option, Put
-from pdekit.schemes import TRBDF2, CentralDifference, CompactDifference
+from pdekit.schemes import SDIRK3, CentralDifference, CompactDifference, Upwind
 
 put = Option(Put(strike=110), maturity=1, model=BlackScholes(rate=0.05, volatility=0.3))
-for operator in (CentralDifference(), CompactDifference()):
-    setup = Setup(put, LogGrid(20, 500, 40), operator, TRBDF2(), steps=20, smoothing=True)
-    print(studies.convergence(setup, spot=100, levels=4), end="\n\n")
+ax = None
+for operator in (Upwind(), CentralDifference(), CompactDifference()):
+    # So many steps that the error in time does not show.
+    setup = Setup(put, LogGrid(11, 1100, 40), operator, SDIRK3(), steps=50, smoothing=True)
+    table = studies.convergence(setup, spot=100, levels=4)
+    print(table, end="\n\n")
+    ax = plot.convergence(table, ax)
+ax.figure.savefig("convergence_study.png")

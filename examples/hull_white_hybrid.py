@@ -1,9 +1,10 @@
 """A new two-factor model: a stock whose short rate follows Hull and White's."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 from attrs import frozen
 
-from pdekit import TwoFactorEquation, price
+from pdekit import TwoFactorEquation, implied_volatility, price
 from pdekit.problems import Call, Factor, Option, PiecewiseConstant, TwoFactorModel
 
 
@@ -37,5 +38,15 @@ class HullWhiteHybrid(TwoFactorModel):
 
 if __name__ == "__main__":
     curve = PiecewiseConstant([1, 2, 5], [0.02, 0.026, 0.031])
-    model = HullWhiteHybrid(curve, volatility=0.2, a=0.1, eta=0.01, correlation=0.3)
-    print(price(Option(Call(100), 3, model), spot=100, tolerance=1e-3))
+    maturities = [0.5, 2, 4, 7, 10]
+    figure, ax = plt.subplots(layout="constrained", figsize=(7.5, 4.8))
+    for correlation in (0.5, 0, -0.5):
+        model = HullWhiteHybrid(curve, volatility=0.2, a=0.1, eta=0.01, correlation=correlation)
+        calls = [Option(Call(100), maturity, model) for maturity in maturities]
+        prices = price(calls, spot=100, tolerance=1e-2).price
+        print(f"correlation {correlation}:", prices.round(2))
+        implied = implied_volatility("call", prices, 100, 100, maturities, rate=curve)
+        ax.plot(maturities, implied, "o-", label=f"correlation {correlation}")
+    ax.set(xlabel="maturity", ylabel="implied volatility", title="Calls under random rates")
+    ax.legend()
+    figure.savefig("hull_white_hybrid.png")

@@ -1,8 +1,8 @@
 """Alexander's two-stage implicit Runge–Kutta method: define, verify, and price."""
 
-from pdekit import TimeStepper, UniformGrid, solve
+from pdekit import TimeStepper, UniformGrid, plot, solve
 from pdekit.problems import BlackScholes, Option, Put
-from pdekit.schemes import CentralDifference
+from pdekit.schemes import BDF2, CentralDifference
 from pdekit.symbolic import verify
 
 
@@ -20,3 +20,7 @@ if __name__ == "__main__":
     put = Option(Put(strike=100), maturity=1, model=BlackScholes(rate=0.05, volatility=0.2))
     print(verify(Alexander()))
     print(solve(put, UniformGrid(0, 300, 1200), CentralDifference(), Alexander(), 200).value(100))
+
+    ax = plot.stability_region(Alexander())
+    plot.stability_region(BDF2(), ax)
+    ax.figure.savefig("new_stepper.png")
