@@ -68,10 +68,12 @@ def tree(steps):
 
 
 def targets(options, american):
-    european, paying = reference(options, "european"), book(ROWS, 2, with_yield=False)
+    european = reference(options, "european")
+    paying = book(ROWS, 2, with_yield=False)
     terms = {"style": "american", "dividends": QUARTERLY}
     with_dividends = price(**paying, **terms, tolerance=2e-5).price  # QuantLib has nothing finer
     one = reference({name: np.array([x]) for name, x in ONE.items()}, "american")[0]
+    european_book = ours(options, european, tolerance=1e-4)
     american_book = ours(options, american, style="american", tolerance=1e-4)
     worth_quoting = american - price(**options | {"volatility": 0}, style="american").price > 0.25
     market = {name: column for name, column in options.items() if name != "volatility"}
@@ -91,9 +93,15 @@ def targets(options, american):
     for work, mine, name, peer in [
         (
             "European, 1e-4",
-            ours(options, european, tolerance=1e-4),
+            european_book,
             "Fd 200 × 1200",
             theirs(options, european, "european", differences(200, 1200), 64),
+        ),
+        (
+            "European, 1e-4",
+            european_book,
+            "the closed form",
+            theirs(options, european, "european", ql.AnalyticEuropeanEngine),
         ),
         (
             "American, 1e-4",
@@ -117,7 +125,7 @@ def targets(options, american):
     ]:
         print(
             f"{work:26}{1e6 * mine[0]:10.1f}{mine[1]:9.1e}  "
-            f"{name:24}{1e6 * peer[0]:8.0f}{peer[1]:9.1e}{peer[0] / mine[0]:15.2f}"
+            f"{name:24}{1e6 * peer[0]:8.1f}{peer[1]:9.1e}{peer[0] / mine[0]:15.2f}"
         )
 
 
