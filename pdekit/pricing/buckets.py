@@ -17,11 +17,42 @@ AGREEMENT = 0.005
 ROUNDING = 1e-12  # of a value, in a solve
 
 
-def _values(parts: list[History], spots: Array) -> Array:
+def values_at(parts: list[History], spots: Array) -> Array:
+    """Today's value of a problem at the spots, which is the sum over its solved parts."""
     return np.asarray(sum(part.today.read(spots).value for part in parts))
 
 
-def _agrees(by_cell: Array, pattern: Array, actual: Array, rounding: float, norm: int) -> bool:
+def _finest_runs(climber: Climber, intervals: int, steps: int) -> list[History]:
+    """Each part, solved once at that resolution."""
+    return [finest for (finest,) in climber.climb(intervals, steps, runs=1).runs]
+
+
+def _by_cell(
+    problem: Problem, field: Curve | Table, parts: list[History], parallel: Climber, spots: Array
+) -> Array:
+    """The derivatives as spot × cells.
+
+    Shifting the whole field, as `parallel` does, acts as a source at each node and stage. Each
+    cell gets its share of what that source is worth.
+    """
+    derivatives = np.zeros((spots.size, *cells_of(field).shape))
+    for history, changed in zip(parts, parallel.first.parts, strict=True):
+        assert isinstance(changed.equation, Equation)
+        response = Response(history, parallel.scheme)
+        source = response.source_of(changed.equation) / SHIFT
+        if isinstance(field, Table):
+            node_spots = problem.spot(history.run.nodes, response.times)
+        else:
+            node_spots = np.zeros(1)  # a curve does not read them
+        for row, spot in enumerate(spots.tolist()):
+            amounts = source * response.to_sources(spot)
+            derivatives[row] += onto_cells(field, amounts, node_spots, response.times.ravel())
+    return derivatives
+
+
+def _agrees(derivatives: Array, pattern: Array, actual: Array, rounding: float, norm: int) -> bool:
+    """Whether the derivatives foretell the `actual` slope along that pattern of the cells."""
+    by_cell = derivatives.reshape(len(derivatives), -1)
     allowed = AGREEMENT * np.linalg.norm(by_cell, norm, axis=1).max() + rounding
     return bool(np.all(abs(actual - by_cell @ pattern.ravel()) <= allowed))
 
@@ -34,44 +65,34 @@ def by_adjoint(
     resolution: tuple[int, int],
     spots: Array,
 ) -> Array | None:
-    """As spot × cells, or None if the field does more than set a linear equation's coefficients.
+    """The derivatives as spot × cells, or None if the field does more than set coefficients.
 
-    It is taken to act at each spot and time through its value there. Two shifted solves check that.
+    The equation must be linear, and the field is taken to act at each spot and time through its
+    value there. Two shifted solves check that.
     """
     scheme = base.scheme._replace(pasting=False)
-    plain = Climber(problem, base._replace(scheme=scheme))
-
-    def solved(climber: Climber) -> list[History]:
-        return [runs[0] for runs in climber.climb(*resolution, runs=1).runs]
-
-    def after(pattern: Array | float) -> Climber:
-        return plain.for_shifted(shifted(problem, target, SHIFT * pattern))
-
-    unshifted, parallel = plain.for_shifted(problem, Keep.SURFACE), after(1.0)
+    original = Climber(problem, base._replace(scheme=scheme))
+    unshifted = original.for_shifted(problem, Keep.SURFACE)
+    parallel = original.for_shifted(shifted(problem, target, SHIFT))
     if not all(map(has_response, unshifted.first.parts, unshifted.stops)):
         return None
-    parts, shape = solved(unshifted), cells_of(field).shape
-    found = np.zeros((spots.size, *shape))
-    for history, changed in zip(parts, parallel.first.parts, strict=True):
-        assert isinstance(changed.equation, Equation)
-        response = Response(history, scheme)
-        source = response.source_of(changed.equation) / SHIFT
-        places = np.zeros(1)
-        if isinstance(field, Table):
-            places = problem.spot(history.run.nodes, response.times)
-        for n, spot in enumerate(spots.tolist()):
-            amounts = source * response.to_sources(spot)
-            found[n] += onto_cells(field, amounts, places, response.times.ravel())
+    parts = _finest_runs(unshifted, *resolution)
+    derivatives = _by_cell(problem, field, parts, parallel, spots)
 
-    values = _values(parts, spots)
-    irregular = np.random.default_rng(0).random(shape)
-    in_parallel, irregularly = (
-        (_values(solved(climber), spots) - values) / SHIFT
-        for climber in (parallel, after(irregular))
-    )
+    values = values_at(parts, spots)
     rounding = ROUNDING * (abs(values).max() + (problem.scale or 0.0)) / SHIFT
-    by_cell = found.reshape(spots.size, -1)
-    # The first check sees an effect that is missing, and the second one that is misplaced.
-    is_whole = _agrees(by_cell, np.ones(shape), in_parallel, rounding, norm=1)
-    is_placed = _agrees(by_cell, irregular - 0.5, irregularly - in_parallel / 2, rounding, norm=2)
-    return found if is_whole and is_placed else None
+
+    def slope_of(climber: Climber) -> Array:
+        return (values_at(_finest_runs(climber, *resolution), spots) - values) / SHIFT
+
+    # A parallel shift shows an effect that is missing.
+    shape = cells_of(field).shape
+    parallel_slope = slope_of(parallel)
+    is_whole = _agrees(derivatives, np.ones(shape), parallel_slope, rounding, norm=1)
+
+    # An irregular one, less its parallel half, shows an effect that is in the wrong cell.
+    pattern = np.random.default_rng(0).random(shape)
+    irregular = original.for_shifted(shifted(problem, target, SHIFT * pattern))
+    centred_slope = slope_of(irregular) - parallel_slope / 2
+    is_placed = _agrees(derivatives, pattern - 0.5, centred_slope, rounding, norm=2)
+    return derivatives if is_whole and is_placed else None

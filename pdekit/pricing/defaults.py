@@ -23,9 +23,11 @@ from pdekit.schemes import (
     ModifiedCraigSneyd,
 )
 
-OPERATOR, STEPPER = CompactDifference(), BDF2()
+OPERATOR = CompactDifference()
+STEPPER = BDF2()
 DEFAULT_TOLERANCE = 1e-6  # of a problem's scale: the strike, or a digital's payout
 MONOTONE_DOUBLINGS = 4  # the most that a first grid is refined by, to suit central differences
+FEWEST_TO_HALVE = 5  # nodes: a smaller grid is checked for monotonicity as it is
 WORK_LIMIT = 1e8  # intervals × steps of the finest run behind a price: a second or two
 
 
@@ -36,27 +38,29 @@ class Choice(NamedTuple):
     stepper: TimeStepper | None = None
 
     def scheme(self, posed: Posed | None = None) -> Scheme:
-        """For a posed problem, or else for plain options.
+        """The scheme for a posed problem in one factor, or else for plain options.
 
         A control needs a monotone scheme, which rules out smooth pasting. So does a ceiling.
         """
-        usual_operator: SpatialOperator = OPERATOR
-        usual_stepper: TimeStepper = STEPPER
-        is_controlled = posed is not None and isinstance(posed.parts[0].equation, Controlled)
-        if posed is not None and is_controlled:
-            usual_operator, usual_stepper = _monotone_operator(posed), ImplicitEuler()
+        if posed is None:
+            return self._filled_in(OPERATOR, STEPPER, pasting=True)
+        if _is_controlled(posed):
+            return self._filled_in(_monotone_operator(posed), ImplicitEuler(), pasting=False)
+        has_ceiling = any(pde.ceiling for pde in with_underlyings(posed.parts))
+        return self._filled_in(OPERATOR, STEPPER, pasting=not has_ceiling)
+
+    def _filled_in(
+        self, usual_operator: SpatialOperator, usual_stepper: TimeStepper, pasting: bool
+    ) -> Scheme:
         operator = usual_operator if self.operator is None else self.operator
         stepper = self.stepper
-        if stepper is None:
+        if stepper is None:  # a tied operator brings its own
             stepper = getattr(operator, "stepper", None) or usual_stepper
         check_pair(operator, stepper)
-        has_ceiling = posed is not None and any(
-            pde.ceiling for pde in with_underlyings(posed.parts)
-        )
-        return Scheme(operator, stepper, pasting=not (is_controlled or has_ceiling))
+        return Scheme(operator, stepper, pasting=pasting)
 
     def on_plane(self) -> Scheme:
-        """For two factors."""
+        """The scheme for two factors."""
         stepper = ModifiedCraigSneyd() if self.stepper is None else self.stepper
         operator = OPERATOR if self.operator is None else self.operator
         check_operator(operator)
@@ -74,25 +78,33 @@ def finest_share(problem: Problem, tolerance: Array | None) -> float:
 
 
 def first_posed(problem: Problem, grid_of: GridOf, intervals: int) -> Posed:
-    """On that many intervals, or for a control, on enough that central differences are monotone.
+    """The problem on its first grid, which has that many intervals unless there is a control.
 
-    Only they are exact where the value is a straight line, which is most of the grid.
+    A control gets enough that central differences are monotone, if a few doublings will do. Only
+    they are exact where the value is a straight line, which is most of the grid.
     """
-    first = finer = pose(problem, grid_of(intervals), intervals)
-    if isinstance(first.parts[0].equation, Controlled):
-        for _ in range(MONOTONE_DOUBLINGS + 1):
-            if _monotone_operator(finer) == CentralDifference():
-                return finer
-            finer = pose(problem, grid_of(2 * finer.intervals), 2 * finer.intervals)
+    first = pose(problem, grid_of(intervals), intervals)
+    if not _is_controlled(first):
+        return first
+    finer = first
+    for _ in range(MONOTONE_DOUBLINGS + 1):
+        if _monotone_operator(finer) == CentralDifference():
+            return finer
+        doubled = 2 * finer.intervals
+        finer = pose(problem, grid_of(doubled), doubled)
     return first
+
+
+def _is_controlled(posed: Posed) -> bool:
+    return isinstance(posed.parts[0].equation, Controlled)
 
 
 def _monotone_operator(posed: Posed) -> SpatialOperator:
     """Central differences if they will do, even on every other node as the error control runs."""
-    pde, central = posed.parts[0], CentralDifference()
-    nodes = every_other(posed.nodes) if posed.nodes.size > 4 else posed.nodes
-    assemblies = (
-        Assembly(each, (pde.lower, pde.upper), nodes, central)
-        for each in equations_of(pde.equation)
-    )
-    return central if all(map(is_monotone, assemblies)) else FittedFiniteVolume()
+    pde = posed.parts[0]
+    nodes = every_other(posed.nodes) if posed.nodes.size >= FEWEST_TO_HALVE else posed.nodes
+    central = CentralDifference()
+    for equation in equations_of(pde.equation):
+        if not is_monotone(Assembly(equation, (pde.lower, pde.upper), nodes, central)):
+            return FittedFiniteVolume()
+    return central

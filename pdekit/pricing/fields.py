@@ -33,10 +33,22 @@ class Target(NamedTuple):
     is_greek: bool = False
 
 
+VEGA = Target("volatility", is_greek=True)
+RHO = Target("rate", is_greek=True)
+
+
+class _Member(NamedTuple):
+    """A model or a problem within another, and the target as it is named from there."""
+
+    holder: object
+    target: Target
+
+
 def fields_of(problem: Problem, target: Target) -> list[object]:
-    """Those that the target moves, of which there is at least one."""
-    if found := list(_fields_in(problem, target)):
-        return found
+    """The fields that the target moves, of which there is at least one."""
+    fields = list(_fields_in(problem, target))
+    if fields:
+        return fields
     holder = type(getattr(problem, "model", problem)).__name__
     known = ", ".join(dict.fromkeys(_names_in(problem))) or "none"
     if target.is_greek:
@@ -48,7 +60,7 @@ def fields_of(problem: Problem, target: Target) -> list[object]:
 
 
 def cell_shape(problem: Problem, target: Target) -> tuple[int, ...]:
-    """That of the derivative at one spot."""
+    """The shape of the derivative at one spot."""
     shapes = {cells_of(field).shape for field in fields_of(problem, target)}
     if target.is_greek:
         return ()
@@ -61,10 +73,12 @@ def cell_shape(problem: Problem, target: Target) -> tuple[int, ...]:
 
 
 def _attributes(holder: object) -> dict[str, object]:
+    """What an object holds, by name. A sequence's members are named by their indices."""
     if isinstance(holder, tuple | list):
         return {str(i): member for i, member in enumerate(holder)}
-    if attrs.has(type(holder)):
-        return attrs.asdict(holder, recurse=False)  # type: ignore[arg-type]
+    cls = type(holder)
+    if attrs.has(cls):
+        return {field.name: getattr(holder, field.name) for field in attrs.fields(cls)}
     return dict(getattr(holder, "__dict__", {}))
 
 
@@ -74,15 +88,18 @@ def _holds_a_model(member: object) -> bool:
     return isinstance(member, Model | ShortRate | TwoAssets | Problem)
 
 
-def _members(holder: object, target: Target) -> dict[str, tuple[object, Target]]:
-    """The attributes that hold its models or the problem that it wraps, and the target in each."""
-    members = {key: each for key, each in _attributes(holder).items() if _holds_a_model(each)}
+def _members(holder: object, target: Target) -> dict[str, _Member]:
+    """The attributes that hold its models or the problem that it wraps.
+
+    If the target's name begins with one of them, there is only that one.
+    """
+    members = {key: value for key, value in _attributes(holder).items() if _holds_a_model(value)}
     if hasattr(holder, "model"):
         members["model"] = holder.model
     head, _, rest = target.name.partition(".")
     if head in members and rest:
-        return {head: (members[head], target._replace(name=rest))}
-    return {key: (member, target) for key, member in members.items()}
+        return {head: _Member(members[head], target._replace(name=rest))}
+    return {key: _Member(member, target) for key, member in members.items()}
 
 
 def _is_numeric(field: object) -> bool:
@@ -92,16 +109,18 @@ def _is_numeric(field: object) -> bool:
     return isinstance(field, numbers.Real) and not isinstance(field, bool)
 
 
-def _own_fields(holder: object, target: Target) -> dict[str, object]:
+def _is_stored(holder: object, key: str) -> bool:
     """A property is derived from something else, so it cannot be shifted."""
-    is_vega = target == Target("volatility", is_greek=True)
-    fields = {
-        key: getattr(holder, key)
-        for key in (target.name, *(BAND if is_vega else ()))
-        if hasattr(holder, key) and not isinstance(getattr(type(holder), key, None), property)
-    }
+    return hasattr(holder, key) and not isinstance(getattr(type(holder), key, None), property)
+
+
+def _own_fields(holder: object, target: Target) -> dict[str, object]:
+    """The fields that the target moves in the holder itself, as against in its members."""
+    is_vega = target == VEGA
+    keys = (target.name, *BAND) if is_vega else (target.name,)
+    fields = {key: getattr(holder, key) for key in keys if _is_stored(holder, key)}
     if is_vega and not fields and isinstance(holder, TwoFactorModel):
-        # A stochastic variance moves by its root.
+        # A stochastic variance moves by its root, which `shifted` squares again.
         return {"variance": math.sqrt(holder.variance)} if hasattr(holder, "variance") else {}
     if target.is_greek:
         return {
@@ -111,7 +130,7 @@ def _own_fields(holder: object, target: Target) -> dict[str, object]:
 
 
 def _is_parameter(holder: object, key: str, field: object) -> bool:
-    """As against a class's constant, a count, or a contract's payoff."""
+    """Whether it has a derivative, unlike a class's constant, a count, or a contract's payoff."""
     declared = inspect.get_annotations(type(holder)).get(key)
     if key not in _attributes(holder) or declared in (int, "int"):
         return False
@@ -121,32 +140,38 @@ def _is_parameter(holder: object, key: str, field: object) -> bool:
 
 
 def _fields_in(holder: object, target: Target) -> Iterator[object]:
-    if own := _own_fields(holder, target):
+    """The holder's own fields that the target moves, or if there are none, its members'."""
+    own = _own_fields(holder, target)
+    if own:
         yield from own.values()
         return
-    for member, its_target in _members(holder, target).values():
-        yield from _fields_in(member, its_target)
+    for member in _members(holder, target).values():
+        yield from _fields_in(member.holder, member.target)
 
 
 def _names_in(holder: object) -> Iterator[str]:
-    for member, _ in _members(holder, Target("")).values():
-        yield from _names_in(member)
-    yield from (key for key in _attributes(holder) if _own_fields(holder, Target(key)))
+    """The name of every field that could be a target, for an error to list."""
+    for member in _members(holder, Target("")).values():
+        yield from _names_in(member.holder)
+    for key in _attributes(holder):
+        if _own_fields(holder, Target(key)):
+            yield key
 
 
 def shifted(holder: Holder, target: Target, shift: Array | float) -> Holder:
-    """A copy, with the shift added to the target's cells."""
-    changes = {key: plus(key, own, shift) for key, own in _own_fields(holder, target).items()}
-    if target.is_greek and isinstance(root := changes.get("variance"), float):
-        changes["variance"] = root**2
+    """A copy of a problem or a model, with the shift added to the target's cells."""
+    changes = {key: plus(key, field, shift) for key, field in _own_fields(holder, target).items()}
+    root_of_variance = changes.get("variance")
+    if target.is_greek and isinstance(root_of_variance, float):
+        changes["variance"] = root_of_variance**2
     if not changes:
-        members = _members(holder, target).items()
-        changes = {key: shifted(member, its_target, shift) for key, (member, its_target) in members}
+        for key, member in _members(holder, target).items():
+            changes[key] = shifted(member.holder, member.target, shift)
     return _replaced(holder, changes) if changes else holder
 
 
 def _replaced(holder: Holder, changes: Mapping[str, object]) -> Holder:
-    """Built anew where it can be, so that whatever it derives from its fields follows them."""
+    """A changed copy, built anew where it can be, so that what it derives from fields follows."""
     if isinstance(holder, tuple | list):
         return type(holder)(changes.get(str(i), member) for i, member in enumerate(holder))
     parameters = inspect.signature(type(holder)).parameters
@@ -156,7 +181,9 @@ def _replaced(holder: Holder, changes: Mapping[str, object]) -> Holder:
         if dataclasses.is_dataclass(holder):
             return dataclasses.replace(holder, **changes)  # type: ignore[type-var]
         if all(hasattr(holder, key) for key in parameters):
-            return type(holder)(**{key: getattr(holder, key) for key in parameters} | {**changes})
+            arguments = {key: getattr(holder, key) for key in parameters}
+            arguments.update(changes)
+            return type(holder)(**arguments)
     twin = copy.copy(holder)
     for key, value in changes.items():
         object.__setattr__(twin, key, value)

@@ -1,4 +1,4 @@
-"""`implied_volatility`."""
+"""`implied_volatility`: sort out the quotes that no volatility fits, and search for the rest."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,21 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdekit.core import Array, Coefficient, checks
-from pdekit.kernels.jit import Indices
-from pdekit.pricing.black import black_deviation
+from pdekit.kernels.jit import Indices, Mask
 from pdekit.pricing.defaults import Choice
 from pdekit.pricing.falling import lowest_volatility, may_fall_to
-from pdekit.pricing.inputs import (
-    MOST_VOLATILITY,
-    Options,
-    checked_options,
-    worker_count,
-)
-from pdekit.pricing.plain.block import ex_dividend, in_blocks, value_block
-from pdekit.pricing.plain.limits import forward, payoff, without_volatility
+from pdekit.pricing.inputs import MOST_VOLATILITY, Options, checked_options, worker_count
+from pdekit.pricing.plain.block import ex_dividend, in_blocks
+from pdekit.pricing.plain.limits import payoff, without_volatility
 from pdekit.pricing.plain.solvers import Solver, solver_for
+from pdekit.pricing.searching import search_volatility
 from pdekit.pricing.terms import Schedule
-from pdekit.pricing.valuation import shaped
+from pdekit.pricing.valuation import Numbers, shaped
 
 REASONS = (
     "",
@@ -33,155 +28,110 @@ REASONS = (
     "not resolved within the limit on work",
 )
 SOLVED, BELOW, AT_INTRINSIC, ABOVE, TOO_VOLATILE, EXPIRED, UNRESOLVED = range(len(REASONS))
-MOST_ITERATIONS = 60
-FINEST = 0.05  # of the tolerance: no price is solved for more finely
+ROUNDING = 1e-13  # of the larger of spot and strike: less time value than this is none
 
 
 class ImpliedVolatility(NamedTuple):
-    """Volatilities, with NaN where there is none, and the reason there ("" elsewhere)."""
+    """What `implied_volatility` returns with `on_failure="nan"`, in the arguments' shape.
 
-    volatility: Any
-    reason: Any
+    Attributes:
+        volatility: Per √year, or NaN where none fits.
+        reason: Why none fits, or "" where one does.
+    """
+
+    volatility: Numbers
+    reason: Any  # a string, or an array of them
+
+
+class Implied(NamedTuple):
+    """Each row's volatility or NaN, and its reason as an index into `REASONS`."""
+
+    volatility: Array
+    reason: Indices
 
 
 def _bounds(options: Options) -> tuple[Array, Array]:
     """The price as volatility tends to zero, which is the intrinsic value, and to infinity."""
-    after, american = ex_dividend(options), options.american > 0
-    now = options.american * payoff(options, options.spot)
-    market = options.for_life
-    decay = np.where(options.call > 0, market.dividend_yield, market.rate)
-    discount = np.exp(-decay * options.maturity)
-    ceiling = np.where(options.call > 0, after.spot, options.strike) * np.where(
-        american, np.maximum(discount, 1), discount
-    )
-    return np.maximum(without_volatility(after), now), np.maximum(ceiling, now)
+    after = ex_dividend(options)
+    exercised_now = options.american * payoff(options, options.spot)
+    floor = np.maximum(without_volatility(after), exercised_now)
+
+    # At most, a call is worth the stock that it receives, and a put the strike.
+    market, is_call = options.for_life, options.call > 0
+    received = np.where(is_call, after.spot, options.strike)
+    discount = np.exp(-np.where(is_call, market.dividend_yield, market.rate) * options.maturity)
+    best_discount = np.where(options.american > 0, np.maximum(discount, 1), discount)
+    ceiling = np.maximum(received * best_discount, exercised_now)
+    return floor, ceiling
 
 
-def _exercised_without_volatility(options: Options, floor: Array) -> Any:
+def _is_exercised_without_volatility(options: Options, floor: Array) -> Mask:
     return (options.american > 0) & (floor > 0) & (floor <= payoff(options, options.spot))
 
 
-def _black_guess(options: Options, time_value: Array) -> tuple[Array, Array]:
-    """The volatility at which a European option has this time value, and its elasticity there."""
-    market = options.for_life
-    discount = np.exp(-market.rate * options.maturity)
-    whole = options.spot * np.exp(-market.dividend_yield * options.maturity)
-    stock = np.maximum(discount * forward(ex_dividend(options)), 0.01 * whole)
-    cash = discount * options.strike
-    deviation, elasticity = black_deviation(stock, cash, time_value)
-    return np.minimum(deviation / np.sqrt(options.maturity), MOST_VOLATILITY), elasticity
-
-
-def _search(options: Options, quote: Array, floor: Array, solver: Solver) -> tuple[Array, Any]:
-    """A bracketed secant search in ln σ. Prices are only as accurate as each step can use."""
-    target, count = quote - floor, len(quote)
-    sigma, slope = _black_guess(options, target)
-    x, low, high = np.log(sigma), np.full(count, -np.inf), np.full(count, np.inf)
-    # A small time value must be met closely too, or the volatility would mean little.
-    needed = np.minimum(options.tolerance, np.maximum(3e-3 * target, FINEST * options.tolerance))
-    # Above the volatility at which exercise stops being optimal, time value grows like a square,
-    # so its root is nearly straight where its logarithm is not, and pins σ down more tightly.
-    pasted = _exercised_without_volatility(options, floor)
-    needed = np.where(pasted, np.minimum(options.tolerance, 10 * needed), needed)
-    smooth = options.american == 0  # then the guess is already right
-    if options.dividends:
-        smooth &= options.dividends.times.min(axis=1) > options.maturity
-    accuracy = np.where(smooth, needed / 2, np.maximum(1e-2 * target, needed / 2))
-    doubt = np.where(smooth, 0.05, 1.0)
-    last_x, last_miss, last_noise = np.full((3, count), np.nan)
-    found, reason, rows = np.full(count, np.nan), np.full(count, UNRESOLVED), np.arange(count)
-    for _ in range(MOST_ITERATIONS):
-        trial = options.take(rows)._replace(volatility=np.exp(x), tolerance=accuracy)
-        results = value_block(trial, solver)
-        excess, error = results.price - floor[rows], results.error
-        gap = excess - target[rows]
-        usable = excess > error
-        miss, noise = (
-            np.log(np.where(usable, excess, np.nan) / target[rows]),
-            error / np.where(usable, excess, np.nan),
-        )
-        miss = np.where(pasted[rows], 2 * np.expm1(miss / 2), miss)
-        low, high = (
-            np.where(gap < -error, np.maximum(x, low), low),
-            np.where(gap > error, np.minimum(x, high), high),
-        )
-        secant = (miss - last_miss) / np.where(x == last_x, np.nan, x - last_x)
-        measured = (abs(miss - last_miss) > 3 * (noise + last_noise)) & (secant > 0)
-        doubt = np.where(measured, abs(secant / slope - 1) + 0.05, doubt)  # of the slope
-        slope = np.where(measured, secant, slope)
-        newton = x - np.clip(miss / slope, -1.5, 1.5)
-        halved = np.where(
-            high == np.inf,
-            x + 0.4,
-            np.where(low == -np.inf, x - 0.7, low / 2 + np.minimum(high, 9) / 2),
-        )
-        inside = (newton > low) & (newton < high)
-        following = np.minimum(np.where(inside, newton, halved), np.log(MOST_VOLATILITY))
-        # The last Newton step is taken unchecked if even a doubtful slope leaves it close enough.
-        done = (
-            error + abs(gap) * np.where(inside, np.minimum(doubt + abs(miss), 1), 1) <= needed[rows]
-        )
-        found[rows[done]], reason[rows[done]] = np.exp(np.where(inside, following, x))[done], SOLVED
-        reason[rows[~done & (low >= np.log(MOST_VOLATILITY))]] = TOO_VOLATILE
-        going = (reason[rows] == UNRESOLVED) & (error <= accuracy)
-        accuracy = np.maximum(
-            needed[rows] * 0.7,
-            np.minimum(abs(gap) / 50, accuracy * np.where(abs(gap) < 2 * error, 0.1, 1)),
-        )
-        keep = ~np.isnan(miss)
-        last_x, last_miss, last_noise = (
-            np.where(keep, new, old)[going]
-            for new, old in ((x, last_x), (miss, last_miss), (noise, last_noise))
-        )
-        rows, x, low, high, slope, doubt, accuracy = (
-            column[going] for column in (rows, following, low, high, slope, doubt, accuracy)
-        )
-        if not rows.size:
-            break
-    return found, reason
-
-
-def implied_block(options: Options, quote: Array, solver: Solver) -> tuple[Array, Any]:
-    """Each quote's volatility or NaN, and its index in `REASONS`."""
-    floor, ceiling = _bounds(options)
-    rounding = 1e-13 * np.maximum(options.spot, options.strike)
+def _reasons_from_bounds(
+    options: Options, quote: Array, floor: Array, ceiling: Array, is_exercised: Mask
+) -> Indices:
+    """Why each quote has no volatility, or `SOLVED` if it lies between its bounds."""
+    rounding = ROUNDING * np.maximum(options.spot, options.strike)
     # An American option is worth its intrinsic value over a whole range of volatilities, and a
     # quote too near that to tell apart has no single one either.
-    margin = np.where(
-        _exercised_without_volatility(options, floor), options.tolerance / 2, rounding
-    )
-    reason = np.select(
-        [
-            options.maturity == 0,
-            quote < floor - options.tolerance,
-            quote <= floor + margin,
-            quote >= ceiling,
-        ],
-        [EXPIRED, BELOW, AT_INTRINSIC, ABOVE],
-        SOLVED,
-    )
-    found, open_rows = np.full(len(quote), np.nan), reason == SOLVED
-    if open_rows.any():
-        found[open_rows], reason[open_rows] = _search(
-            options.take(open_rows), quote[open_rows], floor[open_rows], solver
+    margin = np.where(is_exercised, options.tolerance / 2, rounding)
+    cases = {  # the first that holds counts
+        EXPIRED: options.maturity == 0,
+        BELOW: quote < floor - options.tolerance,
+        AT_INTRINSIC: quote <= floor + margin,
+        ABOVE: quote >= ceiling,
+    }
+    return np.select(list(cases.values()), list(cases), SOLVED)
+
+
+def _implied_block(options: Options, quote: Array, solver: Solver) -> Implied:
+    floor, ceiling = _bounds(options)
+    is_exercised = _is_exercised_without_volatility(options, floor)
+    reason = _reasons_from_bounds(options, quote, floor, ceiling, is_exercised)
+    volatility = np.full(len(quote), np.nan)
+
+    within = reason == SOLVED
+    if within.any():
+        outcome = search_volatility(
+            options.take(within), quote[within], floor[within], is_exercised[within], solver
         )
-    falls = np.flatnonzero((reason == BELOW) & may_fall_to(options, floor - quote))
-    if falls.size:
-        found[falls] = lowest_volatility(options.take(falls), quote[falls], solver)
-        reason[falls] = np.where(np.isnan(found[falls]), BELOW, SOLVED)
-    return found, reason
+        failure = np.where(outcome.is_too_volatile, TOO_VOLATILE, UNRESOLVED)
+        volatility[within] = outcome.volatility
+        reason[within] = np.where(np.isnan(outcome.volatility), failure, SOLVED)
+
+    falling = np.flatnonzero((reason == BELOW) & may_fall_to(options, floor - quote))
+    if falling.size:
+        volatility[falling] = lowest_volatility(options.take(falling), quote[falling], solver)
+        reason[falling] = np.where(np.isnan(volatility[falling]), BELOW, SOLVED)
+    return Implied(volatility, reason)
 
 
-def implied_rows(options: Options, quote: Array, workers: int) -> tuple[Array, Indices]:
-    """`implied_block`, for any number of them."""
-    found, reason = np.empty(quote.size), np.empty(quote.size, np.int64)
+def implied_rows(options: Options, quote: Array, workers: int) -> Implied:
+    """The implied volatilities of checked options, a block at a time."""
+    volatility = np.empty(quote.size)
+    reason = np.empty(quote.size, np.int64)
     solver = solver_for(Choice(), options)
 
     def work(rows: slice) -> None:
-        found[rows], reason[rows] = implied_block(options.take(rows), quote[rows], solver)
+        volatility[rows], reason[rows] = _implied_block(options.take(rows), quote[rows], solver)
 
     in_blocks(work, quote.size, workers)
-    return found, reason
+    return Implied(volatility, reason)
+
+
+def _refuse_first_failure(
+    options: Options, quote: Array, reason: Indices, shape: tuple[int, ...]
+) -> None:
+    has_failed = reason != SOLVED
+    first = int(np.argmax(has_failed))
+    (floor,), (ceiling,) = _bounds(options.take([first]))
+    remedy = (
+        f"{REASONS[reason[first]]} (prices lie between {floor:.8g} and "
+        f'{ceiling:.8g}); check the quote, or pass on_failure="nan"'
+    )
+    checks.refuse("price", quote.reshape(shape), has_failed.reshape(shape), remedy)
 
 
 def implied_volatility(
@@ -201,11 +151,32 @@ def implied_volatility(
 ) -> Any:
     """The volatility at which a call or a put is worth `price`, within `tolerance` of that price.
 
-    The other arguments are those of `pdekit.price`. A quote at or below intrinsic value (the
-    price with no volatility), or above the upper bound, raises a `ValueError` that says which.
-    With `on_failure="nan"` the result is instead a pair, `(volatility, reason)`, with NaN and
-    the reason for each such quote. A put whose dividends may exhaust the stock can be worth less
-    than its intrinsic value; it gets the lowest volatility that fits.
+    Arguments broadcast as in NumPy. No volatility fits a quote at or below intrinsic value (the
+    price with no volatility), or above the upper bound. A put whose dividends may exhaust the
+    stock can be worth less than its intrinsic value; it gets the lowest volatility that fits.
+
+    Args:
+        kind: "call" or "put".
+        price: The quote, in the strike's currency.
+        spot: The stock's price, before any dividend at time 0.
+        strike: In the same currency as the spot.
+        maturity: In years from today.
+        rate: Continuous, per year; 5% is 0.05. It and the yield may each be a curve in calendar
+            time for all rows.
+        style: "european" or "american".
+        dividend_yield: Continuous, per year.
+        dividends: As for `pdekit.price`: a list of (time in years, cash amount) and of
+            `ProportionalDividend`s, or such a list for each row.
+        tolerance: The absolute error to meet in the price, not in the volatility; by default a
+            millionth of the strike.
+        workers: Threads; by default one for each core.
+        on_failure: For a quote that no volatility fits, "raise" raises a `ValueError` that says
+            why, and "nan" gives NaN.
+
+    Returns:
+        The volatility per √year, where 20% is 0.2, as a number or an array of the arguments'
+            shape. With `on_failure="nan"` it is a pair, `(volatility, reason)`, whose reason is
+            "" where a volatility fits.
     """
     checks.OneOf("raise", "nan").check("on_failure", on_failure)
     shape, options, quote = checked_options(
@@ -224,17 +195,10 @@ def implied_volatility(
             "dividends": dividends,
         }
     )
-    found, reason = implied_rows(options, quote, worker_count(workers))
+    volatility, reason = implied_rows(options, quote, worker_count(workers))
     if on_failure == "nan":
-        return ImpliedVolatility(
-            shaped(found, shape), shaped(np.array(REASONS, dtype=object)[reason], shape)
-        )
+        in_words = np.array(REASONS, dtype=object)[reason]
+        return ImpliedVolatility(shaped(volatility, shape), shaped(in_words, shape))
     if reason.any():
-        first = int(np.argmax(reason > 0))
-        floor, ceiling = (bound[0] for bound in _bounds(options.take([first])))
-        remedy = (
-            f"{REASONS[reason[first]]} (prices lie between {floor:.8g} and "
-            f'{ceiling:.8g}); check the quote, or pass on_failure="nan"'
-        )
-        checks.refuse("price", quote.reshape(shape), (reason > 0).reshape(shape), remedy)
-    return shaped(found, shape)
+        _refuse_first_failure(options, quote, reason, shape)
+    return shaped(volatility, shape)

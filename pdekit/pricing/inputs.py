@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,16 @@ from pdekit.pricing.terms import (
     dividends_from,
 )
 
+
+class Limits(NamedTuple):
+    """The lowest and the highest value of a number, and what to say beyond them."""
+
+    low: float
+    high: float
+    remedy: str
+
+
+# The two words that an argument may be, which `Options` holds as 0 and 1.
 CHOICES = {
     "kind": ("put", "call"),
     "style": ("european", "american"),
@@ -31,27 +41,30 @@ CHOICES = {
 }
 PERCENT_HINT = "it is a fraction, so 20% is 0.2"
 MOST_VOLATILITY = 10.0
-# The lowest and highest value of each number, and what to say beyond them.
+LEAST_POSITIVE = math.ulp(0.0)
 LIMITS = {
-    "spot": (0.0, 1e100, "pass a spot from 0 to 1e100"),
-    "strike": (0.0, 1e100, "pass a strike from 0 to 1e100"),
-    "maturity": (0.0, 200.0, "pass a time in years, from 0 to 200"),
-    "rate": (-1.0, 1.0, f"pass a rate from -1 to 1; {PERCENT_HINT}"),
-    "dividend_yield": (-1.0, 1.0, f"pass a yield from -1 to 1; {PERCENT_HINT}"),
-    "volatility": (0.0, MOST_VOLATILITY, f"pass a volatility from 0 to 10; {PERCENT_HINT}"),
-    "price": (0.0, 1e200, "pass a price of at least 0"),
-    "tolerance": (5e-324, 1e200, "pass a positive absolute error, such as 1e-4"),
+    "spot": Limits(0.0, 1e100, "pass a spot from 0 to 1e100"),
+    "strike": Limits(0.0, 1e100, "pass a strike from 0 to 1e100"),
+    "maturity": Limits(0.0, 200.0, "pass a time in years, from 0 to 200"),
+    "rate": Limits(-1.0, 1.0, f"pass a rate from -1 to 1; {PERCENT_HINT}"),
+    "dividend_yield": Limits(-1.0, 1.0, f"pass a yield from -1 to 1; {PERCENT_HINT}"),
+    "volatility": Limits(0.0, MOST_VOLATILITY, f"pass a volatility from 0 to 10; {PERCENT_HINT}"),
+    "price": Limits(0.0, 1e200, "pass a price of at least 0"),
+    "tolerance": Limits(LEAST_POSITIVE, 1e200, "pass a positive absolute error, such as 1e-4"),
 }
 MOST_DIVIDENDS = 1000  # in a cell or a flag: each takes a stretch of steps of its own
-CURVED = ("rate", "dividend_yield", "volatility")
+CURVED = ("rate", "dividend_yield", "volatility")  # the arguments that may be curves
 FINEST_TOLERANCE = 1e-13  # of the larger of spot and strike
+LEAST_SCALE = 1e-200  # keeps the default tolerance positive where the spot and the strike are 0
+FLOATS_PER_ROW = 30  # the memory that is allowed for a row's arguments and results
 
 
 class Options(NamedTuple):
-    """Flat arrays of one length. The first three are 1 for a call, an American and a digital.
+    """Plain options, as flat arrays of one length.
 
-    The rate, the yield and the volatility are added to any `curves`. `today` has the dividends
-    that are paid at time 0, and `dividends` the later ones.
+    `call`, `american` and `digital` are 1 where they hold, and else 0. The rate, the yield and the
+    volatility are added to any `curves`. `today` has the dividends that are paid at time 0, and
+    `dividends` the later ones.
     """
 
     call: Array
@@ -78,18 +91,22 @@ class Options(NamedTuple):
         if cells is None:
             return self._replace(**{name: getattr(self, name) + shift})
         assert self.curves
-        given = {**self.curves.given, name: plus(name, self.curves.given[name], shift * cells)}
+        curve = plus(name, self.curves.given[name], shift * cells)
+        given = {**self.curves.given, name: curve}
         return self._replace(curves=curves_from(given, self.maturity))  # type: ignore[arg-type]
 
     def cell_shape(self, target: Target) -> tuple[int, ...]:
-        """That of one row's derivative."""
+        """The shape of one row's derivative."""
         checks.OneOf(*CURVED).check("name", target.name)
         if target.is_greek or not self.curves:
             return ()
         return cells_of(self.curves.given.get(target.name, 0.0)).shape
 
     def by_cell(self, target: Target, derivative: Callable[[Array | None], Array]) -> Array:
-        """As row × cells, from the derivative along some cells, or in parallel for None."""
+        """The derivatives as row × cells.
+
+        `derivative` takes a direction in the cells, or None for a parallel shift.
+        """
         shape = self.cell_shape(target)
         if not shape:
             return derivative(None)
@@ -97,37 +114,41 @@ class Options(NamedTuple):
         return np.stack(columns, axis=-1).reshape(-1, *shape)
 
     def market(self, start: Array | float, end: Array | float) -> Means:
-        """Between two calendar times, whose last axis is the rows'."""
-        rate, dividend_yield, variance = self.rate, self.dividend_yield, self.volatility**2
-        if curves := self.curves:
+        """The means between two calendar times, whose last axis is the rows'."""
+        rate = self.rate
+        dividend_yield = self.dividend_yield
+        variance = self.volatility**2
+        curves = self.curves
+        if curves:
             rate = rate + curves.mean(curves.rate, start, end)
             dividend_yield = dividend_yield + curves.mean(curves.dividend_yield, start, end)
+            # (σ + curve)² = σ² + 2 σ · curve + curve²
             variance = variance + 2 * self.volatility * curves.mean(curves.volatility, start, end)
             variance = variance + curves.mean(curves.volatility**2, start, end)
         return Means(rate, dividend_yield, variance)
 
     @property
     def for_life(self) -> Means:
-        """From today to each maturity."""
+        """The means from today to each maturity."""
         return self.market(0.0, self.maturity)
 
 
-def _choice(name: str, value: Any) -> Array:
+def _choice(name: str, value: object) -> Array:
+    """0 for the first of the argument's `CHOICES` and 1 for the second, in any letter case."""
     first, second = CHOICES[name]
     if isinstance(value, str) and value in (first, second):
         return np.array(float(value == second))
     words = np.asarray(value).astype(str)
     is_second = words == second
     if not (is_second | (words == first)).all():
-        plain = np.char.lower(np.char.strip(words))
-        is_second = plain == second
-        checks.refuse(
-            name, words, np.asarray(~is_second & (plain != first)), f"pass {first!r} or {second!r}"
-        )
+        tidied = np.char.lower(np.char.strip(words))
+        is_second = tidied == second
+        is_neither = np.asarray(~is_second & (tidied != first))
+        checks.refuse(name, words, is_neither, f"pass {first!r} or {second!r}")
     return np.asarray(is_second, dtype=np.float64)
 
 
-def checked_number(name: str, value: Any) -> Array:
+def checked_number(name: str, value: object) -> Array:
     """An argument as an array, within its `LIMITS`."""
     low, high, remedy = LIMITS[name]
     if isinstance(value, float | int) and low <= value <= high:
@@ -149,7 +170,7 @@ def common_shape(arrays: Mapping[str, NDArray[np.generic]]) -> tuple[int, ...]:
         raise ValueError(
             f"the shapes do not broadcast: {listed}; give them one length, or scalars"
         ) from None
-    checks.fits_in_memory("the shape", shape, 30 * float(np.prod(shape, dtype=float)))
+    checks.fits_in_memory("the shape", shape, FLOATS_PER_ROW * float(np.prod(shape, dtype=float)))
     return shape
 
 
@@ -161,8 +182,12 @@ def checked_options(arguments: Mapping[str, object]) -> tuple[tuple[int, ...], O
     numbers = dict(arguments)
     schedules, which_schedule = dividends_from(numbers.pop("dividends"))
     barriers, which_barrier = barriers_from(numbers.pop("barrier", None))
-    curves = {name: curve for name in CURVED if callable(curve := numbers[name])}
-    numbers |= dict.fromkeys(curves, 0.0)
+    curves: dict[str, Coefficient] = {}
+    for name in CURVED:
+        given = numbers[name]
+        if callable(given):
+            curves[name] = given
+            numbers[name] = 0.0  # what each row adds to the curve
     shape, columns = _broadcast(numbers, {"dividends": which_schedule, "barrier": which_barrier})
     options = Options(
         call=columns["kind"],
@@ -177,25 +202,38 @@ def checked_options(arguments: Mapping[str, object]) -> tuple[tuple[int, ...], O
         tolerance=columns["tolerance"],
     )
     if schedules.times.size:
-        is_paid = (schedules.cash > 0) | (schedules.kept < 1)
-        today = schedules.only(is_paid & (schedules.times == 0))
-        later = schedules.only(is_paid & (schedules.times > 0))
-        today, later = (each and _by_row(each, which_schedule, shape) for each in (today, later))
-        options = options._replace(today=today, dividends=later)
+        options = _with_dividends(options, schedules, which_schedule, shape)
     if barriers.exists.any():
-        options = options._replace(barriers=barriers[np.broadcast_to(which_barrier, shape).ravel()])
+        by_row = np.broadcast_to(which_barrier, shape).ravel()
+        options = options._replace(barriers=barriers[by_row])
     if curves:
         options = options._replace(curves=_checked_curves(curves, options.maturity))
     return shape, options, columns.get("price", np.empty(0))
 
 
+def _with_dividends(
+    options: Options, schedules: Dividends, which: Indices, shape: tuple[int, ...]
+) -> Options:
+    """With each row's schedule, split into today's payments and the later ones."""
+    is_paid = (schedules.cash > 0) | (schedules.kept < 1)
+    today = schedules.only(is_paid & (schedules.times == 0))
+    later = schedules.only(is_paid & (schedules.times > 0))
+    return options._replace(
+        today=_by_row(today, which, shape) if today else None,
+        dividends=_by_row(later, which, shape) if later else None,
+    )
+
+
 def _by_row(schedules: Dividends, which: Indices, shape: tuple[int, ...]) -> Dividends:
-    """One that all rows share takes no memory."""
+    """Each row's schedule. One that all rows share takes no memory."""
     if which.ndim:
         return schedules[np.broadcast_to(which, shape).ravel()]
     size = math.prod(shape), schedules.times.shape[1]
-    tables = schedules.times, schedules.cash, schedules.kept
-    return Dividends(*(np.broadcast_to(table, size) for table in tables))
+    return Dividends(
+        times=np.broadcast_to(schedules.times, size),
+        cash=np.broadcast_to(schedules.cash, size),
+        kept=np.broadcast_to(schedules.kept, size),
+    )
 
 
 def _checked_curves(given: Mapping[str, Coefficient], maturity: Array) -> Curves:
@@ -203,7 +241,9 @@ def _checked_curves(given: Mapping[str, Coefficient], maturity: Array) -> Curves
     for name in given:
         low, high, remedy = LIMITS[name]
         heights = getattr(curves, name)
-        for piece in np.flatnonzero((heights < low) | (heights > high)):
+        is_beyond = (heights < low) | (heights > high)
+        if is_beyond.any():
+            piece = is_beyond.argmax()
             raise ValueError(
                 f"{name} is {heights[piece]:g} at time {curves.starts[piece]:g}; {remedy}"
             )
@@ -213,41 +253,44 @@ def _checked_curves(given: Mapping[str, Coefficient], maturity: Array) -> Curves
 def _broadcast(
     arguments: Mapping[str, object], others: Mapping[str, Indices]
 ) -> tuple[tuple[int, ...], dict[str, Array]]:
-    """The shape that they and the `others` share, and each argument as a flat array."""
-    arrays = {
-        name: _choice(name, value) if name in CHOICES else checked_number(name, value)
-        for name, value in arguments.items()
-        if not (name == "tolerance" and value is None)
-    }
+    """The shape that the arguments and the `others` share, and each argument as a flat array."""
+    arrays = {}
+    for name, value in arguments.items():
+        if name in CHOICES:
+            arrays[name] = _choice(name, value)
+        elif name != "tolerance" or value is not None:
+            arrays[name] = checked_number(name, value)
     shape = common_shape({**arrays, **others})
-    digital, spot, strike = arrays["payoff"] > 0, arrays["spot"], arrays["strike"]
-    if "tolerance" in arrays:
-        too_fine = arrays["tolerance"] < FINEST_TOLERANCE * np.where(
-            digital, 1.0, np.maximum(spot, strike)
-        )
-        remedy = (
-            f"that is beyond double precision, so pass at least {FINEST_TOLERANCE:g} of the "
-            "spot and the strike"
-        )
-        checks.refuse("tolerance", arrays["tolerance"], np.asarray(too_fine), remedy)
-    else:
-        arrays["tolerance"] = DEFAULT_TOLERANCE * np.where(
-            digital, 1.0, np.where(strike > 0, strike, spot + 1e-200)
-        )
+    arrays["tolerance"] = _checked_tolerance(arrays)
     table = np.empty((len(arrays), *shape))  # a copy, since vega and rho are read later
     for row, array in enumerate(arrays.values()):
         table[row] = array
     return shape, dict(zip(arrays, table.reshape(len(arrays), -1), strict=True))
 
 
+def _checked_tolerance(arrays: Mapping[str, Array]) -> Array:
+    """The one among the arrays, unless double precision cannot meet it; or else the default."""
+    is_digital = arrays["payoff"] > 0
+    spot, strike = arrays["spot"], arrays["strike"]
+    if "tolerance" not in arrays:
+        scale = np.where(strike > 0, strike, spot + LEAST_SCALE)
+        return DEFAULT_TOLERANCE * np.where(is_digital, 1.0, scale)
+    tolerance = arrays["tolerance"]
+    finest = FINEST_TOLERANCE * np.where(is_digital, 1.0, np.maximum(spot, strike))
+    remedy = (
+        f"that is beyond double precision, so pass at least {FINEST_TOLERANCE:g} of the "
+        "spot and the strike"
+    )
+    checks.refuse("tolerance", tolerance, np.asarray(tolerance < finest), remedy)
+    return tolerance
+
+
 def worker_count(workers: int | None) -> int:
     """The threads to use: by default, one for each core that this process may run on."""
     if workers is None:
-        return (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
     checks.Count().check("workers", workers)
     return workers
 

@@ -11,7 +11,7 @@ from pdekit.core.engine.ladder import Climber, Prepared, best_of
 from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.sampling import Runs, Samples, at_spots, scale_of
 from pdekit.kernels.jit import Indices
-from pdekit.pricing.buckets import by_adjoint
+from pdekit.pricing.buckets import by_adjoint, values_at
 from pdekit.pricing.cells import Curve, Table
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE, WORK_LIMIT, Choice, finest_share, first_posed
 from pdekit.pricing.fields import Target, fields_of
@@ -21,8 +21,10 @@ from pdekit.pricing.shifting import derivative
 # The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a
 # problem costs as much as solving it, so it is generous: it suits a usual American at once.
 FIRST_INTERVALS, FIRST_STEPS = 3.2, 0.96
-FEWEST_DIGITS, MOST_DIGITS = 1e5, 1e8  # with fewer, the coarsest runs would resolve nothing
-COUPLED_INTERVALS, COUPLED_STEPS = 1.5, 2 / 3  # of those: iterating makes steps dear, not nodes
+# The range of scale / tolerance that it follows. Below that, the coarsest runs resolve nothing.
+LEAST_PRECISION, MOST_PRECISION = 1e5, 1e8
+# Factors on the first resolution of a coupled equation: iterating makes steps dear, not nodes.
+COUPLED_INTERVALS, COUPLED_STEPS = 1.5, 2 / 3
 # Of the tolerance, for what iterating a coupling leaves undone. That bound is a worst node's at
 # every stage: on Merton's and Kou's Americans, the price moves by under a tenth of it.
 COUPLING_SHARE = 0.2
@@ -34,26 +36,32 @@ def _prepared(problem: Problem, spots: Array, choice: Choice, intervals: int) ->
     return prepare(problem, first, choice.scheme(first), grid_of, spots)
 
 
+def _fineness(share: float) -> float:
+    """The cube root of scale / tolerance, since a free boundary's needs grow like that."""
+    precision = min(max(1 / share, LEAST_PRECISION), MOST_PRECISION)
+    return float(precision ** (1 / 3))
+
+
 def value_problem(
     problem: Problem, spots: Array, tolerance: Array | None, choice: Choice
 ) -> Results:
     """One problem at some spots, from one solve that is fine enough for them all."""
     share = finest_share(problem, tolerance)
-    digits = min(max(1 / share, FEWEST_DIGITS), MOST_DIGITS)
-    size = digits ** (1 / 3)  # a free boundary's needs grow like this
-    prepared = _prepared(problem, spots, choice, multiple_of(SPACE_GRAIN, FIRST_INTERVALS * size))
-    intervals, steps = prepared.first.intervals, FIRST_STEPS * size
+    fineness = _fineness(share)
+    intervals = multiple_of(SPACE_GRAIN, FIRST_INTERVALS * fineness)
+    steps = FIRST_STEPS * fineness
+    prepared = _prepared(problem, spots, choice, intervals)
+    intervals = prepared.first.intervals  # a control may have needed more
     if isinstance(prepared.first.parts[0].equation, Coupled):
-        intervals, steps = (
-            multiple_of(SPACE_GRAIN, COUPLED_INTERVALS * intervals),
-            COUPLED_STEPS * steps,
-        )
+        intervals = multiple_of(SPACE_GRAIN, COUPLED_INTERVALS * intervals)
+        steps = COUPLED_STEPS * steps
         scheme = prepared.scheme._replace(coupling_accuracy=COUPLING_SHARE * share)
         prepared = prepared._replace(scheme=scheme)
     climber = Climber(problem, prepared)
 
     def sample(runs: Runs) -> Samples:
-        unit = np.abs(np.ones(spots.size) * runs[0][0].today.unit(spots))
+        finest = runs[0][0]  # of the first part
+        unit = np.abs(np.ones(spots.size) * finest.today.unit(spots))
         scale = unit * scale_of(runs, prepared.inner, problem.scale)
         wanted = DEFAULT_TOLERANCE * scale if tolerance is None else tolerance
         return at_spots(runs, prepared.guide, spots, wanted, scale)
@@ -77,17 +85,16 @@ def sensitivity(
     intervals, steps = resolution.tolist()
     base = _prepared(problem, spots, choice, intervals)
     field, *others = fields_of(problem, target)
-    if isinstance(field, Curve | Table) and not (target.is_greek or others):
-        found = by_adjoint(problem, target, field, base, (intervals, steps), spots)
-        if found is not None:
-            return found
+    if isinstance(field, Curve | Table) and not target.is_greek and not others:
+        by_cell = by_adjoint(problem, target, field, base, (intervals, steps), spots)
+        if by_cell is not None:
+            return by_cell
 
     unshifted = Climber(problem, base)
 
     def value(shifted: Problem) -> Array:
         climb = unshifted.for_shifted(shifted).climb(intervals, steps, runs=2)
-        parts = best_of(climb, base.scheme)
-        return np.asarray(sum(part.today.read(spots).value for part in parts))
+        return values_at(best_of(climb, base.scheme), spots)
 
     return derivative(problem, target, value)
 
@@ -99,6 +106,5 @@ def method(problem: Problem, spots: Array, choice: Choice, resolution: Indices) 
     nodes = climber.first.parts[0].domain.cut(climber.first.nodes)
     with contextlib.suppress(ValueError):  # its nodes may stand for no spots
         nodes = np.sort(problem.spot(nodes, 0.0))
-    return Method(
-        climber.scheme.operator, climber.scheme.stepper, nodes, max(climber.counts(steps))
-    )
+    most_steps = max(climber.counts(steps))
+    return Method(climber.scheme.operator, climber.scheme.stepper, nodes, most_steps)

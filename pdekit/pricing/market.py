@@ -4,6 +4,7 @@ import datetime
 import json
 import os
 from pathlib import Path
+from typing import TypeVar
 
 import attrs
 from attrs import field, frozen
@@ -23,7 +24,8 @@ from pdekit.problems import (
 from pdekit.problems.contracts.dividends import Dividend, schedule
 from pdekit.saving import check_writable, replacing
 
-FORMAT, VERSION = "pdekit market", 1
+FORMAT = "pdekit market"
+VERSION = 1
 # What a file may hold, under the names that the format gives them. Their fields are its keys.
 TYPES: dict[str, type] = {
     "BlackScholes": BlackScholes,
@@ -34,7 +36,9 @@ TYPES: dict[str, type] = {
     "CashDividend": CashDividend,
     "ProportionalDividend": ProportionalDividend,
 }
-_NAMES = {kind: name for name, kind in TYPES.items()}
+_NAMES = {cls: name for name, cls in TYPES.items()}
+
+Built = TypeVar("Built", bound=attrs.AttrsInstance)
 
 
 def _date(given: datetime.date | str | None) -> datetime.date | None:
@@ -53,11 +57,13 @@ class Market:
     """All that an option on one stock is priced with.
 
     Attributes:
-        spot: The stock's price.
-        model: A `BlackScholes`, with any curves and local volatility.
-        dividends: As for an `Option`, with times in years from the date.
+        spot: The stock's price, before any dividend at time 0.
+        model: A `BlackScholes`, with any curves and local volatility. Their times are in years from
+            the date.
+        dividends: As for an `Option`, with times in years from the date, and cash in the spot's
+            currency.
         underlying: Its ticker, if that is known.
-        date: The valuation date, if that is known.
+        date: The valuation date, if that is known: a date, or text such as "2025-01-31".
     """
 
     spot: float = field(validator=checks.Number(above=0))
@@ -68,17 +74,22 @@ class Market:
 
     def __attrs_post_init__(self) -> None:
         for name in CURVED:
+            value = getattr(self.model, name)
             # A spot that is stale by a little makes a short expiry's yield enormous.
-            if name != "dividend_yield" or not callable(self.model.dividend_yield):
-                checked_number(name, cells_of(getattr(self.model, name)))
+            is_exempt = name == "dividend_yield" and callable(value)
+            if not is_exempt:
+                checked_number(name, cells_of(value))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON. A file that is there already is replaced whole, or not at all."""
+        """Write the market to `path` as JSON. A file there is replaced whole, or not at all.
+
+        The model's fields must be numbers, or pdekit's own curves and tables, and not functions.
+        """
         contents = {
             "format": FORMAT,
             "version": VERSION,
             "underlying": self.underlying,
-            "date": self.date and self.date.isoformat(),
+            "date": self.date.isoformat() if self.date else None,
             "spot": float(self.spot),
             "dividends": _encoded("dividends", self.dividends),
             "model": _encoded("model", self.model),
@@ -89,12 +100,13 @@ class Market:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Market":
-        """Read a file that `save` or `pdekit fit` wrote, in this release or an earlier one."""
+        """Read the file at `path`, which `save` or `pdekit fit` wrote in any release up to this."""
         contents = _contents(Path(path))
         try:
-            if missing := [key for key in ("spot", "model", "dividends") if key not in contents]:
-                raise ValueError(f"it has no {missing[0]}")
-            return _built(cls, contents)  # type: ignore[return-value]
+            for key in ("spot", "model", "dividends"):
+                if key not in contents:
+                    raise ValueError(f"it has no {key}")
+            return _built(cls, contents)
         except (TypeError, ValueError, OverflowError, RecursionError) as error:
             raise ValueError(f"{path} is damaged ({error}); mend it, or fit it again") from None
 
@@ -121,12 +133,14 @@ def _contents(path: Path) -> dict[str, object]:
 
 
 def _encoded(name: str, value: object) -> object:
+    """A field's value in JSON's own types. One of `TYPES` becomes its name and its fields."""
     if isinstance(value, tuple):
-        return [_encoded(name, each) for each in value]
-    if type(value) in _NAMES:
-        fields = attrs.asdict(value, recurse=False)  # type: ignore[arg-type]
-        return {"type": _NAMES[type(value)]} | {key: _encoded(key, v) for key, v in fields.items()}
-    if callable(value) or attrs.has(type(value)):
+        return [_encoded(name, item) for item in value]
+    cls: type = type(value)
+    if cls in _NAMES:
+        fields = {key: _encoded(key, getattr(value, key)) for key in attrs.fields_dict(cls)}
+        return {"type": _NAMES[cls], **fields}
+    if callable(value) or attrs.has(cls):
         raise ValueError(
             f"{name} is {value!r:.80}, which a file cannot hold; pass numbers, or one of "
             f"{', '.join(TYPES)}"
@@ -135,19 +149,24 @@ def _encoded(name: str, value: object) -> object:
 
 
 def _decoded(value: object) -> object:
+    """The inverse of `_encoded`."""
     if isinstance(value, list):
-        return [_decoded(each) for each in value]
+        return [_decoded(item) for item in value]
     if not isinstance(value, dict):
         return value
     checks.OneOf(*TYPES).check("type", value.get("type"))
-    fields = {key: each for key, each in value.items() if key != "type"}
-    kind = TYPES[value["type"]]
-    if missing := [key for key in attrs.fields_dict(kind) if key not in fields]:
-        raise ValueError(f"its {value['type']} has no {missing[0]}")
-    return _built(kind, fields)
+    fields = dict(value)
+    name = fields.pop("type")
+    for key in attrs.fields_dict(TYPES[name]):
+        if key not in fields:
+            raise ValueError(f"its {name} has no {key}")
+    return _built(TYPES[name], fields)
 
 
-def _built(kind: type, fields: dict[str, object]) -> object:
-    if unknown := [key for key in fields if key not in attrs.fields_dict(kind)]:
-        raise ValueError(f"a {kind.__name__} has no field {unknown[0]!r:.40}")
-    return kind(**{key: _decoded(each) for key, each in fields.items()})
+def _built(cls: type[Built], fields: dict[str, object]) -> Built:
+    """An instance of an attrs class, from its encoded fields."""
+    known = attrs.fields_dict(cls)
+    for key in fields:
+        if key not in known:
+            raise ValueError(f"a {cls.__name__} has no field {key!r:.40}")
+    return cls(**{key: _decoded(value) for key, value in fields.items()})

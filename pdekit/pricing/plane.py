@@ -20,11 +20,24 @@ from pdekit.pricing.shifting import derivative
 # The first resolution, at a tolerance of this share of the scale. It affects only time.
 FIRST_INTERVALS, FIRST_STEPS, FIRST_SHARE = 60, 24, 1e-5
 LEAST_GROWTH, MOST_GROWTH = 0.75, 2.0  # from that, for another tolerance
+GROWTH_GRAIN = 0.25  # the growth is rounded to a multiple of this
 WORK_LIMIT = 1e8  # nodes × steps of the finest run behind a price: several seconds
 
 
 def _points(runs: Runs, spots: Array) -> Sequence[Array]:
-    return points_of(runs[0][0].today.assembly.pde, spots, None)
+    """The x and the y that the spots stand for."""
+    finest = runs[0][0]  # of the first part
+    return points_of(finest.today.assembly.pde, spots, None)
+
+
+def _first_resolution(share: float) -> tuple[int, int]:
+    """The intervals and the steps to start from, for a tolerance of that share of the scale."""
+    growth = (FIRST_SHARE / share) ** (1 / 4)
+    growth = min(max(growth, LEAST_GROWTH), MOST_GROWTH)
+    growth = GROWTH_GRAIN * round(growth / GROWTH_GRAIN)
+    intervals = multiple_of(SPACE_GRAIN, FIRST_INTERVALS * growth)
+    steps = multiple_of(TIME_GRAIN, FIRST_STEPS * growth)
+    return intervals, steps
 
 
 def value_problem(
@@ -39,10 +52,7 @@ def value_problem(
         x, y = _points(runs, spots)
         return at_points(runs, x, y, wanted, scale)
 
-    growth = (FIRST_SHARE / finest_share(problem, tolerance)) ** (1 / 4)
-    growth = round(min(max(growth, LEAST_GROWTH), MOST_GROWTH) * 4) / 4
-    intervals = multiple_of(SPACE_GRAIN, FIRST_INTERVALS * growth)
-    steps = multiple_of(TIME_GRAIN, FIRST_STEPS * growth)
+    intervals, steps = _first_resolution(finest_share(problem, tolerance))
     attempt = climber.refine(intervals, steps, sample, WORK_LIMIT)
     climb = attempt.ladder.result
     results = Results.zeros(len(spots), problem.spot_count)
@@ -62,12 +72,13 @@ def sensitivity(
 ) -> Array:
     """The derivative at each spot, on the price's own grid and steps."""
     intervals, steps = resolution.tolist()
-    grid, scheme = tensor_grid(problem.grid_around(spots, intervals)), choice.on_plane()
+    grid = tensor_grid(problem.grid_around(spots, intervals))
+    scheme = choice.on_plane()
 
     def value(shifted: Problem) -> Array:
         climb = Climber(shifted, scheme, grid).climb(intervals, steps, runs=2)
-        points = _points(climb.runs, spots)
-        return np.asarray(sum(part.today.value(*points) for part in climb.best()))
+        x, y = _points(climb.runs, spots)
+        return np.asarray(sum(part.today.value(x, y) for part in climb.best()))
 
     return derivative(problem, target, value)
 

@@ -9,6 +9,8 @@ from pdekit.core.engine.control import Attempt, Result
 from pdekit.kernels.jit import Indices, Mask
 
 MOST_LEGS = 3  # a plain knock-in is the option, less a knock-out, plus a bet on its rebate
+FIRST_LEG = 0  # a problem has no other
+INTERVALS, STEPS = range(2)  # the last axis of a resolution
 
 
 class Results(NamedTuple):
@@ -24,7 +26,7 @@ class Results(NamedTuple):
 
     @classmethod
     def zeros(cls, count: int, spots: int = 1) -> "Results":
-        """For that many rows. With several spots, delta and gamma have axes for them."""
+        """Blanks for that many rows. With several spots, delta and gamma have axes for them."""
         price, error, delta, gamma, theta, tolerance = np.zeros((6, count))
         if spots > 1:
             delta, gamma = np.zeros((count, spots)), np.zeros((count, spots, spots))
@@ -33,23 +35,33 @@ class Results(NamedTuple):
 
     def note(self, attempt: Attempt[Result]) -> None:
         """Write in how one problem's error control ended."""
-        _, ladder, error = attempt
-        self.error[:] = error[0]
+        ladder = attempt.ladder  # of one row, whose points are these rows' spots
+        self.error[:] = attempt.error[0]
         self.tolerance[:] = ladder.tolerance[0]
-        self.resolution[:, 0] = ladder.resolution.intervals[0], ladder.resolution.steps[0]
+        self.resolution[:, FIRST_LEG, INTERVALS] = ladder.resolution.intervals[0]
+        self.resolution[:, FIRST_LEG, STEPS] = ladder.resolution.steps[0]
 
-    def put(self, rows: slice | Indices | Mask, found: "Results") -> None:
+    def put(self, rows: slice | Indices | Mask, of_rows: "Results") -> None:
         """Write in the results of some of the rows."""
-        for column, values in zip(self, found, strict=True):
+        for column, values in zip(self, of_rows, strict=True):
             column[rows] = values
 
     def settle(self, rows: Mask, price: Array) -> None:
         """Give some of the rows a price that is certain, and does not move."""
-        self.put(rows, Results.zeros(1)._replace(price=price[rows], tolerance=self.tolerance[rows]))
+        certain = Results.zeros(1)._replace(price=price[rows], tolerance=self.tolerance[rows])
+        self.put(rows, certain)
 
 
 class Method(NamedTuple):
-    """How one price was found: today's `nodes` as spots, and the most `steps` between two stops."""
+    """How one price was found.
+
+    Attributes:
+        operator: How space was discretised.
+        stepper: How time was.
+        nodes: Today's grid, as spots where it stands for them. With two factors, the first's nodes.
+        steps: The most time steps between two stops.
+        second_nodes: The second factor's nodes, if there is one.
+    """
 
     operator: SpatialOperator
     stepper: TimeStepper
@@ -59,7 +71,8 @@ class Method(NamedTuple):
 
     def __repr__(self) -> str:
         beside = ""
-        if (second := self.second_nodes) is not None:
+        second = self.second_nodes
+        if second is not None:
             beside = f", by {second.size - 1} from {second[0]:.6g} to {second[-1]:.6g}"
         return (
             f"{self.operator!r} on {self.nodes.size - 1} intervals from {self.nodes[0]:.6g} to "

@@ -31,10 +31,12 @@ from pdekit.core.grid import tensor_grid
 from pdekit.core.timeline import Steps
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice, first_posed
 
+# The resolutions that refinement starts from, in one factor and in two.
 FIRST_INTERVALS, FIRST_STEPS = 240, 48
+PLANE_INTERVALS, PLANE_STEPS = 96, 24
+PLANE_TOLERANCE = 1e-5  # of the problem's scale
 WORK_LIMIT = 2e7  # intervals × steps of the finest run: a few tenths of a second
 WORRYING = 10  # tolerances: a larger error at the limit is warned of
-PLANE_INTERVALS, PLANE_STEPS, PLANE_TOLERANCE = 96, 24, 1e-5
 
 
 def solve(
@@ -57,47 +59,64 @@ def solve(
 
     Args:
         problem: An `Option`, a `PDE`, or any other `Problem`.
-        grid: A `Grid`, or an array of nodes.
+        grid: A `Grid`, or an array of nodes, in the PDE's own variable; for an `Option`, the spot.
         operator: How space is discretised.
         stepper: How time is.
-        steps: A count of equal steps, `GradedSteps`, or the calendar times from 0 to maturity.
+        steps: A count of equal steps, `GradedSteps`, or the calendar times in years from 0 to the
+            maturity.
         smoothing: Correct the values beside each kink. It is off if a grid is given.
         complementarity: How early exercise is imposed.
         keep_surface: Keep the values at every time level.
         allow_unstable: Run a conditionally stable scheme past its limit.
+
+    Returns:
+        Today's values on the grid, in the units of the payoff, with their Greeks at any spot.
     """
     checks.Instance(Problem, "Option(...) or PDE(...)").check("problem", problem)
-    smoothing = grid is None if smoothing is None else smoothing
+    if smoothing is None:
+        smoothing = grid is None
     if problem.factor_count == 2:
         scheme = Choice(operator, stepper).on_plane()
         scheme = scheme._replace(smoothing=smoothing, complementarity=complementarity)
         return _on_plane(problem, grid, scheme, steps, keep_surface, allow_unstable)
+
     if grid is None:
         first = first_posed(problem, problem.grid, FIRST_INTERVALS)
     else:
         first = pose(problem, grid)
     usual = Choice(operator, stepper).scheme(first)
-    scheme = Scheme(
-        usual.operator, usual.stepper, smoothing, complementarity, usual.pasting and grid is None
-    )
+    pasting = usual.pasting and grid is None
+    scheme = Scheme(usual.operator, usual.stepper, smoothing, complementarity, pasting)
     setup = _setup(problem, first.grid, scheme, steps)
     if grid is not None and steps is not None:
         return run(setup, keep_surface, allow_unstable, first)
-    prepared = prepare(problem, first, scheme, problem.grid if grid is None else None)
+
+    grid_of = problem.grid if grid is None else None  # a given grid is not refined
+    prepared = prepare(problem, first, scheme, grid_of)
     keep = Keep.SURFACE if keep_surface else Keep.EDGES
     climber = Climber(problem, prepared, steps, keep, allow_unstable)
     return _refined(setup, climber)
 
 
 def _setup(problem: Problem, grid: Grid | ArrayLike, scheme: Scheme, steps: Steps | None) -> Setup:
-    choices = {"smoothing": scheme.smoothing, "complementarity": scheme.complementarity}
-    return Setup(problem, grid, scheme.operator, scheme.stepper, steps, **choices)  # type: ignore[arg-type]
+    return Setup(
+        problem,
+        grid,
+        scheme.operator,
+        scheme.stepper,
+        steps,
+        smoothing=scheme.smoothing,
+        complementarity=scheme.complementarity,
+    )
 
 
 def _error_of(attempt: Attempt[Result], cut_off: float = 0.0) -> float:
-    """With a warning, if it is large."""
-    _, ladder, errors = attempt
-    error = errors.item()
+    """The estimated error, with a warning if it is large.
+
+    `cut_off` is the part that the grid's ends cause, as a share of the scale.
+    """
+    ladder = attempt.ladder
+    error = attempt.error.item()
     if not error <= WORRYING * ladder.tolerance.item():
         is_cut_off = cut_off * ladder.scale > error / 2
         remedy = "a wider grid" if is_cut_off else "a finer grid and more steps"
@@ -118,6 +137,7 @@ def _on_plane(
     keep_surface: bool,
     allow_unstable: bool,
 ) -> Solution:
+    """`solve`, for two factors."""
     if grid is not None and steps is not None:
         return run(_setup(problem, grid, scheme, steps), keep_surface, allow_unstable)
     grid_of = problem.grid if grid is None else tensor_grid(grid)
@@ -126,14 +146,15 @@ def _on_plane(
     attempt = climber.refine(PLANE_INTERVALS, PLANE_STEPS, sample, WORK_LIMIT)
     climb = attempt.ladder.result
     if steps is None:
-        levels = climb.runs[0][0].timeline.levels
-        steps = levels[-1] - levels[::-1]
+        finest = climb.runs[0][0]  # of the first part
+        taus = finest.timeline.levels
+        steps = taus[-1] - taus[::-1]  # as calendar times
     setup = _setup(problem, climb.grid, scheme, steps)
     return TwoFactorSolution(setup, climb.best(), _error_of(attempt))
 
 
 def _refined(setup: Setup, climber: Climber) -> Solution:
-    """With whichever of the grid and the steps were left out chosen by the error control."""
+    """The solution, where the error control chooses the grid or the steps that were left out."""
     sample = partial(
         across_the_grid,
         inner=climber.prepared.inner,
@@ -141,10 +162,10 @@ def _refined(setup: Setup, climber: Climber) -> Solution:
         declared=setup.problem.scale,
     )
     attempt = climber.refine(climber.first.intervals, FIRST_STEPS, sample, WORK_LIMIT)
-    climb, error = attempt.ladder.result, _error_of(attempt, climber.prepared.cut_off)
+    climb = attempt.ladder.result
+    error = _error_of(attempt, climber.prepared.cut_off)
     steps = setup.steps
     if steps is None:
         steps = GradedSteps(sum(climber.counts(climb.steps)), climber.power)
-    return Solution(
-        evolve(setup, grid=climb.posed.grid, steps=steps), best_of(climb, climber.scheme), error
-    )
+    setup = evolve(setup, grid=climb.posed.grid, steps=steps)
+    return Solution(setup, best_of(climb, climber.scheme), error)

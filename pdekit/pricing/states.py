@@ -21,12 +21,13 @@ from pdekit.core import (
     TimeStepper,
     checks,
 )
-from pdekit.core.engine.adjoint.forward import check_linear, solve_forward
+from pdekit.core.engine.adjoint.forward import ForwardRun, check_linear, solve_forward
 from pdekit.core.engine.adjoint.ladder import Extrapolated, ForwardClimber, on_ramps
 from pdekit.core.engine.driver import Case
 from pdekit.core.engine.ladder import pose
 from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.run import Scheme
+from pdekit.core.engine.sampling import Samples
 from pdekit.core.engine.schedule import stops_of
 from pdekit.core.timeline import SAME_TIME, GradedSteps, Steps, is_after, snapped
 from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice
@@ -38,24 +39,27 @@ from pdekit.problems.models.short_rates import ShortRate
 
 FIRST_INTERVALS, FIRST_STEPS = 240, 48
 WORK_LIMIT = 5e6  # intervals × steps of the finest run: a second or two
+MIDDLE_NODES = 0.4, 0.6  # quantiles of the grid, whose distance is the least scale of the values
 _MODEL = checks.Instance(Model | ShortRate, "BlackScholes(rate=0.05, volatility=0.2)")
+_PAYOFF = checks.Instance(Payoff, "Call(strike=110), or CustomPayoff(function, kinks)")
 
 
 @frozen
 class _Underlying:
-    """How it moves, and what it pays."""
+    """A stock with its dividends, or a short rate."""
 
     model: Model | ShortRate
     dividends: tuple[Dividend, ...]
 
     def claim(self, payoff: Payoff, time: float) -> Problem:
+        """The European claim to that payoff at that time."""
         if isinstance(self.model, ShortRate):
             return RateClaim(payoff, time, self.model)
         return Option(payoff, time, self.model, dividends=self.dividends)
 
 
 @frozen
-class _Stopping(Problem):
+class _CallWithStops(Problem):
     """A call at the money, which stops at each of the times and expires at the last."""
 
     underlying: _Underlying
@@ -70,7 +74,7 @@ class _Stopping(Problem):
         return abs(self.spot_today) or None
 
     def grid_around(self, spots: Array, intervals: int) -> Grid:
-        """As wide as the last time needs, and as dense at the spot as the first does."""
+        """A grid as wide as the last time needs, and as dense at the spot as the first does."""
         dense = self._call(self.times[0]).grid_around(spots, intervals)
         wide = self._call(self.times[-1]).grid_around(spots, intervals)
         assert isinstance(dense, SinhGrid)
@@ -80,7 +84,8 @@ class _Stopping(Problem):
     def pose(self, nodes: Array) -> PDE:
         pde = _posed(self._call(self.times[-1]), nodes)
         check_linear(pde)
-        return evolve(pde, events=[*pde.events, *map(Event, self.times)])
+        stops = [Event(time) for time in self.times]
+        return evolve(pde, events=[*pde.events, *stops])
 
 
 def _posed(claim: Problem, nodes: Array) -> PDE:
@@ -102,8 +107,8 @@ class StatePrices:
 
     Attributes:
         times: The calendar times, in years, at which a payoff can be valued.
-        error: An estimate of the largest error of a call or a put near the money, or None
-            if the grid and the steps were both given.
+        error: An estimate of the largest absolute error in the value of a call or a put near the
+            money, in the spot's units; or None if the grid and the steps were both given.
     """
 
     times: tuple[float, ...]
@@ -115,6 +120,7 @@ class StatePrices:
         return f"<StatePrices at the times {self.times}>"
 
     def _at(self, time: float) -> tuple[float, Extrapolated]:
+        """The one of the `times` that is meant, and its runs."""
         checks.Number().check("time", time)
         time = snapped(time, self.times)
         if time not in self.times:
@@ -124,29 +130,36 @@ class StatePrices:
         return time, self._runs[self.times.index(time)]
 
     def value(self, payoff: Payoff, time: float) -> float:
-        """Today's value of a European payoff, at one of the `times` and after its dividend."""
-        checks.Instance(Payoff, "Call(strike=110), or CustomPayoff(function, kinks)").check(
-            "payoff", payoff
-        )
+        """Today's value of a European payoff, in the payoff's own units.
+
+        Args:
+            payoff: Such as `Call(110)`. Its kinks must be declared, since none is searched for.
+            time: When it is paid: one of the `times`, in years. A dividend then is paid first.
+        """
+        _PAYOFF.check("payoff", payoff)
         time, runs = self._at(time)
-        usual = runs.fine.run.pde
+        solved = runs.fine.run.pde
         pde = _posed(self._underlying.claim(payoff, time), runs.fine.run.nodes)
-        if type(pde.lower) is not type(usual.lower) or type(pde.upper) is not type(usual.upper):
+        if type(pde.lower) is not type(solved.lower) or type(pde.upper) is not type(solved.upper):
             raise ValueError(
                 f"payoff is {payoff!r:.80}, with a boundary condition of its own; use `price`"
             )
         return float(runs.of(lambda run: run.value(pde)))
 
     def at(self, time: float) -> States:
-        """The nodes and their prices at one of the `times`, before any dividend on that date."""
+        """The nodes as spots, and today's price of 1 paid at each.
+
+        `time` is one of the `times`, in years. The spots are those before any dividend then.
+        """
         time, runs = self._at(time)
         prices = runs.of(lambda run: run.weights[run.stop_at(time)])
-        spots = self._underlying.claim(Call(0.0), time).spot(runs.fine.run.nodes, time)
+        any_claim = self._underlying.claim(Call(0.0), time)
+        spots = any_claim.spot(runs.fine.run.nodes, time)
         return States(np.array(spots), prices.copy())
 
 
 def _steps_until(steps: Steps, time: float) -> Steps:
-    """Given calendar times are cut off there."""
+    """The steps up to that time: a count stays as it is, and calendar times are cut off there."""
     if isinstance(steps, GradedSteps) or np.ndim(steps) == 0:
         return steps
     levels = checks.increasing("steps", steps, at_least=2)
@@ -156,42 +169,45 @@ def _steps_until(steps: Steps, time: float) -> Steps:
 
 
 def _verbatim(
-    problem: _Stopping, grid: Grid | ArrayLike, scheme: Scheme, steps: Steps
+    problem: _CallWithStops, grid: Grid | ArrayLike, scheme: Scheme, steps: Steps
 ) -> Extrapolated:
-    _, nodes, (pde,), _ = pose(problem, grid)
-    case = Case(nodes, _steps_until(steps, pde.maturity))
+    """The one run on exactly that grid and those steps."""
+    posed = pose(problem, grid)
+    (pde,) = posed.parts
+    case = Case(posed.nodes, _steps_until(steps, pde.maturity))
     stops = stops_of(pde, pasting=False)
     (run,) = solve_forward(pde, stops, scheme, scheme.planner(), [case], problem.spot_today)
     return Extrapolated(run, run)
 
 
 def _refined(
-    problem: _Stopping,
+    problem: _CallWithStops,
     grid: Grid | ArrayLike | None,
     scheme: Scheme,
     steps: Steps | None,
     tolerance: float | None,
 ) -> tuple[Extrapolated, float]:
-    """With what was left out chosen by the error control; and the error."""
+    """The runs and their error, where the error control chooses what was left out."""
     spots = np.array([problem.spot_today])
-    grid_of = partial(problem.grid_around, spots)
     if grid is None:
+        grid_of = partial(problem.grid_around, spots)
         first = pose(problem, grid_of(FIRST_INTERVALS), FIRST_INTERVALS)
     else:
+        grid_of = None
         first = pose(problem, grid)
-    prepared = prepare(problem, first, scheme, grid_of if grid is None else None, spots)
+    prepared = prepare(problem, first, scheme, grid_of, spots)
     climber = ForwardClimber(problem, prepared, steps, problem.spot_today)
     # A spot near zero is no guide to the size of the values, but the nodes around it are.
-    low, high = np.quantile(first.nodes, [0.4, 0.6])
+    low, high = np.quantile(first.nodes, MIDDLE_NODES)
     scale = max(abs(problem.spot_today), float(high - low))
     wanted = tolerance or DEFAULT_TOLERANCE * scale
     times = np.array(problem.times)
-    attempt = climber.refine(
-        first.intervals,
-        FIRST_STEPS,
-        lambda runs: on_ramps(runs[0], times, wanted, scale),
-        WORK_LIMIT,
-    )
+
+    def sample(runs: list[list[ForwardRun]]) -> Samples:
+        (only_part,) = runs
+        return on_ramps(only_part, times, wanted, scale)
+
+    attempt = climber.refine(first.intervals, FIRST_STEPS, sample, WORK_LIMIT)
     error = float(attempt.error.max())
     if not error <= wanted:
         warnings.warn(
@@ -214,6 +230,15 @@ def _check_model(model: Model | ShortRate, dividends: Sequence[Dividend]) -> Non
         raise ValueError(f"dividends is given, and {model!r} is of a rate; drop them")
 
 
+def _checked_times(times: ArrayLike) -> tuple[float, ...]:
+    """The distinct times, in order."""
+    given = checks.finite_array("times", times)
+    checks.refuse("times", given, given <= 0, "pass years from today, above 0")
+    if not given.size:
+        raise ValueError("times is empty; pass at least one maturity, in years")
+    return tuple(np.unique(given).tolist())
+
+
 def state_prices(
     model: Model | ShortRate,
     spot: float,
@@ -234,40 +259,45 @@ def state_prices(
 
     Args:
         model: Any linear model of one factor.
-        spot: Today's, before any dividend at time 0; or the short rate.
-        times: The maturities, in years.
-        dividends: As for an `Option`.
+        spot: The stock's price today, before any dividend at time 0; or today's short rate,
+            continuous and per year.
+        times: The maturities, in years from today.
+        dividends: As for an `Option`: a list of (time in years, cash amount) and of `Dividend`s.
         grid: As for `solve`, like the four that follow.
         operator: How space is discretised.
         stepper: How time is.
         steps: A count is that of the steps up to each of the times, which are then solved apart.
         smoothing: Correct a payoff beside its kinks. It is off if a grid is given.
-        tolerance: The absolute error of calls and puts, for the grid and the steps that are left
-            out; by default a millionth of the spot.
+        tolerance: The absolute error of calls and puts, in the spot's units, for the grid and the
+            steps that are left out; by default a millionth of the spot.
+
+    Returns:
+        An object whose `value(payoff, time)` is today's value of a payoff at one of the times, and
+            whose `at(time)` gives the spots then and their state prices.
     """
     underlying = _Underlying(model, schedule(dividends))
     _check_model(model, underlying.dividends)
     checks.Number().check("spot", spot)
     checks.Number(above=0, optional=True).check("tolerance", tolerance)
-    given = checks.finite_array("times", times)
-    checks.refuse("times", given, given <= 0, "pass years from today, above 0")
-    if not given.size:
-        raise ValueError("times is empty; pass at least one maturity, in years")
+    ordered = _checked_times(times)
     if isinstance(model, Model):
         checks.Number(at_least=model.lowest_spot).check("spot", spot)
-    ordered = tuple(np.unique(given).tolist())
-    scheme = Choice(operator, stepper).scheme()
-    scheme = scheme._replace(smoothing=grid is None if smoothing is None else smoothing)
-    if steps is None:
-        runs, error = _refined(_Stopping(underlying, spot, ordered), grid, scheme, None, tolerance)
+    if smoothing is None:
+        smoothing = grid is None
+    scheme = Choice(operator, stepper).scheme()._replace(smoothing=smoothing)
+
+    if steps is None:  # one solve serves all the times
+        problem = _CallWithStops(underlying, spot, ordered)
+        runs, error = _refined(problem, grid, scheme, None, tolerance)
         return StatePrices(ordered, error, underlying, [runs] * len(ordered))
-    apart = [_Stopping(underlying, spot, [time]) for time in ordered]
-    if grid is not None:
-        verbatim = [_verbatim(each, grid, scheme, steps) for each in apart]
-        return StatePrices(ordered, None, underlying, verbatim)
-    found = [
-        _refined(each, None, scheme, _steps_until(steps, each.times[0]), tolerance)
-        for each in apart
-    ]
-    worst = max(error for _, error in found)
-    return StatePrices(ordered, worst, underlying, [runs for runs, _ in found])
+
+    by_time, errors = [], []
+    for time in ordered:
+        problem = _CallWithStops(underlying, spot, [time])
+        if grid is None:
+            runs, error = _refined(problem, None, scheme, _steps_until(steps, time), tolerance)
+            errors.append(error)
+        else:
+            runs = _verbatim(problem, grid, scheme, steps)
+        by_time.append(runs)
+    return StatePrices(ordered, max(errors, default=None), underlying, by_time)

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from attrs import frozen
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pdekit.core import (
     AccuracyWarning,
@@ -20,18 +20,18 @@ from pdekit.core import (
 )
 from pdekit.kernels.jit import Indices, Mask
 from pdekit.pricing.defaults import Choice
-from pdekit.pricing.fields import Target
+from pdekit.pricing.fields import RHO, VEGA, Target
 from pdekit.pricing.inputs import checked_options, worker_count
 from pdekit.pricing.plain.block import PlainOptions
 from pdekit.pricing.problems import problems_of
-from pdekit.pricing.results import Method, Results
+from pdekit.pricing.results import FIRST_LEG, INTERVALS, Method, Results
 from pdekit.pricing.terms import Schedule
 from pdekit.problems import Barrier, Payoff
 
 Numbers = Any  # a float, or an array of the arguments' shape
 
 
-class Rows(Protocol):
+class Priced(Protocol):
     """What was priced, by either front end."""
 
     def sensitivity(
@@ -48,11 +48,11 @@ class Valuation:
     """Prices and their Greeks, as numbers or as arrays of the arguments' shape.
 
     Attributes:
-        price: The value.
-        error: An estimate of the price's absolute error, on the safe side.
-        delta: Per unit of spot. With two assets, it has a last axis of two.
-        gamma: Per unit of spot, squared. With two assets, it has two such axes.
-        theta: Per calendar year.
+        price: Today's value, in the units of the payoff; for an option, the strike's currency.
+        error: An estimate of the price's absolute error, in the same units, on the safe side.
+        delta: ∂price / ∂spot. With two assets, it has a last axis of two.
+        gamma: ∂²price / ∂spot². With two assets, it has two such axes.
+        theta: ∂price / ∂t, per year of calendar time as it passes.
     """
 
     price: Numbers
@@ -61,24 +61,23 @@ class Valuation:
     gamma: Numbers
     theta: Numbers
     # These two names are in the released constructor.
-    _options: Rows
+    _options: Priced
     _terms: Choice
     _resolution: Indices
     _workers: int
 
     def __repr__(self) -> str:
-        shown = (
-            f"{name}={getattr(self, name)}"
-            for name in ("price", "error", "delta", "gamma", "theta")
-        )
-        return f"Valuation({', '.join(shown)})"
+        names = "price", "error", "delta", "gamma", "theta"
+        shown = ", ".join(f"{name}={getattr(self, name)}" for name in names)
+        return f"Valuation({shown})"
 
     def _derivative(self, target: Target) -> Numbers:
-        found = self._options.sensitivity(target, self._terms, self._resolution, self._workers)
-        return shaped(found, np.shape(self.price) + found.shape[1:])
+        by_row = self._options.sensitivity(target, self._terms, self._resolution, self._workers)
+        cell_shape = by_row.shape[1:]
+        return shaped(by_row, np.shape(self.price) + cell_shape)
 
     def sensitivity(self, name: str) -> Numbers:
-        """The price's derivative, per unit of the model's numeric field of that name.
+        """The price's derivative, per unit of the model's numeric field of that `name`.
 
         A curve adds a last axis for its pillars, and a table two for its times and spots. A plain
         function is shifted in parallel. Where several models have the field, they all move,
@@ -89,38 +88,52 @@ class Valuation:
 
     @cached_property
     def vega(self) -> Numbers:
-        """Per unit of volatility, or of a parallel shift of it; computed when first read."""
-        return self._derivative(Target("volatility", is_greek=True))
+        """∂price / ∂volatility, per unit: a move from 20% to 21% adds about vega / 100.
+
+        A curve or a table is shifted in parallel, and a stochastic variance moves by its root.
+        It is computed when first read.
+        """
+        return self._derivative(VEGA)
 
     @cached_property
     def rho(self) -> Numbers:
-        """Per unit of rate, or of a parallel shift of it; computed when first read."""
-        return self._derivative(Target("rate", is_greek=True))
+        """∂price / ∂rate, per unit of the continuous rate: from 5% to 6% adds about rho / 100.
+
+        A curve is shifted in parallel. It is computed when first read.
+        """
+        return self._derivative(RHO)
 
     def method(self, *index: int) -> Method | None:
-        """The grid and scheme behind the price at an index, or None if it is an exact limit."""
+        """The grid and scheme behind one price, or None if that is an exact limit.
+
+        `index` has a number for each axis of `price`, and so none for a single price. The result
+        has the `operator`, the `stepper`, today's `nodes` as spots, and the most `steps` between
+        two stops.
+        """
         shape = np.shape(self.price)
         if len(index) != len(shape):
             raise ValueError(
                 f"index is {index}; pass one number for each axis of the shape {shape}"
             )
-        row = int(np.arange(len(self._resolution)).reshape(shape)[index])
-        if not self._resolution[row, 0, 0]:
+        rows = np.arange(len(self._resolution)).reshape(shape)
+        row = int(rows[index])
+        if self._resolution[row, FIRST_LEG, INTERVALS] == 0:
             return None
         return self._options.method(row, self._terms, self._resolution[row])
 
 
-def shaped(values: Any, shape: tuple[int, ...]) -> Any:
-    """An array of that shape, or a plain number if it is empty."""
+def shaped(values: NDArray[np.generic], shape: tuple[int, ...]) -> Numbers:
+    """An array of that shape, or a plain number if the shape is ()."""
     return values.reshape(shape) if shape else values.item()
 
 
-def _warn_of_misses(found: Valuation, tolerance: Array) -> None:
-    error, shape = np.ravel(found.error), np.shape(found.price)
+def _warn_of_misses(valuation: Valuation, tolerance: Array) -> None:
+    error = np.ravel(valuation.error)
     missed = error > tolerance
     if not missed.any():
         return
     worst = int(np.argmax(error / tolerance))
+    shape = np.shape(valuation.price)
     place = f" at index {tuple(map(int, np.unravel_index(worst, shape)))}" if shape else ""
     warnings.warn(
         f"{missed.sum()} of {missed.size} prices missed the tolerance within double precision and "
@@ -158,103 +171,138 @@ def price(
     Args:
         kind: "call" or "put"; or else the problem, or the list of them.
         spot: The stock's price, before any dividend at time 0. For two assets, a pair.
-        strike: The strike.
-        maturity: In years.
-        rate: Continuous and yearly; 5% is 0.05. It, the volatility and the yield may each be
+        strike: In the same currency as the spot.
+        maturity: In years from today.
+        rate: Continuous, per year; 5% is 0.05. It, the volatility and the yield may each be
             a curve in calendar time for all rows. A `PiecewiseConstant` keeps a book's speed.
-        volatility: Yearly; 20% is 0.2. A local volatility, of (S, t), is solved row by row.
+        volatility: Per √year; 20% is 0.2. A local volatility, of (S, t), is solved row by row.
         style: "european" or "american".
-        dividend_yield: Continuous and yearly.
-        dividends: A list of (time, cash amount) and of `ProportionalDividend`s, or a list of
-            such lists, one for each row. Cash drops the stock to max(S − amount, 0), and an
-            American holder may exercise just before.
+        dividend_yield: Continuous, per year.
+        dividends: A list of (time in years from today, cash amount) and of
+            `ProportionalDividend`s, or a list of such lists, one for each row. Cash drops the
+            stock to max(S − amount, 0), and an American holder may exercise just before.
         payoff: "vanilla", or "digital", which pays 1.
         barrier: A continuous `Barrier`, or a list with one or None for each row.
-        tolerance: The absolute price error to meet; by default a millionth of the strike, or of
-            a digital's payout, or of a problem's `scale`. A price that cannot meet it comes with
-            an `AccuracyWarning`.
+        tolerance: The absolute error to meet, in the price's units; by default a millionth of the
+            strike, or of a digital's payout, or of a problem's `scale`. A price that cannot meet
+            it comes with an `AccuracyWarning`.
         workers: Threads; by default one for each core. The result does not depend on it.
         operator: How space is discretised; by default `CompactDifference`.
         stepper: How time is; by default `BDF2`. A controlled equation gets a monotone pair,
             and two factors get `ModifiedCraigSneyd`.
+
+    Returns:
+        The prices, with their errors and their Greeks.
     """
-    market = {"strike": strike, "maturity": maturity, "rate": rate, "volatility": volatility}
-    terms = {"style": style, "payoff": payoff, "dividend_yield": dividend_yield}
-    events = {"dividends": dividends, "barrier": barrier}
+    required = {"strike": strike, "maturity": maturity, "rate": rate, "volatility": volatility}
+    terms = {
+        **required,
+        "style": style,
+        "payoff": payoff,
+        "dividend_yield": dividend_yield,
+        "dividends": dividends,
+        "barrier": barrier,
+    }
     choice = Choice(operator, stepper)
-    if _holds_problems(kind, market):
-        _refuse_terms(market | terms | events)
-        shape, problems, wanted = problems_of(kind, spot, tolerance)
-        threads = worker_count(workers)
-        results = problems.value(wanted, choice, threads)
-        found = _valuation(results, shape, problems, choice, threads)
+    if _holds_problems(kind, required):
+        _refuse_terms(terms)
+        valuation, results = _value_problems(kind, spot, tolerance, workers, choice)
     else:
-        if isinstance(kind, Payoff):
-            raise TypeError(f"kind is {kind!r}, a payoff; pass Option(payoff, maturity, model)")
-        if missing := [name for name, value in market.items() if value is None]:
-            raise MissingTermsError(
-                f"{missing[0]} is None; with a kind of {kind!r:.40}, pass {', '.join(missing)}"
-            )
-        arguments = {
-            "kind": kind,
-            "spot": spot,
-            **market,
-            **terms,
-            **events,
-            "tolerance": tolerance,
-        }
-        found, results = _plain(arguments, workers, choice)
-    _warn_of_misses(found, results.tolerance)
-    return found
+        _check_plain_call(kind, required)
+        arguments = {"kind": kind, "spot": spot, **terms, "tolerance": tolerance}
+        valuation, results = _value_plain(arguments, workers, choice)
+    _warn_of_misses(valuation, results.tolerance)
+    return valuation
 
 
 class MissingTermsError(TypeError, ValueError):
     """An argument of the plain call is left out, or is None."""
 
 
-def _holds_problems(kind: object, market: Mapping[str, object]) -> bool:
-    if isinstance(kind, str | Problem):
-        return isinstance(kind, Problem)
+def _holds_problems(kind: object, required: Mapping[str, object]) -> bool:
+    """Whether `price` was given problems. An empty list is of them if no terms come with it."""
+    if isinstance(kind, str):
+        return False
+    if isinstance(kind, Problem):
+        return True
     entries = np.asarray(kind)
     if not entries.size:
-        return all(value is None for value in market.values())
+        return all(value is None for value in required.values())
     return entries.dtype == object and any(isinstance(entry, Problem) for entry in entries.flat)
 
 
 def _refuse_terms(terms: Mapping[str, object]) -> None:
+    """Raise for any term of the plain call that was given beside a problem."""
     defaults = {"style": "european", "payoff": "vanilla", "dividend_yield": 0.0}
     for name, value in terms.items():
-        if value is not None and not (np.isscalar(value) and value == defaults.get(name)):
+        is_left_out = value is None or (np.isscalar(value) and value == defaults.get(name))
+        if not is_left_out:
             raise ValueError(
                 f"{name} is {value!r:.80}, but a problem holds its own terms; put it in the "
                 "problem, and pass only the spot"
             )
 
 
-def _valuation(
-    results: Results, shape: tuple[int, ...], rows: Rows, choice: Choice, workers: int
-) -> Valuation:
-    columns = results.price, results.error, results.delta, results.gamma, results.theta
-    overflowed = ~np.isfinite(sum(each.sum(axis=tuple(range(1, each.ndim))) for each in columns))
+def _check_plain_call(kind: object, required: Mapping[str, object]) -> None:
+    if isinstance(kind, Payoff):
+        raise TypeError(f"kind is {kind!r}, a payoff; pass Option(payoff, maturity, model)")
+    missing = [name for name, value in required.items() if value is None]
+    if missing:
+        raise MissingTermsError(
+            f"{missing[0]} is None; with a kind of {kind!r:.40}, pass {', '.join(missing)}"
+        )
+
+
+def _refuse_overflow(results: Results, shape: tuple[int, ...]) -> None:
+    delta, gamma = results.delta, results.gamma
+    if delta.ndim > 1:  # there are several assets
+        delta, gamma = delta.sum(axis=1), gamma.sum(axis=(1, 2))
+    overflowed = ~np.isfinite(results.price + results.error + delta + gamma + results.theta)
     remedy = (
         "these inputs overflow double precision, so bring the maturity, rates and volatility "
         "closer to a market's"
     )
     checks.refuse("price", results.price.reshape(shape), overflowed.reshape(shape), remedy)
-    value, error, delta, gamma, theta = (shaped(each, shape + each.shape[1:]) for each in columns)
-    return Valuation(value, error, delta, gamma, theta, rows, choice, results.resolution, workers)
 
 
-def _plain(
+def _valuation(
+    results: Results, shape: tuple[int, ...], priced: Priced, choice: Choice, workers: int
+) -> Valuation:
+    """The rows' results, in the arguments' shape."""
+    _refuse_overflow(results, shape)
+    return Valuation(
+        price=shaped(results.price, shape),
+        error=shaped(results.error, shape),
+        delta=shaped(results.delta, shape + results.delta.shape[1:]),
+        gamma=shaped(results.gamma, shape + results.gamma.shape[1:]),
+        theta=shaped(results.theta, shape),
+        options=priced,
+        terms=choice,
+        resolution=results.resolution,
+        workers=workers,
+    )
+
+
+def _value_problems(
+    given: object, spot: ArrayLike, tolerance: ArrayLike | None, workers: int | None, choice: Choice
+) -> tuple[Valuation, Results]:
+    shape, problems, tolerances = problems_of(given, spot, tolerance)
+    threads = worker_count(workers)
+    results = problems.value(tolerances, choice, threads)
+    return _valuation(results, shape, problems, choice, threads), results
+
+
+def _value_plain(
     arguments: Mapping[str, object], workers: int | None, choice: Choice
 ) -> tuple[Valuation, Results]:
     shape, options, _ = checked_options(arguments)
-    rows, threads = PlainOptions(options), worker_count(workers)
-    results = rows.value(choice, threads)
-    return _valuation(results, shape, rows, choice, threads), results
+    plain = PlainOptions(options)
+    threads = worker_count(workers)
+    results = plain.value(choice, threads)
+    return _valuation(results, shape, plain, choice, threads), results
 
 
 def valuation_of(arguments: Mapping[str, object], workers: int | None) -> tuple[Valuation, Mask]:
     """The plain `price` without its warning, and which rows missed their tolerance."""
-    found, results = _plain(arguments, workers, Choice())
-    return found, results.error > results.tolerance
+    valuation, results = _value_plain(arguments, workers, Choice())
+    return valuation, results.error > results.tolerance
