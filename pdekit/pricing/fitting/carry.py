@@ -18,7 +18,7 @@ MATCHED = 1e-12  # of a forward
 
 
 def in_steps(quotes: Quotes, name: str) -> Coefficient:
-    """The "rate" or the "dividend_yield": a number, or steps that give each expiry its own."""
+    """The quotes' "rate" or "dividend_yield": a number, or steps that give each expiry its own."""
     options = quotes.options
     given = options.curves.given.get(name) if options.curves else None
     if isinstance(given, PiecewiseConstant):
@@ -26,9 +26,8 @@ def in_steps(quotes: Quotes, name: str) -> Coefficient:
     means = getattr(options.for_life, name)
     if np.ptp(means) == 0:
         return float(means[0])
-    return PiecewiseConstant.from_zero_rates(
-        quotes.times, medians(means, quotes.expiry, quotes.times.size)
-    )
+    zero_rates = medians(means, quotes.expiry, quotes.times.size)
+    return PiecewiseConstant.from_zero_rates(quotes.times, zero_rates)
 
 
 @frozen
@@ -41,7 +40,7 @@ class Carry:
     dividends: Sequence[Dividend]
 
     def model(self, volatility: Coefficient = 0.0) -> BlackScholes:
-        """With that volatility."""
+        """The market's model, with that volatility."""
         return BlackScholes(self.rate, volatility, self.dividend_yield)
 
     def discounts(self, times: Array) -> Array:
@@ -49,44 +48,58 @@ class Carry:
         return np.asarray(self.model().discount(0.0, times))
 
     def forwards(self, times: Array) -> Array:
-        """After any dividend on the day."""
-        model, holding = self.model(), np.full(times.size, self.spot)
+        """The stock's forward for each time, after any dividend on that day."""
+        model = self.model()
+        net_spot = np.full(times.size, self.spot)  # less the dividends up to each time
         for dividend in self.dividends:
             growth = model.growth(0.0, dividend.time)
-            holding = np.where(
-                dividend.time <= times, dividend.after(holding * growth) / growth, holding
-            )
-        return np.asarray(holding * model.growth(0.0, times))
+            after = dividend.after(net_spot * growth) / growth
+            net_spot = np.where(dividend.time <= times, after, net_spot)
+        return np.asarray(net_spot * model.growth(0.0, times))
 
     def through(self, times: Array, forwards: Array) -> "Carry":
-        """With the yield that gives those forwards, where they are not NaN."""
+        """A copy whose yield gives those forwards, where they are not NaN; or itself, if all are.
+
+        It is Newton's method on the zero yield of each time.
+        """
         is_known = (forwards > 0) & (times > 0)
         if not is_known.any():
             return self
         times, forwards = times[is_known], forwards[is_known]
-        found, zero_yields = evolve(self, dividend_yield=0.0), np.zeros(times.size)
+        zero_yields = np.zeros(times.size)
+        carry = evolve(self, dividend_yield=0.0)
         for _ in range(MOST_PASSES):
-            misses = np.log(np.maximum(found.forwards(times) / forwards, LEAST_SHARE))
+            misses = np.log(np.maximum(carry.forwards(times) / forwards, LEAST_SHARE))
             if abs(misses).max() < MATCHED:
                 break
-            zero_yields += misses / times * found._share_of_stock(times)
-            found = evolve(
-                self, dividend_yield=PiecewiseConstant.from_zero_rates(times, zero_yields)
-            )
-        return found
+            zero_yields += misses / times * carry._share_of_stock(times)
+            steps = PiecewiseConstant.from_zero_rates(times, zero_yields)
+            carry = evolve(self, dividend_yield=steps)
+        return carry
 
     def _share_of_stock(self, times: Array) -> Array:
         """The forwards, over what they would be with no cash dividends."""
-        scaled_up = evolve(self, spot=2 * self.spot).forwards(times) - self.forwards(times)
-        return np.asarray(np.maximum(self.forwards(times) / scaled_up, LEAST_SHARE))
+        forwards = self.forwards(times)
+        # Doubling the spot adds stock, but no cash dividend.
+        without_cash = evolve(self, spot=2 * self.spot).forwards(times) - forwards
+        return np.asarray(np.maximum(forwards / without_cash, LEAST_SHARE))
 
 
 def forwards_by_parity(quotes: Quotes, european: Array, usable: Mask, carry: Carry) -> Array:
-    """Each expiry's, from C − P = discount · (forward − strike), or NaN with too few pairs."""
-    options, count = quotes.options, quotes.times.size
+    """Each expiry's forward, or NaN with too few pairs: C − P = discount · (forward − strike)."""
+    options = quotes.options
     pairs = pairs_among(usable, options.call > 0, options.strike, quotes.expiry)
     pairs = nearest_the_money(pairs, european)
-    difference = european[pairs.call] - european[pairs.put]
-    each = options.strike[pairs.call] + difference / carry.discounts(quotes.times)[pairs.expiry]
+    call_less_put = european[pairs.call] - european[pairs.put]
+    discounts = carry.discounts(quotes.times)[pairs.expiry]
+    by_pair = options.strike[pairs.call] + call_less_put / discounts
+    count = quotes.times.size
     has_enough = np.bincount(pairs.expiry, minlength=count) >= FEWEST_PAIRS
-    return np.where(has_enough, medians(each, pairs.expiry, count), np.nan)
+    return np.where(has_enough, medians(by_pair, pairs.expiry, count), np.nan)
+
+
+def intrinsic_values(quotes: Quotes, carry: Carry) -> Array:
+    """Each quote's intrinsic value as a European option: its discounted payoff at the forward."""
+    gain = carry.forwards(quotes.times)[quotes.expiry] - quotes.options.strike
+    paid = np.maximum(np.where(quotes.options.call > 0, gain, -gain), 0.0)
+    return np.asarray(carry.discounts(quotes.times)[quotes.expiry] * paid)

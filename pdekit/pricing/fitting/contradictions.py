@@ -9,7 +9,10 @@ from pdekit.core import Array
 
 
 def _slope_changes(strikes: Array) -> "scipy.sparse.csr_array":
-    """Takes call prices to the rise from each slope to the next. The one after the last is 0."""
+    """The matrix that takes call prices to the rise from each slope to the next.
+
+    The slope after the last strike is 0, so prices fall and are convex if no rise is negative.
+    """
     count = strikes.size
     differences = scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(count - 1, count))
     slopes = scipy.sparse.diags_array(1 / np.diff(strikes)) @ differences
@@ -27,23 +30,34 @@ def least_moves(
     The sum of the moves times their `costs` is made least, which puts them on few quotes.
     """
     distinct, which = np.unique(strikes, return_inverse=True)
-    bends = _slope_changes(np.append(0.0, distinct))
-    from_stock, bends = bends[:, [0]].toarray().ravel() * stock, bends[:, 1:]
-    is_sound = distinct.size == strikes.size and (calls + room >= floor).all()
-    if is_sound and (from_stock + bends @ calls[np.argsort(strikes)] >= 0).all():
-        return np.zeros(strikes.size)
+    with_zero_strike = _slope_changes(np.append(0.0, distinct))
+    # The rises of the slope are from_stock + bends @ prices.
+    from_stock = with_zero_strike[:, [0]].toarray().ravel() * stock
+    bends = with_zero_strike[:, 1:]
+    if distinct.size == strikes.size:
+        is_above_floor = (calls + room >= floor).all()
+        is_convex = (from_stock + bends @ calls[np.argsort(strikes)] >= 0).all()
+        if is_above_floor and is_convex:
+            return np.zeros(strikes.size)
 
     # The unknowns are the price at each distinct strike, and then each quote's move.
-    unit = np.median(room)  # so that the solver's tolerance is far within a spread
-    own = scipy.sparse.csr_array((np.ones(which.size), (np.arange(which.size), which)))
-    moves = scipy.sparse.eye_array(strikes.size)
-    constraints = scipy.sparse.block_array([[-bends, None], [own, -moves], [-own, -moves]])
+    own_price = scipy.sparse.csr_array((np.ones(which.size), (np.arange(which.size), which)))
+    own_move = scipy.sparse.eye_array(strikes.size)
+    constraints = scipy.sparse.block_array(
+        [
+            [-bends, None],  # no slope falls
+            [own_price, -own_move],  # price ≤ call + room + move
+            [-own_price, -own_move],  # price ≥ call − room − move
+        ]
+    )
     limits = np.concatenate([from_stock, calls + room, room - calls])
     lowest = np.zeros(distinct.size + strikes.size)
     lowest[which] = np.minimum(floor, stock)
+    objective = np.append(np.zeros(distinct.size), costs)
+
+    unit = np.median(room)  # of price, so that the solver's tolerance is far within a spread
     bounds = np.column_stack([lowest / unit, np.full(lowest.size, np.inf)])
-    cost = np.append(np.zeros(distinct.size), costs)
-    result = scipy.optimize.linprog(cost, constraints, limits / unit, bounds=bounds)
+    result = scipy.optimize.linprog(objective, constraints, limits / unit, bounds=bounds)
     if not result.success:
         warnings.warn(
             f"one expiry's quotes could not be checked for arbitrage: {result.message}",

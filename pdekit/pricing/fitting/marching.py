@@ -1,11 +1,11 @@
 """Carry state prices from one expiry to the next, under many trial volatilities at once."""
 
-import functools
 import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from pdekit.core import Array, Profile, SinhGrid
 from pdekit.core.engine.adjoint.stages import Transposed, end_to_end, with_ends
@@ -22,14 +22,17 @@ from pdekit.schemes import SDIRK3, CompactDifference
 
 # Together these keep an implied volatility within about 0.002 points, to three deviations out.
 SCHEME = Scheme(CompactDifference(), SDIRK3())
-FEWEST_INTERVALS, INTERVALS_A_KNOT, STEPS = 200, 12, 16
+FEWEST_INTERVALS = 200
+INTERVALS_A_KNOT = 12
+STEPS = 16  # of a stretch that begins today; a later one takes fewer
 STEPS_FOR_TRIALS = 5  # several trials at once are for their differences, which may be rough
 DEVIATIONS = 10  # the grid's reach, in those at the money: the wings are more volatile
 LEAST_REACH = 1.0  # in ln S, beyond the strikes
 MOST_REACH = 30.0  # in ln S: the squares of the spots stay far from overflow
+MOST_WIDTH = 1.0  # in ln S, of the grid's dense part
 
 
-class States(NamedTuple):
+class StatesAt(NamedTuple):
     """The nodes' state prices, just after any dividend at a time."""
 
     time: float
@@ -37,16 +40,44 @@ class States(NamedTuple):
 
 
 def grid_for(carry: Carry, strikes: Array, deviations: Array, knots: int) -> SinhGrid:
-    """As dense at the spot as the least deviation of ln S needs, and as wide as the greatest."""
+    """A grid that is dense enough for the least deviation of ln S, and wide for the greatest."""
     spot = carry.spot
     for dividend in carry.dividends:
-        spot = float(dividend.after(spot)) if dividend.time == 0 else spot
-    reach = math.exp(min(max(DEVIATIONS * deviations.max(), LEAST_REACH), MOST_REACH))
+        if dividend.time == 0:
+            spot = float(dividend.after(spot))
+    log_reach = min(max(DEVIATIONS * deviations.max(), LEAST_REACH), MOST_REACH)
+    reach = math.exp(log_reach)
     lower = min(spot / reach, strikes.min() / math.exp(LEAST_REACH))
     upper = max(spot * reach, strikes.max() * math.exp(LEAST_REACH))
-    width = float(min(deviations.min(), 1.0))
+    width = float(min(deviations.min(), MOST_WIDTH))
     intervals = max(FEWEST_INTERVALS, INTERVALS_A_KNOT * knots)
     return SinhGrid(lower, upper, intervals, [spot], width, log=True, through=[spot])
+
+
+def _dividend_stops(carry: Carry) -> dict[float, Stop]:
+    """The stop on each dividend date, whose jumps are in the order of a backward solve."""
+    stops = {}
+    for time, same_day in itertools.groupby(carry.dividends, lambda dividend: dividend.time):
+        events = [dividend.event() for dividend in same_day]
+        jumps = [event.jump for event in reversed(events) if event.jump]
+        stops[time] = Stop(0.0, jumps)
+    return stops
+
+
+def _across_stretch(states: Array, assembly: Assembly, earlier: float, later: float) -> Array:
+    """Carry state prices, as trial × node, between two times over which the equation holds."""
+    trials = len(states)
+    most_steps = STEPS if trials == 1 else STEPS_FOR_TRIALS
+    steps = math.ceil(most_steps * math.sqrt((later - earlier) / later))
+    plan = SCHEME.planner().graded(steps, 1.0)
+
+    # The assembly's axis of times carries the trials, which are then solved as one system.
+    middles = np.full(trials, (earlier + later) / 2)
+    ends = assembly.ends(middles[:1])
+    mass, stiffness = with_ends(assembly.rows(middles), ends)
+    matrices = end_to_end(mass, stiffness, ends.constrained)
+    stretch = Transposed(plan, later - earlier, lambda stage: matrices)
+    return stretch.carried(states.ravel()).reshape(trials, -1)
 
 
 class Marcher:
@@ -54,40 +85,42 @@ class Marcher:
 
     def __init__(self, grid: SinhGrid, carry: Carry) -> None:
         self.nodes = grid.nodes
-        self.today = 1.0 * (self.nodes == grid.through[0])
-        unit = Linearised.exactly(self.nodes.size)
-        self._drops = {}
-        for time, same_day in itertools.groupby(carry.dividends, lambda dividend: dividend.time):
-            jumps = [jump for dividend in same_day if (jump := dividend.event().jump)]
-            self._drops[time] = Stop(0.0, jumps[::-1])
-        self._matrix = functools.cache(
-            lambda time: stop_matrix(self._drops[time], self.nodes, SCHEME, unit)
-        )
+        (spot,) = grid.through
+        self.today = StatesAt(0.0, np.where(self.nodes == spot, 1.0, 0.0))
+        self._dividends = _dividend_stops(carry)
+        self._dividend_matrices: dict[float, scipy.sparse.csr_array] = {}
 
     def sampled(self, payoff: Payoff) -> Array:
-        """At the nodes, and corrected at its kink."""
+        """The payoff at the nodes, corrected at its kink."""
         return sampled(Profile(payoff, payoff.kinks), self.nodes, SCHEME)
 
+    def _across_dividend(self, states: Array, time: float) -> Array:
+        if time not in self._dividend_matrices:
+            unit = Linearised.exactly(self.nodes.size)
+            matrix = stop_matrix(self._dividends[time], self.nodes, SCHEME, unit)
+            self._dividend_matrices[time] = matrix
+        return np.asarray(states @ self._dividend_matrices[time])
+
     def carried(
-        self, start: States, end: float, carry: Carry, splines: Splines, heights: Array
+        self, start: StatesAt, end: float, carry: Carry, splines: Splines, heights: Array
     ) -> Array:
         """The state prices at a later time as trial × node, for heights as trial × knot."""
-        model, trials = carry.model(), len(heights)
-        equation = model.risk_neutral(lambda s: (splines.combined(heights.T, s).T * s) ** 2 / 2)
+
+        def diffusion(spot: Array) -> Array:
+            volatility = splines.combined(heights.T, spot).T
+            return (volatility * spot) ** 2 / 2
+
+        model = carry.model()
+        equation = model.risk_neutral(diffusion)
         assembly = Assembly(equation, (Straight(), Straight()), self.nodes, SCHEME.operator)
-        most_steps = STEPS if trials == 1 else STEPS_FOR_TRIALS
-        states = np.tile(start.prices, (trials, 1))
-        within = (t for t in (*model.stopping_times, *self._drops) if is_after(t, start.time))
-        stops = sorted({start.time, end, *(t for t in within if is_after(end, t))})
+        dates = (*model.stopping_times, *self._dividends)
+        between = [time for time in dates if is_after(time, start.time) and is_after(end, time)]
+        stops = sorted({start.time, end, *between})
+
+        states = np.tile(start.prices, (len(heights), 1))
         for earlier, later in itertools.pairwise(stops):
-            steps = math.ceil(most_steps * math.sqrt((later - earlier) / later))
-            middles = np.full(trials, (earlier + later) / 2)
-            ends = assembly.ends(middles[:1])
-            matrices = end_to_end(*with_ends(assembly.rows(middles), ends), ends.constrained)
-            plan = SCHEME.planner().graded(steps, 1.0)
-            stretch = Transposed(plan, later - earlier, lambda stage, same=matrices: same)  # type: ignore[misc]
-            states = stretch.carried(states.ravel()).reshape(trials, -1)
-            for time in self._drops:
+            states = _across_stretch(states, assembly, earlier, later)
+            for time in self._dividends:
                 if is_after(time, earlier) and not is_after(time, later):
-                    states = states @ self._matrix(time)
+                    states = self._across_dividend(states, time)
         return states

@@ -17,28 +17,38 @@ from pdekit.pricing.states import state_prices
 from pdekit.problems import American, BlackScholes, Call, Option, Put
 
 # The two values share one grid and its steps, so most of their errors cancel.
-INTERVALS, STEPS = 300, GradedSteps(60)
-FIRST_STRIKES = 5
+INTERVALS = 300
+STEPS = GradedSteps(60)
+FIRST_STRIKES = 5  # of an expiry's calls, or of its puts, that are solved before any is foreseen
 # A premium is wanted within this share of the spread, plus this share of the spot.
 IN_SPREADS, IN_SPOTS = 0.05, 3e-6
 
 
+def _interpolated(known: dict[int, float], strikes: Array) -> Array:
+    """The values at all the strikes, from those that are known, by their index."""
+    places = sorted(known)
+    values = [known[place] for place in places]
+    if len(places) == strikes.size:
+        return np.array(values)
+    cubic = scipy.interpolate.PchipInterpolator(strikes[places], values)
+    return np.asarray(cubic(strikes))
+
+
 def _everywhere(function: Callable[[float], float], strikes: Array, tolerances: Array) -> Array:
-    """At increasing strikes: found at some, and between them by a cubic that is checked."""
-    chosen = np.unique(np.linspace(0, strikes.size - 1, FIRST_STRIKES).round().astype(int))
-    known = {i: function(strikes[i]) for i in chosen.tolist()}
+    """A costly function at increasing strikes: called at some, and interpolated between them.
 
-    def between() -> Array:
-        places = sorted(known)
-        if len(places) == strikes.size:
-            return np.array([known[i] for i in places])
-        cubic = scipy.interpolate.PchipInterpolator(strikes[places], [known[i] for i in places])
-        return np.asarray(cubic(strikes))
-
-    doubtful = list(itertools.pairwise(chosen.tolist()))
-    while doubtful := [(low, high) for low, high in doubtful if high - low > 1]:
-        foreseen, halves = between(), []
-        for low, high in doubtful:
+    A gap between two known strikes is checked at its middle, and halved if the cubic missed there.
+    """
+    spread_out = np.linspace(0, strikes.size - 1, FIRST_STRIKES).round().astype(int)
+    first = np.unique(spread_out).tolist()
+    known = {place: function(strikes[place]) for place in first}
+    gaps = list(itertools.pairwise(first))
+    while gaps:
+        foreseen = _interpolated(known, strikes)
+        halves = []
+        for low, high in gaps:
+            if high == low + 1:
+                continue
             tolerance = tolerances[low + 1 : high].min()
             if max(abs(known[low]), abs(known[high])) < tolerance:
                 continue
@@ -46,49 +56,54 @@ def _everywhere(function: Callable[[float], float], strikes: Array, tolerances: 
             known[middle] = function(strikes[middle])
             if abs(known[middle] - foreseen[middle]) > tolerance:
                 halves += [(low, middle), (middle, high)]
-        doubtful = halves
-    return between()
+        gaps = halves
+    return _interpolated(known, strikes)
 
 
 def _of_one_expiry(
     model: BlackScholes, carry: Carry, time: float, is_call: Mask, strikes: Array, tolerances: Array
 ) -> Array:
-    """One that can be foreseen to its tolerance is not solved."""
+    """The premiums of one expiry's options. One that its neighbours foretell is not solved."""
     spot, dividends = carry.spot, carry.dividends
     at_the_money = Option(Call(spot), time, model, dividends=dividends)
     nodes = at_the_money.grid_around(np.append(strikes, spot), INTERVALS).nodes
     european = state_prices(model, spot, time, dividends, grid=nodes, steps=STEPS, smoothing=True)
 
-    def premium(kind: type[Call] | type[Put], strike: float) -> float:
-        option = Option(kind(strike), time, model, American(), dividends=dividends)
+    def premium(call_or_put: type[Call] | type[Put], strike: float) -> float:
+        payoff = call_or_put(strike)
+        option = Option(payoff, time, model, American(), dividends=dividends)
         american = solve(option, nodes, steps=STEPS, smoothing=True)
-        return float(american.value(spot) - european.value(kind(strike), time))
+        return float(american.value(spot) - european.value(payoff, time))
 
-    found = np.empty(strikes.size)
-    for kind, own in (Call, is_call), (Put, ~is_call):
-        distinct, first, which = np.unique(strikes[own], return_index=True, return_inverse=True)
-        if distinct.size:
-            function = functools.partial(premium, kind)
-            found[own] = _everywhere(function, distinct, tolerances[own][first])[which]
-    return np.maximum(found, 0.0)
+    premiums = np.empty(strikes.size)
+    for call_or_put, rows in ((Call, is_call), (Put, ~is_call)):
+        if not rows.any():
+            continue
+        distinct, first, which = np.unique(strikes[rows], return_index=True, return_inverse=True)
+        premium_at = functools.partial(premium, call_or_put)
+        premiums[rows] = _everywhere(premium_at, distinct, tolerances[rows][first])[which]
+    return np.maximum(premiums, 0.0)
 
 
 def tolerances_of(quotes: Quotes) -> Array:
-    """Of each one's premium."""
+    """The absolute error that is allowed in each quote's premium."""
     spreads = np.where(quotes.is_firm, quotes.ask - quotes.bid, 0.0)
     return np.asarray(IN_SPREADS * spreads + IN_SPOTS * quotes.options.spot)
 
 
 def premiums_of(quotes: Quotes, carry: Carry, model: BlackScholes) -> Array:
-    """Each one's, which is 0 for a European."""
-    options, found = quotes.options, np.zeros(quotes.bid.size)
+    """Each quote's premium for early exercise under the model, which is 0 for a European."""
+    options = quotes.options
+    tolerances = tolerances_of(quotes)
     may_exercise = (options.american > 0) & (options.maturity > 0)
     expiries = np.unique(quotes.expiry[may_exercise])
-    count = counter("early exercise", expiries.size)
+    count_done = counter("early exercise", expiries.size)
+    premiums = np.zeros(quotes.bid.size)
     for expiry in expiries:
         rows = may_exercise & (quotes.expiry == expiry)
         time = float(quotes.times[expiry])
-        is_call, tolerances = options.call[rows] > 0, tolerances_of(quotes)[rows]
-        found[rows] = _of_one_expiry(model, carry, time, is_call, options.strike[rows], tolerances)
-        count(1)
-    return found
+        is_call = options.call[rows] > 0
+        strikes = options.strike[rows]
+        premiums[rows] = _of_one_expiry(model, carry, time, is_call, strikes, tolerances[rows])
+        count_done(1)
+    return premiums

@@ -16,23 +16,28 @@ from pdekit.pricing.plain.block import PlainOptions, ex_dividend
 from pdekit.pricing.plain.limits import forward, without_volatility
 
 SAME_EXPIRY = 1e-9  # years
-PRICED = 0.1  # of the default tolerance, where a table's volatility needs a solve
+TABLE_ACCURACY = 0.1  # of the default tolerance, where a table's volatility needs a solve
 
 
 class Quotes(NamedTuple):
-    """Flat arrays. A lone price is both the bid and the ask, and NaN is no quote."""
+    """One stock's quotes, as flat arrays. A lone price is both bid and ask, and NaN is no quote."""
 
     options: Options
     bid: Array
     ask: Array
     expiry: Indices  # each one's place among the `times`
-    times: Array
+    times: Array  # of the distinct expiries, in years
     shape: tuple[int, ...]  # of the arguments
 
     @property
     def mid(self) -> Array:
-        """Of the bid and the ask."""
+        """Halfway from the bid to the ask."""
         return (self.bid + self.ask) / 2
+
+    @property
+    def half_spread(self) -> Array:
+        """From the mid to either side."""
+        return (self.ask - self.bid) / 2
 
     @property
     def is_firm(self) -> Mask:
@@ -41,83 +46,113 @@ class Quotes(NamedTuple):
         return np.asarray((self.bid > 0) & (self.bid <= self.ask) & has_future)
 
     def is_out_of_the_money(self, forwards: Array) -> Mask:
-        """Against each one's forward."""
+        """Whether each is out of the money, or at it, against its own entry of `forwards`."""
         strike = self.options.strike
         return np.where(self.options.call > 0, strike >= forwards, strike <= forwards)
 
     def preferred(self, usable: Mask, forwards: Array) -> Mask:
-        """Those out of the money, and those in it whose strike has no other."""
-        outside = usable & self.is_out_of_the_money(forwards)
-        strike = numbered(self.expiry, self.options.strike)
-        return np.asarray(outside | (usable & ~np.isin(strike, strike[outside])))
+        """Of the usable quotes, those out of the money, and those whose strike has none such."""
+        is_outside = usable & self.is_out_of_the_money(forwards)
+        contract = numbered(self.expiry, self.options.strike)
+        is_covered = np.isin(contract, contract[is_outside])
+        return np.asarray(is_outside | (usable & ~is_covered))
 
 
-def _numbers(name: str, given: ArrayLike, like: str) -> Array:
-    """NaN may stand for none."""
+def _checked_side(name: str, given: ArrayLike) -> Array:
+    """The bids, asks, prices or volatilities, within their limits. NaN stands for no quote."""
     try:
         array = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"{name} is {given!r:.80}; pass an array of numbers") from None
-    low, high, remedy = LIMITS[like]
+    low, high, remedy = LIMITS["volatility" if name == "volatility" else "price"]
     checks.refuse(name, array, (array < low) | (array > high), remedy)
     return array
 
 
-def _sides(given: Mapping[str, ArrayLike | None], kind: ArrayLike | None) -> dict[str, Array]:
+def _checked_sides(given: Mapping[str, ArrayLike | None], has_kind: bool) -> dict[str, Array]:
+    """The arguments that hold the quotes: a bid and an ask, or a price, or a volatility."""
     present = {name: value for name, value in given.items() if value is not None}
     if set(present) not in ({"bid", "ask"}, {"price"}, {"volatility"}):
         raise ValueError(
             f"of the quotes, {' and '.join(present) or 'none'} is given; pass bid and ask, or "
             "price, or volatility"
         )
-    if kind is None and "volatility" not in present:
+    if not has_kind and "volatility" not in present:
         raise ValueError('kind is None; with prices, pass "call" or "put" for each')
-    return {
-        name: _numbers(name, value, name if name == "volatility" else "price")
-        for name, value in present.items()
-    }
+    return {name: _checked_side(name, value) for name, value in present.items()}
+
+
+def _black_prices(options: Options) -> Array:
+    """The prices of European options with no dividend after today."""
+    after = ex_dividend(options)
+    discount = np.exp(-options.for_life.rate * options.maturity)
+    stock, cash = discount * forward(after), discount * options.strike
+    deviation = options.volatility * np.sqrt(options.maturity)
+    return without_volatility(after) + black_time_value(stock, cash, deviation)
 
 
 def _prices_at(options: Options, volatility: Array, workers: int) -> Array:
-    """By Black's formula where that is exact, since far out no tolerance is fine enough."""
+    """The prices at those implied volatilities, or NaN where there is none.
+
+    They come from Black's formula where that is exact, since far out no tolerance is fine enough.
+    """
     is_known = volatility > 0
     options = options._replace(
-        volatility=np.where(is_known, volatility, 1.0), tolerance=PRICED * options.tolerance
+        volatility=np.where(is_known, volatility, 1.0), tolerance=TABLE_ACCURACY * options.tolerance
     )
     if options.dividends or options.american.any():
         prices = PlainOptions(options).value(Choice(), workers).price
     else:
-        after = ex_dividend(options)
-        discount = np.exp(-options.for_life.rate * options.maturity)
-        deviation = options.volatility * np.sqrt(options.maturity)
-        time_value = black_time_value(
-            discount * forward(after), discount * options.strike, deviation
-        )
-        prices = without_volatility(after) + time_value
+        prices = _black_prices(options)
     return np.where(is_known, prices, np.nan)
+
+
+def _options_of(
+    terms: Mapping[str, object], sides: Mapping[str, Array]
+) -> tuple[tuple[int, ...], Options]:
+    """The arguments' common shape, and the options. Without a kind, they are out of the money."""
+    contract = {name: np.asarray(terms[name]) for name in ("strike", "maturity")}
+    quoted_shape = common_shape({**sides, **contract})
+    checks.Number(above=0).check("spot", terms["spot"])
+    arguments = {
+        **terms,
+        "payoff": "vanilla",
+        "volatility": 0.0,
+        "tolerance": None,
+        "price": np.zeros(quoted_shape),  # only for its shape, since a quote may be NaN
+    }
+    if terms["kind"] is not None:
+        shape, options, _ = checked_options(arguments)
+        return shape, options
+    shape, calls, _ = checked_options({**arguments, "kind": "call"})
+    is_above = calls.strike >= forward(ex_dividend(calls))
+    return shape, calls._replace(call=is_above.astype(float))
+
+
+def _expiries_of(maturity: Array) -> tuple[Array, Indices]:
+    """The times of the distinct expiries, and each maturity's place among them."""
+    distinct = np.unique(maturity)
+    times = distinct[np.diff(distinct, prepend=-np.inf) > SAME_EXPIRY]
+    return times, times.searchsorted(maturity, side="right") - 1
 
 
 def checked_quotes(
     terms: Mapping[str, object], given: Mapping[str, ArrayLike | None], workers: int
 ) -> Quotes:
-    """From `fit_local_volatility`'s arguments. A table's options are out of the money."""
-    sides = _sides(given, terms["kind"])  # type: ignore[arg-type]
-    contract = {name: np.asarray(terms[name]) for name in ("strike", "maturity")}
-    placeholder = np.zeros(common_shape(sides | contract))
-    checks.Number(above=0).check("spot", terms["spot"])
-    fixed = {"payoff": "vanilla", "volatility": 0.0, "tolerance": None, "price": placeholder}
-    kind = {"kind": "call"} if terms["kind"] is None else {}
-    shape, options, _ = checked_options({**terms, **fixed, **kind})
-    flat = {name: np.broadcast_to(each, shape).ravel() for name, each in sides.items()}
-    if kind:
-        is_above = options.strike >= forward(ex_dividend(options))
-        options = options._replace(call=is_above.astype(float))
+    """The quotes in `fit_local_volatility`'s arguments.
+
+    `given` has its bid, ask, price and volatility, and `terms` the others.
+    """
+    sides = _checked_sides(given, has_kind=terms["kind"] is not None)
+    shape, options = _options_of(terms, sides)
+    flat = {name: np.broadcast_to(side, shape).ravel() for name, side in sides.items()}
     if "volatility" in flat:
-        flat["price"] = _prices_at(options, flat["volatility"], workers)
-    bid, ask = (flat["price"], flat["price"]) if "price" in flat else (flat["bid"], flat["ask"])
-    distinct = np.unique(options.maturity)
-    times = distinct[np.diff(distinct, prepend=-1.0) > SAME_EXPIRY]
-    expiry = times.searchsorted(options.maturity, side="right") - 1
+        bid = ask = _prices_at(options, flat["volatility"], workers)
+    elif "price" in flat:
+        bid = ask = flat["price"]
+    else:
+        bid, ask = flat["bid"], flat["ask"]
+    times, expiry = _expiries_of(options.maturity)
     quotes = Quotes(options, bid, ask, expiry, times, shape)
     if not quotes.is_firm.any():
         raise ValueError(

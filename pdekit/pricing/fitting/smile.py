@@ -26,9 +26,9 @@ TICKS = 1e-5 * 2.5 ** np.arange(7)  # of the stock
 LEAST_PRICE = 1e-8  # of the stock: the forward equation resolves no less
 TRIAL_STEP = 1e-6  # of a parameter, for the Jacobian
 SETTLED = 1e-3  # of the sum of squares: a step that gains less ends the search
-MOST_TRIALS = 40
+MOST_TRIALS = 40  # evaluations of the residuals, in one search
 OUTLIER = 3.0  # times the usual miss: beyond it, a quote loses weight
-REWEIGHINGS = 2
+REWEIGHINGS = 2  # the most times that a fit is repeated with new weights
 WITHIN_BOUNDS = 0.999  # how near a first guess may come to a bound, where the map is flat
 
 
@@ -40,18 +40,22 @@ class Aims(NamedTuple):
     stock: float  # the present value of the forward
     has_spreads: bool
 
-    def misses(self, found: Array) -> Array:
-        """In widths. In the wings, the logarithm of a price is far straighter in σ than it is."""
+    def misses(self, fitted: Array) -> Array:
+        """How far those prices are from the aims, in widths.
+
+        It goes by their logarithms, which in the wings are far straighter in σ than prices are.
+        """
         least = LEAST_PRICE * self.stock
-        size = self.prices + least
-        return np.asarray(np.log((np.maximum(found, 0.0) + least) / size) * size / self.widths)
+        aimed = self.prices + least
+        ratio = (np.maximum(fitted, 0.0) + least) / aimed
+        return np.asarray(np.log(ratio) * aimed / self.widths)
 
 
 class _Bounded(NamedTuple):
     """A smooth map from any number to a volatility between two bounds."""
 
     middle: float  # of ln σ
-    half: float
+    half_range: float
 
     @classmethod
     def around(cls, volatility: float) -> "_Bounded":
@@ -59,38 +63,47 @@ class _Bounded(NamedTuple):
         return cls((low + high) / 2, (high - low) / 2)
 
     def volatilities(self, parameters: Array) -> Array:
-        return np.exp(self.middle + self.half * np.tanh(parameters / self.half))
+        return np.exp(self.middle + self.half_range * np.tanh(parameters / self.half_range))
 
     def parameters(self, volatilities: Array) -> Array:
-        shares = (np.log(volatilities) - self.middle) / self.half
-        return np.asarray(self.half * np.arctanh(shares.clip(-WITHIN_BOUNDS, WITHIN_BOUNDS)))
+        shares = (np.log(volatilities) - self.middle) / self.half_range
+        shares = shares.clip(-WITHIN_BOUNDS, WITHIN_BOUNDS)
+        return np.asarray(self.half_range * np.arctanh(shares))
 
 
 def _forgiving(misses: Array) -> Array:
-    """Any price within the spread is nearly as good as its middle."""
+    """The misses, shrunk so that any price within the spread is nearly as good as its middle."""
     power = misses**EDGE_POWER
     edge = power / (1 + power)  # from 0 well inside, to 1 well outside
     return np.asarray(misses * (INSIDE + (1 - INSIDE) * edge))
 
 
 def _waviness(parameters: Array) -> float:
+    """The median size of the third differences, from knot to knot."""
     return float(np.median(abs(np.diff(parameters, 3))))
 
 
 class SmileFitter:
-    """`prices_of` takes a spline's heights, as trial × knot, to prices as trial × quote."""
+    """Finds the heights of one spline. It searches among parameters, which `_Bounded` maps to them.
+
+    Args:
+        prices_of: Takes the heights as trial × knot, and gives the prices as trial × quote.
+        guess: The heights to start from.
+        at_the_money: The implied volatility there, which sets the heights' bounds.
+    """
 
     def __init__(
         self, prices_of: Callable[[Array], Array], guess: Array, at_the_money: float
     ) -> None:
         self.prices_of = prices_of
         self.bounded = _Bounded.around(at_the_money)
-        self.first = self.bounded.parameters(guess)
+        self.guess = self.bounded.parameters(guess)
 
     def _misses(self, trials: Array, aims: Aims) -> Array:
         return aims.misses(self.prices_of(self.bounded.volatilities(trials)))
 
     def _least_squares(self, start: Array, aims: Aims) -> Array:
+        """The parameters with the least misses, bends and distance from the guess, in squares."""
         identity = np.eye(start.size)
         bends = np.diff(identity, 2, axis=0) / BEND
 
@@ -99,11 +112,14 @@ class SmileFitter:
             return _forgiving(misses) if aims.has_spreads else misses
 
         def residuals(x: Array) -> Array:
-            return np.concatenate([penalties(x[None])[0], bends @ x, (x - self.first) / FROM_GUESS])
+            (of_quotes,) = penalties(x[None])
+            return np.concatenate([of_quotes, bends @ x, (x - self.guess) / FROM_GUESS])
 
         def jacobian(x: Array) -> Array:
-            found = penalties(np.vstack([x, x + TRIAL_STEP * identity]))
-            return np.vstack([(found[1:] - found[0]).T / TRIAL_STEP, bends, identity / FROM_GUESS])
+            by_trial = penalties(np.vstack([x, x + TRIAL_STEP * identity]))
+            at_x, bumped = by_trial[0], by_trial[1:]
+            of_quotes = (bumped - at_x).T / TRIAL_STEP
+            return np.vstack([of_quotes, bends, identity / FROM_GUESS])
 
         result = scipy.optimize.least_squares(
             residuals, start, jacobian, method="lm", x_scale=1.0, ftol=SETTLED, max_nfev=MOST_TRIALS
@@ -111,21 +127,24 @@ class SmileFitter:
         return np.asarray(result.x)
 
     def _robust(self, aims: Aims) -> Array:
-        """All lose weight if they are noisier than their spreads, and outliers by Cauchy's law."""
-        parameters, widening = self.first, np.ones(aims.widths.size)
+        """Least squares, repeated with less weight on the quotes that stay far off.
+
+        All lose weight if they are noisier than their spreads, and outliers by Cauchy's law.
+        """
+        parameters = self.guess
+        widening = np.ones(aims.widths.size)
         for _ in range(1 + REWEIGHINGS):
-            parameters = self._least_squares(
-                parameters, aims._replace(widths=aims.widths * widening)
-            )
-            left = abs(self._misses(parameters[None], aims)[0])
-            if np.all(left <= OUTLIER * widening):
+            widened = aims._replace(widths=aims.widths * widening)
+            parameters = self._least_squares(parameters, widened)
+            (misses,) = abs(self._misses(parameters[None], aims))
+            if np.all(misses <= OUTLIER * widening):
                 break
-            usual = max(float(np.median(left)), 1.0)
-            widening = usual * np.hypot(1, left / (OUTLIER * usual))
+            usual = max(float(np.median(misses)), 1.0)
+            widening = usual * np.hypot(1, misses / (OUTLIER * usual))
         return parameters
 
     def heights(self, aims: Aims) -> Array:
-        """Those that meet the aims best."""
+        """The spline's heights that meet the aims best."""
         parameters = self._robust(aims)
         if not aims.has_spreads and _waviness(parameters) > NOISY:
             for tick in TICKS:
