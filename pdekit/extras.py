@@ -1,15 +1,16 @@
 """Optional dependencies."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str) -> ModuleType:
     """Import a module, or say how to install the extra that brings it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package, _, _ = module.partition(".")
         raise ImportError(
-            f'this needs {module.partition(".")[0]}, from "pdekit[{extra}]"; '
+            f'this needs {package}, from "pdekit[{extra}]"; '
             f'in a clone of pdekit, run: pip install ".[{extra}]"'
         ) from error

@@ -22,6 +22,6 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def check_writable(name: str, path: Path) -> None:
-    """Raise now for a file that could not be written at the end."""
+    """Raise before any work if the path is a folder, or lies in none. `name` is its argument's."""
     if path.is_dir() or not path.resolve().parent.is_dir():
         raise ValueError(f"{name} is {path}; name a file in a folder that exists")

@@ -1,17 +1,19 @@
 """What the studies share: timing a solve, and finding the exact value."""
 
 import time
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pdekit.core import Problem, Setup, Solution, checks, evaluate
+from pdekit.core import Array, Coefficient, Problem, Setup, Solution, checks, evaluate
 from pdekit.core.engine.verbatim import run
 from pdekit.problems import closed_form
+from pdekit.studies.table import Row
 
-Exact = float | Callable[..., Any] | None
+Exact = Coefficient | None  # the true value: a number, f(S) or f(S, t); None for the closed form
 FORMATS = {"value": ".8f", "extrapolated": ".8f", "error": ".2e", "order": ".2f", "seconds": ".4f"}
+MOST_TIMINGS = 3
+QUICK = 0.02  # seconds: a slower solve is timed only twice
 
 
 def check_setup(setup: object) -> None:
@@ -20,34 +22,40 @@ def check_setup(setup: object) -> None:
 
 
 def timed(setup: Setup) -> tuple[Solution, float]:
-    """The solution and the seconds it took; a quick solve is repeated, past any loading."""
+    """The solution and the least seconds that it took. It is repeated, to get past any loading."""
     best = np.inf
-    for attempt in range(3):
+    for attempt in range(MOST_TIMINGS):
         started = time.perf_counter()
         solution = run(setup)
         best = min(best, time.perf_counter() - started)
-        if attempt and best > 0.02:
+        if attempt > 0 and best > QUICK:
             break
     return solution, best
 
 
-def exact_values(problem: Problem, spot: Any, exact: Exact = None, t: float = 0.0) -> Any:
-    """`exact`, a number or a function of (S, t); failing that the closed form, or else None."""
+def exact_values(
+    problem: Problem, spot: ArrayLike, exact: Exact = None, t: float = 0.0
+) -> Array | None:
+    """The true values at calendar time t: by `exact`, or else the closed form, or else None."""
     if exact is not None:
         checks.Number(or_callable=True).check("exact", exact)
-        return evaluate("exact", exact, spot, t)[()]
+        return evaluate("exact", exact, spot, t)
     try:
-        return closed_form(problem, spot, t).value
+        return np.asarray(closed_form(problem, spot, t).value)
     except ValueError:
         return None
 
 
-def outcome(solution: Solution, spot: float, exact: Exact = None) -> dict[str, Any]:
-    """The value, and its error where that is known."""
-    if solution.setup.problem.spot_count == 1:
+def outcome(solution: Solution, spot: float, exact: Exact = None) -> Row:
+    """The cells "value" and, where the true one is known, "error"."""
+    problem = solution.setup.problem
+    if problem.spot_count == 1:
         checks.Number().check("spot", spot)
-    value, truth = float(solution.value(spot)), exact_values(solution.setup.problem, spot, exact)
-    return {"value": value} if truth is None else {"value": value, "error": value - float(truth)}
+    value = float(solution.value(spot))
+    truth = exact_values(problem, spot, exact)
+    if truth is None:
+        return {"value": value}
+    return {"value": value, "error": value - float(truth)}
 
 
 def label(setup: Setup) -> str:

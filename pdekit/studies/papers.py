@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 from importlib import resources
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
@@ -34,64 +34,74 @@ from pdekit.schemes import (
 from pdekit.studies.measuring import label
 from pdekit.studies.refinement import l2_error
 from pdekit.studies.sweeps import far_boundary
-from pdekit.studies.table import Table, progress
+from pdekit.studies.table import Row, Table, progress
+
+# Whether a row reproduces.
+YES, LAST_DIGIT, NO = "yes", "last digit", "NO"
+BLOWN_UP = 1e6  # no stable run's value comes near this
 
 
 def printed(name: str) -> list[dict[str, float]]:
     """The figures of a paper's tables."""
-    text = (resources.files("pdekit.studies") / "printed" / f"{name}.csv").read_text()
-    return [
-        {column: float(cell) for column, cell in row.items()}
-        for row in csv.DictReader(text.splitlines())
-    ]
+    path = resources.files("pdekit.studies") / "printed" / f"{name}.csv"
+    rows = []
+    for row in csv.DictReader(path.read_text().splitlines()):
+        rows.append({column: float(cell) for column, cell in row.items()})
+    return rows
 
 
 def _call(row: dict[str, float]) -> Option:
-    return Option(
-        Call(row["strike"]), row["maturity"], BlackScholes(row["rate"], row["volatility"])
-    )
+    """The option of one printed row."""
+    model = BlackScholes(row["rate"], row["volatility"])
+    return Option(Call(row["strike"]), row["maturity"], model)
 
 
 def _verdict(digits: int, *pairs: tuple[float, float]) -> str:
-    """Whether every computed value prints as the paper's does, or is one off in the last digit."""
-    gap = max(abs(round(ours, digits) - theirs) for ours, theirs in pairs) * 10**digits
-    return "yes" if gap < 0.5 else "last digit" if gap < 1.5 else "NO"
+    """Whether every computed value prints as the paper's does, or is one off in the last digit.
+
+    Each pair is our value and theirs, which has that many digits after the point.
+    """
+    gap = max(abs(round(ours, digits) - theirs) for ours, theirs in pairs)
+    in_last_digit = gap * 10**digits
+    if in_last_digit < 0.5:
+        return YES
+    if in_last_digit < 1.5:
+        return LAST_DIGIT
+    return NO
 
 
-def _tally(rows: list[dict[str, Any]]) -> str:
-    exact, close = (
-        sum(row["reproduces"] == word for row in rows) for word in ("yes", "last digit")
-    )
-    return f"{exact} of {len(rows)} rows reproduce to the printed digits" + (
-        f", and {close} more but for one in the last." if close else "."
-    )
+def _tally(rows: list[Row]) -> str:
+    """A sentence on how many of the rows reproduce."""
+    verdicts = [row["reproduces"] for row in rows]
+    exact = f"{verdicts.count(YES)} of {len(rows)} rows reproduce to the printed digits"
+    if LAST_DIGIT not in verdicts:
+        return f"{exact}."
+    return f"{exact}, and {verdicts.count(LAST_DIGIT)} more but for one in the last."
 
 
 def fvm_vs_fdm() -> list[Table]:
     """Fitted finite volumes against central differences, both with Crank–Nicolson."""
-    solved, rows = (
-        functools.cache(
-            lambda call, operator: run(
-                Setup(call, UniformGrid(0, 200, 1000), operator, CrankNicolson(), 1000)
-            )
-        ),
-        [],
-    )
+
+    @functools.cache  # rows that differ only in the spot share a solve
+    def solved(call: Option, operator: SpatialOperator) -> Solution:
+        return run(Setup(call, UniformGrid(0, 200, 1000), operator, CrankNicolson(), steps=1000))
+
+    rows = []
     for row in printed("fvm_vs_fdm"):
-        fv, fd = (
-            solved(_call(row), operator).value(row["spot"])
-            for operator in (FittedFiniteVolume(), CentralDifference())
-        )
+        call, spot = _call(row), row["spot"]
+        fv = solved(call, FittedFiniteVolume()).value(spot)
+        fd = solved(call, CentralDifference()).value(spot)
+        terms = {name: row[name] for name in ("table", "spot", "maturity", "rate", "volatility")}
         rows.append(
-            {name: row[name] for name in ("table", "spot", "maturity", "rate", "volatility")}
-            | {
-                "exact": closed_form(_call(row), row["spot"]).value,
+            {
+                **terms,
+                "exact": closed_form(call, spot).value,
                 "printed_fv": row["printed_fv"],
                 "fv": fv,
                 "printed_fd": row["printed_fd"],
                 "fd": fd,
+                "reproduces": _verdict(8, (fv, row["printed_fv"]), (fd, row["printed_fd"])),
             }
-            | {"reproduces": _verdict(8, (fv, row["printed_fv"]), (fd, row["printed_fd"]))}
         )
     notes = [
         _tally(rows),
@@ -100,9 +110,8 @@ def fvm_vs_fdm() -> list[Table]:
         "A zero value there removes most of the gap, so the paper's program probably "
         "dropped that term.",
     ]
-    formats = dict.fromkeys(("exact", "printed_fv", "fv", "printed_fd", "fd"), ".8f") | {
-        "maturity": ".2f"
-    }
+    formats = dict.fromkeys(("exact", "printed_fv", "fv", "printed_fd", "fd"), ".8f")
+    formats["maturity"] = ".2f"
     return [Table("fvm-vs-fdm, Tables 1 to 4: calls struck at 50", rows, formats, notes)]
 
 
@@ -110,22 +119,23 @@ def debnath_2022() -> list[Table]:
     """Crank–Nicolson against the binomial tree."""
     rows = []
     for row in progress(printed("debnath_2022"), "debnath-2022"):
-        call, n = _call(row), int(row["n"])
-        solution = run(Setup(call, UniformGrid(0, 250, n), CentralDifference(), CrankNicolson(), n))
-        cn, tree = (
-            float(np.interp(row["spot"], solution.nodes, solution.values)),
-            binomial_tree(call, row["spot"], n),
-        )
+        call, spot = _call(row), row["spot"]
+        n = int(row["n"])
+        grid = UniformGrid(0, 250, n)
+        solution = run(Setup(call, grid, CentralDifference(), CrankNicolson(), steps=n))
+        cn = float(np.interp(spot, solution.nodes, solution.values))
+        tree = binomial_tree(call, spot, n)
+        terms = {name: row[name] for name in ("table", "maturity", "rate", "volatility", "n")}
         rows.append(
-            {name: row[name] for name in ("table", "maturity", "rate", "volatility", "n")}
-            | {
-                "exact": closed_form(call, row["spot"]).value,
+            {
+                **terms,
+                "exact": closed_form(call, spot).value,
                 "printed_tree": row["printed_binomial"],
                 "tree": tree,
                 "printed_cn": row["printed_cn"],
                 "cn": cn,
+                "reproduces": _verdict(4, (tree, row["printed_binomial"]), (cn, row["printed_cn"])),
             }
-            | {"reproduces": _verdict(4, (tree, row["printed_binomial"]), (cn, row["printed_cn"]))}
         )
     notes = [
         _tally(rows),
@@ -149,77 +159,107 @@ def amsterdam_setup(
     """A one-year call with that paper's upper boundary, the discounted payoff."""
     far = Dirichlet(lambda t: (upper - strike) * np.exp(-rate * (1 - t)))
     call = Option(Call(strike), 1, BlackScholes(rate, volatility), upper=far)
-    return Setup(
-        call, UniformGrid(0, upper, round(upper / ds)), CentralDifference(), stepper, round(1 / dt)
-    )
+    grid = UniformGrid(0, upper, round(upper / ds))
+    return Setup(call, grid, CentralDifference(), stepper, steps=round(1 / dt))
 
 
+class _Column(NamedTuple):
+    """A column of that paper's Table 1, and what keeps it from reproducing."""
+
+    name: str
+    stepper: TimeStepper
+    dt: float
+    printed: tuple[float, float, float]  # at the `AMSTERDAM_SPOTS`
+    why_not: str
+
+
+class _Panel(NamedTuple):
+    """A panel of that paper's Figure 5."""
+
+    upper: int  # S_max
+    dt: float
+    printed: float  # the value at a spot of 50, or infinity for a blow-up
+
+
+AMSTERDAM_SPOTS = 100, 110, 120
+AMSTERDAM_CLOSED_FORM = 9.625, 15.129, 21.789
+AMSTERDAM_TABLE_1 = (
+    _Column(
+        "Crank–Nicolson at dt = 0.01",
+        CrankNicolson(),
+        dt=0.01,
+        printed=(9.624, 15.126, 21.784),
+        why_not="",
+    ),
+    _Column(
+        "the same at the printed dt = 0.1",
+        CrankNicolson(),
+        dt=0.1,
+        printed=(9.624, 15.126, 21.784),
+        why_not="steps this long ring",
+    ),
+    _Column(
+        "explicit",
+        ExplicitEuler(),
+        dt=0.001,
+        printed=(9.581, 14.984, 21.393),
+        why_not="ds = 1, dt = 0.001 is unstable",
+    ),
+)
 AMSTERDAM_FIGURE_5 = (
-    (150, 0.01, 4.205),
-    (250, 0.01, math.inf),
-    (150, 0.1, -1.370),
-)  # S_max, dt, value
+    _Panel(upper=150, dt=0.01, printed=4.205),
+    _Panel(upper=250, dt=0.01, printed=math.inf),
+    _Panel(upper=150, dt=0.1, printed=-1.370),
+)
+
+
+def _amsterdam_row(entry: str, spot: float, ours: float, theirs: float, why_not: str = "") -> Row:
+    if abs(ours) < BLOWN_UP:
+        verdict = _verdict(3, (ours, theirs))
+    else:  # NaN comes here too
+        ours = math.inf
+        verdict = YES if theirs == math.inf else NO
+    return {
+        "entry": entry,
+        "spot": spot,
+        "printed": theirs,
+        "computed": ours,
+        "reproduces": verdict,
+        "why not": why_not if verdict == NO else None,
+    }
+
+
+def _amsterdam_table_1() -> Iterator[Row]:
+    strike, rate, volatility = 110, 0.04, 0.3
+    for column in AMSTERDAM_TABLE_1:
+        setup = amsterdam_setup(
+            strike, rate, volatility, upper=300, ds=1, dt=column.dt, stepper=column.stepper
+        )
+        solution = run(setup, allow_unstable=True)
+        entry = f"Table 1, {column.name}"
+        for spot, theirs in zip(AMSTERDAM_SPOTS, column.printed, strict=True):
+            yield _amsterdam_row(entry, spot, solution.value(spot), theirs, column.why_not)
+    call = Option(Call(strike), 1, BlackScholes(rate, volatility))
+    for spot, theirs in zip(AMSTERDAM_SPOTS, AMSTERDAM_CLOSED_FORM, strict=True):
+        yield _amsterdam_row("Table 1, closed form", spot, closed_form(call, spot).value, theirs)
+
+
+def _amsterdam_figure_5() -> Iterator[Row]:
+    spot = 50
+    for upper, dt, theirs in AMSTERDAM_FIGURE_5:
+        setup = amsterdam_setup(
+            strike=60, rate=0.1, volatility=0.3, upper=upper, ds=5, dt=dt, stepper=ExplicitEuler()
+        )
+        solution = run(setup, allow_unstable=True)
+        # A blow-up counts anywhere on the grid.
+        ours = abs(solution.values).max() if theirs == math.inf else solution.value(spot)
+        entry = f"Figure 5, S_max = {upper}, dt = {dt}"
+        yield _amsterdam_row(entry, spot, ours, theirs, "no cause found")
 
 
 def amsterdam_2020() -> list[Table]:
     """Explicit Euler against Crank–Nicolson."""
-    rows: list[dict[str, Any]] = []
-
-    def add(entry: str, spot: float, ours: float, theirs: float, why: str = "") -> None:
-        blown_up = not abs(ours) < 1e6
-        verdict = (
-            ("yes" if theirs == math.inf else "NO") if blown_up else _verdict(3, (ours, theirs))
-        )
-        rows.append(
-            {
-                "entry": entry,
-                "spot": spot,
-                "printed": theirs,
-                "computed": math.inf if blown_up else ours,
-                "reproduces": verdict,
-                "why not": why if verdict == "NO" else None,
-            }
-        )
-
-    for entry, stepper, dt, figures, why in (
-        (
-            "Table 1, Crank–Nicolson at dt = 0.01",
-            CrankNicolson(),
-            0.01,
-            (9.624, 15.126, 21.784),
-            "",
-        ),
-        (
-            "Table 1, the same at the printed dt = 0.1",
-            CrankNicolson(),
-            0.1,
-            (9.624, 15.126, 21.784),
-            "steps this long ring",
-        ),
-        (
-            "Table 1, explicit",
-            ExplicitEuler(),
-            0.001,
-            (9.581, 14.984, 21.393),
-            "ds = 1, dt = 0.001 is unstable",
-        ),
-    ):
-        solution = run(amsterdam_setup(110, 0.04, 0.3, 300, 1, dt, stepper), allow_unstable=True)
-        for spot, figure in zip((100, 110, 120), figures, strict=True):
-            add(entry, spot, solution.value(spot), figure, why)
-    for spot, figure in ((100, 9.625), (110, 15.129), (120, 21.789)):
-        add(
-            "Table 1, closed form",
-            spot,
-            closed_form(Option(Call(110), 1, BlackScholes(0.04, 0.3)), spot).value,
-            figure,
-        )
-    for upper, dt, figure in AMSTERDAM_FIGURE_5:
-        solution = run(
-            amsterdam_setup(60, 0.1, 0.3, upper, 5, dt, ExplicitEuler()), allow_unstable=True
-        )
-        ours = solution.value(50) if figure < math.inf else abs(solution.values).max()
-        add(f"Figure 5, S_max = {upper}, dt = {dt}", 50, ours, figure, "no cause found")
+    rows = [*_amsterdam_table_1(), *_amsterdam_figure_5()]
     notes = [
         _tally(rows),
         'The paper\'s "0.04%" and "0.3%" are 0.04 and 0.3; inf stands for a blow-up.',
@@ -234,22 +274,27 @@ WILLIAMS = Setup(
     UniformGrid(0, 5, 200),
     CentralDifference(),
     CrankNicolson(),
-    200,
+    steps=200,
 )
 
 
 def williams_2010() -> list[Table]:
     """Crank–Nicolson with a unit delta at the far end."""
-    errors = l2_error(WILLIAMS)
+    every_level = l2_error(WILLIAMS)
     note = "The paper prints no figures to compare; this is its Figure 2 on 200 × 200, S_max = 5."
-    usual = evolve(WILLIAMS, problem=WILLIAMS_CALL)
-    ends = far_boundary(usual, (2, 3, 5, 10), 1, {"delta 1": Neumann(1), "zero gamma": ZeroGamma()})
-    return [
-        evolve(
-            errors, title="williams-2010: L² error over time", rows=errors.rows[::20], notes=[note]
-        ),
-        evolve(ends, title="williams-2010: far boundaries, at the strike"),
-    ]
+    errors = evolve(
+        every_level,
+        title="williams-2010: L² error over time",
+        rows=every_level.rows[::20],
+        notes=[note],
+    )
+    ends = far_boundary(
+        evolve(WILLIAMS, problem=WILLIAMS_CALL),
+        uppers=(2, 3, 5, 10),
+        spot=1,
+        boundaries={"delta 1": Neumann(1), "zero gamma": ZeroGamma()},
+    )
+    return [errors, evolve(ends, title="williams-2010: far boundaries, at the strike")]
 
 
 def demin_solutions(intervals: int = 1601) -> Iterator[tuple[str, Solution]]:
@@ -260,33 +305,27 @@ def demin_solutions(intervals: int = 1601) -> Iterator[tuple[str, Solution]]:
         (KellerBox(), CrankNicolson()),
         (CentralDifference(), CrankNicolson()),
     ]
+    grid = UniformGrid(0, 200, intervals)
     for kind, payoff in (("call", Call(100)), ("put", Put(100))):
-        for pair in pairs:
-            yield (
-                kind,
-                run(
-                    Setup(
-                        Option(payoff, 0.25, BlackScholes(0.015, 0.2)),
-                        UniformGrid(0, 200, intervals),
-                        *pair,
-                        800,
-                    )
-                ),
-            )
+        option = Option(payoff, 0.25, BlackScholes(0.015, 0.2))
+        for operator, stepper in pairs:
+            yield kind, run(Setup(option, grid, operator, stepper, steps=800))
 
 
 def demin_2011() -> list[Table]:
     """Fitted finite volumes, the box scheme and central differences."""
-    rows = [
-        {
-            "kind": kind,
-            "scheme": label(s.setup),
-            "intervals": n,
-            "largest_error": abs(s.values - closed_form(s.setup.problem, s.nodes).value).max(),
-        }
-        for n in (1601, 1600)
-        for kind, s in demin_solutions(n)
-    ]
+    rows = []
+    for intervals in (1601, 1600):
+        for kind, solution in demin_solutions(intervals):
+            exact = closed_form(solution.setup.problem, solution.nodes).value
+            rows.append(
+                {
+                    "kind": kind,
+                    "scheme": label(solution.setup),
+                    "intervals": intervals,
+                    "largest_error": abs(solution.values - exact).max(),
+                }
+            )
     notes = [
         "The thesis has only plots, made with 1601 intervals; 1600 puts the strike on a node.",
         "Its finding that the box scheme is inaccurate does not reproduce: its program solves an",
@@ -296,12 +335,19 @@ def demin_2011() -> list[Table]:
 
 
 PAPERS: dict[str, Callable[[], list[Table]]] = {
-    paper.__name__.replace("_", "-"): paper
-    for paper in (fvm_vs_fdm, debnath_2022, amsterdam_2020, williams_2010, demin_2011)
+    "fvm-vs-fdm": fvm_vs_fdm,
+    "debnath-2022": debnath_2022,
+    "amsterdam-2020": amsterdam_2020,
+    "williams-2010": williams_2010,
+    "demin-2011": demin_2011,
 }
 
 
 def reproduce(name: str) -> list[Table]:
-    """One paper's tables, recomputed, with what does not reproduce and why."""
+    """One paper's tables, recomputed, with what does not reproduce and why.
+
+    Args:
+        name: "fvm-vs-fdm", "debnath-2022", "amsterdam-2020", "williams-2010" or "demin-2011".
+    """
     checks.OneOf(*PAPERS).check("the paper", name)
     return PAPERS[name]()
