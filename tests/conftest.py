@@ -1,3 +1,5 @@
+"""Settings for the whole suite, and fixtures that run the command line."""
+
 import io
 import os
 import subprocess
@@ -10,6 +12,7 @@ from hypothesis import settings
 
 from pdekit import cli
 
+pytest.register_assert_rewrite("tests.support")
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")

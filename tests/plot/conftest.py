@@ -1,0 +1,10 @@
+"""Each test of a picture starts with no figure open."""
+
+import matplotlib.pyplot as plt
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")

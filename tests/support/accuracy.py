@@ -1,0 +1,33 @@
+"""Solve, and judge how near the result is."""
+
+import numpy as np
+
+from pdekit import GradedSteps, SinhGrid, price, solve
+from pdekit.problems import American, BlackScholes, Option, Put
+from pdekit.schemes import TRBDF2, CompactDifference
+
+
+def observed_order(errors):
+    return np.log2(abs(errors[-2] / errors[-1]))
+
+
+def solve_finely(option, operator=None, grid=None):
+    grid = grid or SinhGrid(0, 3000, 1600, 100, 30)
+    return solve(
+        option, grid, operator or CompactDifference(), TRBDF2(), GradedSteps(500), smoothing=True
+    )
+
+
+def assert_within_error(problem, spot, expected, size=100.0):
+    """Both verbs are within a few default tolerances, and within their own `error`."""
+    solution, valuation = solve(problem), price(problem, spot)
+    for value, error in (solution.value(spot), solution.error), (valuation.price, valuation.error):
+        assert abs(value - expected) <= error + 2e-8 * size
+        assert error <= 3e-6 * size
+
+
+def priced_both_ways(spot, maturity, rate, volatility):
+    option = Option(Put(100), maturity, BlackScholes(rate, volatility), American())
+    return price("put", spot, 100, maturity, rate, volatility, style="american"), price(
+        option, spot
+    )
