@@ -28,7 +28,8 @@ def test_a_rate_curve(command, curve):
 def test_a_bad_curve(command, curve, flags, message):
     Path("curve.csv").write_text(curve)
     status, _, said = command("implied", ACM_CHAIN, "--rate-curve", "curve.csv", *flags)
-    assert (status, message in said) == (2, True), said
+    assert status == 2, said
+    assert message in said, said
 
 
 def test_dividends_by_underlying(command):

@@ -16,7 +16,5 @@ def test_bid_and_ask_volatilities(command):
 def test_a_quote_without_a_volatility_is_ordinary(command):
     content = "type,strike,bid,ask\nC,50,1,2\nP,50,0,0\nP,100,6,5\n"
     status, table, _ = command("implied", content, "--spot", 100, "--rate", 0, "--maturity", 1)
-    assert (status, [text[:8] for text in table.status]) == (
-        0,
-        ["below in", "no quote", "no quote"],
-    )
+    assert status == 0
+    assert [text[:8] for text in table.status] == ["below in", "no quote", "no quote"]

@@ -36,10 +36,8 @@ def test_the_forward_is_implied_for_each_underlying_or_its_lack_is_named(command
     _, table, said = result
     assert table.implied_yield[::6].tolist() == pytest.approx([0.03, -0.02, 0.03], abs=1e-5)
     assert table.forward[6] == pytest.approx(100 * math.exp(0.06 * 0.2), abs=1e-3)
-    assert (table.pairs[12], "borrowed from the neighbouring expiries: ACM at 146" in said) == (
-        0,
-        True,
-    )
+    assert table.pairs[12] == 0
+    assert "borrowed from the neighbouring expiries: ACM at 146" in said
     back = command("book", table.drop(columns="pairs").to_csv(index=False), *RATE)[1]
     assert back.price.tolist() == pytest.approx(table.quote.tolist(), abs=3e-4)
     with pytest.warns(UserWarning, match="no neighbour"):

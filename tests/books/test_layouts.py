@@ -31,10 +31,15 @@ CHAINS = {
     "ACME,100,ACME260102C00100000,call,01/02/2026,01/02/2025,100,10.450584,0\n"
     "ACME,100,ACME260102P00100000,put,01/02/2026,01/02/2025,100,5.573526,0\n",
 }
-_TITLES, _TABLE = CHAINS["cboe"].replace("Last: 100", "Last: 100.00").split("Expiration")
-CHAINS["cboe with decimal commas"] = (_TITLES + "Expiration").replace(",", ";").replace(
-    "20; ", "20, "
-) + _TABLE.replace(",", ";").replace(".", ",")
+
+
+def with_decimal_commas(cboe):
+    titles, table = cboe.replace("Last: 100", "Last: 100.00").split("Expiration")
+    titles = titles.replace(",", ";").replace("20; ", "20, ")  # the date keeps its comma
+    return titles + "Expiration" + table.replace(",", ";").replace(".", ",")
+
+
+CHAINS["cboe with decimal commas"] = with_decimal_commas(CHAINS["cboe"])
 
 
 @pytest.mark.parametrize("layout", CHAINS)
@@ -47,7 +52,8 @@ def test_chains(command, layout):
     assert table.get("delta_pdekit", table.delta).tolist() == pytest.approx(
         [0.636831, -0.363169], abs=1e-4
     )
-    assert (status, Path("s.png").exists()) == (0, True)
+    assert status == 0
+    assert Path("s.png").exists()
 
 
 LAYOUTS = {
@@ -353,7 +359,5 @@ def test_a_layout_is_read_and_its_result_reads_back(command, layout):
 def test_stocks_and_cash_keep_their_rows_and_a_garbled_symbol_is_malformed(command):
     content = LAYOUTS["Fidelity"][0].replace("250526C95", "250566C95")
     status, table, _ = command("implied", content, *RATE, *SPOT)
-    assert (status, [text[:9] for text in table.status[:4]]) == (
-        1,
-        ["not an op", "not an op", "malformed", "ok"],
-    )
+    assert status == 1
+    assert [text[:9] for text in table.status[:4]] == ["not an op", "not an op", "malformed", "ok"]

@@ -40,7 +40,9 @@ def test_bad_rows_keep_their_place(command):
     assert table.price.tolist() == pytest.approx(
         [PUT_PRICE, *[np.nan] * 6, CALL_PRICE], abs=1e-4, nan_ok=True
     )
-    assert (status, "6 malformed" in said, "row 2: spot" in said) == (1, True, True)
+    assert status == 1
+    assert "6 malformed" in said
+    assert "row 2: spot" in said
 
 
 @pytest.mark.parametrize(
@@ -58,7 +60,9 @@ def test_bad_rows_keep_their_place(command):
 )
 def test_bad_files(command, content, flags, message):
     status, table, said = command("book", content, *flags)
-    assert (status, table, message in said) == (2, None, True)
+    assert status == 2
+    assert table is None
+    assert message in said
 
 
 def test_too_many_dividends(command):
@@ -67,4 +71,5 @@ def test_too_many_dividends(command):
     status, table, _ = command(
         "implied", NOTED_CHAIN.replace("Note", "dividends").replace("note", many), *RATE
     )
-    assert (status, "limit is 1,000" in table.status[0]) == (1, True)
+    assert status == 1
+    assert "limit is 1,000" in table.status[0]

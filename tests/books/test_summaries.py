@@ -26,7 +26,9 @@ def test_totals(command):
     assert totals.value.tolist() == pytest.approx(expected, abs=0.05)
     assert pytest.approx(300 * table.delta[0] - 200 * table.delta[1]) == totals.delta.ACM
     assert table.position_value[2] == pytest.approx(expected[1], abs=0.01)
-    assert (status, totals.left_out.tolist(), "leave out 1" in said) == (0, [0, 1], True)
+    assert status == 0
+    assert totals.left_out.tolist() == [0, 1]
+    assert "leave out 1" in said
 
 
 def test_sides_and_blank_multipliers():

@@ -120,7 +120,9 @@ def test_the_advice_works(command, content, flags, count):
 def test_a_book_is_warned_of_a_rate_or_a_maturity_in_doubt(command):
     content = chain(f"{TERM_NAMES},T,Rate,Sigma", TERM_CELLS + ",30,0.38,0.25")
     _, table, said = command("book", content)
-    assert (said.count("warning:"), "38%" in said, "30 years" in said) == (2, True, True)
+    assert said.count("warning:") == 2
+    assert "38%" in said
+    assert "30 years" in said
     assert table.price[0] == pytest.approx(exact_price("call", 95, 30, 0.38), abs=1e-3)
     stated = command("book", content, "--unit", "rate=percent", "--unit", "maturity=days")
     assert "warning" not in stated[2]

@@ -46,7 +46,8 @@ def test_the_output_reads_back_in(command):
 def test_one_market_of_several_must_be_chosen(command, old, new, flag, choice):
     both = CHAIN + lines(ROW.replace(old, new), volatility=0.4)
     status, _, said = command("fit", both, *FIT_FLAGS)
-    assert (status, f"pass one as {flag}" in said) == (2, True)
+    assert status == 2
+    assert f"pass one as {flag}" in said
     command("fit", both, *FIT_FLAGS, flag, choice, "--output", "out.csv")
     assert pd.read_csv("out.csv").model_price.notna().tolist() == [True] * 14
     assert Market.load("m.json").model.volatility(100, 0.1) == pytest.approx(0.25, abs=2e-3)
@@ -70,13 +71,12 @@ def test_a_market_takes_the_place_of_a_book_s_columns(command):
     )
     status, table, _ = command("book", book, "--market", STORED_MARKET)
     assert table.price[0] == pytest.approx(exact_price("put", 95), abs=1e-4)
-    assert (status, table.status[1]) == (
-        1,
-        "malformed: the underlying is ABC, and the market is XYZ's",
-    )
+    assert status == 1
+    assert table.status[1] == "malformed: the underlying is ABC, and the market is XYZ's"
     _, _, said = command("book", book, "--market", STORED_MARKET, "--date", "2025-03-20")
     assert "the market's is 2025-03-14; drop it" in said
     _, table, _ = command("book", CHAIN.replace("03-14", "03-20"), "--market", STORED_MARKET)
     assert "pass --column date=" in table.status[0]
     status, _, said = command("book", book, "--market", STORED_MARKET, *RATE)
-    assert (status, "--market and --rate are both given" in said) == (2, True)
+    assert status == 2
+    assert "--market and --rate are both given" in said

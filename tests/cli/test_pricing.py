@@ -10,20 +10,8 @@ from tests.support.two_factor_options import TWO_FACTOR_ROWS
 
 
 def test_commands(pdekit_command, tmp_path):
-    market = [
-        "--kind",
-        "put",
-        "--spot",
-        100,
-        "--strike",
-        100,
-        "--maturity",
-        1,
-        "--rate",
-        0.05,
-        "--style",
-        "american",
-    ]
+    flags = "--kind put --spot 100 --strike 100 --maturity 1 --rate 0.05 --style american"
+    market = flags.split()
     priced = json.loads(
         pdekit_command("price", *market, "--volatility", 0.2, "--json", "--plot", "v.png").stdout
     )

@@ -8,12 +8,12 @@ def test_compare_command(pdekit_command, tmp_path):
         (tmp_path / name).write_text("raise SystemExit('shadowed')")
     lines = pdekit_command("compare", "--kind", "put", "--plot", "all.png").stdout.splitlines()
     assert (tmp_path / "all.png").exists()
-    _, _, _, value, _, order, _ = next(
-        x.split() for x in lines if "KellerBox" in x and "TRBDF2" in x
-    )
+    line = next(line for line in lines if "KellerBox" in line and "TRBDF2" in line)
+    _, _, _, value, _, order, _ = line.split()
     assert (float(value), float(order)) == pytest.approx((5.573526, 2), abs=0.05)
     refused = pdekit_command("compare", "--volatility", "-1")
-    assert (refused.returncode, "volatility is -1" in refused.stderr) == (2, True)
+    assert refused.returncode == 2
+    assert "volatility is -1" in refused.stderr
 
 
 def test_reproduce_command(pdekit_command, tmp_path):

@@ -30,22 +30,20 @@ def test_solvers_agree_and_meet_the_complementarity_conditions(name, operator):
         else TWO_BOUNDARIES
     )
     arguments = option, UniformGrid(0, 300, 150), operator, ImplicitEuler(), 20
-    solution, system = solve(*arguments, keep_surface=True), discretize(*arguments[:3])
+    solution = solve(*arguments, keep_surface=True)
+    system = discretize(*arguments[:3])
     new, old = solution.surface[:-1], solution.surface[1:]
-    residual = (
-        ((new - old) @ system.mass.T - new @ system.stiffness.T / 20) / system.mass.diagonal()
-    )[:, 1:-1]
+    imbalance = (new - old) @ system.mass.T - new @ system.stiffness.T / 20
+    residual = (imbalance / system.mass.diagonal())[:, 1:-1]
     gap = (new - option.payoff(system.nodes))[:, 1:-1]
     assert abs(np.minimum(residual, gap)).max() < 1e-8
     assert residual.max() > 1e-3
-    for solver in [
-        ProjectedSOR(),
-        PenaltyMethod(),
-        *([BrennanSchwartz()] if name in ("put", "call") else []),
-    ]:
-        assert solve(*arguments, complementarity=solver).values == pytest.approx(
-            solution.values, abs=1e-7
-        )
+    solvers = [ProjectedSOR(), PenaltyMethod()]
+    if name in ("put", "call"):
+        solvers.append(BrennanSchwartz())
+    for solver in solvers:
+        found = solve(*arguments, complementarity=solver)
+        assert found.values == pytest.approx(solution.values, abs=1e-7)
 
 
 @pytest.mark.parametrize(

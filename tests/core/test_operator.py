@@ -10,7 +10,6 @@ from pdekit import (
     Row,
     SpatialOperator,
     UniformGrid,
-    difference_weights,
     discretize,
     price,
     solve,
@@ -27,8 +26,8 @@ from pdekit.schemes import (
 from tests.support.accuracy import observed_order
 from tests.support.manufactured import STEADY_GROWTH, cooling_sine, manufactured
 from tests.support.options import COARSE_GRID, PUT, PUT_VALUE
-from tests.support.sparse_operators import FivePoint
 from tests.support.textbook import pade, stepper
+from tests.support.wide_operators import FivePoint, SevenPoint
 
 
 def test_a_users_wide_operator():
@@ -38,23 +37,8 @@ def test_a_users_wide_operator():
     assert observed_order(errors) == pytest.approx(4, abs=0.15)
 
 
-def wide(cells, own_load=False):
-    class Wide(SpatialOperator):
-        order, reach = 2 * cells, cells
-
-        def row(self, nodes, equation):
-            x = nodes[cells]
-            first, second = difference_weights(nodes, x, 1), difference_weights(nodes, x, 2)
-            a, b = equation.diffusion(x), equation.convection(x)
-            weights = [a * w2 + b * w1 for w1, w2 in zip(first, second, strict=True)]
-            weights[cells] = weights[cells] + equation.reaction(x)
-            return Row(weights, load=2 * equation.source(x) if own_load else None)
-
-    return Wide()
-
-
 @pytest.mark.parametrize(
-    ("operator", "cells"), [(wide(2), 40), (wide(3), 20), (CompactDifference(), 40)]
+    ("operator", "cells"), [(FivePoint(), 40), (SevenPoint(), 20), (CompactDifference(), 40)]
 )
 def test_a_wide_operator_keeps_its_order_beside_a_neumann_end(operator, cells):
     def exact(s):
@@ -68,11 +52,16 @@ def test_a_wide_operator_keeps_its_order_beside_a_neumann_end(operator, cells):
     assert observed_order(errors) > operator.order - 0.2
 
 
+class DoubledSource(FivePoint):
+    def row(self, nodes, equation):
+        return Row(super().row(nodes, equation).stiffness, load=2 * equation.source(nodes[2]))
+
+
 def test_a_wide_operator_with_an_explicit_stepper_or_its_own_load():
-    arguments = UniformGrid(0, np.pi, 20), wide(2), RungeKuttaLegendre(), 40
+    arguments = UniformGrid(0, np.pi, 20), FivePoint(), RungeKuttaLegendre(), 40
     assert solve(cooling_sine(), *arguments).value(1) == pytest.approx(np.sin(1) / np.e, abs=1e-4)
     forced = PDE(Equation(1, source=3.0), 0.0, 1, Dirichlet(0), Dirichlet(0))
-    load = discretize(forced, UniformGrid(0, 1, 6), wide(2, own_load=True)).load
+    load = discretize(forced, UniformGrid(0, 1, 6), DoubledSource()).load
     assert load[1:-1].tolist() == [3, 6, 6, 6, 3]
 
 

@@ -11,7 +11,6 @@ from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.run import Scheme
 from pdekit.problems import American, BlackScholes, Call, Option, Put
 from pdekit.schemes import BDF2, CompactDifference
-from tests.support.references import PLAIN_FIELDS
 
 
 def test_pasting_removes_most_of_the_error_at_the_boundary():
@@ -35,20 +34,13 @@ def test_a_straddle_is_pasted_at_both_edges():
     model = BlackScholes(0.08, 0.1, 0.08)
     strangle = Option(Put(40) + Call(160), 0.5, model, American())
     row = {
-        name: np.array(x)
-        for name, x in zip(
-            PLAIN_FIELDS,
-            (
-                ["put", "call"],
-                [39.0, 163],
-                [40.0, 160],
-                [182 / 365] * 2,
-                [0.08] * 2,
-                [0.1] * 2,
-                [0.08] * 2,
-            ),
-            strict=True,
-        )
+        "kind": np.array(["put", "call"]),
+        "spot": np.array([39.0, 163]),
+        "strike": np.array([40.0, 160]),
+        "maturity": np.full(2, 182 / 365),
+        "rate": np.full(2, 0.08),
+        "volatility": np.full(2, 0.1),
+        "dividend_yield": np.full(2, 0.08),
     }
     found = price(evolve(strangle, maturity=182 / 365), spot=row["spot"], tolerance=1e-5)
     assert found.price == pytest.approx(peers.reference(row, "american", 24), abs=1e-5)

@@ -8,10 +8,10 @@ from attrs import evolve
 
 from pdekit import AccuracyWarning, price
 from pdekit.pricing import line
-from pdekit.problems import American, BlackScholes, Call, Option, Put, closed_form
+from pdekit.problems import American, Call, closed_form
 from pdekit.schemes import KellerBox, Rannacher
 from tests.support.families import FAMILY_ROWS, UNCERTAIN_ROWS, uncertain_volatility
-from tests.support.options import YIELDING_PUT
+from tests.support.options import AMERICAN_PUT, YIELDING_PUT
 from tests.support.references import option_of, reference
 
 
@@ -72,7 +72,7 @@ def test_the_method_names_the_scheme():
 def test_a_missed_tolerance_is_reported(monkeypatch):
     monkeypatch.setattr(line, "WORK_LIMIT", 2e4)
     with pytest.warns(AccuracyWarning, match="reached"):
-        found = price(Option(Put(100), 1, BlackScholes(0.05, 0.2), American()), 100, tolerance=1e-9)
+        found = price(AMERICAN_PUT, 100, tolerance=1e-9)
     assert 1e-9 < abs(found.price - 6.0903706065) < found.error
 
 

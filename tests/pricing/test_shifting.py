@@ -50,10 +50,8 @@ GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 )
 def test_greeks_of_what_reduces_to_black_scholes(model):
     spots = np.array([85.0, 100, 120])
-    found, exact = (
-        price(evolve(YIELDING_PUT, model=model), spot=spots),
-        closed_form(YIELDING_PUT, spots),
-    )
+    found = price(evolve(YIELDING_PUT, model=model), spot=spots)
+    exact = closed_form(YIELDING_PUT, spots)
     assert found.price == pytest.approx(exact.value, abs=1e-4)
     if isinstance(model, BlackScholes) and isinstance(model.rate, PiecewiseConstant):
         exact = closed_form(evolve(YIELDING_PUT, model=model), spots)  # theta has today's rate
@@ -63,7 +61,8 @@ def test_greeks_of_what_reduces_to_black_scholes(model):
 
 @pytest.mark.parametrize("wrap", [LogPrice, Escrowed])
 def test_greeks_through_a_wrapper(wrap):
-    found, exact = price(wrap(YIELDING_PUT), spot=100), closed_form(YIELDING_PUT, 100)
+    found = price(wrap(YIELDING_PUT), spot=100)
+    exact = closed_form(YIELDING_PUT, 100)
     for name in GREEKS:
         assert getattr(found, name) == pytest.approx(getattr(exact, name), rel=1e-3)
 
@@ -99,10 +98,8 @@ class AsDataclass(Model):
 
 @pytest.mark.parametrize("kind", [Derived, AsDataclass])
 def test_vega_and_rho_of_a_users_model(kind):
-    found, exact = (
-        price(evolve(YIELDING_PUT, model=kind(0.05, 0.2)), spot=100),
-        closed_form(YIELDING_PUT, 100),
-    )
+    found = price(evolve(YIELDING_PUT, model=kind(0.05, 0.2)), spot=100)
+    exact = closed_form(YIELDING_PUT, 100)
     assert (found.vega, found.rho) == pytest.approx((exact.vega, exact.rho), rel=1e-3)
 
 

@@ -45,9 +45,8 @@ def test_solve_chooses_its_own_parts(problem, expected):
 
 def test_solve_chooses_a_grid_for_any_pde():
     heat = PDE(Equation(1), np.sin, 0.5, Dirichlet(0), Dirichlet(0))
-    assert solve(evolve(heat, extent=(0, np.pi))).value(1) == pytest.approx(
-        np.exp(-0.5) * np.sin(1), abs=1e-6
-    )
+    solution = solve(evolve(heat, extent=(0, np.pi)))
+    assert solution.value(1) == pytest.approx(np.exp(-0.5) * np.sin(1), abs=1e-6)
     with pytest.raises(ValueError, match="extent"):
         solve(heat)
 

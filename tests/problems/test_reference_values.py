@@ -44,13 +44,11 @@ def test_reference_values(family, row):
 def test_second_order(family, index, stepper):
     row = reference(f"model_{family.__name__}")[index]
     problem = family(row)
-    errors = [
-        miss_of(
-            solve(problem, problem.grid(16 * n), CompactDifference(), stepper, n, smoothing=True),
-            row,
-        )
+    solutions = [
+        solve(problem, problem.grid(16 * n), CompactDifference(), stepper, n, smoothing=True)
         for n in (40, 80)
     ]
+    errors = [miss_of(solution, row) for solution in solutions]
     assert observed_order(errors) == pytest.approx(2, abs=0.2)
 
 
@@ -59,14 +57,6 @@ def test_second_order(family, index, stepper):
 def test_every_operator_serves(family, operator):
     row = reference(f"model_{family.__name__}")[4]
     problem = family(row)
-    assert (
-        abs(
-            miss_of(
-                solve(
-                    problem, problem.grid(1000), operator, TRBDF2(), GradedSteps(50), smoothing=True
-                ),
-                row,
-            )
-        )
-        < 1e-3
-    )
+    grid = problem.grid(1000)
+    solution = solve(problem, grid, operator, TRBDF2(), GradedSteps(50), smoothing=True)
+    assert abs(miss_of(solution, row)) < 1e-3

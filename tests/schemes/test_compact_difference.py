@@ -31,7 +31,8 @@ def test_fourth_order_on_a_real_put(grid):
 @pytest.mark.parametrize("volatility", [0, 1e-5, 0.01])
 @pytest.mark.parametrize("rate", [-0.1, 0, 0.1])
 def test_any_peclet_number(rate, volatility):
-    put, spots = Option(Put(110), 1, BlackScholes(rate, volatility)), np.linspace(50, 150, 41)
+    put = Option(Put(110), 1, BlackScholes(rate, volatility))
+    spots = np.linspace(50, 150, 41)
     solution = solve(
         put, UniformGrid(0, 400, 2000), CompactDifference(), TRBDF2(), 200, smoothing=True
     )

@@ -35,15 +35,11 @@ VARYING = BlackScholes(lambda t: 0.02 + 0.06 * t, lambda t: 0.2 + 0.2 * t)
 def test_smiths_scheme_is_fourth_order_with_steps_like_the_spacing_squared(problem, grid):
     spots = np.linspace(80, 130, 11)
     exact = closed_form(getattr(problem, "option", problem), spots).value
-    errors = [
-        abs(
-            solve(
-                problem, grid(n), SmithCompact(), CrankNicolson(), n * n // 64, smoothing=True
-            ).value(spots)
-            - exact
-        ).max()
+    solutions = [
+        solve(problem, grid(n), SmithCompact(), CrankNicolson(), n * n // 64, smoothing=True)
         for n in (80, 160)
     ]
+    errors = [abs(solution.value(spots) - exact).max() for solution in solutions]
     assert observed_order(errors) == pytest.approx(4, abs=0.3)
     assert errors[-1] < 2e-5
 
@@ -80,18 +76,14 @@ def test_smiths_parameters_and_the_misprint_in_sigma():
         "Omega": u**2 * k / 12 + b / (6 * k) - big_sigma * kappa,
         "Sigma": 4 * kappa * (b - 4 * u**2 * k**2) / divisor,
     }
-    assert [f.status for f in check_coefficients(printed, derived).findings] == [
-        "passed",
-        "passed",
-        "failed",
-    ]
+    findings = check_coefficients(printed, derived).findings
+    assert [finding.status for finding in findings] == ["passed", "passed", "failed"]
     sigma, omega = optimal_parameters(0.3, 0.7, 0.01, 0.05)
     point = {"kappa": 0.3, "u": 0.7, "b": 0.01, "k": 0.05, "Sigma": float(sigma)}
     for name, ours in (("Sigma", sigma), ("Omega", omega)):
         formula = derived[name]
-        assert float(
-            formula.subs({s: point[s.name] for s in formula.free_symbols})
-        ) == pytest.approx(ours)
+        at_point = formula.subs({s: point[s.name] for s in formula.free_symbols})
+        assert float(at_point) == pytest.approx(ours)
 
 
 def test_smiths_scheme_refuses_what_it_cannot_do():

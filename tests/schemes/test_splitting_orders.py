@@ -28,12 +28,9 @@ from tests.support.manufactured_plane import exact_plane, grid_of, manufactured_
     ids=str,
 )
 def test_each_scheme_keeps_its_order(scheme, correlation, order):
-    values = [
-        solve(manufactured_plane(correlation), grid_of(10), CentralDifference(), scheme, n).value(
-            0.4, 0.5
-        )
-        for n in (200, 400, 800)
-    ]
+    pde, grid = manufactured_plane(correlation), grid_of(10)
+    solutions = [solve(pde, grid, CentralDifference(), scheme, n) for n in (200, 400, 800)]
+    values = [solution.value(0.4, 0.5) for solution in solutions]
     changes = np.diff(values)
     assert math.log2(changes[0] / changes[1]) == pytest.approx(order, abs=0.2)
     assert values[-1] == pytest.approx(exact_plane(0.4, 0.5, 0), abs=1e-2)

@@ -11,13 +11,12 @@ from tests.support.options import FINE_GRID, YIELDING_PUT_110
 
 def test_crank_nicolsons_gamma_rings_and_damped_steppers_do_not():
     spots = np.arange(100.0, 121)
-    errors = [
-        abs(
-            solve(YIELDING_PUT_110, FINE_GRID, CentralDifference(), stepper, 20).gamma(spots)
-            - closed_form(YIELDING_PUT_110, spots).gamma
-        ).max()
+    exact = closed_form(YIELDING_PUT_110, spots).gamma
+    solutions = [
+        solve(YIELDING_PUT_110, FINE_GRID, CentralDifference(), stepper, 20)
         for stepper in (CrankNicolson(), Rannacher(), BDF2(), TRBDF2())
     ]
+    errors = [abs(solution.gamma(spots) - exact).max() for solution in solutions]
     assert errors[0] > 0.1
     assert max(errors[1:]) < 1e-4
 

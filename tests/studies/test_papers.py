@@ -16,15 +16,8 @@ def test_debnath_reproduces():
 def test_the_other_papers():
     assert (studies.reproduce("fvm-vs-fdm")[0]["reproduces"] == "yes").sum() == 33
     computed = studies.reproduce("amsterdam-2020")[0]["computed"].round(3)
-    assert computed[[0, 1, 2, 4, -3, -2, -1]].tolist() == [
-        9.624,
-        15.126,
-        21.784,
-        14.857,
-        4.247,
-        np.inf,
-        -1.37,
-    ]
+    expected = [9.624, 15.126, 21.784, 14.857, 4.247, np.inf, -1.37]
+    assert computed[[0, 1, 2, 4, -3, -2, -1]].tolist() == expected
     errors = studies.reproduce("demin-2011")[0]["largest_error"]
     assert errors[[0, 1, 2, 3, 10]] == pytest.approx(
         [6.3e-4, 2.0e-5, 1.1e-4, 2.0e-5, 1.2e-3], rel=0.05

@@ -8,6 +8,7 @@ from pdekit.schemes import TRBDF2, CompactDifference
 
 
 def observed_order(errors):
+    """From the last two errors, between which the resolution doubles."""
     return np.log2(abs(errors[-2] / errors[-1]))
 
 
@@ -19,7 +20,7 @@ def solve_finely(option, operator=None, grid=None):
 
 
 def assert_within_error(problem, spot, expected, size=100.0):
-    """Both verbs are within a few default tolerances, and within their own `error`."""
+    """`solve` and `price` are within a few default tolerances, and within their own `error`."""
     solution, valuation = solve(problem), price(problem, spot)
     for value, error in (solution.value(spot), solution.error), (valuation.price, valuation.error):
         assert abs(value - expected) <= error + 2e-8 * size
@@ -27,7 +28,7 @@ def assert_within_error(problem, spot, expected, size=100.0):
 
 
 def priced_both_ways(spot, maturity, rate, volatility):
+    """An American put struck at 100, by the plain call and as a problem."""
     option = Option(Put(100), maturity, BlackScholes(rate, volatility), American())
-    return price("put", spot, 100, maturity, rate, volatility, style="american"), price(
-        option, spot
-    )
+    plain = price("put", spot, 100, maturity, rate, volatility, style="american")
+    return plain, price(option, spot)

@@ -5,8 +5,11 @@ from statistics import NormalDist
 
 import pytest
 
+# Flags of the command line.
 RATE = ("--rate", 0.04)
 SPOT, DATE, YEARS = ("--spot", 100), ("--date", "2025-03-14"), ("--maturity", 0.2)
+
+# The start of a header, and of its rows.
 TERM_NAMES = "Type,Strike,Spot"
 TERM_CELLS = "{K},{strike},100"
 
@@ -51,10 +54,12 @@ def two_sided(header, row):
 
 
 def our_column(table, name):
+    """It has a suffix where the file had a column of that name."""
     return table.get(f"{name}_pdekit", table.get(name))
 
 
 def assert_read(result, count=6, warns=False):
+    """`pdekit implied` gave back the volatility of 25%, for that many options."""
     status, table, said = result
     assert status == 0, said
     solved = our_column(table, "implied_volatility")[our_column(table, "status") == "ok"]

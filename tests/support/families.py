@@ -11,11 +11,11 @@ from pdekit.problems import (
     Lookback,
     Merton,
     Option,
-    Put,
     RegimeSwitching,
     UncertainVolatility,
     ZeroCouponBond,
 )
+from tests.support.options import vanilla
 from tests.support.references import model_of, option_of, reference
 
 
@@ -44,7 +44,7 @@ def cir(row):
     if row["instrument"] == "zero_bond":
         return ZeroCouponBond(row["maturity"], model)
     return BondOption(
-        (Call if row["kind"] == "call" else Put)(row["strike"]),
+        vanilla(row["kind"], row["strike"]),
         row["maturity"],
         row["bond_maturity"],
         model,

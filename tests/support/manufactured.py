@@ -51,4 +51,5 @@ def manufactured(boundary, clock, scale=0.2):
 
 
 def cooling_sine(**terms):
+    """The heat equation, with V = sin(x) / e today."""
     return PDE(Equation(1), np.sin, 1, Dirichlet(0), Dirichlet(0), extent=(0, np.pi), **terms)

@@ -21,4 +21,5 @@ def evaluated(expression, **values):
 
 def assert_disproved(scheme):
     report = verify(scheme)
-    assert (report.status, "does not run" in str(report)) == ("failed", False)
+    assert report.status == "failed"
+    assert "does not run" not in str(report)

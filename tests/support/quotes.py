@@ -7,7 +7,7 @@ from tests.support.chains import exact_price
 
 STRIKES, YEARS = np.arange(80.0, 121, 5), np.array([[0.25], [0.5]])
 KINDS = np.where(STRIKES < 100, "put", "call")
-MIDS = np.vectorize(exact_price)(KINDS, STRIKES, YEARS)  # at a volatility of 25%
+MIDS = np.vectorize(exact_price)(KINDS, STRIKES, YEARS)
 
 
 def fitted_to(mids, half=0.02):

@@ -15,6 +15,5 @@ SPOTS = np.linspace(70, 140, 15)
 
 def values_at_spots(option):
     grid = SinhGrid(5, 2000, 500, 100, 0.3, log=True)
-    return solve(
-        option, grid, CompactDifference(), TRBDF2(), GradedSteps(100), smoothing=True
-    ).value(SPOTS)
+    solution = solve(option, grid, CompactDifference(), TRBDF2(), GradedSteps(100), smoothing=True)
+    return solution.value(SPOTS)

@@ -2,7 +2,8 @@
 
 import csv
 
-from pdekit.problems import American, Barrier, BlackScholes, Call, European, Option, Put
+from pdekit.problems import American, Barrier, BlackScholes, European, Option
+from tests.support.options import vanilla
 from tests.support.paths import REFERENCE
 
 PLAIN_FIELDS = ("kind", "spot", "strike", "maturity", "rate", "volatility", "dividend_yield")
@@ -30,7 +31,7 @@ def model_of(row):
 
 
 def option_of(row, **changes):
-    payoff = (Call if row["kind"] == "call" else Put)(row["strike"])
+    payoff = vanilla(row["kind"], row["strike"])
     exercise = American() if row["style"] == "american" else European()
     parts = {"model": changes.pop("model", None) or model_of(row), "dividends": dividends_of(row)}
     if "barrier_kind" in row:

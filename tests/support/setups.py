@@ -2,9 +2,9 @@
 
 from attrs import evolve
 
-from pdekit import Setup, UniformGrid
+from pdekit import Setup
 from pdekit.schemes import TRBDF2, CentralDifference, ExplicitEuler
-from tests.support.options import PUT
+from tests.support.options import COARSE_GRID, PUT
 
-SETUP = Setup(PUT, UniformGrid(0, 300, 60), CentralDifference(), TRBDF2(), 20)
+SETUP = Setup(PUT, COARSE_GRID, CentralDifference(), TRBDF2(), 20)
 EXPLICIT_SETUP = evolve(SETUP, stepper=ExplicitEuler())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pdekit.symbolic import verify
-from tests.support.textbook import central, hybrid, operator, peclet, stepper, upwind
+from tests.support.textbook import central, hybrid, operator, peclet, stepper, theta_step, upwind
 
 
 @pytest.mark.parametrize(
@@ -28,9 +28,7 @@ def test_numbers_catch_what_symbols_were_not_shown(place, counterexample):
 
 def test_numbers_catch_a_stepper_too_and_an_overflow():
     def two_faced(step):
-        theta = 0.501 if isinstance(step.size, np.ndarray) else 0.5
-        known = step.value + (1 - theta) * step.size * step.slope(step.value)
-        return step.solve(known, theta * step.size)
+        return theta_step(step, 0.501 if isinstance(step.size, np.ndarray) else 0.5)
 
     def overflowing(nodes, a, b, c):
         p = peclet(nodes, a, b) / 2

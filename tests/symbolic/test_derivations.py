@@ -40,7 +40,8 @@ DERIVED = {
 
 @pytest.mark.parametrize("operator", DERIVED, ids=repr)
 def test_matrices_equal_their_derivation(operator):
-    random, rows = np.random.default_rng(3), dict.fromkeys((1, 2, 3), DERIVED[operator]())
+    random = np.random.default_rng(3)
+    rows = dict.fromkeys((1, 2, 3), DERIVED[operator]())
     if operator == FittedFiniteVolume():
         rows[1] = fitted_volume_row(first_cell=True)
     for _ in range(4):
@@ -48,13 +49,8 @@ def test_matrices_equal_their_derivation(operator):
         rate, volatility, dividend_yield = random.uniform([-0.05, 0.1, 0], [0.2, 0.6, 0.1])
         put = Option(Put(5), 1, BlackScholes(rate, volatility, dividend_yield))
         for i, row in rows.items():
-            point = dict(
-                zip(
-                    (S_left, S, S_right, r, sigma, q),
-                    (*nodes[i - 1 : i + 2], rate, volatility, dividend_yield),
-                    strict=True,
-                )
-            )
+            point = {S_left: nodes[i - 1], S: nodes[i], S_right: nodes[i + 1]}
+            point |= {r: rate, sigma: volatility, q: dividend_yield}
             expected = [float(sympy.N(w.subs(point), 30)) for w in row.values()]
             assert assembled_row(put, nodes, operator, i) == pytest.approx(expected, rel=1e-11)
 

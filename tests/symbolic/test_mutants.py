@@ -61,10 +61,8 @@ def changes(node, local_names, chance):
 
 def mutants(name):
     """Syntax trees of the scheme's module. The declared order stays."""
-    tree, chance = (
-        ast.parse(inspect.getsource(inspect.getmodule(getattr(schemes, name)))),
-        random.Random(name),
-    )
+    tree = ast.parse(inspect.getsource(inspect.getmodule(getattr(schemes, name))))
+    chance = random.Random(name)
     scope = {}
     for function in (each for each in ast.walk(tree) if isinstance(each, ast.FunctionDef)):
         stored = (n for n in ast.walk(function) if isinstance(getattr(n, "ctx", None), ast.Store))

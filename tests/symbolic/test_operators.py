@@ -16,7 +16,8 @@ def planted(sign=1, factor=2, where=0, declared=2):
         def row(self, nodes, equation):
             left, centre, right = nodes
             before, after = centre - left, right - centre
-            a, b = equation.diffusion(centre + where * after), equation.convection(centre)
+            a = equation.diffusion(centre + where * after)
+            b = equation.convection(centre)
             lower = (factor * a - b * after) / (before * (before + after))
             upper = (factor * a + b * before) / (after * (before + after))
             diagonal = equation.reaction(centre) - lower - upper
@@ -29,12 +30,10 @@ def planted(sign=1, factor=2, where=0, declared=2):
 
 def test_planted_faults_are_caught_and_located():
     assert planted().passed
-    flipped, dropped, shifted, boastful = (
-        planted(sign=-1),
-        planted(factor=1),
-        planted(where=0.5),
-        planted(declared=3),
-    )
+    flipped = planted(sign=-1)
+    dropped = planted(factor=1)
+    shifted = planted(where=0.5)
+    boastful = planted(declared=3)
     assert {
         report.status for report in (flipped, dropped, shifted, boastful, planted(declared=1))
     } == {"failed"}
@@ -48,7 +47,8 @@ def test_planted_faults_are_caught_and_located():
 def test_a_wide_stencil_that_follows_the_wind():
     def quick(nodes, a, b, c):
         x, second = nodes[2], difference_weights(nodes[1:4], nodes[2], 2)
-        behind, ahead = difference_weights(nodes[:3], x, 1), difference_weights(nodes[2:], x, 1)
+        behind = difference_weights(nodes[:3], x, 1)
+        ahead = difference_weights(nodes[2:], x, 1)
         first = [np.where(b > 0, *w) for w in zip([0, 0, *ahead], [*behind, 0, 0], strict=True)]
         weights = [a * w2 + b * w1 for w2, w1 in zip([0, *second, 0], first, strict=True)]
         weights[2] = weights[2] + c

@@ -42,5 +42,6 @@ def test_a_stage_outside_the_step_is_reported():
         return step.value + step.size * (3 * step.slope(step.value) + ahead) / 4
 
     report = verify(stepper(overshooting, 2))
-    assert (report.passed, "outside the step" in str(report)) == (True, True)
+    assert report.passed
+    assert "outside the step" in str(report)
     assert "outside the step" not in str(verify(SDIRK3()))

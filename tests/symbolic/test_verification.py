@@ -67,7 +67,8 @@ def test_what_cannot_be_decided_does_not_pass():
             return super().row([np.round(node, 12) for node in nodes], equation)
 
     report = verify(Opaque())
-    assert (report.status, report.passed) == ("undecided", False)
+    assert report.status == "undecided"
+    assert not report.passed
 
 
 def test_a_property_that_is_only_reported_does_not_hold_up_the_verdict():
@@ -84,7 +85,8 @@ def test_a_choice_over_all_rows_is_not_passed():
         return central(nodes, a, np.where(np.all(b > 0), 1, -1) * abs(b), c)
 
     report = verify(operator(by_the_first_sign))
-    assert (report.status, "np.all" in str(report)) == ("undecided", True)
+    assert report.status == "undecided"
+    assert "np.all" in str(report)
 
 
 def test_a_right_scheme_does_not_fail_for_want_of_time():

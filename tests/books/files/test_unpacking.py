@@ -75,4 +75,5 @@ def test_an_archive_of_several_files(command):
 )
 def test_refusals(command, content, message):
     status, _, said = command("implied", content, *RATE)
-    assert (status, message in said) == (2, True), said
+    assert status == 2, said
+    assert message in said, said

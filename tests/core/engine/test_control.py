@@ -5,7 +5,7 @@ import peers
 import pytest
 
 from pdekit import AccuracyWarning, price, solve
-from pdekit.problems import American, BlackScholes, Option, Put, UncertainVolatility, closed_form
+from pdekit.problems import Option, Put, UncertainVolatility, closed_form
 from pdekit.schemes import BDF3, SDIRK3, CrankNicolson, FittedFiniteVolume, KellerBox, Rannacher
 from tests.support.options import AMERICAN_PUT, AMERICAN_PUT_VALUE, PUT, PUT_VALUE
 from tests.support.textbook import alexander
@@ -19,27 +19,24 @@ def test_third_order_steppers_under_the_error_control(scheme):
 
 @pytest.mark.parametrize("operator", [None, FittedFiniteVolume()], ids=repr)
 def test_crank_nicolson_is_refined_until_its_gamma_stops_ringing(operator):
-    option = Option(Put(100), 1, BlackScholes(0.05, 0.2))
-    found = price(option, 100, operator=operator, stepper=CrankNicolson())
-    exact = closed_form(option, 100)
+    found = price(PUT, 100, operator=operator, stepper=CrankNicolson())
+    exact = closed_form(PUT, 100)
     assert found.price == pytest.approx(exact.value, abs=1e-4)
     assert found.gamma == pytest.approx(exact.gamma, rel=2e-3)
 
 
 @pytest.mark.parametrize("stepper", [CrankNicolson(), Rannacher()], ids=repr)
 def test_an_undamped_stepper_gives_an_americans_gamma(stepper):
-    option = Option(Put(100), 1, BlackScholes(0.05, 0.2), American())
     terms = {"strike": 100.0, "maturity": 1.0, "rate": 0.05, "volatility": 0.2}
     bumped = {"kind": ["put"] * 3, "spot": np.array([89.9, 90, 90.1])}
     bumped |= {name: np.full(3, value) for name, value in (terms | {"yield": 0.0}).items()}
     gamma = np.diff(peers.reference(bumped, "american"), 2)[0] / 0.01
-    assert price(option, 90, stepper=stepper).gamma == pytest.approx(gamma, rel=1e-2)
+    assert price(AMERICAN_PUT, 90, stepper=stepper).gamma == pytest.approx(gamma, rel=1e-2)
 
 
 def test_a_gamma_that_never_stops_ringing_is_warned_of():
-    option = Option(Put(100), 1, BlackScholes(0.05, 0.2))
     with pytest.warns(AccuracyWarning, match="ringing"):
-        price(option, 100, operator=KellerBox(), stepper=CrankNicolson())
+        price(PUT, 100, operator=KellerBox(), stepper=CrankNicolson())
 
 
 def test_solve_warns_above_ten_tolerances():

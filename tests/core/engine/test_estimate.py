@@ -7,7 +7,7 @@ from pdekit import AccuracyWarning, price, solve
 from pdekit.problems import American, Asian, Barrier, BlackScholes, Call, Lookback, Option, Put
 from pdekit.schemes import CentralDifference, ImplicitEuler
 from tests.support.accuracy import assert_within_error
-from tests.support.options import FLAT, call_at
+from tests.support.options import FLAT, call_value_at
 
 
 def test_local_volatility_with_wings_that_blow_up():
@@ -29,7 +29,7 @@ def test_local_volatility_with_wings_that_blow_up():
 def test_a_variance_that_is_infinite_today_is_warned_of():
     with pytest.warns(AccuracyWarning, match="limit on work"):
         solution = solve(Option(Call(100), 1, BlackScholes(0.05, lambda t: 0.2 * t**-0.25)))
-    assert abs(solution.value(100) - call_at(0.08)) < solution.error < 0.01
+    assert abs(solution.value(100) - call_value_at(0.08)) < solution.error < 0.01
 
 
 def test_error_is_in_money():
@@ -54,7 +54,7 @@ def test_an_overstated_order_is_not_believed(scheme):
     plain = price("call", 100, 100, 1, 0.05, 0.2, tolerance=1e-3, **scheme)
     posed = price(Option(Call(100), 1, FLAT), 100, tolerance=1e-3, **scheme)
     for found in plain, posed:
-        assert abs(found.price - call_at(0.04)) <= found.error <= 1e-3
+        assert abs(found.price - call_value_at(0.04)) <= found.error <= 1e-3
 
 
 @pytest.mark.parametrize(

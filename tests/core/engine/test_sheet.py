@@ -18,10 +18,8 @@ from tests.support.options import VOLATILE, VOLATILE_CALL, YIELDING_PUT_110
 )
 def test_greeks_between_nodes(operator, grid):
     spots = np.array([[80.3, 100.1], [110.0, 141.7]])
-    solution, exact = (
-        solve(YIELDING_PUT_110, grid, operator, TRBDF2(), 300, smoothing=True),
-        closed_form(YIELDING_PUT_110, spots),
-    )
+    solution = solve(YIELDING_PUT_110, grid, operator, TRBDF2(), 300, smoothing=True)
+    exact = closed_form(YIELDING_PUT_110, spots)
     for name in ("value", "delta", "gamma", "theta"):
         expected = getattr(exact, name)  # theta changes sign, so errors count against the largest
         assert abs(getattr(solution, name)(spots) - expected).max() < 2e-4 * abs(expected).max()

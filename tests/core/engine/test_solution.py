@@ -46,7 +46,8 @@ def test_the_boundary_lies_between_nodes_and_tends_to_the_perpetual_one():
     )
     times, spots, below = solution.exercise_boundary
     assert (times[0], spots[0]) == pytest.approx((0, 100 * 0.2 / 0.24), abs=0.03)
-    assert (len(times), below.all()) == (200, True)
+    assert len(times) == 200
+    assert below.all()
     tau = 60 - times[-1]  # near expiry, Kuske and Keller's asymptote, to a cell
     assert spots[-1] == pytest.approx(100 - 20 * np.sqrt(tau * np.log(0.5 / (np.pi * tau))), abs=1)
     two = solve(

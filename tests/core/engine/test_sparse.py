@@ -10,7 +10,13 @@ from pdekit.schemes import TRBDF2, KellerBox
 from tests.support.built_ins import STEPPERS
 from tests.support.manufactured import BOUNDARIES, OSCILLATION, manufactured
 from tests.support.options import QUARTER_PUT
-from tests.support.sparse_operators import ByMatrices
+
+
+class ByMatrices(KellerBox):
+    """An operator with its own `matrices` does not take the compiled loop."""
+
+    def matrices(self, nodes, equation):
+        return super().matrices(nodes, equation)
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)

@@ -25,7 +25,7 @@ from pdekit.problems import (
     VolatilityTable,
 )
 from tests.support.accuracy import assert_within_error
-from tests.support.options import FLAT, call_at
+from tests.support.options import FLAT, call_value_at
 
 DAY = 1 / 365
 SPIKE = [0, 20 * DAY, 20.5 * DAY, 21 * DAY, 1], [0.3, 0.3, 2.0, 0.3, 0.3]
@@ -38,10 +38,10 @@ MINUTE = [0.5, 0.5 + 1e-6, 0.5 + 2e-6], [0.2, 30, 0.2]
         (PiecewiseLinear(*SPIKE), 14.48373305),
         (VolatilityTable([50, 200], SPIKE[0], np.outer(SPIKE[1], [1, 1])), 14.48373305),
         (lambda t: np.interp(t, *SPIKE), 14.48373305),
-        (PiecewiseLinear(*MINUTE), call_at(0.04 + 2e-6 * (29.8**2 / 3 + 0.2 * 29.8))),
-        (lambda t: 1.5 if 0.3 < t < 0.3 + DAY else 0.2, call_at(0.04 + 2.21 * DAY)),
-        (lambda t: np.where(t < DAY, 1.5, 0.2), call_at(0.04 + 2.21 * DAY)),
-        (lambda t: 0.2 + 0.1 * np.sin(2 * np.pi * 96 * t), call_at(0.045)),
+        (PiecewiseLinear(*MINUTE), call_value_at(0.04 + 2e-6 * (29.8**2 / 3 + 0.2 * 29.8))),
+        (lambda t: 1.5 if 0.3 < t < 0.3 + DAY else 0.2, call_value_at(0.04 + 2.21 * DAY)),
+        (lambda t: np.where(t < DAY, 1.5, 0.2), call_value_at(0.04 + 2.21 * DAY)),
+        (lambda t: 0.2 + 0.1 * np.sin(2 * np.pi * 96 * t), call_value_at(0.045)),
     ],
     ids=["curve", "table", "function", "a minute", "scalar function", "today", "in step"],
 )

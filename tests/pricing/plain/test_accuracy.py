@@ -5,9 +5,9 @@ import peers
 import pytest
 
 from pdekit import GradedSteps, UniformGrid, price, solve
-from pdekit.problems import American, Barrier, BlackScholes, Call, CashDigital, Option, Put
+from pdekit.problems import American, Barrier, BlackScholes, CashDigital, Option
 from pdekit.problems.closed_forms import black_scholes_formula
-from tests.support.options import PUT_TERMS
+from tests.support.options import PUT_TERMS, vanilla
 from tests.support.references import PLAIN_FIELDS, dividends_of, reference
 
 FILES = ("american", "barrier", "benchop", "book_dividends", "cash_dividends", "hard_cases")
@@ -22,7 +22,8 @@ def arguments_of(row):
 
 @pytest.mark.parametrize("row", [row for name in FILES for row in reference(name)])
 def test_reference_values(row):
-    found, size = price(**arguments_of(row)), 1 if row.get("payoff") == "digital" else row["strike"]
+    found = price(**arguments_of(row))
+    size = 1 if row.get("payoff") == "digital" else row["strike"]
     assert found.price == pytest.approx(row["value"], abs=1e-6 * size + row["uncertainty"])
     assert found.error <= 1e-6 * size
     for name, share in {"delta": 1e-3, "gamma": 1e-2, "theta": 1e-2, "vega": 1e-3}.items():
@@ -76,7 +77,7 @@ def test_american_greeks_against_quantlib():
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_price_agrees_with_solve(kind, barrier, dividends):
     option = Option(
-        (Call if kind == "call" else Put)(100),
+        vanilla(kind, 100),
         1,
         BlackScholes(0.05, 0.2, 0.02),
         American(),
@@ -142,10 +143,8 @@ def test_american_digitals():
 def test_one_dividend_against_quadrature(kind, style, time, amount):
     random = np.random.default_rng(8)
     spot, rate = random.uniform(50, 200, 12), random.uniform(0, 0.1, 12)
-    maturity, volatility = (
-        time + np.geomspace(0.003, 25, 12),
-        random.permutation(np.geomspace(0.02, 3, 12)),
-    )
+    maturity = time + np.geomspace(0.003, 25, 12)
+    volatility = random.permutation(np.geomspace(0.02, 3, 12))
     z = np.linspace(-9, 14, 200_001)[:, None]
     before = spot * np.exp((rate - volatility**2 / 2) * time + volatility * np.sqrt(time) * z)
     after = black_scholes_formula(

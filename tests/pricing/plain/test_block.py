@@ -29,7 +29,8 @@ def test_a_row_depends_on_nothing_but_itself(terms):
         )
         return np.array([found.price, found.error, found.gamma, found.vega])
 
-    whole, shuffled = results(slice(None), 1), np.random.default_rng(0).permutation(300)
+    whole = results(slice(None), 1)
+    shuffled = np.random.default_rng(0).permutation(300)
     np.testing.assert_array_equal(results(shuffled, 3), whole[:, shuffled])
     with ThreadPoolExecutor(4) as callers:
         singly = list(callers.map(lambda row: results(row, 1), range(40)))

@@ -5,8 +5,8 @@ import pytest
 from scipy.special import ndtr
 
 from pdekit import price
-from pdekit.problems import Barrier, BlackScholes, Call, Option, Put, closed_form
-from tests.support.options import PUT_TERMS
+from pdekit.problems import Barrier, BlackScholes, Option, closed_form
+from tests.support.options import PUT_TERMS, vanilla
 
 
 @pytest.mark.parametrize("kind", ["call", "put"])
@@ -35,15 +35,13 @@ from tests.support.options import PUT_TERMS
 def test_edges(kind, changes):
     given = PUT_TERMS | {"kind": kind, "spot": 101} | changes
     option = Option(
-        (Call if kind == "call" else Put)(given["strike"]),
+        vanilla(kind, given["strike"]),
         max(given["maturity"], 1e-300),
         BlackScholes(given["rate"], given["volatility"]),
     )
-    exact, found, size = (
-        closed_form(option, given["spot"]),
-        price(**given),
-        given["strike"] or given["spot"],
-    )
+    exact = closed_form(option, given["spot"])
+    found = price(**given)
+    size = given["strike"] or given["spot"]
     assert found.price == pytest.approx(exact.value, abs=1e-6 * size)
     for name, unit in (("delta", 1), ("vega", size), ("rho", size)):
         assert getattr(found, name) == pytest.approx(

@@ -12,7 +12,7 @@ from pdekit.schemes import ExplicitEuler, FittedFiniteVolume, KellerBox, Rannach
 from tests.support.options import PUT_TERMS, YIELDING_PUT
 from tests.support.paths import EXAMPLES
 from tests.support.references import PLAIN_FIELDS, dividends_of, reference
-from tests.support.sparse_operators import FivePoint
+from tests.support.wide_operators import FivePoint
 
 
 def test_a_users_schemes_price_the_american_book():
@@ -42,11 +42,10 @@ def test_a_users_schemes_price_the_american_book():
     ids=lambda scheme: " ".join(type(part).__name__ for part in scheme.values()),
 )
 def test_the_plain_call_takes_any_scheme(scheme):
-    rows = [row for row in reference("cash_dividends") if row["style"] == "european"][:1]
-    for row in rows:
-        market = {name: row[name] for name in PLAIN_FIELDS}
-        found = price(**market, dividends=dividends_of(row), tolerance=2e-3, **scheme)
-        assert found.price == pytest.approx(row["value"], abs=2e-3)
+    row = next(row for row in reference("cash_dividends") if row["style"] == "european")
+    market = {name: row[name] for name in PLAIN_FIELDS}
+    found = price(**market, dividends=dividends_of(row), tolerance=2e-3, **scheme)
+    assert found.price == pytest.approx(row["value"], abs=2e-3)
     found = price("put", 100, 100, [0, 1], 0.05, 0.2, dividend_yield=0.01, tolerance=2e-3, **scheme)
     assert found.vega == pytest.approx([0, closed_form(YIELDING_PUT, 100).vega], rel=1e-2)
     assert found.method(0) is None

@@ -53,13 +53,11 @@ def test_a_continuous_average_with_curves_is_the_limit_of_fixings():
 
 def test_average_strike_by_henderson_and_wojakowskis_symmetry():
     floating = solve(Asian("call", None, 1, BlackScholes(0, 0.5, 0.05))).value(2)
-    fixed_put = (
-        0.24641569049338705 - 2 * (1 - np.exp(-0.05)) / 0.05 + 2 * np.exp(-0.05)
-    )  # by parity
+    fixed_call = 0.24641569049338705
+    fixed_put = fixed_call - 2 * (1 - np.exp(-0.05)) / 0.05 + 2 * np.exp(-0.05)  # by parity
     assert floating == pytest.approx(fixed_put, abs=1e-5)
-    assert solve(Asian("put", 2, 1, BlackScholes(0.05, 0.5))).value(2) == pytest.approx(
-        fixed_put, abs=1e-5
-    )
+    fixed = solve(Asian("put", 2, 1, BlackScholes(0.05, 0.5))).value(2)
+    assert fixed == pytest.approx(fixed_put, abs=1e-5)
 
 
 def test_an_asian_far_below_its_strike():

@@ -37,7 +37,8 @@ def convertible_by_tree(dx, steps):
 
 def test_a_convertible_against_a_tree():
     """The tree is first order at the ceiling's corner, so it is extrapolated."""
-    coarse, fine = convertible_by_tree(0.004, 18_000), convertible_by_tree(0.002, 72_000)
+    coarse = convertible_by_tree(0.004, 18_000)
+    fine = convertible_by_tree(0.002, 72_000)
     assert price(BOND, [70, 100], tolerance=1e-3).price == pytest.approx(
         2 * fine - coarse, abs=2e-3
     )

@@ -29,12 +29,9 @@ COUPONS = [(0.3, 4), (1, 4)]
 
 
 def test_dates_a_rounding_error_apart_are_one():
-    values = [
-        solve_finely(evolve(VOLATILE_CALL, exercise=Bermudan([t]), dividends=[(0.3, 80)])).value(
-            100
-        )
-        for t in (0.3, 0.1 + 0.2)
-    ]
+    paying = evolve(VOLATILE_CALL, dividends=[(0.3, 80)])
+    options = [evolve(paying, exercise=Bermudan([t])) for t in (0.3, 0.1 + 0.2)]
+    values = [solve_finely(option).value(100) for option in options]
     assert values == pytest.approx([volatile_call_value(100, maturity=0.3)] * 2, abs=1e-3)
     at_expiry = price("call", 100, 100, 0.3, 0.06, 0.3, dividends=[(0.1 + 0.2, 5)]).price
     assert at_expiry == pytest.approx(volatile_call_value(105, maturity=0.3), abs=1e-4)

@@ -26,7 +26,8 @@ def test_escrowed_dividends():
         for x, t in ((100, 1), (edge, first))
     )
     a2, b2, rho = a1 - 0.3, b1 - 0.3 * math.sqrt(first), -math.sqrt(first)
-    joint, normal = ql.BivariateCumulativeNormalDistribution(rho), ql.CumulativeNormalDistribution()
+    joint = ql.BivariateCumulativeNormalDistribution(rho)
+    normal = ql.CumulativeNormalDistribution()
     expected = (
         rest * (normal(b1) + joint(a1, -b1))
         - 100 * math.exp(-0.06) * joint(a2, -b2)

@@ -37,38 +37,32 @@ def test_reference_values(row):
 
 @pytest.mark.parametrize("stepper", DAMPED_STEPPERS, ids=repr)
 def test_second_order_with_graded_steps(stepper):
-    errors = [
-        solve(
-            QUARTER_PUT, UniformGrid(0, 200, 10 * n), CentralDifference(), stepper, GradedSteps(n)
-        ).value(100)
-        - QUARTER_PUT_VALUE
-        for n in (100, 200, 400)
-    ]
+    def error(steps):
+        grid = UniformGrid(0, 200, 10 * steps)
+        solution = solve(QUARTER_PUT, grid, CentralDifference(), stepper, GradedSteps(steps))
+        return solution.value(100) - QUARTER_PUT_VALUE
+
+    errors = [error(steps) for steps in (100, 200, 400)]
     assert min(observed_order(errors[:2]), observed_order(errors)) >= 1.8
 
 
 @pytest.mark.parametrize("operator", ACCURATE_OPERATORS, ids=repr)
 @pytest.mark.parametrize("stepper", DAMPED_STEPPERS, ids=repr)
 def test_every_pair_with_equal_steps(operator, stepper):
-    assert solve(QUARTER_PUT, UniformGrid(0, 200, 4000), operator, stepper, steps=400).value(
-        100
-    ) == pytest.approx(QUARTER_PUT_VALUE, abs=3e-4)
+    solution = solve(QUARTER_PUT, UniformGrid(0, 200, 4000), operator, stepper, steps=400)
+    assert solution.value(100) == pytest.approx(QUARTER_PUT_VALUE, abs=3e-4)
 
 
 def test_a_first_exercise_date():
-    values = [
-        solve(
-            evolve(QUARTER_PUT, exercise=exercise),
-            UniformGrid(0, 200, 800),
-            CentralDifference(),
-            TRBDF2(),
-            400,
-            smoothing=True,
-        ).value([80, 100])
-        for exercise in (American(start=0.125), Bermudan(np.linspace(0.125, 0.25, 201)))
-    ]
-    assert values[0] == pytest.approx(values[1], abs=2e-3)
-    assert values[0][0] < 19.5
+    def values(exercise):
+        option, grid = evolve(QUARTER_PUT, exercise=exercise), UniformGrid(0, 200, 800)
+        solution = solve(option, grid, CentralDifference(), TRBDF2(), 400, smoothing=True)
+        return solution.value([80, 100])
+
+    american = values(American(start=0.125))
+    bermudan = values(Bermudan(np.linspace(0.125, 0.25, 201)))
+    assert american == pytest.approx(bermudan, abs=2e-3)
+    assert american[0] < 19.5
 
 
 @given(MARKETS, st.sampled_from(list(PAYOFFS.values())))
@@ -90,11 +84,12 @@ def test_a_bermudan_against_quantlib():
     exercise = ql.BermudanExercise([peers.TODAY + day for day in days])
     peer = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 100), exercise)
     engines = []
-    peers.instruments(
-        row,
-        "european",
-        lambda p: engines.append(ql.FdBlackScholesVanillaEngine(p, 2000, 4000)) or engines[0],
-    )
+
+    def engine_for(process):
+        engines.append(ql.FdBlackScholesVanillaEngine(process, 2000, 4000))
+        return engines[0]
+
+    peers.instruments(row, "european", engine_for)  # only for the engine on this market
     peer.setPricingEngine(engines[0])
     found = price(evolve(YIELDING_PUT, exercise=Bermudan(np.divide(days, 365))), spot=100)
     assert found.price == pytest.approx(peer.NPV(), abs=1e-4)

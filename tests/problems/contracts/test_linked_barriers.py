@@ -13,7 +13,8 @@ from pdekit.problems import Barrier, Bermudan, DoubleBarrier, European, Heston, 
 from tests.support.options import AMERICAN_PUT, DOWN_AND_IN
 from tests.support.trinomial import Tree
 
-KNOCK_IN_VALUE = references.american_knock_in(evolve(AMERICAN_PUT, barrier=DOWN_AND_IN), 100)
+KNOCK_IN = evolve(AMERICAN_PUT, barrier=DOWN_AND_IN)
+KNOCK_IN_VALUE = references.american_knock_in(KNOCK_IN, 100)
 
 
 def by_tree(option, spot, steps=24_000):
@@ -23,7 +24,8 @@ def by_tree(option, spot, steps=24_000):
     tree = Tree(level * math.exp(dx / 2 * bool(barrier.times)), dx, steps, 1, 0.05, 0, 0.2)
     payoff = option.payoff(tree.spots)
     is_hit = barrier.is_hit(tree.spots * (1 - 1e-12 if "down" in barrier.kind else 1 + 1e-12))
-    plain, held = payoff, np.full(payoff.size, barrier.rebate) if barrier.knocks_in else payoff
+    plain = payoff
+    held = np.full(payoff.size, barrier.rebate) if barrier.knocks_in else payoff
     start, end = barrier.window or (0, 1)
     for t in tree.times[::-1].round(9):
         if t < 1:
@@ -61,16 +63,12 @@ def test_linked_barriers_against_a_tree(terms):
 
 
 def test_a_knock_in_that_is_hit_is_the_plain_option():
-    found, plain = (
-        price(evolve(AMERICAN_PUT, barrier=DOWN_AND_IN), [85, 90, 100]),
-        price(AMERICAN_PUT, [85, 90]),
-    )
+    found = price(KNOCK_IN, [85, 90, 100])
+    plain = price(AMERICAN_PUT, [85, 90])
     assert found.price == pytest.approx([*plain.price, KNOCK_IN_VALUE], abs=2e-4)
     for greek in ("delta", "theta", "vega"):
         assert getattr(found, greek)[:2] == pytest.approx(getattr(plain, greek), rel=2e-3)
-    assert solve(evolve(AMERICAN_PUT, barrier=DOWN_AND_IN)).value([85, 100]) == pytest.approx(
-        found.price[::2], abs=2e-4
-    )
+    assert solve(KNOCK_IN).value([85, 100]) == pytest.approx(found.price[::2], abs=2e-4)
 
 
 def test_a_second_level_out_of_reach_changes_nothing():
@@ -116,7 +114,7 @@ def test_knock_ins_in_the_plain_call_and_in_a_table():
             "leave them out",
         ),
         (
-            lambda: solve(evolve(AMERICAN_PUT, barrier=DOWN_AND_IN)).exercise_boundary,
+            lambda: solve(KNOCK_IN).exercise_boundary,
             "become another option",
         ),
         (

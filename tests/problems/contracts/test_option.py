@@ -26,9 +26,8 @@ def test_either_end_can_be_overridden():
     option = Option(
         Call(110), 1, VOLATILE_YIELDING, lower=Degenerate(), upper=Dirichlet(lambda t: math.cos(t))
     )
-    assert solve(option, FINE_GRID, CentralDifference(), BDF2(), 10).values[
-        [0, -1]
-    ] == pytest.approx([0, 1])
+    solution = solve(option, FINE_GRID, CentralDifference(), BDF2(), 10)
+    assert solution.values[[0, -1]] == pytest.approx([0, 1])
 
 
 @given(MARKETS)

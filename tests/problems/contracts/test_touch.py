@@ -9,11 +9,9 @@ from tests.support.references import model_of, reference
 
 @pytest.mark.parametrize("row", reference("model_digital"))
 def test_digitals_and_touches(row):
-    side, level, rest = (
-        "up" if row["kind"] == "call" else "down",
-        row["strike"],
-        (row["maturity"], model_of(row)),
-    )
+    side = "up" if row["kind"] == "call" else "down"
+    level = row["strike"]
+    rest = (row["maturity"], model_of(row))
     if row["trigger"] == "terminal":
         option = Option(
             CashDigital(row["kind"], level, row["cash"])

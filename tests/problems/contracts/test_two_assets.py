@@ -38,7 +38,8 @@ def test_margrabes_greeks():
 
 @pytest.mark.parametrize("weights", [(1, 0), (0, 1)])
 def test_a_bermudan_on_one_of_two_assets(weights):
-    models, dates = (CEV(0.05, 2.0, 0.5), BlackScholes(0.05, 0.2)), Bermudan([0.5, 1])
+    models = (CEV(0.05, 2.0, 0.5), BlackScholes(0.05, 0.2))
+    dates = Bermudan([0.5, 1])
     option = TwoAssetOption(Basket(Put(100), weights), 1, TwoAssets(*models, -0.5), dates)
     expected = price(Option(Put(100), 1, models[weights[1]], dates), 100).price
     assert price(option, (100, 100), tolerance=2e-3).price == pytest.approx(expected, abs=2e-3)

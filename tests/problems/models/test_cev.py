@@ -18,10 +18,8 @@ def test_cev_against_quantlib(elasticity):
     )
     curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, ql.Actual365Fixed()))
     peer.setPricingEngine(ql.AnalyticCEVEngine(100, volatility, elasticity, curve))
-    expected = peer.NPV()
-    assert solve(Option(Put(90), 2, CEV(0.05, volatility, elasticity, 0.05))).value(
-        100
-    ) == pytest.approx(expected, abs=1e-4)
+    solution = solve(Option(Put(90), 2, CEV(0.05, volatility, elasticity, 0.05)))
+    assert solution.value(100) == pytest.approx(peer.NPV(), abs=1e-4)
 
 
 def test_cev_is_absorbed_at_zero():

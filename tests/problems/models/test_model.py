@@ -67,9 +67,8 @@ def test_a_users_model_that_crosses_zero():
     assert price(Option(Put(10), 1, Normal()), 10).price == pytest.approx(at_the_money, abs=1e-5)
     paying = Option(Put(-3), 1, Normal(), dividends=[(0.5, 4)])
     assert price(paying, 1).price == pytest.approx(at_the_money, abs=1e-5)
-    assert solve(Option(Call(0), 1, Bachelier(0, 20))).value(0) == pytest.approx(
-        at_the_money, abs=1e-4
-    )
+    built_in = solve(Option(Call(0), 1, Bachelier(0, 20)))
+    assert built_in.value(0) == pytest.approx(at_the_money, abs=1e-4)
     # CEV is absorbed at zero, so the reflection principle applies.
     absorbed = references.bachelier(Option(Call(10), 1, Bachelier(0, 20)), -10)
     assert price(Option(Put(10), 1, CEV(0, 20, 0)), 10).price == pytest.approx(

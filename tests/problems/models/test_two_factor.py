@@ -8,7 +8,8 @@ from attrs import evolve
 from two_factors import rows_of
 
 from pdekit import price
-from pdekit.problems import BlackScholes, Call, Option, PiecewiseConstant, Put
+from pdekit.problems import BlackScholes, Option, PiecewiseConstant
+from tests.support.options import vanilla
 from tests.support.paths import EXAMPLES
 from tests.support.two_factor_options import HESTON, PAIR
 
@@ -21,7 +22,7 @@ def test_the_guides_hybrid(row):
     )
     names = ["volatility", "mean_reversion", "rate_volatility", "correlation", "dividend_yield"]
     model = example["HullWhiteHybrid"](curve, *map(row.get, names))
-    payoff = (Call if row["kind"] == "call" else Put)(row["strike"])
+    payoff = vanilla(row["kind"], row["strike"])
     found = price(Option(payoff, row["maturity"], model), 100, tolerance=1e-3)
     assert found.price == pytest.approx(row["value"], abs=1e-3)
 

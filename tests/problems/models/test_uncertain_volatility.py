@@ -27,14 +27,12 @@ def test_uncertain_volatility(row):
 
 
 def test_the_monotone_scheme_is_first_order():
-    problem = uncertain_volatility(UNCERTAIN_ROWS[0])
-    errors = [
-        miss_of(
-            solve(problem, problem.grid(2000), steps=GradedSteps(n), smoothing=True),
-            UNCERTAIN_ROWS[0],
-        )
-        for n in (100, 200)
+    row = UNCERTAIN_ROWS[0]
+    problem = uncertain_volatility(row)
+    solutions = [
+        solve(problem, problem.grid(2000), steps=GradedSteps(n), smoothing=True) for n in (100, 200)
     ]
+    errors = [miss_of(solution, row) for solution in solutions]
     assert observed_order(errors) == pytest.approx(1, abs=0.1)
 
 

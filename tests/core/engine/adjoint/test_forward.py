@@ -20,7 +20,7 @@ from pdekit.problems import (
 from pdekit.schemes import BDF2, TRBDF2, CentralDifference
 from tests.support.built_ins import OPERATORS, STEPPERS
 from tests.support.options import NARROW_GRID, YIELDING
-from tests.support.sparse_operators import FivePoint
+from tests.support.wide_operators import FivePoint
 
 LOCAL = BlackScholes(
     PiecewiseConstant([0.3, 1], [0.03, 0.05]), lambda s, t: 0.15 + 10 * (1 + t) / (s + 50), 0.01
@@ -63,9 +63,11 @@ def test_it_is_the_transpose_under_other_models(model):
 
 
 def test_given_times_of_steps_are_cut_at_each_maturity():
-    levels, parts = np.linspace(0, 1, 21), (NARROW_GRID, CentralDifference(), BDF2())
+    levels = np.linspace(0, 1, 21)
+    operator = CentralDifference()
     states = state_prices(
-        YIELDING, 100, [0.5, 1], grid=NARROW_GRID, operator=parts[1], steps=levels
+        YIELDING, 100, [0.5, 1], grid=NARROW_GRID, operator=operator, steps=levels
     )
-    expected = solve(Option(Put(95), 0.5, YIELDING), *parts, levels[:11]).value(100)
+    put = Option(Put(95), 0.5, YIELDING)
+    expected = solve(put, NARROW_GRID, operator, BDF2(), levels[:11]).value(100)
     assert states.value(Put(95), 0.5) == pytest.approx(expected, abs=1e-12)

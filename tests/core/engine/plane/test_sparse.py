@@ -6,8 +6,8 @@ from pdekit import GradedSteps, schemes, solve
 from pdekit.problems import American, Option, Put
 from pdekit.schemes import BDF2, CompactDifference, ModifiedCraigSneyd
 from tests.support.manufactured_plane import error_of, grid_of, manufactured_plane
-from tests.support.sparse_operators import FivePoint
 from tests.support.two_factor_options import HESTON
+from tests.support.wide_operators import FivePoint
 
 
 @pytest.mark.parametrize(
