@@ -1,11 +1,12 @@
 """Any model, built in or a user's own, against the simpler one that it reduces to."""
 
 import math
+from contextlib import nullcontext
 
 import pytest
 from study import contract_formulas as references
 
-from pdekit import UniformGrid, price, solve
+from pdekit import AccuracyWarning, price, solve
 from pdekit.problems import (
     CEV,
     American,
@@ -21,7 +22,9 @@ from pdekit.problems import (
     UncertainVolatility,
 )
 from pdekit.schemes import CentralDifference, ImplicitEuler
-from tests.support.options import YIELDING
+from tests.support.options import FINE_GRID, YIELDING
+
+WIDE_BAND = UncertainVolatility(0.05, 0.1, 0.2, "best", 0.01)
 
 
 @pytest.mark.parametrize(
@@ -30,7 +33,7 @@ from tests.support.options import YIELDING
         Merton(0.05, 0.2, 0, -0.5, 0.3, 0.01),
         Kou(0.05, 0.2, 0, 0.4, 3, 3, 0.01),
         UncertainVolatility(0.05, 0.2, 0.2, "worst", 0.01),
-        UncertainVolatility(0.05, 0.1, 0.2, "best", 0.01),
+        WIDE_BAND,
         RegimeSwitching([YIELDING] * 3, [[0, 1, 2], [3, 0, 0], [1, 1, 0]], 2),
         CEV(0.05, 0.2, 1, 0.01),
     ],
@@ -42,18 +45,16 @@ from tests.support.options import YIELDING
     ids=["plain", "American"],
 )
 def test_reduces_to_black_scholes(model, terms):
-    solutions = [
-        solve(
-            Option(Put(100), 1, m, **terms),
-            UniformGrid(0, 400, 400),
-            CentralDifference(),
-            ImplicitEuler(),
-            40,
-        )
-        for m in (model, YIELDING)
-    ]
-    ours, plain = ([s.value(100), s.theta(100)] for s in solutions)
-    assert ours == pytest.approx(plain, abs=1e-5)
+    def value_and_theta(model):
+        option = Option(Put(100), 1, model, **terms)
+        solution = solve(option, FINE_GRID, CentralDifference(), ImplicitEuler(), 40)
+        return [solution.value(100), solution.theta(100)]
+
+    # On an even grid from 0, however fine, the rows below (r − q) / σ² are not monotone. The wide
+    # band has three such rows at σ = 10%, and a controlled equation is warned of them.
+    with pytest.warns(AccuracyWarning, match="too coarse") if model is WIDE_BAND else nullcontext():
+        found = value_and_theta(model)
+    assert found == pytest.approx(value_and_theta(YIELDING), abs=1e-5)
 
 
 def test_a_users_model_that_crosses_zero():
