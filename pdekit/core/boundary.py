@@ -2,28 +2,40 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pdekit.core.equation import Coefficients
+from pdekit.core.functions import Quantity
 
 
 class Edge(NamedTuple):
-    """An end's equation, with weights counted inward from the end.
+    """The equation at one end of the grid.
 
-    It is Σ weights · V = data, or with `evolves`, V'(end) = Σ weights · V + data.
+    It is the constraint Σ weights · V = data, or with `evolves`, V_τ(end) = Σ weights · V + data.
+
+    Attributes:
+        weights: Of the values at the end node and its neighbours, counted inward. Each is a
+            number, or an array shaped like the times that `Boundary.edge` was given.
+        data: The term without V: a number, or such an array.
+        evolves: Whether the end follows a differential equation in τ, the time to maturity.
+            The weights are then per year, and the data in units of V per year.
     """
 
-    weights: Sequence[Any]
-    data: Any
+    weights: Sequence[Quantity]
+    data: Quantity
     evolves: bool = False
 
 
 class Boundary(ABC):
-    """A condition at one end. A subclass writes `edge`."""
+    """A condition at one end of the grid. A subclass writes `edge`."""
 
     @abstractmethod
-    def edge(self, nodes: Sequence[float], equation: Coefficients, t: Any) -> Edge:
-        """The end's equation at calendar times t.
+    def edge(self, nodes: Sequence[float], equation: Coefficients, t: Quantity) -> Edge:
+        """The end's equation.
 
-        `nodes` run inward from the end: one more of them than the operator's order.
+        Args:
+            nodes: The end node and its neighbours, running inward: one more of them than the
+                operator's order.
+            equation: The coefficients at the times t.
+            t: Calendar times in years, as an array that covers many steps at once.
         """

@@ -1,6 +1,6 @@
 """Argument checks whose errors name the argument, its value and the remedy.
 
-`Number` and `Count` double as attrs validators, so a plug-in's fields are checked as ours are.
+Each class doubles as an attrs validator, so a plug-in's fields are checked as ours are.
 """
 
 import functools
@@ -11,15 +11,28 @@ from typing import Any
 
 import numpy as np
 from attrs import Attribute, frozen
+from numpy.typing import ArrayLike
 
-from pdekit.kernels.jit import Array
+from pdekit.kernels.jit import Array, Mask
 
 __all__ = ["Count", "Instance", "Number", "OneOf", "finite_array", "increasing", "refuse"]
+
+BYTES_PER_FLOAT = 8
+GIB = 2**30
+ASSUMED_MEMORY = 64 * GIB  # where the system does not say how much it has
 
 
 @frozen
 class Number:
-    """A finite real number within bounds; with `or_callable`, a function is accepted too."""
+    """Asks for a finite real number within bounds, which are in the value's own unit.
+
+    Attributes:
+        at_least: A lower bound that the value may equal.
+        above: A lower bound that it may not.
+        at_most: An upper bound that it may equal.
+        or_callable: Accept any function too.
+        optional: Accept None too.
+    """
 
     at_least: float = -math.inf
     above: float = -math.inf
@@ -28,7 +41,7 @@ class Number:
     optional: bool = False
 
     def check(self, name: str, value: object) -> None:
-        """Raise unless `value` qualifies."""
+        """Raise a TypeError or a ValueError, about the argument `name`, unless `value` fits."""
         if (self.or_callable and callable(value)) or (self.optional and value is None):
             return
         if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
@@ -50,12 +63,12 @@ class Number:
 
 @frozen
 class Count:
-    """A whole number with a lower bound."""
+    """Asks for a whole number of `at_least` or more."""
 
     at_least: int = 1
 
     def check(self, name: str, value: object) -> None:
-        """Raise unless `value` qualifies."""
+        """Raise a TypeError or a ValueError, about the argument `name`, unless `value` fits."""
         if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
             raise TypeError(f"{name} is {value!r}; pass a whole number")
         if int(value) < self.at_least:
@@ -67,7 +80,7 @@ class Count:
 
 @frozen(init=False)
 class OneOf:
-    """One of a few names."""
+    """Asks for one of the strings in `choices`, as in `OneOf("call", "put")`."""
 
     choices: tuple[str, ...]
 
@@ -75,11 +88,10 @@ class OneOf:
         object.__setattr__(self, "choices", choices)
 
     def check(self, name: str, value: object) -> None:
-        """Raise unless `value` qualifies."""
+        """Raise a ValueError, about the argument `name`, unless `value` is one of the choices."""
         if not isinstance(value, str) or value not in self.choices:
-            raise ValueError(
-                f"{name} is {value!r}; pass one of {', '.join(map(repr, self.choices))}"
-            )
+            choices = ", ".join(map(repr, self.choices))
+            raise ValueError(f"{name} is {value!r}; pass one of {choices}")
 
     def __call__(self, instance: object, attribute: "Attribute[Any]", value: object) -> None:
         self.check(attribute.name, value)
@@ -87,14 +99,20 @@ class OneOf:
 
 @frozen
 class Instance:
-    """An object of a class; `example` shows the user one."""
+    """Asks for an object of a class.
+
+    Attributes:
+        kind: The class, or a union of classes: whatever `isinstance` takes.
+        example: Code that makes one, for the error to show.
+        optional: Accept None too.
+    """
 
     kind: Any
     example: str
     optional: bool = False
 
     def check(self, name: str, value: object) -> None:
-        """Raise unless `value` qualifies."""
+        """Raise a TypeError, about the argument `name`, unless `value` is such an object."""
         if isinstance(value, self.kind) or (self.optional and value is None):
             return
         if isinstance(value, type) and issubclass(value, self.kind):
@@ -106,18 +124,18 @@ class Instance:
 
 
 def is_finite(values: Array) -> bool:
-    """Whether all are. Counting is several times quicker than `all` on a short array."""
+    """Whether every value is finite. On a short array, counting is much quicker than `all`."""
     return int(np.count_nonzero(np.isfinite(values))) == values.size
 
 
-def require_real(name: str, values: Any) -> None:
-    """NumPy would drop an imaginary part, with only a warning."""
+def require_real(name: str, values: ArrayLike) -> None:
+    """Raise for complex values. NumPy would drop their imaginary part, with only a warning."""
     if np.iscomplexobj(values):
         raise ValueError(f"{name} gives complex numbers; pdekit solves real equations only")
 
 
 def finite_array(name: str, values: object) -> Array:
-    """`values` as floats, none of them NaN or infinite."""
+    """`values` as an array of floats. NaN, infinity or a non-number is a ValueError on `name`."""
     try:
         if values is None or np.iscomplexobj(values):  # type: ignore[arg-type]
             raise TypeError
@@ -131,17 +149,33 @@ def finite_array(name: str, values: object) -> Array:
     return array
 
 
-def refuse(name: str, values: Any, bad: Any, remedy: str) -> None:
-    """Raise for the first element of `values` that `bad` marks, with its index."""
+def refuse(name: str, values: ArrayLike, bad: Mask | np.bool_, remedy: str) -> None:
+    """Raise a ValueError for the first bad value, if there is one: "name[i] is value; remedy".
+
+    Args:
+        name: The argument's name.
+        values: Its values, which broadcast to the shape of `bad`.
+        bad: An array that is true where a value is refused.
+        remedy: What to pass instead.
+    """
     if np.count_nonzero(bad):
         index = np.unravel_index(np.argmax(bad), bad.shape)
-        place = f"[{', '.join(map(str, index))}]" if index else ""
+        subscript = f"[{', '.join(map(str, index))}]" if index else ""
         value = np.broadcast_to(values, bad.shape)[index]
-        raise ValueError(f"{name}{place} is {np.asarray(value).item()!r}; {remedy}")
+        raise ValueError(f"{name}{subscript} is {np.asarray(value).item()!r}; {remedy}")
+
+
+def require_not_negative(name: str, values: Array) -> None:
+    """Raise if a coefficient's values fall below zero anywhere."""
+    if np.count_nonzero(values < 0):
+        raise ValueError(f"{name} falls to {np.min(values):g}; it must not be negative")
 
 
 def increasing(name: str, values: object, at_least: int) -> Array:
-    """`values` as a strictly increasing vector of floats."""
+    """`values` as a strictly increasing vector of floats, with `at_least` entries or more.
+
+    Anything else is a ValueError about the argument `name`.
+    """
     array = finite_array(name, values)
     if array.ndim != 1 or array.size < at_least:
         raise ValueError(
@@ -149,25 +183,25 @@ def increasing(name: str, values: object, at_least: int) -> Array:
         )
     unsorted = np.zeros(array.size, bool)
     unsorted[1:] = array[1:] <= array[:-1]
-    refuse(
-        name, array, unsorted, f"{name} must be strictly increasing, so sort them and drop repeats"
-    )
+    remedy = f"{name} must be strictly increasing, so sort them and drop repeats"
+    refuse(name, array, unsorted, remedy)
     return array
 
 
 @functools.cache
-def _memory() -> int:
+def _bytes_of_memory() -> int:
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
-        return 64 << 30
+        return ASSUMED_MEMORY
 
 
 def fits_in_memory(name: str, value: object, floats: float) -> None:
     """Raise before allocating more floats than the machine can hold."""
-    memory = _memory()
-    if 8 * floats > memory:
+    needed = BYTES_PER_FLOAT * floats
+    available = _bytes_of_memory()
+    if needed > available:
         raise ValueError(
-            f"{name} is {value}, which needs about {8 * floats / 2**30:,.0f} GiB of memory; "
-            f"this machine has {memory / 2**30:.0f} GiB, so ask for less"
+            f"{name} is {value}, which needs about {needed / GIB:,.0f} GiB of memory; "
+            f"this machine has {available / GIB:.0f} GiB, so ask for less"
         )

@@ -11,7 +11,7 @@ from pdekit.core.domain import Domain
 from pdekit.core.equation import Equation
 from pdekit.kernels.jit import Array
 
-Coupling = Callable[[Array], Array]
+Coupling = Callable[[Array], Array]  # from the values to a source, both as unknown × node
 
 
 def _takes_two_arguments(function: Callable[..., object]) -> bool:
@@ -26,10 +26,14 @@ def _takes_two_arguments(function: Callable[..., object]) -> bool:
 class Coupled:
     """One unknown for each equation, with a further source that depends on all of their values.
 
-    `coupling(nodes, domain)` returns the function from the values, as unknown × node, to that
-    source. It may be nonlinear, or non-local as a jump integral is: it is iterated within each
+    That source may be nonlinear, or non-local as a jump integral is: it is iterated within each
     stage and never becomes a matrix. The unknowns share the terminal value, the boundaries, the
     obstacle and the events, and the solution is the first of them.
+
+    Attributes:
+        equations: The linear, local part of each unknown's equation.
+        coupling: `coupling(nodes, domain)` returns the function from the values to the further
+            source, in units of V per year. Both are arrays of unknown × node.
     """
 
     equations: Sequence[Equation] = field(validator=min_len(1))
@@ -45,9 +49,13 @@ class Coupled:
 
 @frozen
 class Controlled:
-    """V_τ is the "max" or the "min" of the equations' right sides, at each spot and time.
+    """V_τ is the greatest or the least of several right sides, at each spot and time.
 
-    Each has its own source. Only a monotone scheme is sure to find the right solution.
+    Only a monotone scheme is sure to find the right solution.
+
+    Attributes:
+        equations: The choices. Each has its own source.
+        choose: "max" or "min".
     """
 
     equations: Sequence[Equation] = field(validator=min_len(1))
@@ -58,5 +66,5 @@ Dynamics = Equation | Coupled | Controlled
 
 
 def equations_of(dynamics: Dynamics) -> Sequence[Equation]:
-    """Its linear, local equations."""
+    """The linear, local equations in a `Coupled` or a `Controlled`, or else the one `Equation`."""
     return [dynamics] if isinstance(dynamics, Equation) else dynamics.equations

@@ -10,6 +10,10 @@ class AccuracyWarning(UserWarning):
 
 
 class UnstableError(ValueError):
-    """Too few steps for a stable scheme. `steps_needed` is None if no number will do."""
+    """Too few steps for the scheme to be stable.
+
+    Attributes:
+        steps_needed: A number of steps that would do, or None if no number will.
+    """
 
     steps_needed: int | None = None

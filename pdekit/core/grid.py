@@ -1,6 +1,7 @@
 """Where the nodes are."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from attrs import field, frozen
@@ -10,8 +11,17 @@ from pdekit.core.checks import Count, Number, finite_array, fits_in_memory, incr
 from pdekit.kernels.jit import Array
 
 FLOATS_PER_NODE = 60  # the peak of a solve, assembly included
-FLOATS_PER_PLANE_NODE = 90
+FLOATS_PER_PLANE_NODE = 90  # the same with two factors
 FEWEST_PLANE_NODES = 5  # on an axis: the mixed term spans them
+
+WIDTHS_IN_RANGE = 20  # a `SinhGrid`'s default width is its range over this
+# A `SinhGrid` with several points inverts its map by Newton's method. The first guess comes from a
+# table with this many samples around each point, and is good to three digits.
+GUESS_SAMPLES = 401
+NEWTON_STEPS = 5
+# Between two pinned nodes, cells change by up to 1.5 · (change of shift) / distance. With this many
+# cells of distance for each cell of shift, that stays under a half.
+ROOM_PER_SHIFT = 3
 
 
 class Grid(ABC):
@@ -20,7 +30,7 @@ class Grid(ABC):
     @property
     @abstractmethod
     def nodes(self) -> Array:
-        """The nodes, in increasing order."""
+        """The nodes, in increasing order: spots, unless the problem has its own variable."""
 
 
 def nodes_of(grid: Grid | ArrayLike) -> Array:
@@ -34,22 +44,28 @@ def nodes_of(grid: Grid | ArrayLike) -> Array:
 
 @frozen(eq=False)
 class TensorGrid(Grid):
-    """For two factors: every node of `first` with every node of `second`."""
+    """For two factors: every node of one axis with every node of the other.
+
+    Attributes:
+        first: The `Grid` or the array of nodes along x, which is usually the spot.
+        second: The same along y, the second factor.
+        nodes: The two axes' nodes, as the pair of arrays (x, y).
+    """
 
     first: Grid | ArrayLike
     second: Grid | ArrayLike
     nodes: tuple[Array, Array] = field(init=False, repr=False)  # type: ignore[assignment]
 
     def __attrs_post_init__(self) -> None:
-        x, y = nodes_of(self.first), nodes_of(self.second)
-        fits_in_memory(
-            "the grid", f"{x.size} × {y.size} nodes", FLOATS_PER_PLANE_NODE * x.size * y.size
-        )
+        x = nodes_of(self.first)
+        y = nodes_of(self.second)
+        floats = FLOATS_PER_PLANE_NODE * x.size * y.size
+        fits_in_memory("the grid", f"{x.size} × {y.size} nodes", floats)
         object.__setattr__(self, "nodes", (x, y))
 
 
 def tensor_grid(grid: object) -> TensorGrid:
-    """That grid, which must be one."""
+    """The grid of a problem with two factors. Raises unless it is a `TensorGrid`."""
     if not isinstance(grid, TensorGrid):
         raise ValueError(
             f"grid is {grid!r:.60}, and the problem has two factors; pass TensorGrid(first, second)"
@@ -58,7 +74,9 @@ def tensor_grid(grid: object) -> TensorGrid:
 
 
 @frozen
-class _Span(Grid):
+class _BetweenEnds(Grid):
+    """A grid that is given by its two ends and its number of cells."""
+
     lower: float = field(validator=Number())
     upper: float = field(validator=Number())
     intervals: int = field(validator=Count(at_least=2))
@@ -69,21 +87,32 @@ class _Span(Grid):
 
 
 @frozen
-class UniformGrid(_Span):
-    """`intervals` equal cells from `lower` to `upper`."""
+class UniformGrid(_BetweenEnds):
+    """Equal cells.
+
+    Attributes:
+        lower: The first node, in the units of the problem's variable, such as the spot.
+        upper: The last node.
+        intervals: The number of cells. There is one more node.
+    """
 
     @property
     def nodes(self) -> Array:
-        nodes = self.lower + (self.upper - self.lower) / self.intervals * np.arange(
-            self.intervals + 1.0
-        )
+        spacing = (self.upper - self.lower) / self.intervals
+        nodes = self.lower + spacing * np.arange(self.intervals + 1.0)
         nodes[-1] = self.upper
         return nodes
 
 
 @frozen
-class LogGrid(_Span):
-    """Cells that are equal in ln S, so `lower` is positive."""
+class LogGrid(_BetweenEnds):
+    """Cells that are equal in ln S. The nodes are still values of S.
+
+    Attributes:
+        lower: The first node, above 0, in the units of S.
+        upper: The last node.
+        intervals: The number of cells. There is one more node.
+    """
 
     lower: float = field(validator=Number(above=0))
     upper: float = field(validator=Number())
@@ -99,12 +128,19 @@ def _points(points: ArrayLike) -> tuple[float, ...]:
 
 
 @frozen
-class SinhGrid(_Span):
-    """Dense around `points`: the nodes are even in Σ asinh((S − point) / width).
+class SinhGrid(_BetweenEnds):
+    """Dense around some points: the nodes are even in Σ asinh((S − point) / width).
 
-    Cells are smallest within `width` of a point, and by default that is a twentieth of the
-    range. With `log`, the same is done in ln S, and `width` is a distance in ln S. The grid is
-    bent slightly so that each spot in `through` is an even-numbered node, where there is room.
+    Attributes:
+        lower: The first node, in the units of S.
+        upper: The last node.
+        intervals: The number of cells. There is one more node.
+        points: The values of S around which the nodes gather, such as strikes.
+        width: The cells are smallest within this distance of a point. It is in the units of S, or
+            with `log` a distance in ln S. By default it is a twentieth of the range.
+        log: Do the same in ln S. The ends, the points and the nodes are still values of S.
+        through: Values of S that should be nodes. The grid is bent slightly to make each an
+            even-numbered one, where there is room.
     """
 
     points: tuple[float, ...] = field(converter=_points)
@@ -123,56 +159,93 @@ class SinhGrid(_Span):
 
     @property
     def nodes(self) -> Array:
-        marks = np.array([self.lower, self.upper, *self.points], dtype=float)
-        if self.log:
-            marks = np.log(marks)
-        lower, upper, points = marks[0], marks[1], marks[2:, None]
-        width = self.width or (upper - lower) / 20
+        marks = self._to_x([self.lower, self.upper, *self.points])
+        ends, points = marks[:2], marks[2:]
+        extent = ends[1] - ends[0]
+        stretching = _Stretching(points[:, None], self.width or extent / WIDTHS_IN_RANGE)
 
-        def index(x: Array) -> Array:
-            return np.asarray(np.arcsinh((x - points) / width).sum(axis=0))
-
-        spots = sorted(spot for spot in self.through if self.lower < spot < self.upper)
-        first, last = index(marks[:2])
+        first, last = stretching.apply(ends)
         cell = (last - first) / self.intervals
-        places = (index(np.log(spots) if self.log else np.array(spots)) - first) / cell
-        numbers, pinned = _bent(self.intervals, places.tolist())
-        target = first + cell * numbers
-        if len(points) == 1:
-            x = points[0] + width * np.sinh(target)
-        else:
-            reach = np.arcsinh((upper - lower) / width)
-            table = np.sort(points + width * np.sinh(np.linspace(-reach, reach, 401)), axis=None)
-            x = np.interp(target, index(table), table)
-            for _ in range(5):  # Newton's method, from a guess good to three digits
-                x -= (index(x) - target) / (1 / np.hypot(x - points, width)).sum(axis=0)
+        spots = sorted(spot for spot in self.through if self.lower < spot < self.upper)
+        places = (stretching.apply(self._to_x(spots)) - first) / cell
+        pins = _pins(self.intervals, spots, places.tolist())
+        x = stretching.invert(first + cell * _bent_numbers(self.intervals, pins), extent)
+
         nodes: Array = np.exp(x) if self.log else x
+        # Rounding must not move these.
         nodes[0], nodes[-1] = self.lower, self.upper
-        for node, which in pinned.items():
-            nodes[node] = spots[which]
+        for pin in pins:
+            nodes[pin.node] = pin.spot
         return nodes
 
+    def _to_x(self, spots: list[float]) -> Array:
+        """The spots in the variable that is stretched: ln S, or S itself."""
+        values = np.array(spots, dtype=float)
+        return np.log(values) if self.log else values
 
-def _bent(intervals: int, places: list[float]) -> tuple[Array, dict[int, int]]:
-    """The numbers 0 to `intervals`, shifted smoothly so that an even one falls on each place.
 
-    Also returns which place each such number took. A place too near another, or an end, gets none.
+class _Stretching(NamedTuple):
+    """The map u(x) = Σ asinh((x − point) / width), in which a `SinhGrid`'s nodes are even."""
+
+    points: Array  # as a column
+    width: float
+
+    def apply(self, x: Array) -> Array:
+        """u(x)."""
+        return np.asarray(np.arcsinh((x - self.points) / self.width).sum(axis=0))
+
+    def invert(self, u: Array, extent: float) -> Array:
+        """The x at which the map is u. Each lies within `extent` of the points."""
+        points, width = self
+        if len(points) == 1:
+            return np.asarray(points[0] + width * np.sinh(u))
+        reach = np.arcsinh(extent / width)
+        offsets = width * np.sinh(np.linspace(-reach, reach, GUESS_SAMPLES))
+        table = np.sort(points + offsets, axis=None)
+        x: Array = np.interp(u, self.apply(table), table)
+        for _ in range(NEWTON_STEPS):
+            slope = (1 / np.hypot(x - points, width)).sum(axis=0)
+            x -= (self.apply(x) - u) / slope
+        return x
+
+
+class _Pin(NamedTuple):
+    """A node that is moved onto a spot."""
+
+    node: int
+    shift: float  # how far it moves, in cells
+    spot: float
+
+
+def _pins(intervals: int, spots: list[float], places: list[float]) -> list[_Pin]:
+    """The even-numbered node nearest to each spot, whose place is counted in cells.
+
+    A spot too near the one before it, or an end, gets none.
     """
-    numbers = np.arange(intervals + 1.0)
-    anchors, shifts, pinned = [0], [0.0], {}
-    for which, place in enumerate(places):
+    pins = []
+    last_node = 0
+    last_shift = 0.0
+    for spot, place in zip(spots, places, strict=True):
         node = 2 * round(place / 2)
         shift = place - node
-        # Between anchors, cells change by up to 1.5 · (change of shift) / distance: under a half.
-        has_room = node - anchors[-1] > 3 * abs(shift - shifts[-1])
-        if has_room and intervals - node > 3 * abs(shift):
-            anchors.append(node)
-            shifts.append(shift)
-            pinned[node] = which
-    if not pinned:
-        return numbers, pinned
-    between = np.interp(numbers, [*anchors, intervals], range(len(anchors) + 1))
+        has_room_before = node - last_node > ROOM_PER_SHIFT * abs(shift - last_shift)
+        has_room_after = intervals - node > ROOM_PER_SHIFT * abs(shift)
+        if has_room_before and has_room_after:
+            pins.append(_Pin(node, shift, spot))
+            last_node, last_shift = node, shift
+    return pins
+
+
+def _bent_numbers(intervals: int, pins: list[_Pin]) -> Array:
+    """The numbers 0 to `intervals`, shifted smoothly: by each pin's shift, and not at the ends."""
+    numbers = np.arange(intervals + 1.0)
+    if not pins:
+        return numbers
+    anchors = [0, *[pin.node for pin in pins], intervals]
+    shifts = [0.0, *[pin.shift for pin in pins], 0.0]
+    ranks = range(len(anchors))
+    between = np.interp(numbers, anchors, ranks)
     whole = np.floor(between)
     t = between - whole
     eased = whole + t * t * (3 - 2 * t)  # level at each anchor, so the cells have no step there
-    return numbers + np.interp(eased, range(len(anchors) + 1), [*shifts, 0.0]), pinned
+    return np.asarray(numbers + np.interp(eased, ranks, shifts))

@@ -24,25 +24,33 @@ class Jump:
 
     @staticmethod
     def moved(position: Profile | Coefficient, inverse: Callable[[Array], Array]) -> "Action":
-        """V(position(S)), where `inverse` takes a spot after the event back to one before."""
+        """V(position(S)), as when a dividend is paid.
+
+        Args:
+            position: The spot just after the event, as a function of the spot just before.
+            inverse: The function that takes a spot after the event back to one before.
+        """
         Instance(Callable, "lambda spot: spot + 2").check("inverse", inverse)
         return Action(MOVE, as_profile("position", position), inverse=Profile(inverse))
 
     @staticmethod
     def scaled(factor: Profile | Coefficient) -> "Action":
-        """factor · V."""
+        """factor · V, where `factor` is a pure number, such as a chance of survival."""
         return Action(SCALE, as_profile("factor", factor))
 
     @staticmethod
     def plus(amount: Profile | Coefficient) -> "Action":
-        """V + amount."""
+        """V + amount, where `amount` is in units of V, such as a coupon."""
         return Action(ADD, as_profile("amount", amount))
 
     @staticmethod
     def replaced(
         value: Profile | Coefficient, lower: float = -math.inf, upper: float = math.inf
     ) -> "Action":
-        """`value` wherever S ≤ lower or S ≥ upper, and V in between."""
+        """`value` wherever S ≤ lower or S ≥ upper, and V in between, as on a barrier's date.
+
+        `value` is in units of V, and the two levels in those of S. At least one must be given.
+        """
         if lower == -math.inf and upper == math.inf:
             raise ValueError("lower and upper are both left out; pass the spot to replace beyond")
         if not lower < upper:
@@ -51,12 +59,12 @@ class Jump:
 
     @staticmethod
     def at_least(floor: Profile | Coefficient) -> "Action":
-        """max(V, floor)."""
+        """max(V, floor), where `floor` is in units of V, such as the payoff on an exercise date."""
         return Action(AT_LEAST, as_profile("floor", floor))
 
     @staticmethod
     def at_most(cap: Profile | Coefficient) -> "Action":
-        """min(V, cap)."""
+        """min(V, cap), where `cap` is in units of V, such as the price of an issuer's call."""
         return Action(AT_MOST, as_profile("cap", cap))
 
 
@@ -70,17 +78,18 @@ class Action:
 
     kind: int
     operand: Profile
-    inverse: Profile | None = None
-    lower: float = -math.inf
+    inverse: Profile | None = None  # of the operand, for a move
+    lower: float = -math.inf  # a replacement acts on and beyond these two
     upper: float = math.inf
 
     def tabulated(self, tabulator: Tabulator) -> TableAction:
-        """As the kernels take it."""
+        """The action as the kernels take it. Its functions are added to the tabulator."""
         table = tabulator.add(self.operand)
         inverse = NOTHING if self.inverse is None else tabulator.add(self.inverse)
         return TableAction(self.kind, table, inverse, self.lower, self.upper)
 
     def __call__(self, value: Profile, nodes: Array) -> Profile:
+        """The value just before the event, from the `value` just after."""
         operand = self.operand
         if self.kind == AT_LEAST:
             return value.maximum(operand, nodes)
@@ -98,7 +107,8 @@ class Action:
         def replaced(spot: Array) -> Array:
             return np.where((spot <= self.lower) | (spot >= self.upper), operand(spot), value(spot))
 
-        return Profile(replaced, [*kinks, *filter(math.isfinite, (self.lower, self.upper))])
+        levels = [level for level in (self.lower, self.upper) if math.isfinite(level)]
+        return Profile(replaced, kinks + levels)
 
 
 def _negated(profile: Profile) -> Profile:

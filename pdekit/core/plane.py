@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from attrs import Attribute, field, frozen
@@ -13,42 +13,44 @@ from pdekit.core.checks import Instance, Number
 from pdekit.core.composite import Coupling
 from pdekit.core.domain import Domain
 from pdekit.core.equation import Coefficients
-from pdekit.core.functions import Coefficient, arity, evaluate
+from pdekit.core.functions import Coefficient, Quantity, arity, evaluate
 from pdekit.core.grid import TensorGrid, UniformGrid
 from pdekit.core.problem import Event, Knots, Obstacle, Problem, check_events
 from pdekit.core.profile import Profile
 from pdekit.kernels.jit import Array
 
 # A condition, or a function that gives one from a column of places along the side.
-Side = Boundary | Callable[[Any], Boundary]
+Side = Boundary | Callable[[Quantity], Boundary]
 _TERM = Number(or_callable=True)
 
 
 @frozen
 class _Pair:
-    """A validator for something of each axis."""
+    """Asks for a pair with an entry for each axis, both of which pass `entry_check`."""
 
-    each: Number | Instance
+    entry_check: Number | Instance
 
     def __call__(self, instance: object, attribute: "Attribute[Any]", value: object) -> None:
         if not isinstance(value, tuple | list) or len(value) != 2:
             raise TypeError(f"{attribute.name} is {value!r:.80}; pass a pair, for x and for y")
         for axis, entry in enumerate(value):
-            self.each.check(f"{attribute.name}[{axis}]", entry)
+            self.entry_check.check(f"{attribute.name}[{axis}]", entry)
 
 
 @frozen
 class TwoFactorEquation:
     """V_τ = a₀ V_xx + a₁ V_yy + mixed · V_xy + b₀ V_x + b₁ V_y + reaction · V + source.
 
-    Each coefficient is a number, a function of (x, y), or a function of (x, y) and calendar time t.
+    τ is the time to maturity, in years. Each coefficient is a number, a function of (x, y), or a
+    function of (x, y) and calendar time t, in years from today.
 
     Attributes:
-        diffusion: (a₀, a₁).
-        convection: (b₀, b₁).
-        mixed: At most 2 √(a₀ a₁) in size, which it is at a correlation of ±1.
-        reaction: Minus the rate of discounting.
-        source: A term without V.
+        diffusion: (a₀, a₁), in units of x² and of y² per year.
+        convection: (b₀, b₁), in units of x and of y per year.
+        mixed: In units of x · y per year. It is at most 2 √(a₀ a₁) in size, which it is at a
+            correlation of ±1.
+        reaction: Per year. It is minus the rate of discounting, so 5% is −0.05.
+        source: The term without V, in units of V per year.
         geometric: For each axis, as in an `Equation`.
         is_stepwise: Whether all but the source change with t only at the problem's events. Their
             matrices are then assembled once between two of those.
@@ -77,13 +79,22 @@ class TwoFactorEquation:
         """Whether its matrices must be assembled at every step."""
         return not self.is_stepwise and self.varies_in_time
 
-    def along(self, axis: int, other: Any, t: Any) -> Coefficients:
-        """One axis's part, as an operator sees it, on the lines at those `other` places."""
+    def along(self, axis: int, other: Quantity, t: Quantity) -> Coefficients:
+        """One axis's part of the equation, as an operator sees it.
 
-        def on_lines(name: str, term: Coefficient, own: Any) -> Array:
-            return evaluate(name, term, *((other, own) if axis else (own, other)), t)
+        It has that axis's diffusion and convection, half of the reaction, and no source.
 
-        def diffusion(own: Any) -> Array:
+        Args:
+            axis: 0 for x, or 1 for y.
+            other: The other variable's value on each line along that axis.
+            t: The calendar time in years, or an array of such times.
+        """
+
+        def on_lines(name: str, term: Coefficient, own: Array) -> Array:
+            x, y = (own, other) if axis == 0 else (other, own)
+            return evaluate(name, term, x, y, t)
+
+        def diffusion(own: Array) -> Array:
             values = on_lines(f"diffusion[{axis}]", self.diffusion[axis], own)
             if np.count_nonzero(values < 0):
                 raise ValueError(
@@ -93,32 +104,37 @@ class TwoFactorEquation:
             return values
 
         return Coefficients(
-            diffusion,
-            partial(on_lines, f"convection[{axis}]", self.convection[axis]),
-            lambda own: on_lines("reaction", self.reaction, own) / 2,
-            lambda own: np.asarray(0.0),
-            self.geometric[axis],
+            diffusion=diffusion,
+            convection=partial(on_lines, f"convection[{axis}]", self.convection[axis]),
+            reaction=lambda own: on_lines("reaction", self.reaction, own) / 2,
+            source=lambda own: np.asarray(0.0),
+            geometric=self.geometric[axis],
         )
 
 
 def takes_time(term: Coefficient) -> bool:
-    """Whether it is a function of (x, y, t)."""
+    """Whether a coefficient on the plane is a function of (x, y, t)."""
     return arity(term) > 2
 
 
 class PlaneObstacle(Obstacle):
-    """An obstacle whose payoff is a function of x, of (x, y), or of (x, y, t)."""
+    """An `Obstacle` whose payoff is a function of x, of (x, y), or of (x, y, t).
+
+    t and `start` are calendar times in years, and the `kinks` are values of x.
+    """
 
     def at(self, t: float) -> Profile:
         kinks = self.kinks(t) if callable(self.kinks) else self.kinks
         if not takes_time(self.payoff):
             return Profile(self.payoff, kinks)
-        return Profile(lambda x, y: evaluate("the obstacle", self.payoff, x, y, t), kinks)  # type: ignore[arg-type,misc]
+        return Profile(lambda x, y: evaluate("the obstacle", self.payoff, x, y, t), kinks)
 
 
 def _on_the_plane(obstacle: Obstacle | None) -> PlaneObstacle | None:
     Instance(Obstacle, "Obstacle(payoff)", optional=True).check("obstacle", obstacle)
-    return PlaneObstacle(obstacle.payoff, obstacle.kinks, obstacle.start) if obstacle else None
+    if obstacle is None:
+        return None
+    return PlaneObstacle(obstacle.payoff, obstacle.kinks, obstacle.start)
 
 
 class TwoFactorProblem(Problem):
@@ -128,13 +144,15 @@ class TwoFactorProblem(Problem):
     def factor_count(self) -> int:
         return 2
 
-    def pose(self, nodes: Array) -> Any:
+    def pose(self, nodes: Array) -> NoReturn:
+        """Raises a ValueError, since one axis of nodes is not enough."""
         raise ValueError(
             f"grid has one axis, and this {type(self).__name__} has two factors; pass a TensorGrid"
         )
 
     @abstractmethod
-    def pose_on_plane(self, x: Array, y: Array) -> "TwoFactorPDE | Sequence[TwoFactorPDE]": ...
+    def pose_on_plane(self, x: Array, y: Array) -> "TwoFactorPDE | Sequence[TwoFactorPDE]":
+        """The problem on a `TensorGrid` with nodes x and y, or several that add up to it."""
 
 
 _SIDES = _Pair(Instance(Boundary | Callable, "Dirichlet(0)"))
@@ -147,7 +165,7 @@ class TwoFactorPDE(TwoFactorProblem):
     Attributes:
         equation: A `TwoFactorEquation`.
         terminal: V at maturity: a number, a function of (x, y), or a `Profile` of x alone.
-        maturity: The length of time to solve over.
+        maturity: The length of time to solve over, in years.
         lower: The conditions at the lowest x and at the lowest y. One that varies along its side
             is a function of the other variable: `lambda y: Dirichlet(lambda t: y * t)`.
         upper: The same at the highest x and the highest y.
@@ -156,7 +174,7 @@ class TwoFactorPDE(TwoFactorProblem):
         obstacle: A floor under V, whose payoff is a function of x, of (x, y) or of (x, y, t).
         domain: Limits at which x is cut.
         knots: As in a `PDE`. Only their times are kept to.
-        today: The present y. With it, a spot is an x; without it, a pair.
+        today: Today's value of y. With it, a spot is a value of x; without it, a pair (x, y).
     """
 
     equation: TwoFactorEquation = field(
@@ -190,7 +208,8 @@ class TwoFactorPDE(TwoFactorProblem):
     def grid(self, intervals: int) -> TensorGrid:
         if self.extent is None:
             raise ValueError("grid is None, and so is the PDE's extent; pass one or the other")
-        return TensorGrid(*(UniformGrid(*ends, intervals) for ends in self.extent))
+        x_ends, y_ends = self.extent
+        return TensorGrid(UniformGrid(*x_ends, intervals), UniformGrid(*y_ends, intervals))
 
 
 def posed_on_plane(problem: Problem, x: Array, y: Array) -> Sequence[TwoFactorPDE]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 from attrs import field, frozen
@@ -11,7 +11,7 @@ from pdekit.core.boundary import Boundary
 from pdekit.core.checks import Instance, Number, finite_array
 from pdekit.core.composite import Dynamics
 from pdekit.core.domain import Domain
-from pdekit.core.functions import Coefficient, arity, evaluate, sample
+from pdekit.core.functions import Coefficient, Quantity, arity, evaluate, sample
 from pdekit.core.grid import Grid, SinhGrid, UniformGrid
 from pdekit.core.profile import Profile, as_profile
 from pdekit.kernels.jit import Array
@@ -25,7 +25,11 @@ class Problem(ABC):
 
     @property
     def scale(self) -> float | None:
-        """The size that errors count against, if the values themselves are no guide."""
+        """The size that errors count against, such as a strike. It sets the default tolerance.
+
+        It is in the units of the PDE's unknown: V, or with `Coordinates`, W. With None, the usual
+        size of the values is taken.
+        """
         return None
 
     @property
@@ -35,37 +39,45 @@ class Problem(ABC):
 
     @property
     def spot_count(self) -> int:
-        """How many of those are spots."""
+        """How many of its variables make up a spot: 1, or 2 if a spot is a pair."""
         return 1
 
     @abstractmethod
     def pose(self, nodes: Array) -> "PDE | Sequence[PDE]":
-        """The problem on a grid with these nodes, or several whose solutions add up to it."""
+        """The `PDE` on a grid with these nodes, or several whose solutions add up to the value."""
 
     def pose_on_plane(self, x: Array, y: Array) -> "TwoFactorPDE | Sequence[TwoFactorPDE]":
-        """As `pose`, on a `TensorGrid` with these nodes."""
+        """As `pose`, for two factors: on a `TensorGrid` whose axes have the nodes x and y."""
         raise NotImplementedError(f"this {type(self).__name__} has one factor")
 
     def grid(self, intervals: int) -> Grid:
-        """A good grid with that many intervals, for a solve that is given none."""
+        """A good grid with that many cells, for a solve that is given none."""
         raise ValueError(f"grid is None, and this {type(self).__name__} suggests none; pass a grid")
 
     def grid_around(self, spots: Array, intervals: int) -> Grid:
-        """The grid for `price`, which reads only these spots. By default it is `grid`'s."""
+        """A grid with that many cells for `price`, which reads only these spots.
+
+        The spots are as the user gives them, even if the nodes are in another variable. By default
+        the grid is `grid`'s.
+        """
         return self.grid(intervals)
 
-    def spot(self, x: Any, t: Any) -> Any:
-        """The spot that node x stands for at calendar time t."""
+    def spot(self, x: Quantity, t: Quantity) -> Quantity:
+        """The spot that the node x stands for at calendar time t, in years. By default it is x."""
         return x
 
 
 @frozen
 class Event:
-    """A calendar time at which the solve stops, and the steps and their damping start afresh.
+    """A time at which the solve stops, and the steps and their damping start afresh.
 
-    `jump`, if given, takes the value just after that time, and the nodes, and returns the value
-    just before. `Jump` makes the usual ones, which are far quicker than a function of your own.
     Events at one time happen in the order listed.
+
+    Attributes:
+        time: The calendar time, in years from today.
+        jump: If given, it takes the value just after that time, as a `Profile`, and the nodes, and
+            returns the value just before. `Jump` makes the usual ones, which are far quicker than
+            a function of your own.
     """
 
     time: float = field(validator=Number(at_least=0))
@@ -74,34 +86,42 @@ class Event:
 
 @frozen
 class Obstacle:
-    """From calendar time `start`, V is at least `payoff`; or as a ceiling, at most.
+    """A floor under V, as for early exercise. As a PDE's `ceiling`, it is a cap instead.
 
-    That is a function of S or of (S, t). Its `kinks` are a list, or a function of t that gives one.
+    Attributes:
+        payoff: The bound, in units of V: a function of S, or of S and calendar time t in years.
+        kinks: The values of S at which it or its slope jumps: a list, or a function of t that gives
+            one.
+        start: The calendar time from which it holds, in years.
     """
 
-    payoff: Callable[..., Any]
+    payoff: Callable[..., Quantity]
     kinks: Sequence[float] | Callable[[float], Sequence[float]] = ()
     start: float = field(default=0.0, validator=Number(at_least=0))
 
     def at(self, t: float) -> Profile:
-        """The obstacle at one time."""
+        """The obstacle at calendar time t in years, as a function of S."""
         kinks = self.kinks(t) if callable(self.kinks) else self.kinks
         if arity(self.payoff) == 1:  # the same function at every time, so it is sampled once
             return Profile(self.payoff, kinks)
         return Profile(lambda spot: evaluate("the obstacle", self.payoff, spot, t), kinks)
 
     def table(self, nodes: Array, times: Array) -> Array:
-        """A row for each time, or only one if it does not move."""
-        return sample(
-            "the obstacle", self.payoff, nodes, times[: None if arity(self.payoff) > 1 else 1, None]
-        )
+        """Its values as time × node, at calendar times in years. One row, if it does not move."""
+        if arity(self.payoff) <= 1:
+            times = times[:1]
+        return sample("the obstacle", self.payoff, nodes, times[:, None])
 
 
 @frozen
 class Coordinates:
-    """How a spot's value is read from a PDE in another variable: V = scale · W(state).
+    """How a spot's value is read from a PDE for W in another variable: V = scale · W(state).
 
-    `state` and `scale` are smooth functions of the spot and calendar time.
+    Each is a smooth function of the spot, or of the spot and calendar time in years.
+
+    Attributes:
+        state: The PDE's variable at that spot, in the units of the nodes.
+        scale: The V that W = 1 stands for. It may be a number.
     """
 
     state: Coefficient
@@ -109,7 +129,12 @@ class Coordinates:
 
 
 class Knots(NamedTuple):
-    """The calendar times, and the places in space, at which a coefficient has a kink."""
+    """Where a coefficient has a kink.
+
+    Attributes:
+        times: Calendar times, in years.
+        places: Places in space, in the units of the nodes.
+    """
 
     times: Sequence[float] = ()
     places: Sequence[float] = ()
@@ -119,10 +144,16 @@ class Surface(Protocol):
     """A solved PDE's values, as one that is `linked` to it reads them."""
 
     def at(self, t: float, before_events: bool = True) -> Profile:
-        """At a calendar time that is an event or the maturity of the linked PDE."""
+        """The value at one time, as a function of the PDE's variable.
 
-    def along(self, x: float) -> Callable[[Any], Any]:
-        """At one place, as a function of calendar time."""
+        Args:
+            t: A calendar time in years, which is an event or the maturity of the linked PDE.
+            before_events: Whether it is the value just before the solved PDE's own events at that
+                time, or just after them.
+        """
+
+    def along(self, x: float) -> Callable[[Quantity], Quantity]:
+        """The value at the place x, in the units of the nodes, against calendar time in years."""
 
 
 class Link(NamedTuple):
@@ -134,7 +165,7 @@ class Link(NamedTuple):
 
 
 def check_events(events: Sequence[Event]) -> None:
-    """Raise unless each has a time."""
+    """Raise for an entry that is no event, as it has no time."""
     for n, event in enumerate(events):
         if not hasattr(event, "time"):
             raise TypeError(f"events[{n}] is {event!r:.60}; pass Event(time, jump)")
@@ -148,22 +179,25 @@ def _terminal(terminal: Profile | Coefficient) -> Profile:
 class PDE(Problem):
     """An equation, its value at maturity, and what holds at the two ends of the grid.
 
+    Places are in the units of the equation's variable S, and times are in years from today.
+
     Attributes:
         equation: An `Equation`, or a `Coupled` or `Controlled` set of them.
         terminal: V at maturity: a number, a function of S, or a `Profile` that lists its kinks.
-        maturity: The length of time to solve over.
+        maturity: The length of time to solve over, in years.
         lower: The condition at the first node.
         upper: The condition at the last node.
-        extent: The ends of the grid, so that `solve` can choose one.
+        extent: The lowest and the highest S of the grid, so that `solve` can choose one.
         events: Stopping times and jumps. Those after the maturity are ignored.
         obstacle: A floor under V, for early exercise.
         ceiling: An `Obstacle` that V stays below, for the other party's right to end it.
         domain: Limits at which the grid is cut, for barriers.
         coordinates: How to read the solution, if the nodes are not spots.
-        knots: Steps and a grid that pdekit chooses keep to these, however close they lie.
+        knots: Where a coefficient has a kink. Steps and a grid that pdekit chooses keep to these,
+            however close they lie.
         limits: How far the variable could range, such as (0, inf), if the grid only cuts that
             off. A grid that pdekit chooses is then widened until its ends do not matter.
-        link: What it rests on, which `linked` fills in.
+        link: The PDEs that it rests on, which `linked` fills in.
     """
 
     equation: Dynamics = field(validator=Instance(Dynamics, "Equation(diffusion=1)"))
@@ -187,9 +221,9 @@ class PDE(Problem):
 
     @property
     def stopping_times(self) -> list[float]:
-        """Those of its events, and when each obstacle begins."""
-        starts = [each.start for each in (self.obstacle, self.ceiling) if each]
-        return [*starts, *(event.time for event in self.events)]
+        """The calendar times, in years, at which its obstacles begin and its events happen."""
+        starts = [bound.start for bound in (self.obstacle, self.ceiling) if bound]
+        return starts + [event.time for event in self.events]
 
     def __attrs_post_init__(self) -> None:
         check_events(self.events)
@@ -204,15 +238,14 @@ class PDE(Problem):
         return self
 
     def grid(self, intervals: int) -> Grid:
+        """That many cells over the `extent`: equal, or dense around the terminal value's kinks."""
         if self.extent is None:
             raise ValueError("grid is None, and so is the PDE's extent; pass one or the other")
         lower, upper = self.extent
         kinks = [kink for kink in self.terminal.kinks if lower < kink < upper]
-        return (
-            SinhGrid(lower, upper, intervals, kinks, through=kinks)
-            if kinks
-            else UniformGrid(lower, upper, intervals)
-        )
+        if not kinks:
+            return UniformGrid(lower, upper, intervals)
+        return SinhGrid(lower, upper, intervals, kinks, through=kinks)
 
 
 def posed(problem: Problem, nodes: Array) -> Sequence[PDE]:

@@ -2,46 +2,56 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core.checks import Number, finite_array
-from pdekit.core.functions import Coefficient, sample
+from pdekit.core.functions import Coefficient, Quantity, sample
 from pdekit.core.tabulation import crossings
 from pdekit.kernels.jit import Array
 
+BESIDE_A_KINK = 1e-9  # of its place: how far to each side a kink is looked at
 
-def _kinks(kinks: Iterable[float]) -> tuple[float, ...]:
+
+def _sorted_kinks(kinks: Iterable[float]) -> tuple[float, ...]:
+    """In order and without repeats. A list of finite numbers skips NumPy, which is slower."""
     is_plain = isinstance(kinks, tuple | list) and all(
         isinstance(kink, float | int) and math.isfinite(kink) for kink in kinks
     )
-    return tuple(sorted(set(map(float, kinks if is_plain else finite_array("kinks", kinks).flat))))
+    if not is_plain:
+        kinks = finite_array("kinks", kinks).flat
+    return tuple(sorted(set(map(float, kinks))))
 
 
 @frozen
 class Profile:
-    """A function of S, with the `kinks` where it or its slope jumps."""
+    """A function of S that knows where it is not smooth. Calling it gives an array.
 
-    function: Callable[[Any], Any]
-    kinks: tuple[float, ...] = field(default=(), converter=_kinks)
+    Attributes:
+        function: Takes an array of spots, or one spot at a time, and gives the values there.
+        kinks: The values of S at which it or its slope jumps.
+    """
+
+    function: Callable[..., Quantity]
+    kinks: tuple[float, ...] = field(default=(), converter=_sorted_kinks)
 
     def __call__(self, spot: ArrayLike) -> Array:
         return sample("the payoff", self.function, spot)
 
     def maximum(self, other: "Profile", nodes: Array) -> "Profile":
-        """The greater of two profiles, with a kink wherever they cross among the nodes."""
+        """The greater of the two profiles, with a kink wherever they cross among the `nodes`."""
         kinks = crossings(self, other, np.array(nodes, dtype=float))
-        kinks += [kink for kink in self.kinks if _shows(self, other, kink)]
-        kinks += [kink for kink in other.kinks if _shows(other, self, kink)]
+        kinks += [kink for kink in self.kinks if _is_on_top(self, other, kink)]
+        kinks += [kink for kink in other.kinks if _is_on_top(other, self, kink)]
         return Profile(lambda spot: np.maximum(self(spot), other(spot)), kinks)
 
 
-def _shows(profile: Profile, rival: Profile, kink: float) -> bool:
-    around = kink + np.array([-1e-9, 1e-9]) * (abs(kink) or 1)
-    return bool((profile(around) >= rival(around)).any())
+def _is_on_top(profile: Profile, other: Profile, kink: float) -> bool:
+    """Whether the profile is the greater on either side of its kink, so their maximum has it."""
+    sides = kink + np.array([-BESIDE_A_KINK, BESIDE_A_KINK]) * (abs(kink) or 1)
+    return bool((profile(sides) >= other(sides)).any())
 
 
 def as_profile(name: str, given: Profile | Coefficient) -> Profile:

@@ -1,9 +1,10 @@
 """Everything that a solve is told."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 from attrs import evolve, field, frozen
+from numpy.typing import ArrayLike
 
 from pdekit.core.checks import Count, Instance
 from pdekit.core.complementarity import ComplementaritySolver, PolicyIteration
@@ -11,18 +12,30 @@ from pdekit.core.grid import Grid, TensorGrid, nodes_of
 from pdekit.core.operator import SpatialOperator, check_operator
 from pdekit.core.problem import Problem
 from pdekit.core.stepper import TimeStepper, check_stepper
-from pdekit.core.timeline import GradedSteps
+from pdekit.core.timeline import GradedSteps, Steps
+from pdekit.kernels.jit import Array
 
 
 @frozen(eq=False)
 class Setup:
-    """The arguments of `solve`, as one value. `attrs.evolve` makes a variation."""
+    """The arguments of `solve`, as one value. `attrs.evolve` makes a variation.
+
+    Attributes:
+        problem: An `Option`, a `PDE`, or any other `Problem`.
+        grid: A `Grid`, or an array of nodes.
+        operator: How space is discretised.
+        stepper: How time is.
+        steps: A count of equal steps, `GradedSteps`, or the calendar times in years from 0 to the
+            maturity.
+        smoothing: Whether to correct the values beside each kink.
+        complementarity: How early exercise is imposed.
+    """
 
     problem: Problem = field(validator=Instance(Problem, "Option(...) or PDE(...)"))
-    grid: Any
+    grid: Grid | ArrayLike
     operator: SpatialOperator
     stepper: TimeStepper
-    steps: Any
+    steps: Steps
     smoothing: bool = field(default=False, kw_only=True)
     complementarity: ComplementaritySolver = field(
         default=PolicyIteration(),
@@ -34,14 +47,11 @@ class Setup:
         check_pair(self.operator, self.stepper)
 
     def refined(self, space: int = 2, time: int = 2) -> "Setup":
-        """With `space` times as many intervals and `time` times as many steps."""
+        """The same setup, with `space` times as many cells and `time` times as many steps."""
         Count().check("space", space)
         Count().check("time", time)
-        if isinstance(self.steps, GradedSteps):
-            steps = evolve(self.steps, count=self.steps.count * time)
-        else:
-            steps = self.steps * time if np.ndim(self.steps) == 0 else _subdivided(self.steps, time)
-        return evolve(self, grid=_refined(self.grid, space), steps=steps)
+        steps = _refined_steps(self.steps, time)
+        return evolve(self, grid=_refined_grid(self.grid, space), steps=steps)
 
 
 def check_pair(operator: SpatialOperator, stepper: TimeStepper) -> None:
@@ -55,17 +65,27 @@ def check_pair(operator: SpatialOperator, stepper: TimeStepper) -> None:
         )
 
 
-def _refined(grid: Any, parts: int) -> Any:
+def _refined_steps(steps: Steps, parts: int) -> Steps:
+    if isinstance(steps, GradedSteps):
+        return evolve(steps, count=steps.count * parts)
+    if np.ndim(steps) == 0:
+        return cast(int, steps) * parts
+    return _subdivided(steps, parts)
+
+
+def _refined_grid(grid: Grid | ArrayLike, parts: int) -> Grid | Array:
     if isinstance(grid, TensorGrid):
-        return TensorGrid(_refined(grid.first, parts), _refined(grid.second, parts))
+        return TensorGrid(_refined_grid(grid.first, parts), _refined_grid(grid.second, parts))
     if isinstance(grid, Grid) and hasattr(grid, "intervals"):
         return evolve(grid, intervals=grid.intervals * parts)  # type: ignore[misc]
     return _subdivided(nodes_of(grid), parts)
 
 
-def _subdivided(points: Any, parts: int) -> Any:
-    """Along a monotone cubic, so that smoothly spaced points stay so."""
+def _subdivided(points: ArrayLike, parts: int) -> Array:
+    """Each gap in that many parts, along a monotone cubic so that smooth spacing stays smooth."""
     from scipy.interpolate import PchipInterpolator
 
-    count = len(points)
-    return PchipInterpolator(np.arange(count), points)(np.arange((count - 1) * parts + 1) / parts)
+    count = np.shape(points)[0]
+    point_at_index = PchipInterpolator(np.arange(count), points)
+    indices = np.arange((count - 1) * parts + 1) / parts
+    return np.asarray(point_at_index(indices))

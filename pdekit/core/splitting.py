@@ -1,10 +1,12 @@
 """Splitting schemes: a step of V' = F₀(V) + Fx(V) + Fy(V) that solves along one axis at a time."""
 
 from abc import abstractmethod
-from typing import Any, Protocol
+from typing import Protocol
 
+from pdekit.core.functions import Quantity
 from pdekit.core.stepper import Step, TimeStepper
 
+# The end of an error about a formula, which both the time loop and a proof may raise.
 NOT_A_VALUE = (
     "gives the step an increment, or weights of V that do not add up to 1; write each stage for "
     "the value itself"
@@ -20,21 +22,24 @@ class SplitStep(Protocol):
     """
 
     @property
-    def size(self) -> Any:
-        """The length k of this step."""
+    def size(self) -> Quantity:
+        """The length k of this step, in years."""
 
     @property
-    def value(self) -> Any:
-        """V at the start of this step."""
+    def value(self) -> Quantity:
+        """V at the start of this step, which is its end nearer to the maturity."""
 
-    def slope(self, value: Any, axis: int | None = None) -> Any:
-        """The part of F(value) along that axis, or else all of F(value)."""
+    def slope(self, value: Quantity, axis: int | None = None) -> Quantity:
+        """The part of F(value) along that axis, or else all of it, in units of V per year."""
 
-    def mixed(self, value: Any) -> Any:
-        """F₀(value)."""
+    def mixed(self, value: Quantity) -> Quantity:
+        """F₀(value), in units of V per year."""
 
-    def solve(self, known: Any, weight: Any, axis: int) -> Any:
-        """The Y that satisfies Y = known + weight · slope(Y, axis)."""
+    def solve(self, known: Quantity, weight: Quantity, axis: int) -> Quantity:
+        """The Y that satisfies Y = known + weight · slope(Y, axis).
+
+        `known` is in units of V, and `weight` in years, such as θ k.
+        """
 
 
 class SplittingScheme(TimeStepper):
@@ -44,10 +49,11 @@ class SplittingScheme(TimeStepper):
     """
 
     @abstractmethod
-    def split(self, step: SplitStep) -> Any:
-        """V at the end of the step."""
+    def split(self, step: SplitStep) -> Quantity:
+        """V at the end of the step, built from what `step` offers."""
 
-    def advance(self, step: Step) -> Any:
+    def advance(self, step: Step) -> Quantity:
+        """`split`, for an equation with one factor."""
         result = self.split(_OneFactor(step))
         if result is None:
             raise TypeError(f"{self!r}.split returned None; return the new value")
@@ -55,7 +61,7 @@ class SplittingScheme(TimeStepper):
 
 
 def checked_axis(axis: int) -> int:
-    """One that a formula names."""
+    """An axis that a formula names. Raises unless it is 0 or 1."""
     if axis not in (0, 1):
         raise ValueError(f"split names the axis {axis!r}; pass 0 or 1")
     return axis
@@ -66,13 +72,14 @@ class _OneFactor:
 
     def __init__(self, step: Step) -> None:
         self._step = step
-        self.size, self.value = step.size, step.value
+        self.size = step.size
+        self.value = step.value
 
-    def slope(self, value: Any, axis: int | None = None) -> Any:
+    def slope(self, value: Quantity, axis: int | None = None) -> Quantity:
         return 0 * self.value if axis else self._step.slope(value)
 
-    def mixed(self, value: Any) -> Any:
+    def mixed(self, value: Quantity) -> Quantity:
         return 0 * self.value
 
-    def solve(self, known: Any, weight: Any, axis: int) -> Any:
+    def solve(self, known: Quantity, weight: Quantity, axis: int) -> Quantity:
         return known if axis else self._step.solve(known, weight)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pdekit.core.checks import Count, Number, fits_in_memory, increasing
 from pdekit.kernels.jit import Array
 
-FLOATS_PER_STEP = 60
+FLOATS_PER_STEP = 60  # the memory that a solve is taken to need
 SAME_TIME = 1e-11  # of the maturity: closer times are one
 
 
@@ -22,15 +22,21 @@ def snapped(time: float, dates: Iterable[float]) -> float:
 
 
 def is_after(time: float, date: float) -> bool:
-    """By more than rounding: 3 × 0.1 is not after 0.3."""
+    """Whether the time is after the date by more than rounding: 3 × 0.1 is not after 0.3."""
     return time > date * (1 + SAME_TIME)
 
 
 @frozen
 class GradedSteps:
-    """`count` steps that are even in τ^(1/power), so short at maturity and after each event.
+    """Steps that are short at maturity and after each event, and then grow.
 
     An exercise boundary moves like √τ, and equal steps lose their second order to it.
+
+    Attributes:
+        count: The number of steps in all. They are shared among the stretches between stops, with
+            at least one for each.
+        power: The steps are even in τ^(1/power), where τ is the time back from the maturity or the
+            event. 1 gives equal steps.
     """
 
     count: int = field(validator=Count())
@@ -58,26 +64,38 @@ def divide_steps(steps: Steps, stops: Sequence[float]) -> Counts | list[Array]:
     A count is shared among the stretches, at least one step each. Given calendar times are kept,
     and the stops are added to them; they come back as each stretch's levels of τ.
     """
-    lengths = [end - start for start, end in itertools.pairwise(stops)]
     if isinstance(steps, numbers.Number):
         Count().check("steps", steps)
         steps = GradedSteps(steps, power=1)
     if isinstance(steps, GradedSteps):
-        fits_in_memory("steps", steps.count, FLOATS_PER_STEP * steps.count)
-        shares = list(itertools.accumulate(length ** (1 / steps.power) for length in lengths))
-        reached = [0, *(round(steps.count * share / shares[-1]) for share in shares)]
-        return Counts([max(b - a, 1) for a, b in itertools.pairwise(reached)], steps.power)
+        return _shared_counts(steps, stops)
+    return _levels_between_stops(steps, stops)
+
+
+def _shared_counts(steps: GradedSteps, stops: Sequence[float]) -> Counts:
+    """Each stretch gets steps in proportion to its length^(1/power)."""
+    fits_in_memory("steps", steps.count, FLOATS_PER_STEP * steps.count)
+    weights = [(end - start) ** (1 / steps.power) for start, end in itertools.pairwise(stops)]
+    running = list(itertools.accumulate(weights))
+    # Rounding the running total, and not each share, keeps the sum.
+    taken_by_stop = [0] + [round(steps.count * weight / running[-1]) for weight in running]
+    counts = [max(after - before, 1) for before, after in itertools.pairwise(taken_by_stop)]
+    return Counts(counts, steps.power)
+
+
+def _levels_between_stops(calendar_times: ArrayLike, stops: Sequence[float]) -> list[Array]:
+    """Each stretch's levels of τ: its two stops, and the given times that lie between them."""
     maturity = stops[-1]
-    times, margin = increasing("steps", steps, at_least=2), SAME_TIME * maturity
+    margin = SAME_TIME * maturity
+    times = increasing("steps", calendar_times, at_least=2)
     if abs(times[0]) > margin or abs(times[-1] - maturity) > margin:
         raise ValueError(
             f"steps runs from {times[0]:g} to {times[-1]:g}; pass calendar times from 0 to the "
             f"maturity, {maturity:g}"
         )
     levels = maturity - times[::-1]
-    return [
-        np.concatenate(
-            [[start], levels[(levels > start + margin) & (levels < end - margin)], [end]]
-        )
-        for start, end in itertools.pairwise(stops)
-    ]
+    stretches = []
+    for start, end in itertools.pairwise(stops):
+        inner = levels[(levels > start + margin) & (levels < end - margin)]
+        stretches.append(np.concatenate([[start], inner, [end]]))
+    return stretches
