@@ -1,10 +1,8 @@
 """The two-step backward differentiation formula."""
 
-from typing import Any
-
 from attrs import frozen
 
-from pdekit.core import Step, TimeStepper
+from pdekit.core import Quantity, Step, TimeStepper
 from pdekit.schemes.theta_method import ImplicitEuler
 
 
@@ -18,7 +16,7 @@ class BDF2(TimeStepper):
     order = 2
     start = (ImplicitEuler(),)
 
-    def advance(self, step: Step) -> Any:
+    def advance(self, step: Step) -> Quantity:
         ratio = step.size / step.past_size(1)
         known = ((1 + ratio) ** 2 * step.value - ratio**2 * step.past_value(1)) / (1 + 2 * ratio)
         return step.solve(known, step.size * (1 + ratio) / (1 + 2 * ratio))

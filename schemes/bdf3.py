@@ -1,10 +1,8 @@
 """The three-step backward differentiation formula."""
 
-from typing import Any
-
 from attrs import frozen
 
-from pdekit.core import Step, TimeStepper, difference_weights
+from pdekit.core import Quantity, Step, TimeStepper, difference_weights
 from pdekit.schemes.trbdf2 import TRBDF2
 
 
@@ -19,8 +17,10 @@ class BDF3(TimeStepper):
     order = 3
     start = (TRBDF2(), TRBDF2())
 
-    def advance(self, step: Step) -> Any:
-        k, last, earlier = step.size, step.past_size(1), step.past_size(2)
-        w = difference_weights([k, 0, -last, -last - earlier], k, derivative=1)
+    def advance(self, step: Step) -> Quantity:
+        k = step.size
+        last, earlier = step.past_size(1), step.past_size(2)
+        levels = [k, 0, -last, -last - earlier]  # in time, from the start of this step
+        w = difference_weights(levels, k, derivative=1)
         past = w[1] * step.value + w[2] * step.past_value(1) + w[3] * step.past_value(2)
         return step.solve(-past / w[0], 1 / w[0])

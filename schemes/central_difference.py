@@ -1,11 +1,10 @@
 """Three-point central differences."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from attrs import frozen
 
-from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.core import Coefficients, Quantity, Row, SpatialOperator
 
 
 @frozen
@@ -14,7 +13,7 @@ class CentralDifference(SpatialOperator):
 
     order = 2
 
-    def row(self, nodes: Sequence[Any], equation: Coefficients) -> Row:
+    def row(self, nodes: Sequence[Quantity], equation: Coefficients) -> Row:
         left, centre, right = nodes
         before, after = centre - left, right - centre
         a, b = equation.diffusion(centre), equation.convection(centre)

@@ -1,12 +1,11 @@
 """The exponentially fitted differences of Allen, Southwell and Il'in."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from attrs import frozen
 
-from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.core import Coefficients, Quantity, Row, SpatialOperator
 from pdekit.schemes.guards import TINY
 
 
@@ -20,12 +19,13 @@ class ExponentialFitting(SpatialOperator):
 
     order = 2
 
-    def row(self, nodes: Sequence[Any], equation: Coefficients) -> Row:
+    def row(self, nodes: Sequence[Quantity], equation: Coefficients) -> Row:
         from scipy.special import exprel
 
         left, centre, right = nodes
         before, after = centre - left, right - centre
-        a, b = equation.diffusion(centre) + TINY, equation.convection(centre)
+        a = equation.diffusion(centre) + TINY
+        b = equation.convection(centre)
         peclet = np.maximum(b * after, -b * before) / a
         fitted = a / exprel(peclet)  # Bernoulli's z / (eᶻ − 1), which is finite at 0
         lower = (2 * fitted / (right - left) + np.maximum(-b, 0)) / before

@@ -1,12 +1,11 @@
 """Wang's fitted finite volumes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from attrs import frozen
 
-from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.core import Coefficients, Quantity, Row, SpatialOperator
 from pdekit.schemes.guards import TINY
 
 
@@ -22,7 +21,7 @@ class FittedFiniteVolume(SpatialOperator):
 
     order = 2
 
-    def row(self, nodes: Sequence[Any], equation: Coefficients) -> Row:
+    def row(self, nodes: Sequence[Quantity], equation: Coefficients) -> Row:
         left, centre, right = nodes
         width = (right - left) / 2
         lower, _ = _flux_weights(left, centre, equation)
@@ -32,16 +31,16 @@ class FittedFiniteVolume(SpatialOperator):
         return Row(stiffness=(lower, diagonal, upper), mass=(0, width, 0))
 
 
-def _flux_weights(left: Any, right: Any, equation: Coefficients) -> tuple[Any, Any]:
+def _flux_weights(
+    left: Quantity, right: Quantity, equation: Coefficients
+) -> tuple[Quantity, Quantity]:
     """p and q in: flux at the midpoint = q V(right) − p V(left)."""
     from scipy.special import exprel
 
     middle, spacing = (left + right) / 2, right - left
     a = equation.diffusion(middle)
-    beta = (
-        equation.convection(middle)
-        - (equation.diffusion(right) - equation.diffusion(left)) / spacing
-    )
+    b = equation.convection(middle)
+    beta = b - (equation.diffusion(right) - equation.diffusion(left)) / spacing
     length = middle * np.log1p(spacing / left) if equation.geometric else spacing
     # 1 / exprel is Bernoulli's z / (eᶻ − 1): finite at β = 0, and free of overflow as a → 0.
     conductance = a / length + TINY
@@ -50,6 +49,6 @@ def _flux_weights(left: Any, right: Any, equation: Coefficients) -> tuple[Any, A
     if not equation.geometric:
         return p, q
     # No power of S fits the cell at S = 0, so V is linear there.
-    return np.where(left > 0, p, a / spacing - beta / 2), np.where(
-        left > 0, q, a / spacing + beta / 2
-    )
+    p = np.where(left > 0, p, a / spacing - beta / 2)
+    q = np.where(left > 0, q, a / spacing + beta / 2)
+    return p, q

@@ -1,11 +1,10 @@
 """Galerkin's method with hat functions."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from attrs import frozen
 
-from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.core import Coefficients, Quantity, Row, SpatialOperator
 
 
 @frozen
@@ -18,12 +17,14 @@ class LinearFiniteElements(SpatialOperator):
 
     order = 2
 
-    def row(self, nodes: Sequence[Any], equation: Coefficients) -> Row:
-        before, after = nodes[1] - nodes[0], nodes[2] - nodes[1]
+    def row(self, nodes: Sequence[Quantity], equation: Coefficients) -> Row:
+        left, centre, right = nodes
+        before, after = centre - left, right - centre
         mass = before / 6, (before + after) / 3, after / 6
-        a = equation.diffusion(nodes[1])
-        b = [equation.convection(node) for node in nodes]
-        lower = a / before - (b[0] + 2 * b[1]) / 6
-        upper = a / after + (2 * b[1] + b[2]) / 6
+        a = equation.diffusion(centre)
+        b_left, b_centre, b_right = (equation.convection(node) for node in nodes)
+        lower = a / before - (b_left + 2 * b_centre) / 6
+        upper = a / after + (2 * b_centre + b_right) / 6
         decay = [m * equation.reaction(node) for m, node in zip(mass, nodes, strict=True)]
-        return Row((lower + decay[0], decay[1] - lower - upper, upper + decay[2]), mass)
+        stiffness = lower + decay[0], decay[1] - lower - upper, upper + decay[2]
+        return Row(stiffness, mass)

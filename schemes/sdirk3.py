@@ -1,10 +1,8 @@
 """Alexander's singly diagonally implicit Runge–Kutta method of three stages."""
 
-from typing import Any
-
 from attrs import frozen
 
-from pdekit.core import Step, TimeStepper
+from pdekit.core import Quantity, Step, TimeStepper
 
 GAMMA = 0.435866521508459  # the root of 6γ³ − 18γ² + 9γ − 1 that makes it A-stable
 
@@ -19,11 +17,13 @@ class SDIRK3(TimeStepper):
 
     order = 3
 
-    def advance(self, step: Step) -> Any:
-        v, weight = step.value, GAMMA * step.size
+    def advance(self, step: Step) -> Quantity:
+        v = step.value
+        weight = GAMMA * step.size
         # Each stage's own equation gives k F(Y), which keeps the order where M varies in time.
         first = (step.solve(v, weight) - v) / GAMMA
         known = v + (1 - GAMMA) / 2 * first
         second = (step.solve(known, weight) - known) / GAMMA
         b2 = (5 - 20 * GAMMA + 6 * GAMMA**2) / 4
-        return step.solve(v + (1 - GAMMA - b2) * first + b2 * second, weight)
+        b1 = 1 - GAMMA - b2
+        return step.solve(v + b1 * first + b2 * second, weight)

@@ -1,20 +1,25 @@
 """Smith's optimal compact scheme on three nodes and two time levels."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
 
-from pdekit.core import Coefficients, Forcing, Row, SpatialOperator
+from pdekit.core import Coefficients, Equation, Forcing, Quantity, Row, SpatialOperator
 from pdekit.schemes.guards import TINY
 from pdekit.schemes.theta_method import CrankNicolson
 
-GAUSS = (-(3**0.5) / 6, 3**0.5 / 6)  # in steps from the middle of the step
+GAUSS = (-(3**0.5) / 6, 3**0.5 / 6)  # Gauss's two points, in steps from the step's middle
+SAME_COEFFICIENTS = 1e-12  # of their size: how far they may differ between neighbouring nodes
+
+Weights = Sequence[Quantity]  # one for each of the three nodes
 
 
-def optimal_parameters(diffusion: Any, velocity: Any, spread: Any, k: Any) -> tuple[Any, Any]:
-    """Σ and Ω, which cancel the errors in the fourth and third derivatives.
+def optimal_parameters(
+    diffusion: Quantity, velocity: Quantity, spread: Quantity, k: Quantity
+) -> tuple[Quantity, Quantity]:
+    """Σ and Ω, which cancel the errors in the fourth and third derivatives, for a step of k.
 
     `spread` is the mean-square spacing b. Σ has a pole near a cell Péclet number of √12, so it
     fades to 0 around √6, where the grid is too coarse for the drift.
@@ -24,7 +29,24 @@ def optimal_parameters(diffusion: Any, velocity: Any, spread: Any, k: Any) -> tu
     fading = 6 * diffusion**2 * coarseness**8  # changes Σ by 1e-13 at a Péclet number of 1
     inverse = divisor / (divisor**2 + fading**2 + TINY)
     sigma = diffusion * (spread - 2 * (velocity * k) ** 2) / k * inverse
-    return sigma, velocity**2 * k / 12 + spread / (6 * k) - sigma * diffusion
+    omega = velocity**2 * k / 12 + spread / (6 * k) - sigma * diffusion
+    return sigma, omega
+
+
+class _Stencil(NamedTuple):
+    """The weights that give V, V_x and V_xx at the centroid of three nodes."""
+
+    value: Weights
+    slope: Weights
+    curvature: Weights
+    spread: Quantity  # the mean-square spacing
+
+    def combined(self, value: Quantity, slope: Quantity, curvature: Quantity) -> Weights:
+        """The weights of value · V + slope · V_x + curvature · V_xx."""
+        return [
+            value * self.value[j] + slope * self.slope[j] + curvature * self.curvature[j]
+            for j in range(3)
+        ]
 
 
 @frozen
@@ -41,72 +63,89 @@ class SmithCompact(SpatialOperator):
     order = 4
     stepper = CrankNicolson()
 
-    def row(self, nodes: Sequence[Any], equation: Coefficients) -> Row:
+    def row(self, nodes: Sequence[Quantity], equation: Coefficients) -> Row:
+        from scipy.special import exprel
+
         if equation.span is None:
             raise ValueError(
                 "SmithCompact's weights depend on the step, so it has no matrices without "
                 "one; use solve"
             )
-        whole, middle, k = equation.span
-        if equation.geometric and np.any(nodes[0] <= 0):
-            raise ValueError(
-                "SmithCompact works in ln S; pass a grid of positive spots, such as LogGrid"
-            )
-        x = [np.log(node) for node in nodes] if equation.geometric else nodes
-        samples = [_constants(whole.at(middle + g * k), nodes) for g in GAUSS]
-        kappa, u, r = ((first + second) / 2 for first, second in zip(*samples, strict=True))
+        at_all_times, middle, k = equation.span
+        stencil = _stencil(_logarithms(nodes) if equation.geometric else nodes)
+        kappa, u, r = _step_averages(at_all_times, nodes, middle, k)
+        sigma, omega = optimal_parameters(kappa, u, stencil.spread, k)
 
-        before, after = x[1] - x[0], x[2] - x[1]
-        span, spread = before + after, (before**2 + before * after + after**2) / 3
-        # Value, slope and curvature at the centroid of the three nodes.
-        dxx = 2 / (before * span), -2 / (before * after), 2 / (after * span)
-        dx = [e / span - (after - before) * w / 6 for e, w in zip((-1, 0, 1), dxx, strict=True)]
-        d = [1 / 3 - spread * w / 3 for w in dxx]
-
-        def blend(value: Any, slope: Any, curvature: Any) -> list[Any]:
-            return [value * d[j] + slope * dx[j] + curvature * dxx[j] for j in range(3)]
-
-        sigma, omega = optimal_parameters(kappa, u, spread, k)
         # The optimal Θ makes 1 ± rk/2 + Θ(rk)² these, whose ratio is the exact discount.
-        grow, shrink = 1 / _exprel(-r * k), 1 / _exprel(r * k)
+        grow = 1 / exprel(-r * k)
+        shrink = 1 / exprel(r * k)
         mixing = (kappa + sigma * k * u**2) / 2
-        new = blend(grow / k, grow * u * (1 / 2 - sigma), grow * (omega - mixing))
-        old = blend(shrink / k, -shrink * u * (1 / 2 + sigma), shrink * (omega + mixing))
+        new = stencil.combined(grow / k, grow * u * (1 / 2 - sigma), grow * (omega - mixing))
+        old = stencil.combined(shrink / k, -shrink * u * (1 / 2 + sigma), shrink * (omega + mixing))
+        # Σ new · V⁺ = Σ old · V + load is Crank–Nicolson's step with these two.
+        stiffness = [old[j] - new[j] for j in range(3)]
+        mass = [k * (new[j] + old[j]) / 2 for j in range(3)]
 
-        source = whole.source
-        parts = (
-            source.parts
-            if isinstance(source, Forcing) and not equation.geometric
-            else (source, 0.0, 0.0)
+        forcing = at_all_times.source
+        if equation.geometric or not isinstance(forcing, Forcing):
+            forcing = Forcing(plain=forcing)
+        weighted_parts = (
+            (forcing.plain, stencil.combined(1, -sigma * k * u, omega * k)),
+            (forcing.gradient, stencil.combined(0, 1, -sigma * k * u)),
+            (forcing.curvature, stencil.curvature),
         )
-        shapes = blend(1, -sigma * k * u, omega * k), blend(0, 1, -sigma * k * u), dxx
-        load = sum(
-            level / 2 * weight * whole.term(part, node, middle + side * k / 2)
-            for side, level in ((-1, grow), (1, shrink))
-            for part, shape in zip(parts, shapes, strict=True)
-            for weight, node in zip(shape, nodes, strict=True)
+        load = 0
+        for t, factor in ((middle - k / 2, grow), (middle + k / 2, shrink)):
+            for part, weights in weighted_parts:
+                for weight, node in zip(weights, nodes, strict=True):
+                    load = load + factor / 2 * weight * at_all_times.term(part, node, t)
+        return Row(stiffness, mass, load)
+
+
+def _logarithms(nodes: Sequence[Quantity]) -> list[Quantity]:
+    if np.any(nodes[0] <= 0):
+        raise ValueError(
+            "SmithCompact works in ln S; pass a grid of positive spots, such as LogGrid"
         )
-        pairs = list(zip(new, old, strict=True))
-        return Row([o - n for n, o in pairs], [k * (n + o) / 2 for n, o in pairs], load)
+    return [np.log(node) for node in nodes]
 
 
-def _exprel(z: Any) -> Any:
-    from scipy.special import exprel
+def _stencil(x: Sequence[Quantity]) -> _Stencil:
+    left, centre, right = x
+    before, after = centre - left, right - centre
+    span = before + after
+    spread = (before**2 + before * after + after**2) / 3
+    curvature = 2 / (before * span), -2 / (before * after), 2 / (after * span)
+    chord = -1, 0, 1
+    slope = [chord[j] / span - (after - before) * curvature[j] / 6 for j in range(3)]
+    value = [1 / 3 - spread * curvature[j] / 3 for j in range(3)]
+    return _Stencil(value, slope, curvature, spread)
 
-    return exprel(z)
+
+def _step_averages(
+    equation: Equation, nodes: Sequence[Quantity], middle: Quantity, k: Quantity
+) -> list[Quantity]:
+    """κ, u and r, each averaged by Gauss's rule over the step of length k around `middle`."""
+    early, late = (_constant_in_space(equation.at(middle + g * k), nodes) for g in GAUSS)
+    return [(first + second) / 2 for first, second in zip(early, late, strict=True)]
 
 
-def _constants(equation: Coefficients, nodes: Sequence[Any]) -> tuple[Any, Any, Any]:
+def _constant_in_space(equation: Coefficients, nodes: Sequence[Quantity]) -> list[Quantity]:
     """κ, u and r, which must be the same at neighbouring nodes."""
-    found = []
-    for node in nodes[:2]:
-        a, b = equation.diffusion(node), equation.convection(node)
-        if equation.geometric:
-            a, b = a / node**2, b / node - a / node**2
-        found.append((a, -b, -equation.reaction(node)))
-    gap = sum(abs(first - second) for first, second in zip(*found, strict=True))
-    if np.any(gap > 1e-12 * sum(map(abs, found[1]))):
+    at_left = _coefficients_in_x(equation, nodes[0])
+    at_centre = _coefficients_in_x(equation, nodes[1])
+    gap = sum(abs(first - second) for first, second in zip(at_left, at_centre, strict=True))
+    if np.any(gap > SAME_COEFFICIENTS * sum(map(abs, at_centre))):
         raise ValueError(
             "SmithCompact needs coefficients that are constant in space; use CompactDifference"
         )
-    return found[1]
+    return at_centre
+
+
+def _coefficients_in_x(equation: Coefficients, spot: Quantity) -> list[Quantity]:
+    """The diffusion κ, the velocity u and the rate of decay r, at one spot."""
+    a, b = equation.diffusion(spot), equation.convection(spot)
+    if equation.geometric:  # x = ln S
+        a = a / spot**2
+        b = b / spot - a
+    return [a, -b, -equation.reaction(spot)]

@@ -1,15 +1,17 @@
 """The θ-method and its named members."""
 
-from typing import Any
-
 from attrs import field, frozen
 
-from pdekit.core import Step, TimeStepper, checks
+from pdekit.core import Quantity, Step, TimeStepper, checks
 
 
 @frozen
 class ThetaMethod(TimeStepper):
-    """V⁺ = V + k [(1 − θ) F(V) + θ F(V⁺)]. Stable for any step once θ ≥ ½."""
+    """V⁺ = V + k [(1 − θ) F(V) + θ F(V⁺)]. Stable for any step once θ ≥ ½.
+
+    Attributes:
+        theta: θ, the implicit share of the step, from 0 to 1.
+    """
 
     theta: float = field(validator=checks.Number(at_least=0, at_most=1))
 
@@ -17,9 +19,10 @@ class ThetaMethod(TimeStepper):
     def order(self) -> int:
         return 2 if self.theta == 1 / 2 else 1
 
-    def advance(self, step: Step) -> Any:
+    def advance(self, step: Step) -> Quantity:
         v, k = step.value, step.size
-        return step.solve(v + (1 - self.theta) * k * step.slope(v), self.theta * k)
+        known = v + (1 - self.theta) * k * step.slope(v)
+        return step.solve(known, self.theta * k)
 
 
 @frozen

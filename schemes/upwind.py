@@ -1,12 +1,11 @@
 """First-order upwind differences."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from attrs import frozen
 
-from pdekit.core import Coefficients, Row, SpatialOperator
+from pdekit.core import Coefficients, Quantity, Row, SpatialOperator
 
 
 @frozen
@@ -18,7 +17,7 @@ class Upwind(SpatialOperator):
 
     order = 1
 
-    def row(self, nodes: Sequence[Any], equation: Coefficients) -> Row:
+    def row(self, nodes: Sequence[Quantity], equation: Coefficients) -> Row:
         left, centre, right = nodes
         a, b = equation.diffusion(centre), equation.convection(centre)
         lower = (2 * a / (right - left) + np.maximum(-b, 0)) / (centre - left)
