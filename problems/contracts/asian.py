@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from attrs import field, frozen
@@ -18,6 +17,7 @@ from pdekit.core import (
     Jump,
     Problem,
     Profile,
+    Quantity,
     SinhGrid,
     Stepwise,
     arity,
@@ -28,6 +28,15 @@ from pdekit.core.timeline import is_after
 from pdekit.problems.boundaries import Dirichlet
 from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.curves import PiecewiseConstant, integral, knots_of
+
+# The grid reaches exp(reach) times the size of Z, where the reach is so many deviations of ln S,
+# within two limits.
+DEVIATIONS_TO_END = 5
+LEAST_REACH = 4
+MOST_REACH = 50
+LEAST_DEVIATION = 1e-3  # that a grid is laid out for
+DENSE_WIDTHS_IN_DEVIATION = 3
+LEAST_GAP = 1e-9  # of a vast spot's Z: nodes nearer to it, or beyond, all stand for one spot
 
 
 def _fixings(times: ArrayLike) -> tuple[float, ...]:
@@ -50,26 +59,29 @@ class _Density:
         """Its kinks, between which `integral` works."""
         return [*self.model.stopping_times, *knots_of(self.model).times]
 
-    def __call__(self, t: Any) -> Any:
+    def __call__(self, t: Quantity) -> Quantity:
         return self.model.growth(0.0, t) * self.model.discount(0.0, self.maturity)
 
 
 @frozen
 class Asian(Problem):
-    """A call or put on the average A of the spot. A call pays (A − strike)⁺, or else (S − A)⁺.
+    """A European call or put on the arithmetic average A of the spot.
+
+    A call pays (A − strike)⁺, or with no strike (S − A)⁺.
 
     A portfolio that replicates A − strike is worth Z times the stock with its dividends reinvested.
     Z has no drift, and the volatility σ (shares − Z). The nodes are values of Z.
 
     Attributes:
         kind: "call" or "put".
-        strike: None makes the average the strike.
-        maturity: In years.
+        strike: In units of the price. None makes the average the strike.
+        maturity: In years from today.
         model: A `BlackScholes`, with numbers or with curves in time.
-        fixings: The calendar times, from today on, at which the spot counts. By default, all.
+        fixings: The calendar times at which the spot counts, in years from today on. By default
+            the average is continuous.
         elapsed: The years for which it has been averaging. They count for elapsed / (elapsed +
             maturity) of the whole.
-        average: That of those years.
+        average: The spot's average over those years, in units of the price.
     """
 
     kind: str = field(validator=checks.OneOf("call", "put"))
@@ -100,24 +112,27 @@ class Asian(Problem):
 
     @property
     def _to_come(self) -> float:
-        """The share of the average."""
+        """The share of the average that is still to be fixed."""
         return self.maturity / (self.elapsed + self.maturity)
 
-    def _shares(self, t: Any) -> Any:
+    def _shares(self, t: Quantity) -> Quantity:
         """The portfolio's holding, for what is fixed after calendar time t."""
         density = _Density(self.model, self.maturity)
         if self.fixings is None:
             return self._to_come * integral("rate", density, t, self.maturity) / self.maturity
         times = np.array(self.fixings)
-        remaining = np.append(np.cumsum((density(times) * np.ones(times.size))[::-1])[::-1], 0.0)
+        for_each_fixing = np.full(times.size, density(times))
+        from_each_fixing_on = np.cumsum(for_each_fixing[::-1])[::-1]
+        remaining = np.append(from_each_fixing_on, 0.0)
         return self._to_come * remaining[times.searchsorted(t, "right")] / times.size
 
-    def _reinvested(self, t: Any) -> Any:
-        """The shares that one has grown to."""
+    def _reinvested(self, t: Quantity) -> Quantity:
+        """The shares that one share has grown to by calendar time t, with its dividends."""
         return np.exp(integral("dividend_yield", self.model.dividend_yield, 0.0, t))
 
     @property
     def _kink(self) -> float:
+        """The Z at which the payoff has its kink."""
         return 0.0 if self.strike else float(1 / self._reinvested(self.maturity))
 
     @property
@@ -125,26 +140,30 @@ class Asian(Problem):
         """What is known already of A − strike."""
         return (1 - self._to_come) * (self.average or 0.0) - (self.strike or 0.0)
 
-    def _state(self, spot: Any, t: Any) -> Any:
-        """As if the spot had held until t."""
-        fixed = t / self.maturity
-        if self.fixings is not None:
-            fixed = np.searchsorted(self.fixings, t, "right") / len(self.fixings)
-        owed = self._to_come * fixed + self._cash / spot
+    def _state(self, spot: Quantity, t: Quantity) -> Quantity:
+        """Z at calendar time t, as if the stock had stayed at that spot until then."""
+        if self.fixings is None:
+            fixed_share = t / self.maturity
+        else:
+            fixed_share = np.searchsorted(self.fixings, t, "right") / len(self.fixings)
+        owed = self._to_come * fixed_share + self._cash / spot
         return self._shares(t) + self.model.discount(t, self.maturity) * owed / self._reinvested(t)
 
-    def spot(self, x: Any, t: Any) -> Any:
+    def spot(self, x: Quantity, t: Quantity) -> Quantity:
         if not self._cash:
             raise ValueError(
                 "this option is proportional to the spot, and its nodes stand for no spots; read "
                 "value(spot)"
             )
-        limit, sign = self._state(np.inf, t), math.copysign(1, self._cash)
-        return abs(self._state(1.0, t) - limit) / np.maximum(sign * (x - limit), 1e-9 * limit)
+        # Z = limit + slope / spot, and the slope has the sign of the cash.
+        limit = self._state(np.inf, t)
+        slope = self._state(1.0, t) - limit
+        gap = math.copysign(1, self._cash) * (x - limit)
+        return abs(slope) / np.maximum(gap, LEAST_GAP * limit)
 
     @property
     def _highest(self) -> float:
-        """Of Z. A strike that the past alone does not cover keeps it below that of a vast spot."""
+        """The highest Z. A strike that the past does not cover keeps it below a vast spot's."""
         return float(self._state(np.inf, 0.0)) if self._cash < 0 else math.inf
 
     def grid(self, intervals: int) -> SinhGrid:
@@ -152,24 +171,24 @@ class Asian(Problem):
 
     def grid_around(self, spots: Array, intervals: int) -> SinhGrid:
         checks.Number(above=0).check("spot", spots.min())
-        return self._grid(
-            [float(self._state(s, 0.0)) for s in (spots.min(), spots.max())], intervals
-        )
+        states = [float(self._state(spot, 0.0)) for spot in (spots.min(), spots.max())]
+        return self._grid(states, intervals)
 
     def _grid(self, states: list[float], intervals: int) -> SinhGrid:
-        deviation = max(self.model.deviation(1, self.maturity), 1e-3)
+        """Dense around the kink, and out to twice each of the `states` if Z can get there."""
+        deviation = max(self.model.deviation(1, self.maturity), LEAST_DEVIATION)
         size = float(self._state(np.inf, 0.0))
-        far = math.exp(min(max(5 * deviation, 4), 50))
-        lower = min([-far * size, *(2 * state for state in states)]) if self.strike else 0.0
-        upper = min(
-            max([far * (size + self._kink), *(2 * state for state in states)]), self._highest
-        )
-        return SinhGrid(lower, upper, intervals, [self._kink], size * min(deviation, 1) / 3)
+        far = math.exp(min(max(DEVIATIONS_TO_END * deviation, LEAST_REACH), MOST_REACH))
+        beyond_states = [2 * state for state in states]
+        lower = min([-far * size, *beyond_states]) if self.strike else 0.0
+        upper = max([far * (size + self._kink), *beyond_states])
+        width = size * min(deviation, 1) / DENSE_WIDTHS_IN_DEVIATION
+        return SinhGrid(lower, min(upper, self._highest), intervals, [self._kink], width)
 
     def _equation(self) -> Equation:
         sigma = self.model.volatility
 
-        def diffusion(z: Any, t: Any) -> Any:
+        def diffusion(z: Quantity, t: Quantity) -> Quantity:
             return (evaluate("volatility", sigma, t) * (self._shares(t) - z)) ** 2 / 2
 
         if self.fixings and (isinstance(sigma, PiecewiseConstant) or not callable(sigma)):
@@ -188,7 +207,7 @@ class Asian(Problem):
         settled = self.maturity
         if self.fixings and self.strike:
             settled = min(self.fixings[-1], self.maturity)
-        if settled == 0:
+        if settled == 0:  # today's value is the payoff: 0 · V + payoff
             events = [Event(0, Jump.plus(payoff)), Event(0, Jump.scaled(0.0))]
         return PDE(
             self._equation(),

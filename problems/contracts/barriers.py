@@ -2,13 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
 
 from attrs import field, frozen
 from attrs.converters import optional
 from numpy.typing import ArrayLike
 
-from pdekit.core import Event, Jump, checks
+from pdekit.core import Event, Jump, Quantity, checks
 from pdekit.core.timeline import is_after
 from pdekit.problems.contracts.exercise import dates
 
@@ -23,11 +22,9 @@ def _window(given: ArrayLike) -> tuple[float, float]:
 
 
 class Corridor(ABC):
-    """The spots between `lower` and `upper`, in which nothing has been hit.
+    """The spots between two `bounds`, at which nothing has been hit.
 
-    A knock-out pays its rebate at the hit, and a knock-in that was never hit pays it at expiry.
-    `times` are the calendar times of monitoring, which is continuous without them: within the
-    `window`, if there is one.
+    `Barrier` describes the attributes.
     """
 
     kind: str
@@ -38,19 +35,23 @@ class Corridor(ABC):
     @property
     @abstractmethod
     def bounds(self) -> tuple[float, float]:
-        """The corridor's two ends; one may be infinite."""
+        """The lower and the upper level, in units of the price. One may be infinite."""
 
     @property
     def knocks_in(self) -> bool:
         """Whether a hit starts the option."""
         return self.kind.endswith("in")
 
-    def is_hit(self, spot: Any) -> Any:
-        """Whether the spot is on or beyond a level."""
-        return (spot <= self.bounds[0]) | (spot >= self.bounds[1])
+    def is_hit(self, spot: Quantity) -> Quantity:
+        """Whether the spot, or each of an array of them, is on or beyond a level."""
+        lower, upper = self.bounds
+        return (spot <= lower) | (spot >= upper)
 
     def watched(self, maturity: float) -> tuple[float, float]:
-        """When continuous monitoring begins and ends."""
+        """The calendar times at which continuous monitoring begins and ends, in years.
+
+        Raises if the window ends after the option's maturity, or is given together with `times`.
+        """
         if self.window and self.times:
             raise ValueError(f"barrier is {self!r}, with a window and times; drop one of them")
         start, end = self.window or (0.0, maturity)
@@ -62,18 +63,23 @@ class Corridor(ABC):
         return start, min(end, maturity)
 
     def events(self, rebate: float) -> list[Event]:
-        """On each monitoring date, a hit replaces the option by `rebate`."""
+        """An event for each monitoring date, at which a hit replaces the value by the `rebate`."""
         jump = Jump.replaced(rebate, *self.bounds)
         return [Event(time, jump) for time in self.times or ()]
 
 
 @frozen
 class Barrier(Corridor):
-    """One level: "down-and-out", "up-and-out", "down-and-in" or "up-and-in".
+    """One level. A spot on or beyond it counts as a hit.
 
-    A spot on or beyond it counts as a hit. A knock-out pays `rebate` at the hit; a knock-in that
-    was never hit pays it at expiry. Monitoring is continuous, or on the calendar `times` given,
-    or continuous within a `window` of calendar time, (start, end).
+    Attributes:
+        kind: "down-and-out", "up-and-out", "down-and-in" or "up-and-in".
+        level: In units of the price.
+        rebate: An amount in units of the price. A knock-out pays it at the hit, and a knock-in
+            that was never hit pays it at expiry.
+        times: The calendar times of monitoring, in years. Without them it is continuous.
+        window: (start, end), the calendar times in years between which continuous monitoring
+            lasts. By default that is the option's whole life.
     """
 
     kind: str = field(
@@ -93,7 +99,17 @@ class Barrier(Corridor):
 
 @frozen
 class DoubleBarrier(Corridor):
-    """Two levels, either of which is a hit: "knock-out" or "knock-in". Otherwise as `Barrier`."""
+    """Two levels. A spot on or beyond either counts as a hit.
+
+    Attributes:
+        kind: "knock-out" or "knock-in".
+        lower: The lower level, in units of the price.
+        upper: The upper level.
+        rebate: An amount in units of the price, paid as a `Barrier`'s is.
+        times: The calendar times of monitoring, in years. Without them it is continuous.
+        window: (start, end), the calendar times in years between which continuous monitoring
+            lasts. By default that is the option's whole life.
+    """
 
     kind: str = field(validator=checks.OneOf("knock-out", "knock-in"))
     lower: float = field(validator=checks.Number(above=0))

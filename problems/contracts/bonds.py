@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -16,6 +15,7 @@ from pdekit.core import (
     Obstacle,
     Problem,
     Profile,
+    Quantity,
     SinhGrid,
     checks,
 )
@@ -27,18 +27,21 @@ from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.short_rates import ShortRate
 
 _MODEL = checks.Instance(ShortRate, "HullWhite(0.05, 0.1, 0.01), Vasicek or CoxIngersollRoss")
-NEWTON_STEPS = 8  # ln(price) is nearly straight in the rate
+NEWTON_STEPS = 8  # to find the rate at a strike. ln(price) is nearly straight in the rate
 ROUNDING = 1e-15  # of a time. The solve reads either side of a coupon's date ten times as far off
 
 
 class _OnShortRate(Problem):
+    """A contract whose nodes are values of the model's x, the short rate less its shift."""
+
     maturity: float
     model: ShortRate
 
     def _kinks(self, t: float) -> list[float]:
+        """The values of x at which what it pays at calendar time t has a kink."""
         return []
 
-    def spot(self, x: Any, t: Any) -> Any:
+    def spot(self, x: Quantity, t: Quantity) -> Quantity:
         return x + self.model.shift(t)
 
     def grid(self, intervals: int) -> SinhGrid:
@@ -46,24 +49,31 @@ class _OnShortRate(Problem):
 
     def grid_around(self, spots: Array, intervals: int) -> SinhGrid:
         states = np.array([spots.min(), spots.max()]) - self.model.shift(0.0)
-        if self.model.limits[0] < 0:  # its grid would follow them anywhere
+        lowest, _ = self.model.limits
+        if lowest < 0:  # its grid would follow them anywhere
             checks.refuse("spot", spots, abs(spots) > 1, "pass the short rate, with 5% as 0.05")
-        return self.model.grid(
-            intervals, self.maturity, self._kinks(self.maturity), states.tolist()
-        )
+        kinks = self._kinks(self.maturity)
+        return self.model.grid(intervals, self.maturity, kinks, states.tolist())
 
-    def _paying(self, terminal: Any, events: Sequence[Event] = ()) -> PDE:
+    def _paying(self, terminal: Profile | float, events: Sequence[Event] = ()) -> PDE:
+        """The model's PDE, with that value at maturity and those events."""
         model = self.model
+        lowest, _ = model.limits
+        lower: ZeroGamma
+        if lowest == 0:  # x is then the rate itself
+            lower = Degenerate()
+            coordinates = None
+        else:
+            lower = ZeroGamma()
+            coordinates = Coordinates(lambda rate, t: rate - model.shift(t))
         return PDE(
             model.equation(),
             terminal,
             self.maturity,
-            Degenerate() if model.limits[0] == 0 else ZeroGamma(),
+            lower,
             ZeroGamma(),
             events=[*map(Event, model.stopping_times), *events],
-            coordinates=Coordinates(lambda rate, t: rate - model.shift(t))
-            if model.limits[0]
-            else None,
+            coordinates=coordinates,
             knots=knots_of(model),
             limits=model.limits,
         )
@@ -71,7 +81,12 @@ class _OnShortRate(Problem):
 
 @frozen
 class ZeroCouponBond(_OnShortRate):
-    """Pays 1 at maturity."""
+    """Pays 1 at maturity. Its "spot" is today's short rate, with 5% as 0.05.
+
+    Attributes:
+        maturity: In years from today.
+        model: A `Vasicek`, a `HullWhite` or a `CoxIngersollRoss`.
+    """
 
     maturity: float = field(validator=checks.Number(above=0))
     model: ShortRate = field(validator=_MODEL)
@@ -93,14 +108,22 @@ class RateClaim(_OnShortRate):
         return [kink - float(self.model.shift(t)) for kink in self.payoff.kinks]
 
     def pose(self, nodes: Array) -> PDE:
-        return self._paying(
-            Profile(lambda x: self.payoff(self.spot(x, self.maturity)), self._kinks(self.maturity))
-        )
+        def paid(x: Array) -> Array:
+            return self.payoff(self.spot(x, self.maturity))
+
+        return self._paying(Profile(paid, self._kinks(self.maturity)))
 
 
 @frozen
 class CouponBond(_OnShortRate):
-    """Pays its `coupons`, as (time, amount) pairs, and its `face` at maturity."""
+    """Pays coupons, and its face at maturity. Its "spot" is today's short rate, with 5% as 0.05.
+
+    Attributes:
+        maturity: In years from today.
+        model: A `Vasicek`, a `HullWhite` or a `CoxIngersollRoss`.
+        coupons: (time, amount) pairs, in years from today and in the unit of the face.
+        face: The amount that it repays.
+    """
 
     maturity: float = field(validator=checks.Number(above=0))
     model: ShortRate = field(validator=_MODEL)
@@ -120,9 +143,19 @@ class CouponBond(_OnShortRate):
 
 @frozen
 class BondOption(_OnShortRate):
-    """A payoff on the price of a bond that repays its `face` at `bond_maturity`.
+    """A payoff on a bond's price. Its "spot" is today's short rate, with 5% as 0.05.
 
-    That price is of the `coupons` after the date of exercise too, with no interest taken off.
+    The bond's price is the value of all that it pays after the date of exercise, with no accrued
+    interest taken off.
+
+    Attributes:
+        payoff: A function of that price, such as a `Put`. A strike is in the unit of the face.
+        maturity: The option's, in years from today.
+        bond_maturity: The bond's, in years from today. It is the later of the two.
+        model: A `Vasicek`, a `HullWhite` or a `CoxIngersollRoss`.
+        exercise: `European()`, `American()` or `Bermudan(times)`.
+        coupons: The bond's (time, amount) pairs, in years from today and in the unit of the face.
+        face: The amount that the bond repays.
     """
 
     payoff: Payoff = field(validator=checks.Instance(Payoff, "Put(strike=0.8)"))
@@ -147,27 +180,32 @@ class BondOption(_OnShortRate):
     def scale(self) -> float:
         return self.face
 
-    def _bond(self, x: Any, t: Any) -> tuple[Any, Any]:
-        """Its price, and how fast that falls with x."""
-        price = fall = 0.0
+    def _bond(self, x: Quantity, t: Quantity) -> tuple[Quantity, Quantity]:
+        """The bond's price at calendar time t, and how fast that falls with x."""
+        price: Quantity = 0.0
+        fall: Quantity = 0.0
         for time, amount in (*self.coupons, Flow(self.bond_maturity, self.face)):
             log_a, b = self.model.zero_bond(np.minimum(t, time), time)
-            value = amount * np.exp(log_a - b * x) * (t < time * (1 - ROUNDING))
-            price, fall = price + value, fall + b * value
+            is_to_come = t < time * (1 - ROUNDING)
+            value = np.where(is_to_come, amount * np.exp(log_a - b * x), 0.0)
+            price = price + value
+            fall = fall + b * value
         return price, fall
 
-    def _exercised(self, x: Any, t: Any) -> Any:
-        return self.payoff(self._bond(x, t)[0])
+    def _exercised(self, x: Quantity, t: Quantity) -> Array:
+        price, _ = self._bond(x, t)
+        return self.payoff(price)
+
+    def _state_at_price(self, target: float, t: float) -> float:
+        """The x at which the bond has that price, by Newton's method on ln(price)."""
+        x = 0.0
+        for _ in range(NEWTON_STEPS if self.coupons else 1):  # a lone payment's is straight
+            price, fall = self._bond(x, t)
+            x += math.log(price / target) * price / fall
+        return float(x)
 
     def _kinks(self, t: float) -> list[float]:
-        found = []
-        for strike in (kink for kink in self.payoff.kinks if kink > 0):
-            x = 0.0
-            for _ in range(NEWTON_STEPS if self.coupons else 1):
-                price, fall = self._bond(x, t)
-                x += math.log(price / strike) * price / fall
-            found.append(float(x))
-        return found
+        return [self._state_at_price(strike, t) for strike in self.payoff.kinks if strike > 0]
 
     def pose(self, nodes: Array) -> PDE:
         right = Obstacle(self._exercised, self._kinks)

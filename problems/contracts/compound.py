@@ -18,13 +18,14 @@ from pdekit.core import (
 )
 from pdekit.core.timeline import is_after
 from pdekit.problems.contracts.linked_barriers import straightened
-from pdekit.problems.contracts.option import Option, refuse_two_factors
+from pdekit.problems.contracts.option import Option, refuse_two_factors, single_pde
 from pdekit.problems.contracts.payoffs import Cash, Payoff
 
 _OPTION = checks.Instance(Option, "Option(...)")
 
 
 def _check_underlying(name: str, option: Option, time_name: str, time: float) -> None:
+    """Raise unless the option has one factor and no barrier, and lasts until that time."""
     refuse_two_factors(option)
     if option.barrier:
         raise ValueError(f"{name} has {option.barrier!r}; pass an option without a barrier")
@@ -33,12 +34,6 @@ def _check_underlying(name: str, option: Option, time_name: str, time: float) ->
             f"{time_name} is {time}, after the maturity of {name}, {option.maturity}; pass an "
             "earlier one"
         )
-
-
-def _posed(option: Option, nodes: Array) -> PDE:
-    pde = option.pose(nodes)
-    assert isinstance(pde, PDE)
-    return pde
 
 
 def _waiting(option: Option, pde: PDE, time: float, terminal: Profile) -> PDE:
@@ -50,7 +45,14 @@ def _waiting(option: Option, pde: PDE, time: float, terminal: Profile) -> PDE:
 
 @frozen
 class Compound(Problem):
-    """A `payoff` of the value of the `underlying` option, at an earlier `maturity`."""
+    """A European option on another option.
+
+    Attributes:
+        payoff: A function of the underlying option's value, such as `Call(5)`. A strike is in units
+            of the price.
+        maturity: When that is paid, in years from today. It is no later than the underlying's.
+        underlying: An `Option` with one factor and no barrier.
+    """
 
     payoff: Payoff = field(validator=checks.Instance(Payoff, "Call(strike=5)"))
     maturity: float = field(validator=checks.Number(above=0))
@@ -75,12 +77,14 @@ class Compound(Problem):
         return self.underlying.grid_around(spots, intervals)
 
     def _kinks(self, value: Profile, nodes: Array) -> Sequence[float]:
-        """Where the option's value meets one of the payoff's."""
-        levels = (Profile(Cash(level)) for level in self.payoff.kinks)
-        return [*value.kinks, *(x for level in levels for x in value.maximum(level, nodes).kinks)]
+        """The underlying value's own kinks, and the spots at which it meets one of the strikes."""
+        kinks = list(value.kinks)
+        for strike in self.payoff.kinks:
+            kinks += value.maximum(Profile(Cash(strike)), nodes).kinks
+        return kinks
 
     def pose(self, nodes: Array) -> PDE:
-        underlying = _posed(self.underlying, nodes)
+        underlying = single_pde(self.underlying, nodes)
 
         def pose(surface: Surface) -> PDE:
             value = surface.at(self.maturity)
@@ -92,15 +96,22 @@ class Compound(Problem):
 
 @frozen
 class Chooser(Problem):
-    """At `choice_time`, the holder keeps the better of two options on one stock."""
+    """The holder keeps the better of two options on one stock.
+
+    Attributes:
+        choice_time: When the holder chooses, in years from today. It is no later than either
+            maturity.
+        first: An `Option` with one factor and no barrier.
+        second: Another, with the same model and dividends.
+    """
 
     choice_time: float = field(validator=checks.Number(above=0))
     first: Option = field(validator=_OPTION)
     second: Option = field(validator=_OPTION)
 
     def __attrs_post_init__(self) -> None:
-        for name in ("first", "second"):
-            _check_underlying(name, getattr(self, name), "choice_time", self.choice_time)
+        _check_underlying("first", self.first, "choice_time", self.choice_time)
+        _check_underlying("second", self.second, "choice_time", self.choice_time)
         for name in ("model", "dividends"):
             if getattr(self.first, name) != getattr(self.second, name):
                 raise ValueError(
@@ -125,11 +136,12 @@ class Chooser(Problem):
         return self._both.grid_around(spots, intervals)
 
     def pose(self, nodes: Array) -> PDE:
-        first = _posed(self.first, nodes)
-        second = _posed(self.second, nodes)
+        first = single_pde(self.first, nodes)
+        second = single_pde(self.second, nodes)
         time = self.choice_time
 
         def pose(one: Surface, other: Surface) -> PDE:
-            return _waiting(self.first, first, time, one.at(time).maximum(other.at(time), nodes))
+            better = one.at(time).maximum(other.at(time), nodes)
+            return _waiting(self.first, first, time, better)
 
         return linked(pose, first, second)

@@ -15,7 +15,7 @@ class Flow(NamedTuple):
 
 
 def flows(name: str, given: Iterable[tuple[float, float]]) -> tuple[Flow, ...]:
-    """In time order."""
+    """The (time, amount) pairs of the argument `name`, checked and in time order."""
     table = checks.finite_array(name, list(given) if isinstance(given, Iterable) else given)
     if table.size and (table.ndim != 2 or table.shape[1] != 2):
         raise ValueError(f"{name} is {given!r:.80}; pass a list of (time, amount)")
@@ -24,21 +24,21 @@ def flows(name: str, given: Iterable[tuple[float, float]]) -> tuple[Flow, ...]:
 
 
 def coupons_from(given: Iterable[tuple[float, float]]) -> tuple[Flow, ...]:
-    """As a field of that name takes them."""
+    """The converter for a field called `coupons`."""
     return flows("coupons", given)
 
 
-def aligned(own: Iterable[Flow], dates: Sequence[float]) -> tuple[Flow, ...]:
-    """With each time that is one of the dates but for rounding, made that date."""
-    return tuple(Flow(snapped(flow.time, dates), flow.amount) for flow in own)
+def aligned(schedule: Iterable[Flow], dates: Sequence[float]) -> tuple[Flow, ...]:
+    """The flows, with each time that is one of the dates but for rounding made that date."""
+    return tuple(Flow(snapped(flow.time, dates), flow.amount) for flow in schedule)
 
 
 def check_within(
-    name: str, own: Iterable[Flow], maturity: float, may_be_today: bool = False
+    name: str, schedule: Iterable[Flow], maturity: float, may_be_today: bool = False
 ) -> None:
-    """Raise for one that falls after the maturity, or on a date that another has."""
+    """Raise for a flow that falls after the maturity, or on a date that another has."""
     seen = set() if may_be_today else {0.0}
-    for flow in own:
+    for flow in schedule:
         if is_after(flow.time, maturity):
             raise ValueError(
                 f"{name} has {tuple(flow)}, after the maturity of {maturity:g}; drop it, or pass a "

@@ -4,23 +4,24 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pdekit.core import Array
+from pdekit.kernels.jit import Mask
 from pdekit.problems.models.model import Model
 
 
 class Date(NamedTuple):
     """A date on which, in this order, the holder may exercise, dividends fall, a barrier is seen.
 
-    `growth` and `discount` count from one fixed time, and `ahead` says where it is still to come.
+    `growth` and `discount` count from one fixed time, which is the same for all dates.
     """
 
-    growth: Array | float
+    growth: Array | float  # of the forward
     discount: Array | float
-    ahead: NDArray[np.bool_] | bool = True
-    exercise: Callable[[Array], Array] | None = None
-    dividends: Sequence[Callable[[Array], Array]] = ()
+    ahead: Mask | bool = True  # for which of the starting times it is still to come
+    exercise: Callable[[Array], Array] | None = None  # what that pays, if it is allowed
+    dividends: Sequence[Callable[[Array], Array]] = ()  # each gives the spot after its drop
     watched: bool = False
 
 
@@ -28,14 +29,14 @@ class Watched(Protocol):
     """A barrier, or one for each spot."""
 
     @property
-    def knocks_in(self) -> NDArray[np.bool_] | bool:
+    def knocks_in(self) -> Mask | bool:
         """Whether a hit starts the option."""
 
     @property
     def rebate(self) -> Array | float:
         """Paid at the hit of a knock-out, or at the expiry of a knock-in that was not hit."""
 
-    def is_hit(self, spot: Array) -> NDArray[np.bool_]:
+    def is_hit(self, spot: Array) -> Mask:
         """Whether the spot is on or beyond a level."""
 
 
@@ -48,38 +49,44 @@ def value_along_forward(
 ) -> Array:
     """The value at `start`. The dates are in order, and the last is the maturity."""
     holding = np.asarray(spot) / start.growth  # times a date's growth, it is the spot then
-    best: Array | float = -np.inf
-    alive: NDArray[np.bool_] | bool = True
+    knocks_in = barrier.knocks_in if barrier else False
+    best_exercise: Array | float = -np.inf
+    not_hit: Mask | bool = True
     discount_at_hit: Array | float = 0.0
-    date, knocks_in = start, barrier.knocks_in if barrier else False
+    date = start
     for date in dates:
         if date.exercise:
+            is_live = not_hit != knocks_in  # a knock-out until the hit, and a knock-in after it
             taken = date.discount * date.exercise(holding * date.growth)
-            best = np.where(date.ahead & (alive != knocks_in), np.maximum(best, taken), best)
+            better = np.maximum(best_exercise, taken)
+            best_exercise = np.where(date.ahead & is_live, better, best_exercise)
         for after in date.dividends:
             holding = np.where(date.ahead, after(holding * date.growth) / date.growth, holding)
         if barrier and date.watched:
-            hit = date.ahead & alive & barrier.is_hit(holding * date.growth)
+            hit = date.ahead & not_hit & barrier.is_hit(holding * date.growth)
             discount_at_hit = np.where(hit, date.discount, discount_at_hit)
-            alive = alive & np.logical_not(hit)
-    held = date.discount * payoff(holding * date.growth)
+            not_hit = not_hit & np.logical_not(hit)
+
+    maturity = date
+    held = maturity.discount * payoff(holding * maturity.growth)
     if barrier:
-        knocked_in = np.where(alive, barrier.rebate * date.discount, held)
-        knocked_out = np.where(alive, held, barrier.rebate * discount_at_hit)
-        held = np.where(barrier.knocks_in, knocked_in, knocked_out)
-    return np.asarray(np.maximum(best, held) / start.discount)
+        as_knock_in = np.where(not_hit, barrier.rebate * maturity.discount, held)
+        as_knock_out = np.where(not_hit, held, barrier.rebate * discount_at_hit)
+        held = np.where(knocks_in, as_knock_in, as_knock_out)
+    return np.asarray(np.maximum(best_exercise, held) / start.discount)
 
 
 def dates_under(model: Model, start: ArrayLike, times: Sequence[float]) -> tuple[Date, list[Date]]:
-    """The calendar times `start`, and the given dates up to the maturity, with nothing on them."""
+    """One `Date` for the calendar times `start`, and one for each of `times`, with nothing on them.
+
+    The last of `times` is the maturity, which is ahead of every start.
+    """
     start = np.asarray(start, float)
     moments = np.concatenate([start.ravel(), times])
-    growth, discount = model.growth(0.0, moments), model.discount(0.0, moments)
-    now = Date(
-        growth[: start.size].reshape(start.shape), discount[: start.size].reshape(start.shape)
-    )
-    dates = [
-        Date(growth[n], discount[n], start < moments[n]) for n in range(start.size, moments.size)
-    ]
+    growth = model.growth(0.0, moments)
+    discount = model.discount(0.0, moments)
+    count = start.size
+    now = Date(growth[:count].reshape(start.shape), discount[:count].reshape(start.shape))
+    dates = [Date(growth[n], discount[n], start < moments[n]) for n in range(count, moments.size)]
     dates[-1] = dates[-1]._replace(ahead=True)
     return now, dates

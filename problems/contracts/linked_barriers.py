@@ -12,11 +12,13 @@ from pdekit.problems.contracts.dividends import Dividend
 
 
 def straightened(pde: PDE) -> PDE:
-    """With ends that need no data. Far out, another option's value is a straight line."""
+    """The PDE with ends that need no data. Far out, another option's value is a straight line."""
     return evolve(pde, lower=Straight(), upper=Straight())
 
 
 def _followed_by(earlier: PDE, time: float, later: PDE) -> PDE:
+    """`earlier`, ending at that time in `later`'s value."""
+
     def pose(value: Surface) -> PDE:
         return evolve(earlier, maturity=time, terminal=value.at(time, before_events=False))
 
@@ -29,14 +31,15 @@ def until(time: float, earlier: PDE, later: PDE) -> PDE:
 
 
 def before_window(start: float, unwatched: PDE, watched: PDE) -> PDE:
-    """`unwatched` up to the window's start."""
+    """`unwatched`'s terms up to the window's start, and `watched`'s from then on."""
     if start == 0:
         return watched
     events = [*unwatched.events]
     right = unwatched.obstacle
     if right and not is_after(right.start, start):
         events.append(Event(start, Jump.at_least(right.at(start))))  # the last chance, if it is hit
-    return _followed_by(evolve(straightened(unwatched), events=events), start, watched)
+    earlier = evolve(straightened(unwatched), events=events)
+    return _followed_by(earlier, start, watched)
 
 
 @frozen
@@ -49,15 +52,22 @@ class KnockIn:
     dividends: Sequence[Dividend]
 
     def _hit_on(self, time: float, value: Profile) -> Event:
+        """At that time, a spot on or beyond a level gets the live option's `value`."""
         return Event(time, Jump.replaced(value, *self.barrier.bounds))
 
     def _carried_over(self, time: float, value: Profile) -> Event:
-        """As a function, since the compiled loop's tables end with the grid, at the level."""
+        """`_hit_on`, for a spot that a dividend carries over a level.
+
+        It runs as a function, since the compiled loop's tables end with the grid, at the level.
+        """
         jump = Jump.replaced(value, *self.barrier.bounds)
         return Event(time, lambda after, nodes: jump(after, nodes))
 
     def on_dates(self) -> PDE:
-        """The barrier is seen after a dividend of the same date, and before any other exercise."""
+        """The PDE with the barrier watched on its dates.
+
+        It is seen after a dividend of the same date, and before any other exercise.
+        """
         paid = {dividend.time for dividend in self.dividends}
         watched = (snapped(time, paid) for time in self.barrier.times or ())
         times = [time for time in watched if not is_after(time, self.live.maturity)]
@@ -70,12 +80,15 @@ class KnockIn:
         return linked(pose, self.live)
 
     def continuously(self, nodes: Array, end: float, rebate_then: float) -> PDE:
-        """Up to the time `end`. A dividend may carry the stock over a level too."""
+        """The PDE with the barrier watched up to the time `end`.
+
+        If it is not hit by then, the holder is left with the rebate, which is worth `rebate_then`.
+        """
         low, high = self.barrier.bounds
         paid = [dividend.time for dividend in self.dividends if not is_after(dividend.time, end)]
 
         def pose(live: Surface) -> PDE:
-            def at(level: float, otherwise: Boundary) -> Boundary:
+            def boundary(level: float, otherwise: Boundary) -> Boundary:
                 return Dirichlet(live.along(level)) if nodes[0] <= level <= nodes[-1] else otherwise
 
             hits = [self._carried_over(time, live.at(time, before_events=False)) for time in paid]
@@ -83,8 +96,8 @@ class KnockIn:
                 self.waiting,
                 maturity=end,
                 terminal=rebate_then,
-                lower=at(low, self.waiting.lower),
-                upper=at(high, self.waiting.upper),
+                lower=boundary(low, self.waiting.lower),
+                upper=boundary(high, self.waiting.upper),
                 events=[*self.waiting.events, *hits],
                 domain=Domain(low, high),
             )

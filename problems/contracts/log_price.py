@@ -1,7 +1,5 @@
 """An option posed in the logarithm of the spot."""
 
-from typing import Any
-
 import numpy as np
 from attrs import field, frozen
 
@@ -20,17 +18,21 @@ from pdekit.core import (
     Obstacle,
     Problem,
     Profile,
+    Quantity,
     SinhGrid,
     checks,
     evaluate,
 )
 from pdekit.problems.boundaries import Dirichlet
-from pdekit.problems.contracts.option import Option, refuse_links, refuse_two_factors
+from pdekit.problems.contracts.option import Option, refuse_links, refuse_two_factors, single_pde
 from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.curves import integral, jump_times, knots_of
 
+HIGHEST_LOG = 700  # of a spot. A little above it, exp overflows
+
 
 def _logarithm(grid: Grid) -> SinhGrid:
+    """The grid in ln S, from an option's grid in S."""
     assert isinstance(grid, SinhGrid)
     lower, upper, *points = np.log([grid.lower, grid.upper, *grid.points])
     return SinhGrid(lower, upper, grid.intervals, points, grid.width, through=np.log(grid.through))
@@ -40,9 +42,14 @@ def _logarithm(grid: Grid) -> SinhGrid:
 class LogPrice(Problem):
     """An option on nodes x = ln S, where Black–Scholes has constant coefficients.
 
-    The solution is still read at spots. With `inflation` R, a number or a function of time, each
-    node's spot grows as exp(x + ∫R dt); R = rate − dividend_yield − volatility² / 2 removes the
-    drift. The option's own `lower` and `upper`, if given, are conditions in x.
+    The solution is still read at spots.
+
+    Attributes:
+        option: An `Option` with one factor. Its own `lower` and `upper`, if given, are conditions
+            in x.
+        inflation: A rate R, continuous and per year: a number, or a function of calendar time in
+            years. Each node's spot grows as exp(x + ∫R dt). With R = rate − dividend_yield −
+            volatility² / 2, the equation has no drift.
     """
 
     option: Option = field(validator=checks.Instance(Option, "Option(...)"))
@@ -56,12 +63,12 @@ class LogPrice(Problem):
                 f"model is {self.option.model!r}, whose stock has no logarithm; drop LogPrice"
             )
 
-    def spot(self, x: Any, t: Any) -> Any:
-        """The spot at node x at calendar time t."""
+    def spot(self, x: Quantity, t: Quantity) -> Quantity:
+        """The spot that the node x stands for at calendar time t, in years: exp(x + ∫R dt)."""
         return np.exp(x + integral("inflation", self.inflation, 0.0, t))
 
-    def state(self, spot: Any, t: Any) -> Any:
-        """The x of a spot at calendar time t."""
+    def state(self, spot: Quantity, t: Quantity) -> Quantity:
+        """The x that stands for a spot at calendar time t, in years: ln S − ∫R dt."""
         return np.log(spot) - integral("inflation", self.inflation, 0.0, t)
 
     @property
@@ -76,9 +83,20 @@ class LogPrice(Problem):
         return _logarithm(self.option.grid_around(spots, intervals))
 
     def _in_x(self, profile: Profile, t: float) -> Profile:
-        return Profile(
-            lambda x: profile(self.spot(x, t)), [self.state(k, t) for k in profile.kinks if k > 0]
-        )
+        """A function of the spot at calendar time t, as one of x."""
+        kinks = [self.state(kink, t) for kink in profile.kinks if kink > 0]
+        return Profile(lambda x: profile(self.spot(x, t)), kinks)
+
+    def _in_spot(self, profile: Profile, nodes: Array, t: float) -> Profile:
+        """The reverse. Below the grid, which a dividend can reach, it is linear in the spot."""
+        lowest = self.spot(nodes[0], t)
+        slope = (profile(nodes[1]) - profile(nodes[0])) / (self.spot(nodes[1], t) - lowest)
+
+        def value(spot: Array) -> Quantity:
+            on_grid = profile(self.state(np.maximum(spot, lowest), t))
+            return on_grid + slope * np.minimum(spot - lowest, 0)
+
+        return Profile(value, [self.spot(kink, t) for kink in profile.kinks])
 
     def _equation(self, in_spot: Dynamics) -> Equation:
         if not isinstance(in_spot, Equation):
@@ -87,86 +105,89 @@ class LogPrice(Problem):
                 "option on a LogGrid"
             )
 
-        def diffusion(x: Any, t: Any) -> Any:
+        def diffusion(x: Quantity, t: Quantity) -> Quantity:
             spot = self.spot(x, t)
             return in_spot.at(t).diffusion(spot) / spot**2
 
-        def convection(x: Any, t: Any) -> Any:
+        def convection(x: Quantity, t: Quantity) -> Quantity:
             spot = self.spot(x, t)
-            return (
-                in_spot.at(t).convection(spot) / spot
-                - diffusion(x, t)
-                - evaluate("inflation", self.inflation, t)
-            )
+            drift = in_spot.at(t).convection(spot) / spot
+            return drift - diffusion(x, t) - evaluate("inflation", self.inflation, t)
 
-        def reaction(x: Any, t: Any) -> Any:
+        def reaction(x: Quantity, t: Quantity) -> Quantity:
             return in_spot.at(t).reaction(self.spot(x, t))
 
-        terms = diffusion, convection, reaction
-        steady = self.inflation == 0 or (
-            isinstance(self.option.model, BlackScholes) and not callable(self.inflation)
-        )
-        if steady and not in_spot.varies_in_time:
-            return Equation(*(lambda x, term=term: term(x, 0.0) for term in terms))
-        return Equation(*terms)
+        # Black–Scholes is the same at every x, so nodes that move steadily see no change.
+        is_black_scholes = isinstance(self.option.model, BlackScholes)
+        is_steady = self.inflation == 0 or (is_black_scholes and not callable(self.inflation))
+        if is_steady and not in_spot.varies_in_time:
+            return Equation(
+                lambda x: diffusion(x, 0.0),
+                lambda x: convection(x, 0.0),
+                lambda x: reaction(x, 0.0),
+            )
+        return Equation(diffusion, convection, reaction)
 
     def _event(self, event: Event) -> Event:
+        """An event whose jump acts on functions of the spot, as one on functions of x."""
         jump, t = event.jump, event.time
         if jump is None:
             return event
 
-        def in_x(value: Profile, nodes: Array) -> Profile:
-            lowest = self.spot(nodes[0], t)
-            slope = (value(nodes[1]) - value(nodes[0])) / (self.spot(nodes[1], t) - lowest)
-            in_spot = Profile(  # linear in the spot below the grid, which a dividend can reach
-                lambda spot: (
-                    value(self.state(np.maximum(spot, lowest), t))
-                    + slope * np.minimum(spot - lowest, 0)
-                ),
-                [self.spot(kink, t) for kink in value.kinks],
-            )
-            return self._in_x(jump(in_spot, self.spot(nodes, t)), t)
+        def jump_in_x(value: Profile, nodes: Array) -> Profile:
+            after = self._in_spot(value, nodes, t)
+            before = jump(after, self.spot(nodes, t))
+            return self._in_x(before, t)
 
-        return Event(t, in_x)
+        return Event(t, jump_in_x)
 
     def pose(self, nodes: Array) -> list[PDE]:
-        checks.Number(at_most=700).check("the grid's highest ln S", nodes[-1])
+        checks.Number(at_most=HIGHEST_LOG).check("the grid's highest ln S", nodes[-1])
         return [self._pose(part, nodes) for part in self.option.parts()]
 
+    def _obstacle(self, option: Option, pde: PDE) -> Obstacle | None:
+        """The obstacle of the option's PDE, in x."""
+        if pde.obstacle is None:
+            return None
+        return Obstacle(
+            payoff=lambda x, t: option.payoff(self.spot(x, t)),
+            kinks=lambda t: self._in_x(pde.terminal, t).kinks,
+            start=pde.obstacle.start,
+        )
+
+    def _knots(self, in_spot: Knots) -> Knots:
+        """Those knots in x, with the inflation's own."""
+        times = (*in_spot.times, *knots_of(self).times)
+        places = tuple(self.state(spot, 0.0) for spot in in_spot.places if spot > 0)
+        return Knots(times, places)
+
     def _pose(self, option: Option, nodes: Array) -> PDE:
-        pde = option.pose(np.exp(nodes))
-        assert isinstance(pde, PDE)
+        pde = single_pde(option, np.exp(nodes))
         low, high, outside = pde.domain
         if self.inflation != 0 and pde.domain != Domain():
             raise ValueError(
                 f"inflation is {self.inflation!r}, which would move the barrier; leave it at 0"
             )
 
-        def end(own: Boundary | None, x: float) -> Boundary:
+        def boundary(given: Boundary | None, x: float) -> Boundary:
             if not low < np.exp(x) < high:
                 return Dirichlet(outside)
-            return own or option.payoff.boundary(
+            return given or option.payoff.boundary(
                 lambda t: option.value_without_volatility(self.spot(x, t), t)
             )
 
+        events = [self._event(event) for event in pde.events]
+        events += [Event(time) for time in jump_times(self.inflation)]
         return PDE(
             self._equation(pde.equation),
             self._in_x(pde.terminal, pde.maturity),
             pde.maturity,
-            end(option.lower, nodes[0]),
-            end(option.upper, nodes[-1]),
-            events=[*map(self._event, pde.events), *map(Event, jump_times(self.inflation))],
-            obstacle=pde.obstacle
-            and Obstacle(
-                lambda x, t: option.payoff(self.spot(x, t)),
-                lambda t: self._in_x(pde.terminal, t).kinks,
-                pde.obstacle.start,
-            ),
+            boundary(option.lower, nodes[0]),
+            boundary(option.upper, nodes[-1]),
+            events=events,
+            obstacle=self._obstacle(option, pde),
             domain=Domain(np.log(low) if low > 0 else -np.inf, np.log(high), outside),
             coordinates=Coordinates(self.state),
-            knots=Knots(
-                (*pde.knots.times, *knots_of(self).times),
-                tuple(self.state(spot, 0.0) for spot in pde.knots.places if spot > 0),
-            ),
+            knots=self._knots(pde.knots),
             limits=(-np.inf, np.inf),
         )

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 from attrs.validators import is_callable
 from numpy.typing import ArrayLike
 
-from pdekit.core import Array, Boundary, Profile, checks
+from pdekit.core import Array, Boundary, Profile, Quantity, checks
 from pdekit.problems.boundaries import Dirichlet
 
 
@@ -23,28 +22,35 @@ class Payoff(ABC):
 
     @abstractmethod
     def __call__(self, spot: Array) -> Array:
-        """The amount paid."""
+        """The amount paid at each spot. Both are in units of the price."""
 
     @property
     def kinks(self) -> tuple[float, ...]:
         """The spots where the payoff or its slope jumps."""
         return ()
 
-    def boundary(self, value_without_volatility: Callable[[Any], Any]) -> Boundary:
+    def boundary(self, value_without_volatility: Callable[[Array], Array]) -> Boundary:
         """The usual condition at an end of the grid.
 
         Far from its kinks a payoff is linear, so volatility does not change its value.
+
+        Args:
+            value_without_volatility: The option's value at that end if the stock followed its
+                forward, as a function of calendar time in years.
         """
         return Dirichlet(value_without_volatility)
 
     def __add__(self, other: "Payoff | float") -> "Payoff":
-        return Portfolio(((1.0, self), (1.0, other if isinstance(other, Payoff) else Cash(other))))
+        if not isinstance(other, Payoff):
+            other = Cash(other)
+        return Portfolio(((1.0, self), (1.0, other)))
 
     def __mul__(self, amount: float) -> "Payoff":
         checks.Number().check("the multiple of a payoff", amount)
         return Portfolio(((amount, self),))
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __neg__(self) -> "Payoff":
         return self * -1.0
@@ -76,12 +82,19 @@ class Portfolio(Payoff):
 
     @property
     def kinks(self) -> tuple[float, ...]:
-        return tuple(sorted({kink for _, payoff in self.holdings for kink in payoff.kinks}))
+        kinks: set[float] = set()
+        for _, payoff in self.holdings:
+            kinks.update(payoff.kinks)
+        return tuple(sorted(kinks))
 
 
 @frozen
 class Cash(Payoff):
-    """A fixed amount."""
+    """The same amount at any spot.
+
+    Attributes:
+        amount: In units of the price.
+    """
 
     amount: float = field(validator=checks.Number())
 
@@ -95,9 +108,15 @@ def _spots(kinks: ArrayLike) -> tuple[float, ...]:
 
 @frozen
 class CustomPayoff(Payoff):
-    """Any function of the spot, with the `kinks` where it or its slope jumps."""
+    """Any function of the spot.
 
-    function: Callable[[Any], Any] = field(validator=is_callable())
+    Attributes:
+        function: Takes an array of spots, or one spot at a time, and gives the amount paid. Both
+            are in units of the price.
+        kinks: The spots at which it or its slope jumps.
+    """
+
+    function: Callable[[Quantity], Quantity] = field(validator=is_callable())
     kinks: tuple[float, ...] = field(default=(), converter=_spots)
 
     def __call__(self, spot: Array) -> Array:
@@ -115,7 +134,11 @@ class _Struck(Payoff):
 
 @frozen
 class Call(_Struck):
-    """max(S − strike, 0)."""
+    """Pays max(S − strike, 0).
+
+    Attributes:
+        strike: In units of the price.
+    """
 
     def __call__(self, spot: Array) -> Array:
         return np.maximum(np.subtract(spot, self.strike), 0.0)
@@ -123,7 +146,11 @@ class Call(_Struck):
 
 @frozen
 class Put(_Struck):
-    """max(strike − S, 0)."""
+    """Pays max(strike − S, 0).
+
+    Attributes:
+        strike: In units of the price.
+    """
 
     def __call__(self, spot: Array) -> Array:
         return np.maximum(np.subtract(self.strike, spot), 0.0)
@@ -138,14 +165,22 @@ class _Digital(Payoff):
     def kinks(self) -> tuple[float, ...]:
         return (self.strike,)
 
-    def _pays(self, spot: Array, amount: Any) -> Array:
-        side = np.subtract(spot, self.strike) * (1 if self.kind == "call" else -1)
-        return np.where(side >= 0, amount, 0.0)
+    def _pays(self, spot: Array, amount: Array | float) -> Array:
+        """The amount where the spot is at or beyond the strike, and 0 elsewhere."""
+        excess = np.subtract(spot, self.strike)
+        in_the_money = excess >= 0 if self.kind == "call" else excess <= 0
+        return np.where(in_the_money, amount, 0.0)
 
 
 @frozen
 class CashDigital(_Digital):
-    """`cash` if the spot is at or above the strike (a "call"), or at or below it (a "put")."""
+    """Pays a fixed amount, or nothing.
+
+    Attributes:
+        kind: A "call" pays if the spot is at or above the strike, and a "put" if at or below it.
+        strike: In units of the price.
+        cash: The amount, in units of the price.
+    """
 
     cash: float = field(default=1.0, validator=checks.Number())
 
@@ -155,16 +190,21 @@ class CashDigital(_Digital):
 
 @frozen
 class AssetDigital(_Digital):
-    """The stock, on the same condition as `CashDigital`."""
+    """Pays one share, or nothing.
+
+    Attributes:
+        kind: A "call" pays if the spot is at or above the strike, and a "put" if at or below it.
+        strike: In units of the price.
+    """
 
     def __call__(self, spot: Array) -> Array:
         return self._pays(spot, spot)
 
 
 def check_strikes(payoff: Payoff, lowest: float) -> None:
-    """Raise for a strike below the lowest that what it is written on can reach."""
+    """Raise for a strike below `lowest`, the least that the underlying can be worth."""
     if isinstance(payoff, Portfolio):
-        for _, each in payoff.holdings:
-            check_strikes(each, lowest)
+        for _, held in payoff.holdings:
+            check_strikes(held, lowest)
     elif isinstance(payoff, _Struck | _Digital):
         checks.Number(at_least=lowest).check("strike", payoff.strike)

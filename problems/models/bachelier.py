@@ -1,12 +1,11 @@
 """Bachelier's normal model."""
 
 import math
-from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 
-from pdekit.core import Coefficient, Equation, checks, evaluate
+from pdekit.core import Coefficient, Equation, Quantity, checks, evaluate
 from pdekit.problems.models.curves import jump_times, stepwise
 from pdekit.problems.models.model import Model
 
@@ -15,8 +14,12 @@ from pdekit.problems.models.model import Model
 class Bachelier(Model):
     """dS = (rate − dividend_yield) S dt + volatility dW, so S may fall below zero.
 
-    The volatility is in units of the price, for a year. Each is a number or a curve in calendar
-    time. For a futures price, pass the rate as the yield too.
+    Each parameter is a number, or a curve or a function of calendar time in years.
+
+    Attributes:
+        rate: The interest rate, continuous and per year: 5% is 0.05.
+        volatility: In units of the price per √year: 20% of a spot of 100 is 20.
+        dividend_yield: Continuous and per year. For a futures price, pass the rate here too.
     """
 
     rate: Coefficient = field(validator=checks.Number(or_callable=True))
@@ -29,7 +32,7 @@ class Bachelier(Model):
         return jump_times(self.rate, self.volatility, self.dividend_yield)
 
     def equation(self) -> Equation:
-        def diffusion(spot: Any, t: Any) -> Any:
+        def diffusion(spot: Quantity, t: Quantity) -> Quantity:
             sigma = evaluate("volatility", self.volatility, t)
             checks.refuse("volatility", sigma, np.asarray(sigma < 0), "it must not be negative")
             return sigma**2 / 2

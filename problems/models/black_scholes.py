@@ -1,11 +1,19 @@
 """The Black–Scholes model, with term structures and local volatility."""
 
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
 from attrs import field, frozen
 
-from pdekit.core import Coefficient, Equation, arity, checks, evaluate, lone_argument
+from pdekit.core import (
+    Array,
+    Coefficient,
+    Equation,
+    Quantity,
+    arity,
+    checks,
+    evaluate,
+    lone_argument,
+)
 from pdekit.problems.models.curves import jump_times, stepwise
 from pdekit.problems.models.model import Model
 
@@ -19,12 +27,29 @@ def refuse_spot_alone(name: str, function: Coefficient) -> None:
         )
 
 
+def evaluate_volatility(name: str, volatility: Coefficient, spot: Quantity, t: Quantity) -> Array:
+    """The values of a number, a function of t or a function of (S, t), none of them negative."""
+    if arity(volatility) > 1:
+        values = evaluate(name, volatility, spot, t)
+    else:
+        values = evaluate(name, volatility, t)
+    checks.require_not_negative(name, values)
+    return values
+
+
 @frozen
 class BlackScholes(Model):
-    """dS = (rate − dividend_yield) S dt + volatility S dW, with continuous yearly rates.
+    """dS = (rate − dividend_yield) S dt + volatility S dW.
 
-    Each is a number, a function of calendar time, or a piecewise curve. The volatility may also
-    be a function of (S, t), a `VolatilityTable` or a `VolatilitySpline`.
+    Each parameter is a number, a function of calendar time in years, or a piecewise curve.
+
+    Attributes:
+        rate: The interest rate, continuous and per year: 5% is 0.05. A curve gives the forward
+            rate at each time, and not the zero rate.
+        volatility: Per √year: 20% is 0.2. A curve gives the volatility at each time, and not the
+            implied one. It may also be a function of (S, t), a `VolatilityTable` or a
+            `VolatilitySpline`.
+        dividend_yield: Continuous and per year, like the rate.
     """
 
     rate: Coefficient = field(validator=checks.Number(or_callable=True))
@@ -40,11 +65,8 @@ class BlackScholes(Model):
         return jump_times(self.rate, self.volatility, self.dividend_yield)
 
     def equation(self) -> Equation:
-        def diffusion(spot: Any, t: Any) -> Any:
-            local = arity(self.volatility) > 1
-            sigma = evaluate("volatility", self.volatility, *((spot, t) if local else (t,)))
-            if np.count_nonzero(sigma < 0):
-                raise ValueError(f"volatility falls to {np.min(sigma):g}; it must not be negative")
+        def diffusion(spot: Quantity, t: Quantity) -> Quantity:
+            sigma = evaluate_volatility("volatility", self.volatility, spot, t)
             return (sigma * spot) ** 2 / 2
 
         if callable(self.volatility):
@@ -52,10 +74,20 @@ class BlackScholes(Model):
         return self.risk_neutral(lambda spot: (self.volatility * spot) ** 2 / 2)
 
 
-def constant_parameters(model: Any, name: str = "model") -> tuple[float, float, float]:
-    """The rate, volatility and yield, for methods that need them constant."""
+class ConstantParameters(NamedTuple):
+    """Those of a `BlackScholes` that has no curves."""
+
+    rate: float
+    volatility: float
+    dividend_yield: float
+
+
+def constant_parameters(model: object, name: str = "model") -> ConstantParameters:
+    """For methods that need a `BlackScholes` of plain numbers. Raises for any other model."""
     checks.Instance(BlackScholes, "BlackScholes(rate=0.05, volatility=0.2)").check(name, model)
-    rate, volatility, dividend_yield = model.rate, model.volatility, model.dividend_yield
-    if callable(rate) or callable(volatility) or callable(dividend_yield):
+    assert isinstance(model, BlackScholes)
+    if callable(model.rate) or callable(model.volatility) or callable(model.dividend_yield):
         raise ValueError(f"{name} is {model!r}; pass one whose parameters are numbers")
-    return float(rate), float(volatility), float(dividend_yield)
+    return ConstantParameters(
+        float(model.rate), float(model.volatility), float(model.dividend_yield)
+    )

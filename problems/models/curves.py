@@ -2,33 +2,38 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import Array, Coefficient, Knots, Stepwise, checks, evaluate
+from pdekit.core import Array, Coefficient, Knots, Quantity, Stepwise, checks, evaluate
 from pdekit.problems.models.surfaces import VolatilitySpline, VolatilityTable, floats
 
-VARIANCE_ROUNDING = 1e-14
+VARIANCE_ROUNDING = 1e-14  # of a total variance: a fall of less is no arbitrage
+# Any curve but a stepped one is integrated by Gauss's rule, on at least so many panels.
+PANELS = 128
+GAUSS_POINTS = 3
 
 
 def _pillars(
     times: ArrayLike, name: str, values: ArrayLike, at_zero: float | None = None
 ) -> tuple[Array, Array]:
-    """Without one at time 0, which says nothing, and whose value can only be `at_zero`."""
+    """The checked times and values of a quoted curve.
+
+    A quote at time 0 says nothing, and is dropped. If `at_zero` is given, it must have that value.
+    """
     ends = checks.increasing("times", checks.finite_array("times", times).ravel(), at_least=1)
-    found = checks.finite_array(name, values).ravel()
-    if found.size != ends.size:
+    quotes = checks.finite_array(name, values).ravel()
+    if quotes.size != ends.size:
         raise ValueError(
-            f"{name} has {found.size} entries; pass one for each of the {ends.size} times"
+            f"{name} has {quotes.size} entries; pass one for each of the {ends.size} times"
         )
     if ends[0] < 0 or ends[-1] == 0:
         raise ValueError(f"times[0] is {ends[0]:g}; pass years from today, above 0")
-    if ends[0] == 0 and at_zero not in (None, found[0]):
-        raise ValueError(f"{name}[0] is {found[0]:g} at time 0; pass {at_zero:g}, or leave it out")
-    return ends[ends > 0], found[ends > 0]
+    if ends[0] == 0 and at_zero is not None and quotes[0] != at_zero:
+        raise ValueError(f"{name}[0] is {quotes[0]:g} at time 0; pass {at_zero:g}, or leave it out")
+    return ends[ends > 0], quotes[ends > 0]
 
 
 @frozen
@@ -48,7 +53,13 @@ class _Curve:
 
 @frozen
 class PiecewiseConstant(_Curve):
-    """`values[i]` holds up to calendar time `times[i]`, and the last one holds for good."""
+    """A curve of steps. Call it with calendar times for its values then.
+
+    Attributes:
+        times: The calendar time at which each value ends, in years. They increase.
+        values: `values[i]` holds up to and at `times[i]`, and the last one holds for good. They are
+            in the unit of the parameter that the curve is given as, such as a rate per year.
+    """
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -60,34 +71,56 @@ class PiecewiseConstant(_Curve):
 
     @classmethod
     def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> "PiecewiseConstant":
-        """The forward rates between continuous yearly zero rates. The last one holds for good."""
-        ends, rates = _pillars(times, "rates", rates)
-        return cls(ends, np.diff(rates * ends, prepend=0.0) / np.diff(ends, prepend=0.0))
+        """The curve of forward rates between zero rates. The last one holds for good.
+
+        Args:
+            times: Maturities in years from today, increasing.
+            rates: The zero rate to each, continuous and per year: 5% is 0.05.
+        """
+        ends, zero_rates = _pillars(times, "rates", rates)
+        lengths = np.diff(ends, prepend=0.0)
+        return cls(ends, np.diff(zero_rates * ends, prepend=0.0) / lengths)
 
     @classmethod
     def from_discounts(cls, times: ArrayLike, factors: ArrayLike) -> "PiecewiseConstant":
-        """The forward rates between discount factors. A factor of 1 at time 0 may come first."""
-        ends, found = _pillars(times, "factors", factors, at_zero=1.0)
-        checks.refuse("factors", found, found <= 0, "pass a discount factor above 0")
-        return cls.from_zero_rates(ends, -np.log(found) / ends)
+        """The curve of forward rates, continuous and per year, between discount factors.
+
+        Args:
+            times: Maturities in years from today, increasing.
+            factors: Today's value of 1 paid at each. A factor of 1 at time 0 may come first.
+        """
+        ends, discounts = _pillars(times, "factors", factors, at_zero=1.0)
+        checks.refuse("factors", discounts, discounts <= 0, "pass a discount factor above 0")
+        return cls.from_zero_rates(ends, -np.log(discounts) / ends)
 
     @classmethod
     def from_volatilities(cls, times: ArrayLike, implied: ArrayLike) -> "PiecewiseConstant":
-        """The forward volatilities between the implied ones of options that expire at `times`."""
-        ends, found = _pillars(times, "implied", implied)
-        checks.refuse("implied", found, found < 0, "pass a volatility of at least 0")
-        totals = found**2 * ends
-        gains = np.diff(totals, prepend=0.0)
-        for i in np.flatnonzero(gains < -VARIANCE_ROUNDING * totals):
-            least = np.ceil(1e6 * np.sqrt(totals[i - 1] / ends[i])) / 1e6
-            raise ValueError(
-                f"implied[{i}] is {found[i]:g} at time {ends[i]:g}, after {found[i - 1]:g} at "
-                f"{ends[i - 1]:g}. The total variance falls, which is a calendar arbitrage; pass "
-                f"at least {least}"
-            )
-        return cls(ends, np.sqrt(np.maximum(gains, 0.0) / np.diff(ends, prepend=0.0)))
+        """The curve of forward volatilities between implied ones.
 
-    def __call__(self, t: Any) -> Array:
+        Args:
+            times: The options' expiries in years from today, increasing.
+            implied: The implied volatility at each, per √year: 20% is 0.2. The total variance,
+                implied² · time, must not fall.
+        """
+        ends, sigma = _pillars(times, "implied", implied)
+        checks.refuse("implied", sigma, sigma < 0, "pass a volatility of at least 0")
+        total_variances = sigma**2 * ends
+        gains = np.diff(total_variances, prepend=0.0)
+        falls = gains < -VARIANCE_ROUNDING * total_variances
+        if falls.any():
+            i = falls.argmax()
+            least = np.sqrt(total_variances[i - 1] / ends[i])
+            rounded_up = np.ceil(1e6 * least) / 1e6
+            raise ValueError(
+                f"implied[{i}] is {sigma[i]:g} at time {ends[i]:g}, after {sigma[i - 1]:g} at "
+                f"{ends[i - 1]:g}. The total variance falls, which is a calendar arbitrage; pass "
+                f"at least {rounded_up}"
+            )
+        lengths = np.diff(ends, prepend=0.0)
+        return cls(ends, np.sqrt(np.maximum(gains, 0.0) / lengths))
+
+    def __call__(self, t: Quantity) -> Array:
+        """The values at calendar times t, in years."""
         starts, heights = self._pieces
         return np.asarray(heights[starts[1:].searchsorted(t)])
 
@@ -96,7 +129,7 @@ class PiecewiseConstant(_Curve):
         """When each value begins, and the values."""
         return np.array([0.0, *self.times[:-1]]), np.array(self.values)
 
-    def _area(self, t: Any, power: int) -> Any:
+    def _area(self, t: Quantity, power: int) -> Quantity:
         """∫ curve^power dt from 0 to t."""
         starts, values = self._pieces
         heights = values**power
@@ -108,9 +141,16 @@ class PiecewiseConstant(_Curve):
 
 @frozen
 class PiecewiseLinear(_Curve):
-    """Straight lines through the `values` at calendar `times`, and flat beyond them."""
+    """Straight lines between points, and flat beyond them. Call it with calendar times.
 
-    def __call__(self, t: Any) -> Array:
+    Attributes:
+        times: The points' calendar times, in years. They increase.
+        values: The value at each, in the unit of the parameter that the curve is given as, such as
+            a rate per year.
+    """
+
+    def __call__(self, t: Quantity) -> Array:
+        """The values at calendar times t, in years."""
         return np.asarray(np.interp(t, self.times, self.values))
 
 
@@ -118,12 +158,16 @@ Stepped = PiecewiseConstant | VolatilitySpline
 
 
 def jump_times(*curves: Coefficient) -> list[float]:
-    """The times at which any of the curves is discontinuous."""
-    return [t for curve in curves if isinstance(curve, Stepped) for t in curve.times[:-1]]
+    """The calendar times at which any of the curves is discontinuous."""
+    times: list[float] = []
+    for curve in curves:
+        if isinstance(curve, Stepped):
+            times += curve.times[:-1]
+    return times
 
 
 def knots_of(model: object) -> Knots:
-    """Those of the curves and the tables among a model's attributes."""
+    """Where the curves and the tables among a model's attributes have kinks."""
     names = [field.name for field in getattr(model, "__attrs_attrs__", ())]
     times: list[float] = []
     spots: list[float] = []
@@ -136,28 +180,43 @@ def knots_of(model: object) -> Knots:
     return Knots(tuple(times), tuple(spots))
 
 
-def stepwise(function: Callable[[Any, Any], Any], *curves: Coefficient) -> Coefficient:
-    """A coefficient of (S, t) that takes t through these curves, marked if they only jump."""
+def stepwise(
+    function: Callable[[Quantity, Quantity], Quantity], *curves: Coefficient
+) -> Coefficient:
+    """A coefficient of (S, t) that takes t through these curves: `Stepwise`, if they only jump."""
     if all(isinstance(curve, Stepped) or not callable(curve) for curve in curves):
         return Stepwise(function, jump_times(*curves))
     return function
 
 
-def integral(name: str, curve: Coefficient, start: Any, end: Any, power: int = 1) -> Any:
-    """∫ curve^power dt, exactly for steps, or else by Gauss's rule between the curve's times."""
+def integral(
+    name: str, curve: Coefficient, start: Quantity, end: Quantity, power: int = 1
+) -> Quantity:
+    """∫ curve^power dt between calendar times, which may be arrays. It is exact for steps."""
     if not callable(curve):
         return curve**power * (end - start)
-    if isinstance(curve, PiecewiseConstant):
-        from_today = isinstance(start, float) and start == 0
-        return curve._area(end, power) - (0.0 if from_today else curve._area(start, power))
+    if not isinstance(curve, PiecewiseConstant):
+        return _gauss_integral(name, curve, start, end, power)
+    if isinstance(start, float) and start == 0:
+        return curve._area(end, power)
+    return curve._area(end, power) - curve._area(start, power)
+
+
+def _gauss_integral(
+    name: str, curve: Coefficient, start: Quantity, end: Quantity, power: int
+) -> Quantity:
+    """By Gauss's rule, on panels that are also cut at the limits and at the curve's own times."""
     start, end = np.broadcast_arrays(start, end)
-    first, last = min(start.min(), end.min()), max(start.max(), end.max())
+    first = min(start.min(), end.min())
+    last = max(start.max(), end.max())
+    even = np.linspace(first, last, PANELS + 1)
     knots: Array = np.clip(getattr(curve, "times", ()), first, last)
-    cuts = np.unique(
-        np.concatenate([np.linspace(first, last, 129), knots, start.ravel(), end.ravel()])
-    )
-    abscissae, weights = np.polynomial.legendre.leggauss(3)
+    cuts = np.unique(np.concatenate([even, knots, start.ravel(), end.ravel()]))
+
+    abscissae, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
     lengths = np.diff(cuts)[:, None]
-    heights = evaluate(name, curve, cuts[:-1, None] + lengths * (abscissae + 1) / 2) ** power
-    running = np.concatenate([[0], np.cumsum((heights * weights * lengths / 2).sum(axis=1))])
+    times = cuts[:-1, None] + lengths * (abscissae + 1) / 2  # panel × point
+    heights = evaluate(name, curve, times) ** power
+    areas = (heights * weights * lengths / 2).sum(axis=1)
+    running = np.concatenate([[0], np.cumsum(areas)])
     return np.interp(end, cuts, running) - np.interp(start, cuts, running)

@@ -2,28 +2,33 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from attrs import evolve, field, frozen
 
-from pdekit.core import Array, Coefficient, Domain, TwoFactorEquation, arity, checks, evaluate
-from pdekit.problems.models.black_scholes import refuse_spot_alone
+from pdekit.core import Array, Coefficient, Domain, Quantity, TwoFactorEquation, checks, evaluate
+from pdekit.problems.models.black_scholes import evaluate_volatility, refuse_spot_alone
 from pdekit.problems.models.curves import PiecewiseConstant, jump_times
 from pdekit.problems.models.jumps import Merton
 from pdekit.problems.models.two_factor import CORRELATION, DEVIATIONS_TO_END, Factor, TwoFactorModel
 
-CURVE, NOT_NEGATIVE = checks.Number(or_callable=True), checks.Number(at_least=0)
+CURVE = checks.Number(or_callable=True)
+NOT_NEGATIVE = checks.Number(at_least=0)
 LEVERAGE = checks.Number(at_least=0, or_callable=True, optional=True)
+
 TAIL = 9.0  # the variance passes its grid's top with a chance of about exp(−TAIL)
 # With half as long a reach, the grid's ends begin to show. `accuracy` in benchmarks/two_factors.py
 # checks these on random contracts.
 DENSE_VARIANCE = 0.4  # of the mean variance: below it, the nodes are densest
-REACH_IN_DEVIATIONS, REACH_IN_TAILS = 4.0, 2.0
+REACH_IN_DEVIATIONS = 4.0
+REACH_IN_TAILS = 2.0
 LEAST_VARIANCE = 1e-8  # that a grid is laid out for
+LEVERAGE_SAMPLES = 9  # times at which the leverage is averaged, to size a grid
 
 
 class _StochasticVariance(TwoFactorModel):
+    """What Heston's and Bates's models share: the diffusion, and the size of their grids."""
+
     variance: float
     mean_reversion: float
     long_term_variance: float
@@ -39,22 +44,22 @@ class _StochasticVariance(TwoFactorModel):
     def stopping_times(self) -> list[float]:
         return jump_times(self.rate, self.dividend_yield, self.leverage or 1.0)
 
-    def _levered(self, spot: Any, t: Any) -> Any:
+    def _levered(self, spot: Quantity, t: Quantity) -> Quantity:
+        """L · S."""
         if self.leverage is None:
             return spot
-        arguments = (spot, t) if arity(self.leverage) > 1 else (t,)
-        leverage = evaluate("leverage", self.leverage, *arguments)
-        if np.count_nonzero(leverage < 0):
-            raise ValueError(f"leverage falls to {np.min(leverage):g}; it must not be negative")
-        return leverage * spot
+        return evaluate_volatility("leverage", self.leverage, spot, t) * spot
 
     def _diffusion(self, extra_yield: float = 0.0) -> TwoFactorEquation:
-        kappa, eta, xi = self.mean_reversion, self.long_term_variance, self.vol_of_variance
+        """Heston's equation in (S, v), with `extra_yield` taken off the stock's drift."""
+        kappa = self.mean_reversion
+        eta = self.long_term_variance
+        xi = self.vol_of_variance
 
-        def rate(t: Any) -> Any:
+        def rate(t: Quantity) -> Quantity:
             return evaluate("rate", self.rate, t)
 
-        def carry(t: Any) -> Any:
+        def carry(t: Quantity) -> Quantity:
             return rate(t) - evaluate("dividend_yield", self.dividend_yield, t) - extra_yield
 
         curves = self.rate, self.dividend_yield, self.leverage
@@ -76,37 +81,44 @@ class _StochasticVariance(TwoFactorModel):
         return -math.expm1(-kappa * maturity) / kappa if kappa else maturity
 
     def _mean_variance(self, maturity: float) -> float:
+        """The expected variance, averaged over the time to the maturity."""
         gap = self.variance - self.long_term_variance
-        return max(
-            self.long_term_variance + gap * self._memory(maturity) / maturity, LEAST_VARIANCE
-        )
+        mean = self.long_term_variance + gap * self._memory(maturity) / maturity
+        return max(mean, LEAST_VARIANCE)
 
     def _variance_scale(self, maturity: float) -> float:
         """The variance's law has the tail exp(−v / scale)."""
         return self.vol_of_variance**2 * self._memory(maturity) / 2
 
     def factor(self, maturity: float) -> Factor:
-        """Up to where √v, which is nearly normal in its upper tail, hardly gets."""
-        reverted = self.mean_reversion * self._memory(maturity)
-        final = self.variance + reverted * (self.long_term_variance - self.variance)
-        usual = max(self.variance, final, LEAST_VARIANCE)
+        """The variance, per year, and its range until the maturity, in years.
+
+        That is from 0 up to where √v, which is nearly normal in its upper tail, hardly gets.
+        """
+        reverted_share = self.mean_reversion * self._memory(maturity)
+        final_mean = self.variance + reverted_share * (self.long_term_variance - self.variance)
+        usual = max(self.variance, final_mean, LEAST_VARIANCE)
         top = (math.sqrt(usual) + math.sqrt(TAIL * self._variance_scale(maturity))) ** 2
         width = DENSE_VARIANCE * self._mean_variance(maturity)
-        return Factor(self.variance, 0.0, max(top, 2 * usual), centre=0.0, width=width)
+        return Factor(self.variance, lower=0.0, upper=max(top, 2 * usual), centre=0.0, width=width)
 
     def _mean_leverage(self, spot: float, maturity: float) -> float:
         if self.leverage is None:
             return 1.0
-        return float(np.mean(self._levered(np.array([spot]), np.linspace(0, maturity, 9)))) / spot
+        times = np.linspace(0, maturity, LEVERAGE_SAMPLES)
+        return float(np.mean(self._levered(np.array([spot]), times))) / spot
 
     def deviation(self, spot: float, maturity: float) -> float:
-        """Of the likeliest paths. A wild variance is mostly below its mean."""
+        """As `Model.deviation`, on the likeliest paths: a wild variance is mostly low."""
         mean = self._mean_variance(maturity)
         likely = mean / (1 + self._variance_scale(maturity) / mean)
         return self._mean_leverage(spot, maturity) * math.sqrt(likely * maturity)
 
     def reach(self, spot: float, maturity: float) -> float:
-        """The tails are exponential, with a scale of about ξ · memory."""
+        """As `TwoFactorModel.reach`, for tails that are exponential.
+
+        Their scale is about ξ times the time for which a shock to the variance lasts.
+        """
         deviation = math.sqrt(self._mean_variance(maturity) * maturity)
         tail = self.vol_of_variance * self._memory(maturity)
         unlevered = REACH_IN_DEVIATIONS * deviation + REACH_IN_TAILS * tail
@@ -118,14 +130,16 @@ class Heston(_StochasticVariance):
     """dS = (rate − dividend_yield) S dt + L √v S dW, and dv = κ (η − v) dt + ξ √v dZ.
 
     Attributes:
-        rate: Continuous and yearly: a number, or a curve in calendar time.
-        variance: Today's v. A volatility of 20% is a variance of 0.04.
+        rate: The interest rate, continuous and per year, so 5% is 0.05: a number, or a curve in
+            calendar time.
+        variance: Today's v, per year. A volatility of 20% is a variance of 0.04.
         mean_reversion: κ, per year.
-        long_term_variance: η.
-        vol_of_variance: ξ. Feller's condition, 2 κ η ≥ ξ², need not hold.
-        correlation: Of dW and dZ.
+        long_term_variance: η, in the unit of `variance`.
+        vol_of_variance: ξ, per year. Feller's condition, 2 κ η ≥ ξ², need not hold.
+        correlation: Of dW and dZ, from −1 to 1.
         dividend_yield: Like the rate.
-        leverage: L, as a function of (S, t) or a `VolatilityTable`. It is 1 if left out.
+        leverage: L, a pure number: a function of S and calendar time in years, or a
+            `VolatilityTable`. It is 1 if left out.
     """
 
     rate: Coefficient = field(validator=CURVE)
@@ -143,9 +157,21 @@ class Heston(_StochasticVariance):
 
 @frozen
 class Bates(_StochasticVariance):
-    """`Heston`'s fields, and `Merton`'s jumps.
+    """`Heston`'s model, with `Merton`'s jumps in the stock.
 
-    They come at `jump_intensity` a year, and ln S jumps by a normal of that mean and volatility.
+    Attributes:
+        rate: The interest rate, continuous and per year, so 5% is 0.05: a number, or a curve in
+            calendar time.
+        variance: Today's v, per year. A volatility of 20% is a variance of 0.04.
+        mean_reversion: κ, per year.
+        long_term_variance: η, in the unit of `variance`.
+        vol_of_variance: ξ, per year.
+        correlation: Of the stock's and the variance's shocks, from −1 to 1.
+        jump_intensity: The expected number of jumps per year.
+        jump_mean: The mean of one jump in ln S, which is normal.
+        jump_volatility: Its standard deviation, for one jump and not per √year.
+        dividend_yield: Like the rate.
+        leverage: L, as in `Heston`.
     """
 
     rate: Coefficient = field(validator=CURVE)
@@ -165,6 +191,7 @@ class Bates(_StochasticVariance):
         self._jumps()  # which checks its fields
 
     def _jumps(self) -> Merton:
+        """The jumps alone, with no rate and no diffusion."""
         return Merton(0.0, 0.0, self.jump_intensity, self.jump_mean, self.jump_volatility)
 
     def equation(self) -> TwoFactorEquation:  # type: ignore[override]
@@ -175,9 +202,8 @@ class Bates(_StochasticVariance):
             return lambda values: arriving(values) - intensity * values
 
         mean_jump = math.expm1(self.jump_mean + self.jump_volatility**2 / 2)
-        return evolve(
-            self._diffusion(intensity * mean_jump), coupling=coupling if intensity else None
-        )
+        diffusion = self._diffusion(extra_yield=intensity * mean_jump)
+        return evolve(diffusion, coupling=coupling if intensity else None)
 
     def deviation(self, spot: float, maturity: float) -> float:
         diffused = super().deviation(spot, maturity)
@@ -186,10 +212,8 @@ class Bates(_StochasticVariance):
         return math.hypot(diffused, chance * self._jumps().deviation(spot, maturity))
 
     def reach(self, spot: float, maturity: float) -> float:
-        one_jump = (
-            abs(self.jump_mean) + DEVIATIONS_TO_END * self.jump_volatility
-            if self.jump_intensity
-            else 0.0
-        )
-        many = REACH_IN_DEVIATIONS * self._jumps().deviation(spot, maturity)
-        return super().reach(spot, maturity) + max(one_jump, many)
+        one_jump = 0.0
+        if self.jump_intensity:
+            one_jump = abs(self.jump_mean) + DEVIATIONS_TO_END * self.jump_volatility
+        many_jumps = REACH_IN_DEVIATIONS * self._jumps().deviation(spot, maturity)
+        return super().reach(spot, maturity) + max(one_jump, many_jumps)

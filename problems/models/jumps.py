@@ -2,44 +2,22 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy
 from attrs import field, frozen
 
-from pdekit.core import Array, Coupled, Domain, Equation, checks, difference_weights
+from pdekit.core import Array, Coupled, Domain, Equation, checks
+from pdekit.problems.models.jump_integral import JumpIntegral, JumpLaw
 from pdekit.problems.models.model import Model
 
-NUMBER, NOT_NEGATIVE = checks.Number(), checks.Number(at_least=0)
-MOST_MAGNIFICATION = 3.0  # of an interpolation; on even cells, a cubic's is under 1.7
-SMALL_JUMP, LARGE_JUMP = 0.25, 1.0  # in ln S
-MOST_POINTS = 16  # of the jump integral's even grid, for each node
+NUMBER = checks.Number()
+NOT_NEGATIVE = checks.Number(at_least=0)
 
-
-def _cubic_interpolation(nodes: Any, x: Array) -> Any:
-    """The sparse matrix from values at the nodes to values at x."""
-    count = min(4, nodes.size)
-    columns = (
-        np.clip(np.searchsorted(nodes, x) - 2, 0, nodes.size - count) + np.arange(count)[:, None]
-    )
-    weights = np.transpose(difference_weights(list(nodes[columns]), x, 0))
-    # On cells that differ wildly a cubic magnifies errors, and iterating it would diverge.
-    wild = abs(weights).sum(axis=1) > MOST_MAGNIFICATION
-    if wild.any():
-        place = np.interp(x[wild], nodes, np.arange(nodes.size))
-        weights[wild] = np.maximum(1 - abs(columns[:, wild] - place), 0).T
-    rows = np.arange(0, weights.size + 1, count)
-    return scipy.sparse.csr_array((weights.ravel(), columns.T.ravel(), rows), (x.size, nodes.size))
-
-
-def _spacing(logs: Array, bound: float) -> float:
-    """Of the even grid in ln S. It halves with the cells, so the error control sees its error."""
-    # Small jumps do not smooth what they are averaged with, so they need a finer grid.
-    cells = np.interp(bound, (SMALL_JUMP, LARGE_JUMP), (0.5, 2.0))
-    least = max(logs[-1] - logs[0], bound) / (MOST_POINTS * logs.size)
-    return float(max(cells * np.diff(logs).min(), least))
+# Where a jump's density is cut off. Each leaves out a probability of under 1e-9.
+NORMAL_BOUND = 7  # standard deviations
+EXPONENTIAL_BOUND = 21  # means
+LEAST_JUMP_VOLATILITY = 1e-12  # stands in for 0, which would be a divisor
 
 
 class _JumpDiffusion(Model):
@@ -52,67 +30,39 @@ class _JumpDiffusion(Model):
     lowest_spot = 0.0
 
     @abstractmethod
-    def _law(self) -> tuple[float, float, float, Callable[[Any], Array]]:
-        """Of the jump Y: E[eʸ], E[Y²], a practical bound on |Y|, and y → E[(y − Y)⁺]."""
+    def _law(self) -> JumpLaw:
+        """The distribution of one jump in ln S."""
 
     def deviation(self, spot: float, maturity: float) -> float:
-        return math.sqrt((self.volatility**2 + self.jump_intensity * self._law()[1]) * maturity)
+        variance = self.volatility**2 + self.jump_intensity * self._law().second_moment
+        return math.sqrt(variance * maturity)
 
     def equation(self) -> Coupled:
-        drift = self.rate - self.dividend_yield - self.jump_intensity * (self._law()[0] - 1)
+        drift = self.rate - self.dividend_yield - self.jump_intensity * (self._law().growth - 1)
         local = Equation(
-            lambda s: (self.volatility * s) ** 2 / 2,
-            lambda s: drift * s,
-            -self.rate - self.jump_intensity,
+            diffusion=lambda s: (self.volatility * s) ** 2 / 2,
+            convection=lambda s: drift * s,
+            reaction=-self.rate - self.jump_intensity,
             geometric=True,
         )
         return Coupled([local], self._integral)
 
-    def _integral(self, nodes: Array, domain: Domain) -> Callable[[Array], Array]:
-        """λ E[V(S eʸ)], as a correlation by FFT on an even grid in ln S."""
-        growth, second_moment, bound, shortfall = self._law()
-        positive = nodes > 0
-        logs = np.log(nodes[positive])
-        dx = _spacing(logs, bound)
-        low, high = dx * math.floor(logs[0] / dx), logs[-1]
-        reach, inner = math.ceil(bound / dx) + 2, math.ceil((high - low) / dx) + 1
-        # The density against hat functions, less the variance that the hats add.
-        weights = np.diff(shortfall(dx * np.arange(-reach - 1, reach + 2)), 2) / dx
-        added = weights @ np.arange(-reach, reach + 1) ** 2 - second_moment / dx**2  # in cells²
-        weights -= np.diff(np.pad(weights, 1), 2) * np.clip(added, 0, 1 / 4) / 2
-        size = scipy.fft.next_fast_len(inner + 2 * reach, real=True)
-        spots = np.exp(low + dx * np.minimum(np.arange(size) - reach, inner + reach))
-        transform = self.jump_intensity * np.fft.rfft(weights[::-1], size)
-        hit = np.flatnonzero((spots <= domain.lower) | (spots >= domain.upper))
-        there = _cubic_interpolation(nodes, np.clip(spots, nodes[0], nodes[-1]))
-        below = (spots[spots < nodes[0]] - nodes[0]) / (nodes[1] - nodes[0])  # in first cells
-        back = _cubic_interpolation(low + dx * np.arange(inner), logs)
-        first, expected_spot = int(np.argmax(positive)), self.jump_intensity * growth * nodes
-
-        def integral(values: Array) -> Array:
-            (v,) = values
-            # V is linear in S beyond the grid. Its growth is taken out, and its expectation known.
-            slope = 0.0 if domain.upper <= nodes[-1] else (v[-1] - v[-2]) / (nodes[-1] - nodes[-2])
-            rest = v - slope * nodes
-            even = there @ rest
-            even[: below.size] += (rest[1] - rest[0]) * below
-            if hit.size:
-                even[hit] = domain.outside - slope * spots[hit]
-            averaged = np.fft.irfft(
-                np.fft.rfft(even) * transform, size
-            )  # scipy's costs more to call
-            source = slope * expected_spot
-            source[first:] += back @ averaged[2 * reach : 2 * reach + inner]
-            if first:  # a spot of zero stays there
-                source[:first] += self.jump_intensity * rest[:first]
-            return np.asarray(source[None])
-
-        return integral
+    def _integral(self, nodes: Array, domain: Domain) -> JumpIntegral:
+        return JumpIntegral(self._law(), self.jump_intensity, nodes, domain)
 
 
 @frozen
 class Merton(_JumpDiffusion):
-    """Jumps come at `jump_intensity` a year; ln S jumps by a normal of that mean and volatility."""
+    """Black–Scholes with jumps in ln S that are normal.
+
+    Attributes:
+        rate: The interest rate, continuous and per year: 5% is 0.05.
+        volatility: Of the diffusion between jumps, per √year: 20% is 0.2.
+        jump_intensity: The expected number of jumps per year.
+        jump_mean: The mean of one jump in ln S.
+        jump_volatility: Its standard deviation, for one jump and not per √year.
+        dividend_yield: Continuous and per year, like the rate.
+    """
 
     rate: float = field(validator=NUMBER)
     volatility: float = field(validator=NOT_NEGATIVE)
@@ -121,26 +71,36 @@ class Merton(_JumpDiffusion):
     jump_volatility: float = field(validator=checks.Number(at_least=0, at_most=5))
     dividend_yield: float = field(default=0.0, validator=NUMBER)
 
-    def _law(self) -> tuple[float, float, float, Callable[[Array], Array]]:
-        mean, spread = self.jump_mean, max(self.jump_volatility, 1e-12)
+    def _law(self) -> JumpLaw:
+        mean = self.jump_mean
+        deviation = max(self.jump_volatility, LEAST_JUMP_VOLATILITY)
 
         def shortfall(y: Array) -> Array:
-            z = (y - mean) / spread
-            return np.asarray(
-                spread * (z * scipy.special.ndtr(z) + np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi))
-            )
+            z = (y - mean) / deviation
+            density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+            return np.asarray(deviation * (z * scipy.special.ndtr(z) + density))
 
-        return (
-            math.exp(mean + spread**2 / 2),
-            mean**2 + spread**2,
-            abs(mean) + 7 * spread,
-            shortfall,
+        return JumpLaw(
+            growth=math.exp(mean + deviation**2 / 2),
+            second_moment=mean**2 + deviation**2,
+            bound=abs(mean) + NORMAL_BOUND * deviation,
+            shortfall=shortfall,
         )
 
 
 @frozen
 class Kou(_JumpDiffusion):
-    """A jump of ln S is up with `up_probability`, and exponential with `up_rate` or `down_rate`."""
+    """Black–Scholes with jumps in ln S that are exponential, either up or down.
+
+    Attributes:
+        rate: The interest rate, continuous and per year: 5% is 0.05.
+        volatility: Of the diffusion between jumps, per √year: 20% is 0.2.
+        jump_intensity: The expected number of jumps per year.
+        up_probability: The chance that a jump is up, from 0 to 1.
+        up_rate: One over the mean size of a jump up, in ln S: 10 is a mean of 0.1. It is above 1.
+        down_rate: The same for a jump down. It is at least 0.1.
+        dividend_yield: Continuous and per year, like the rate.
+    """
 
     rate: float = field(validator=NUMBER)
     volatility: float = field(validator=NOT_NEGATIVE)
@@ -150,8 +110,9 @@ class Kou(_JumpDiffusion):
     down_rate: float = field(validator=checks.Number(at_least=0.1))
     dividend_yield: float = field(default=0.0, validator=NUMBER)
 
-    def _law(self) -> tuple[float, float, float, Callable[[Array], Array]]:
-        p, up, down = self.up_probability, self.up_rate, self.down_rate
+    def _law(self) -> JumpLaw:
+        p = self.up_probability
+        up, down = self.up_rate, self.down_rate
 
         def shortfall(y: Array) -> Array:
             above, below = np.maximum(y, 0), np.minimum(y, 0)
@@ -159,5 +120,9 @@ class Kou(_JumpDiffusion):
                 above + p * np.expm1(-up * above) / up + (1 - p) * np.exp(down * below) / down
             )
 
-        growth = p * up / (up - 1) + (1 - p) * down / (down + 1)
-        return growth, 2 * p / up**2 + 2 * (1 - p) / down**2, 21 / min(up, down), shortfall
+        return JumpLaw(
+            growth=p * up / (up - 1) + (1 - p) * down / (down + 1),
+            second_moment=2 * p / up**2 + 2 * (1 - p) / down**2,
+            bound=EXPONENTIAL_BOUND / min(up, down),
+            shortfall=shortfall,
+        )

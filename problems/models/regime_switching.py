@@ -1,29 +1,29 @@
 """Black–Scholes whose rate and volatility follow a Markov chain."""
 
-from typing import Any
-
 import numpy as np
 from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import Boundary, Coupled, checks
+from pdekit.core import Boundary, Coupled, Quantity, checks
 from pdekit.problems.boundaries import ZeroGamma
 from pdekit.problems.models.black_scholes import BlackScholes, constant_parameters
 from pdekit.problems.models.model import Model
 
 
 def _rows(intensities: ArrayLike) -> tuple[tuple[float, ...], ...]:
-    return tuple(
-        map(tuple, np.atleast_2d(checks.finite_array("intensities", intensities)).tolist())
-    )
+    table = np.atleast_2d(checks.finite_array("intensities", intensities))
+    return tuple(tuple(row) for row in table.tolist())
 
 
 @frozen
 class RegimeSwitching(Model):
-    """Moves from regime i to regime j at `intensities[i][j]` a year, starting in `regime`.
+    """A stock that switches at random among several Black–Scholes models.
 
-    Regimes count from 0, and each is a `BlackScholes` with constant parameters. The diagonal of
-    `intensities` is ignored, so a generator matrix serves.
+    Attributes:
+        regimes: The models, each a `BlackScholes` of plain numbers.
+        intensities: `intensities[i][j]` is the rate of switching from regime i to regime j, per
+            year. The diagonal is ignored, so a generator matrix serves.
+        regime: Today's regime, counted from 0.
     """
 
     regimes: tuple[BlackScholes, ...] = field(converter=tuple)
@@ -32,7 +32,8 @@ class RegimeSwitching(Model):
     lowest_spot = 0.0
 
     def __attrs_post_init__(self) -> None:
-        count, table = len(self.regimes), np.array(self.intensities)
+        count = len(self.regimes)
+        table = np.array(self.intensities)
         for i, model in enumerate(self.regimes):
             constant_parameters(model, f"regimes[{i}]")
         if table.shape != (count, count):
@@ -40,16 +41,12 @@ class RegimeSwitching(Model):
                 f"intensities has shape {table.shape}; pass {count} rows of {count}, one "
                 "for each regime"
             )
-        checks.refuse(
-            "intensities",
-            table,
-            (table < 0) & ~np.eye(count, dtype=bool),
-            "pass a rate of at least 0",
-        )
+        off_diagonal = ~np.eye(count, dtype=bool)
+        checks.refuse("intensities", table, (table < 0) & off_diagonal, "pass a rate of at least 0")
         checks.Number(at_most=count - 1).check("regime", self.regime)
 
-    def growth(self, start: Any, end: Any) -> Any:
-        """Of today's regime, which is enough to size a grid."""
+    def growth(self, start: Quantity, end: Quantity) -> Quantity:
+        """As `Model.growth`, in today's regime, which is enough to size a grid."""
         return self.regimes[self.regime].growth(start, end)
 
     @property
@@ -63,10 +60,10 @@ class RegimeSwitching(Model):
         order = np.roll(np.arange(len(self.regimes)), -self.regime)  # today's regime comes first
         switches = np.array(self.intensities)[np.ix_(order, order)]
         np.fill_diagonal(switches, 0)
-        leaving = [
-            evolve(
-                self.regimes[i].equation(), reaction=-constant_parameters(self.regimes[i])[0] - rate
-            )
-            for i, rate in zip(order, switches.sum(axis=1), strict=True)
-        ]
-        return Coupled(leaving, lambda nodes, domain: lambda values: switches @ values)
+        # Each regime loses its own value at the rate of leaving, and gains the others' values.
+        equations = []
+        for i, rate_of_leaving in zip(order, switches.sum(axis=1), strict=True):
+            model = self.regimes[i]
+            reaction = -constant_parameters(model).rate - rate_of_leaving
+            equations.append(evolve(model.equation(), reaction=reaction))
+        return Coupled(equations, lambda nodes, domain: lambda values: switches @ values)

@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
-from pdekit.core import Array, checks
+from pdekit.core import Array, Quantity, checks
 
 DEGREE = 3  # cubic: with two continuous derivatives, a scheme keeps its order across the knots
 
 
 def floats(values: ArrayLike) -> tuple[float, ...]:
-    """As a frozen field holds them."""
+    """Finite numbers as a flat tuple, which a frozen class can hash and compare."""
     return tuple(checks.finite_array("the curve", values).ravel().tolist())
 
 
 def _rows(values: ArrayLike) -> tuple[tuple[float, ...], ...]:
-    return tuple(map(floats, np.atleast_2d(checks.finite_array("the table", values))))
+    table = np.atleast_2d(checks.finite_array("the table", values))
+    return tuple(floats(row) for row in table)
 
 
 def _check_volatilities(volatilities: ArrayLike, shape: tuple[int, ...]) -> None:
@@ -33,10 +33,13 @@ def _check_volatilities(volatilities: ArrayLike, shape: tuple[int, ...]) -> None
 
 @frozen
 class VolatilityTable:
-    """Local volatility with a row for each time and a column for each spot.
+    """Local volatility that is bilinear within a table, and flat beyond it.
 
-    It is bilinear within the table and flat beyond it. Times are calendar years, and volatilities
-    are yearly, with 20% as 0.2.
+    Attributes:
+        spots: The spot of each column, in units of the price. They increase.
+        times: The calendar time of each row, in years. They increase.
+        volatilities: As times × spots, per √year: 20% is 0.2. They are local volatilities, and not
+            implied ones.
     """
 
     spots: tuple[float, ...] = field(converter=floats)
@@ -48,20 +51,20 @@ class VolatilityTable:
         columns = checks.increasing("spots", self.spots, 1).size
         _check_volatilities(self.volatilities, (rows, columns))
 
-    def __call__(self, spot: Any, t: Any) -> Array:
+    def __call__(self, spot: ArrayLike, t: ArrayLike) -> Array:
+        """The volatility at those spots, and at calendar times t in years."""
         from scipy.ndimage import map_coordinates
 
         rows, columns = np.broadcast_arrays(
             place_among(self.times, t), place_among(self.spots, spot)
         )
-        found = map_coordinates(
-            np.array(self.volatilities), [rows.ravel(), columns.ravel()], order=1, mode="nearest"
-        )
-        return np.reshape(found, rows.shape)
+        table = np.array(self.volatilities)
+        values = map_coordinates(table, [rows.ravel(), columns.ravel()], order=1, mode="nearest")
+        return np.reshape(values, rows.shape)
 
 
 def place_among(points: tuple[float, ...], x: ArrayLike) -> Array:
-    """As an index with a fraction, and no further than the first or the last."""
+    """Where x lies among the points, as a fractional index between the first and the last."""
     return np.asarray(np.interp(np.asarray(x), points, np.arange(len(points))))
 
 
@@ -69,7 +72,8 @@ class Splines:
     """A cubic B-spline in ln S around each of some spots. The first and the last level off at 1."""
 
     def __init__(self, spots: ArrayLike) -> None:
-        logs, beyond = np.log(spots), np.arange(1, DEGREE + 2)
+        logs = np.log(spots)
+        beyond = np.arange(1, DEGREE + 2)  # further knots, spaced as the outermost two spots are
         before = logs[0] - (logs[1] - logs[0]) * beyond[::-1]
         after = logs[-1] + (logs[-1] - logs[-2]) * beyond
         self.knots = np.concatenate([before, logs, after])
@@ -87,9 +91,13 @@ class Splines:
 class VolatilitySpline:
     """Local volatility that is smooth in the spot, and steps in time. It is what a fit gives.
 
-    Row i holds up to the calendar time `times[i]`, and the last holds for good. It is a cubic
-    B-spline in ln S, with a control value near each of its own `spots[i]`. So it lies between the
-    least and the greatest of its `volatilities[i]`, and levels off beyond its spots.
+    Each row is a cubic B-spline in ln S, with a control value near each of its spots. So it lies
+    between the least and the greatest of those values, and levels off beyond its spots.
+
+    Attributes:
+        spots: A row of increasing spots for each time, in units of the price.
+        times: Row i holds up to the calendar time `times[i]`, in years. The last holds for good.
+        volatilities: The control values, shaped like `spots`, per √year: 20% is 0.2.
     """
 
     spots: tuple[tuple[float, ...], ...] = field(converter=_rows)
@@ -107,15 +115,17 @@ class VolatilitySpline:
         _check_volatilities(self.volatilities, np.shape(self.spots))
 
     @cached_property
-    def _rows(self) -> list[tuple[Splines, Array]]:
+    def _splines_and_heights(self) -> list[tuple[Splines, Array]]:
         pairs = zip(self.spots, self.volatilities, strict=True)
         return [(Splines(spots), np.array(heights)) for spots, heights in pairs]
 
-    def __call__(self, spot: Any, t: Any) -> Array:
-        row = np.searchsorted(self.times[:-1], t)
-        spots, rows = np.broadcast_arrays(np.asarray(spot, float), row)
-        found = np.empty(spots.shape)
-        for i in np.unique(row):
-            (splines, heights), own = self._rows[i], rows == i
-            found[own] = splines.combined(heights, spots[own])
-        return found
+    def __call__(self, spot: ArrayLike, t: Quantity) -> Array:
+        """The volatility at those spots, and at calendar times t in years."""
+        row_at_time = np.searchsorted(self.times[:-1], t)
+        spots, rows = np.broadcast_arrays(np.asarray(spot, float), row_at_time)
+        values = np.empty(spots.shape)
+        for row in np.unique(row_at_time):
+            splines, heights = self._splines_and_heights[row]
+            in_row = rows == row
+            values[in_row] = splines.combined(heights, spots[in_row])
+        return values

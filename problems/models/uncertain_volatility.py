@@ -9,9 +9,16 @@ from pdekit.problems.models.model import Model
 
 @frozen
 class UncertainVolatility(Model):
-    """The holder's "worst" or "best" value over all volatility paths within the band.
+    """Black–Scholes with the worst or the best of all volatility paths within a band.
 
     The equation is nonlinear, so a portfolio must be priced as one payoff.
+
+    Attributes:
+        rate: The interest rate, continuous and per year: 5% is 0.05.
+        min_volatility: The band's lower end, per √year: 20% is 0.2.
+        max_volatility: Its upper end.
+        case: "worst" for the lowest value to the holder, or "best" for the highest.
+        dividend_yield: Continuous and per year, like the rate.
     """
 
     rate: float = field(validator=checks.Number())
@@ -25,10 +32,7 @@ class UncertainVolatility(Model):
 
     def equation(self) -> Controlled:
         # V_τ is linear in σ², so its extremes are at the band's ends.
-        ends = (
-            BlackScholes(self.rate, sigma, self.dividend_yield)
-            for sigma in (self.min_volatility, self.max_volatility)
-        )
-        return Controlled(
-            [end.equation() for end in ends], "min" if self.case == "worst" else "max"
-        )
+        calmest = BlackScholes(self.rate, self.min_volatility, self.dividend_yield)
+        wildest = BlackScholes(self.rate, self.max_volatility, self.dividend_yield)
+        choose = "min" if self.case == "worst" else "max"
+        return Controlled([calmest.equation(), wildest.equation()], choose)
