@@ -49,6 +49,13 @@ class RegimeSwitching(Model):
         """As `Model.growth`, in today's regime, which is enough to size a grid."""
         return self.regimes[self.regime].growth(start, end)
 
+    def discount(self, start: Quantity, end: Quantity) -> Quantity:
+        """Refuses, since the discount factor depends on the regime at `start`."""
+        raise ValueError(
+            "model is a RegimeSwitching, whose rate is random, and this contract needs a known "
+            "discount factor; pass a plain Option, or a model with one rate"
+        )
+
     @property
     def stopping_times(self) -> list[float]:
         return []
