@@ -15,16 +15,20 @@ from pdekit.core.functions import sample
 from pdekit.core.operator import SpatialOperator, bands, difference_weights, has_own_matrices
 from pdekit.kernels.jit import Array, Indices, Mask
 
+BELOW, DIAGONAL, ABOVE = 0, 1, 2  # the bands of a tridiagonal matrix
+OFF_DIAGONALS = slice(None, None, 2)  # BELOW and ABOVE
+RATE_STEP = 1e-4  # of the maturity: the step by which an end's equation is differenced in time
+
 
 class Ends(NamedTuple):
     """The two ends' equations at some moments: Σ weights · V = data, or else V' = that + data."""
 
     weights: Array  # moment × end × distance inward, with one moment if they do not vary
     data: Array  # moment × end
-    constrained: Mask
+    constrained: Mask  # for each end, whether its equation is the first kind
 
     def at(self, moments: slice | Indices) -> Ends:
-        """At some of the moments."""
+        """The equations at some of the moments."""
         weights = self.weights if len(self.weights) == 1 else self.weights[moments]
         return Ends(weights, self.data[moments], self.constrained)
 
@@ -57,29 +61,37 @@ def check_edge(boundary: Boundary, edge: object) -> None:
 
 
 def edge_nodes(nodes: Array, operator: SpatialOperator) -> list[list[float]]:
-    """Those that each end's boundary is given."""
+    """The nodes that the lower boundary is given, and the upper, each running inward."""
     count = min(operator.order + 1, max(nodes.size // 2, 2))
     return [nodes[:count].tolist(), nodes[::-1][:count].tolist()]
 
 
 def rate_weights(t: float, maturity: float) -> tuple[Array, Array]:
-    """Times and weights for d/dτ at t. They lean inward, since data may end with the life."""
-    times = t + 1e-4 * maturity * np.arange(3) * (1 if t < maturity / 2 else -1)
-    return times, -np.array(difference_weights(times.tolist(), t, 1))
+    """Three calendar times from t on, and their weights in a difference for d/dτ at t.
+
+    They lean toward the middle of the life, since data may end with it.
+    """
+    direction = 1 if t < maturity / 2 else -1
+    times = t + RATE_STEP * maturity * np.arange(3) * direction
+    in_calendar_time = np.array(difference_weights(times.tolist(), t, 1))
+    return times, -in_calendar_time
 
 
 def interior(
     operator: SpatialOperator, nodes: Array, equation: Coefficients
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-    """M and A, with empty end rows."""
-    keep = np.ones(nodes.size)
-    keep[[0, -1]] = 0
-    rows = scipy.sparse.diags_array(keep, format="csr")
-    name, shape = f"{operator!r}.matrices", rows.shape
-    found = operator.matrices(nodes, equation)
-    if not isinstance(found, tuple | list) or list(map(np.shape, found)) != [shape, shape]:
+    """M and A from the operator's `matrices`, checked, and with empty end rows."""
+    name = f"{operator!r}.matrices"
+    shape = (nodes.size, nodes.size)
+    matrices = operator.matrices(nodes, equation)
+    if not isinstance(matrices, tuple | list) or list(map(np.shape, matrices)) != [shape, shape]:
         raise TypeError(f"{name} must return M and A, each of shape {shape}")
-    mass, stiffness = (rows @ scipy.sparse.csr_array(matrix) for matrix in found)
+
+    is_inner = np.ones(nodes.size)
+    is_inner[[0, -1]] = 0
+    inner_rows = scipy.sparse.diags_array(is_inner, format="csr")
+    mass, stiffness = (inner_rows @ scipy.sparse.csr_array(matrix) for matrix in matrices)
+
     entries = np.concatenate([mass.data, stiffness.data])
     require_real(name, entries)
     if not is_finite(entries):
@@ -88,29 +100,51 @@ def interior(
 
 
 def packed(rows: Rows, ends: Ends) -> Array:
-    """A row for each moment, with M and A and their ends laid out as a job's `rows`."""
-    moments, size, width = (
-        max(len(rows.mass), len(ends.weights)),
-        rows.mass.shape[2],
-        ends.corner_width,
-    )
-    table = np.zeros((moments, 2, 3 * size + 2 * width))
-    table[:, 0, : 3 * size] = rows.mass.reshape(-1, 3 * size)
-    table[:, 1, : 3 * size] = rows.stiffness.reshape(-1, 3 * size)
-    # Where each end's own entry lies in the flattened bands, and its neighbour's.
-    for end, (own, neighbour) in enumerate([(size, 2 * size), (2 * size - 1, size - 1)]):
-        table[:, 0, own] = 1.0
-        matrix, weights = table[:, 0 if ends.constrained[end] else 1], ends.weights[:, end]
+    """A row for each moment, with M and A and their ends laid out as a job's `rows`.
+
+    Each matrix is its three bands, and then each end's corner: its weights beyond the bands.
+    """
+    moments = max(len(rows.mass), len(ends.weights))
+    size = rows.mass.shape[2]
+    in_bands = 3 * size
+    width = ends.corner_width
+    table = np.zeros((moments, 2, in_bands + 2 * width))
+    mass, stiffness = table[:, 0], table[:, 1]
+    mass[:, :in_bands] = rows.mass.reshape(-1, in_bands)
+    stiffness[:, :in_bands] = rows.stiffness.reshape(-1, in_bands)
+
+    for end, (row, inward_band) in enumerate([(0, ABOVE), (size - 1, BELOW)]):
+        own = DIAGONAL * size + row
+        mass[:, own] = 1.0
+        matrix = mass if ends.constrained[end] else stiffness
+        weights = ends.weights[:, end]
         matrix[:, own] = weights[:, 0]
         if weights.shape[1] > 1:
-            matrix[:, neighbour] = weights[:, 1]
-            matrix[:, 3 * size + end * width :][:, :width] = weights[:, 2:]
+            corner = in_bands + end * width
+            matrix[:, inward_band * size + row] = weights[:, 1]
+            matrix[:, corner : corner + width] = weights[:, 2:]
     return table.reshape(moments, -1)
+
+
+def _as_ends(edges: list[Edge], moments: int) -> Ends:
+    """The two boundaries' edges at that many moments, with zeros to fill out the shorter one."""
+    weight_moments = 0
+    for edge in edges:
+        for weight in edge.weights:
+            weight_moments = max(weight_moments, np.asarray(weight).size)
+    depth = max(len(edge.weights) for edge in edges)
+    weights = np.zeros((weight_moments, 2, depth))
+    data = np.empty((moments, 2))
+    for end, edge in enumerate(edges):
+        data[:, end] = np.asarray(edge.data).ravel()
+        for distance, weight in enumerate(edge.weights):
+            weights[:, end, distance] = np.asarray(weight).ravel()
+    return Ends(weights, data, constrained=np.array([not edge.evolves for edge in edges]))
 
 
 @frozen(eq=False)
 class Assembly:
-    """Gives the system at any times asked for."""
+    """Gives the parts of M V' = A V + g on one grid, at any times asked for."""
 
     equation: Equation
     boundaries: tuple[Boundary, Boundary]
@@ -128,28 +162,25 @@ class Assembly:
         ]
         for boundary, edge in zip(self.boundaries, edges, strict=True):
             check_edge(boundary, edge)
-        moments = max(np.asarray(weight).size for edge in edges for weight in edge.weights)
-        weights = np.zeros((moments, 2, max(len(edge.weights) for edge in edges)))
-        data = np.empty((t.size, 2))
-        for end, edge in enumerate(edges):
-            data[:, end] = np.asarray(edge.data).ravel()
-            for j, weight in enumerate(edge.weights):
-                weights[:, end, j] = np.asarray(weight).ravel()
-        return Ends(weights, data, np.array([not edge.evolves for edge in edges]))
+        return _as_ends(edges, t.size)
 
     def rows(self, t: Array, steps: Array | None = None) -> Rows:
         """The rows at calendar times t, which with `steps` are the middles of steps that long."""
         equation = self.equation.at(t[:, None], None if steps is None else steps[:, None])
-        return Rows(*bands(self.operator, self.nodes, equation, t.size))
+        mass, stiffness, load = bands(self.operator, self.nodes, equation, t.size)
+        return Rows(mass, stiffness, load)
 
     def loads(self, rows: Rows, t: Array) -> Array:
         """g's interior at calendar times t, given the rows at those times or at all times."""
         if rows.load is not None:
-            return np.asarray(rows.load if self.operator.stepper else self.rows(t).load)
+            if not self.operator.stepper:  # the rows given may be those of another time
+                rows = self.rows(t)
+            return np.asarray(rows.load)
         source = sample("source", self.equation.source, self.nodes, t[:, None])
-        load = np.zeros_like(source)
-        for band in range(3):
-            load[:, 1:-1] += rows.mass[:, band, 1:-1] * source[:, band : band + self.nodes.size - 2]
+        load = np.zeros_like(source)  # M f
+        inner_count = self.nodes.size - 2
+        for band in (BELOW, DIAGONAL, ABOVE):
+            load[:, 1:-1] += rows.mass[:, band, 1:-1] * source[:, band : band + inner_count]
         return load
 
     def interior(self, t: float) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
@@ -158,17 +189,21 @@ class Assembly:
 
     def end_rows(self, weights: Array) -> scipy.sparse.csr_array:
         """A matrix with only its first and last rows, from end × distance inward."""
-        last, inward = self.nodes.size - 1, np.arange(weights.shape[1])
-        places = np.repeat([0, last], inward.size), np.concatenate([inward, last - inward])
-        return scipy.sparse.csr_array((weights.ravel(), places), shape=(last + 1, last + 1))
+        size = self.nodes.size
+        inward = np.arange(weights.shape[1])
+        rows = np.repeat([0, size - 1], inward.size)
+        columns = np.concatenate([inward, size - 1 - inward])
+        return scipy.sparse.csr_array((weights.ravel(), (rows, columns)), shape=(size, size))
 
     def load(self, mass: scipy.sparse.csr_array, t: float) -> Array:
         """g's interior at calendar time t, given the interior M."""
         if not self.equation.has_source:
             return np.zeros(self.nodes.size)
         load = np.asarray(mass @ sample("source", self.equation.source, self.nodes, t))
-        own = None if has_own_matrices(self.operator) else self.rows(np.array([t])).load
-        if own is not None:
+        if has_own_matrices(self.operator):
+            return load
+        from_rows = self.rows(np.array([t])).load
+        if from_rows is not None:
             centred = slice(self.operator.reach, -self.operator.reach)
-            load[centred] = own[0, centred]
+            load[centred] = from_rows[0, centred]
         return load

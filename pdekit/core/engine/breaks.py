@@ -22,16 +22,17 @@ ZOOM = 8  # how many times closer the probes get at each look
 SMOOTH_FALL = 100  # at each look, a jump's differences stay, a kink's fall 8-fold, and others' 8⁴
 NOISE = 1e-14  # of a function's size
 FINEST = 2e-15  # of the range: a few roundings
+SPAN = 4  # intervals, that a fourth difference covers
 
 
-class Lines(NamedTuple):
-    """Some functions at some places, as function × place. Their sizes are at least `floor`."""
+class Probed(NamedTuple):
+    """Some functions' values, as function × place. Their sizes count as at least `floor`."""
 
     values: Array
     floor: Array | float
 
 
-Probe = Callable[[Array], Sequence[Lines]]
+Probe = Callable[[Array], Sequence[Probed]]  # from places between 0 and 1
 
 
 class Search(NamedTuple):
@@ -40,7 +41,7 @@ class Search(NamedTuple):
     probes: int  # a feature that falls between two is not seen
     visible: float  # a feature this wide needs no break
     most: int  # breaks
-    negligible: float = NEGLIGIBLE
+    negligible: float = NEGLIGIBLE  # of a function's area: what a piece may hide
 
 
 class Break(NamedTuple):
@@ -54,88 +55,114 @@ class Break(NamedTuple):
 class Breaks(NamedTuple):
     """The cuts in order, and whether they are all that there are."""
 
-    found: list[Break]
+    cuts: list[Break]
     is_complete: bool
 
 
 def find_breaks(probe: Probe, known: Iterable[float], search: Search) -> Breaks:
     """The breaks between 0 and 1, besides those that are known."""
-    pieces = deque(pairwise(sorted({0.0, *(place for place in known if 0 < place < 1), 1.0})))
-    found: list[Break] = []
-    while pieces and len(found) < search.most:
+    inner = {place for place in known if 0 < place < 1}
+    pieces = deque(pairwise([0.0, *sorted(inner), 1.0]))
+    cuts: list[Break] = []
+    while pieces and len(cuts) < search.most:
         start, end = pieces.popleft()
-        if cut := _cut(probe, start, end, search):
-            found.append(cut)
-            # Another may lie within a probe of this one. A short piece is probed more closely.
-            near = min(2 / search.probes, (cut.place - start) / 3, (end - cut.place) / 3)
-            beside = [cut.place - near, cut.place + near] if cut.is_edge else []
-            pieces.extend(pairwise(sorted([start, cut.place, *beside, end])))
-    return Breaks(sorted(found), is_complete=not pieces)
+        cut = _cut(probe, start, end, search)
+        if cut is not None:
+            cuts.append(cut)
+            pieces.extend(_pieces_after(cut, start, end, search))
+    return Breaks(sorted(cuts), is_complete=not pieces)
 
 
-def _stencil(values: Array, stride: int) -> list[Array]:
-    """Each inner place's value, between those of two neighbours on each side."""
-    count = values.shape[-1] - 4 * stride
-    return [values[..., n * stride : n * stride + count] for n in range(5)]
-
-
-def _fourth_differences(values: Array, stride: int) -> Array:
-    far_left, left, centre, right, far_right = _stencil(values, stride)
-    return np.asarray(abs(far_left + far_right - 4 * (left + right) + 6 * centre))
-
-
-def _varying(probe: Probe, places: Array) -> list[Lines]:
-    return [lines for lines in probe(places) if lines.values.shape[-1:] == places.shape]
-
-
-def _roughness(several: Sequence[Lines], stride: int) -> float:
-    """The largest fourth difference of any function, over its size there."""
-    shares = (
-        _fourth_differences(values, stride) / (abs(_stencil(values, stride)[2]) + floor)
-        for values, floor in several
-    )
-    return max((float(each.max()) for each in shares), default=0.0)
-
-
-def _peak(several: Sequence[Lines]) -> tuple[float, int]:
-    """The fourth difference that is largest beside its five values, and the first's index."""
-    peaks = []
-    for values, floor in several:
-        sizes = np.max(_stencil(abs(values), 1), axis=0) + floor
-        shares = _fourth_differences(values, 1) / sizes
-        peaks.append((float(shares.max()), int(shares.argmax()) % shares.shape[-1]))
-    return max(peaks)
+def _pieces_after(
+    cut: Break, start: float, end: float, search: Search
+) -> Iterable[tuple[float, float]]:
+    """The starts and ends of the pieces that a cut leaves to be searched."""
+    limits = [start, cut.place, end]
+    if cut.is_edge:
+        # Another may lie within a probe of this one. A short piece is probed more closely.
+        near = min(2 / search.probes, (cut.place - start) / 3, (end - cut.place) / 3)
+        limits += [cut.place - near, cut.place + near]
+    return pairwise(sorted(limits))
 
 
 def _cut(probe: Probe, start: float, end: float, search: Search) -> Break | None:
-    """Where to cut a piece, if it is rough."""
+    """Where to cut a piece, or None if it is smooth enough."""
     length = end - start
     if length < SHORTEST:
         return None
+    allowed = search.negligible / length
+    visible = min(search.visible, length / FEATURES_IN_A_PIECE)
     # At a spacing h, a feature of width w has a fourth difference of about (h / w)⁴.
-    allowed, width = search.negligible / length, min(search.visible, length / FEATURES_IN_A_PIECE)
-    strides = math.ceil(length / (width * min(allowed, 1) ** (1 / 4)))
-    stride = math.ceil(length * search.probes / strides)
-    places = np.linspace(start + INSET, end - INSET, stride * strides + 1)
-    lines = _varying(probe, places)
-    if _roughness(lines, stride) <= allowed:
+    spacing = visible * min(allowed, 1) ** (1 / 4)
+    spacings = math.ceil(length / spacing)
+    stride = math.ceil(length * search.probes / spacings)  # probes in a spacing
+
+    places = np.linspace(start + INSET, end - INSET, stride * spacings + 1)
+    probed = _varying(probe, places)
+    if _roughness(probed, stride) <= allowed:
         return None
-    roughest = _roughest(probe, places, lines)
+    roughest = _roughest(probe, places, probed)
     if roughest and start + SHORTEST < roughest.place < end - SHORTEST:
         return roughest
     return Break((start + end) / 2, is_edge=False)
 
 
-def _roughest(probe: Probe, places: Array, lines: Sequence[Lines]) -> Break | None:
+def _roughest(probe: Probe, places: Array, probed: Sequence[Probed]) -> Break | None:
     """Close in on a jump, a kink or a bump that is finer than the probes, if there is one."""
-    height, first = _peak(lines)
-    found: Break | None = None
-    while height > SMOOTH_FALL * NOISE and places[1] - places[0] > FINEST / ZOOM:
-        before = height
-        places = np.linspace(places[first], places[first + 4], 4 * ZOOM + 1)
-        height, first = _peak(_varying(probe, places))
-        if height < before / SMOOTH_FALL:
-            return None if found is None else Break(found.place, is_edge=False)
+    peak = _peak(probed)
+    edge: Break | None = None
+    while peak.height > SMOOTH_FALL * NOISE and places[1] - places[0] > FINEST / ZOOM:
+        last_height = peak.height
+        places = np.linspace(places[peak.first], places[peak.first + SPAN], SPAN * ZOOM + 1)
+        peak = _peak(_varying(probe, places))
+        if peak.height < last_height / SMOOTH_FALL:
+            # It is smooth at this scale, so what seemed an edge was a narrow bump.
+            return None if edge is None else Break(edge.place, is_edge=False)
+        centre = float(places[peak.first + SPAN // 2])
         # The fourth differences of a jump are 1, 3, 3 and 1 times it.
-        found = Break(float(places[first + 2]), is_edge=True, jump=height / 3)
-    return found
+        edge = Break(centre, is_edge=True, jump=peak.height / 3)
+    return edge
+
+
+def _varying(probe: Probe, places: Array) -> list[Probed]:
+    """The values at those places, of the functions that depend on the place."""
+    return [group for group in probe(places) if group.values.shape[-1:] == places.shape]
+
+
+def _stencil(values: Array, stride: int) -> list[Array]:
+    """The five values of each fourth difference, from left to right, `stride` places apart."""
+    count = values.shape[-1] - SPAN * stride
+    return [values[..., n * stride : n * stride + count] for n in range(SPAN + 1)]
+
+
+def _fourth_differences(stencil: Sequence[Array]) -> Array:
+    far_left, left, centre, right, far_right = stencil
+    return np.asarray(abs(far_left + far_right - 4 * (left + right) + 6 * centre))
+
+
+def _roughness(probed: Sequence[Probed], stride: int) -> float:
+    """The largest fourth difference of any function, over its size there."""
+    largest = []
+    for values, floor in probed:
+        stencil = _stencil(values, stride)
+        sizes = abs(stencil[SPAN // 2]) + floor
+        largest.append(float((_fourth_differences(stencil) / sizes).max()))
+    return max(largest, default=0.0)
+
+
+class _Peak(NamedTuple):
+    """A fourth difference."""
+
+    height: float  # over the largest of its five values
+    first: int  # the index of the first of those
+
+
+def _peak(probed: Sequence[Probed]) -> _Peak:
+    """The highest fourth difference of any function, between neighbouring places."""
+    peaks = []
+    for values, floor in probed:
+        sizes = np.max(_stencil(abs(values), stride=1), axis=0) + floor
+        heights = _fourth_differences(_stencil(values, stride=1)) / sizes
+        first = int(heights.argmax()) % heights.shape[-1]
+        peaks.append(_Peak(float(heights.max()), first))
+    return max(peaks)

@@ -16,12 +16,20 @@ def marks_of(pde: PDE) -> list[float]:
 
 def every_other(nodes: Array, marks: Sequence[float] = ()) -> Array:
     """The grid with about half the intervals. It keeps those of the `marks` that are nodes."""
-    places = nodes.searchsorted(marks).tolist()
-    kept = {n for n, mark in zip(places, marks, strict=True) if n < nodes.size and nodes[n] == mark}
-    anchors = [*(sorted(kept) or [0]), nodes.size - 1]
-    chosen = np.zeros(nodes.size, bool)
-    chosen[anchors[0] :: -2] = True
-    for start, end in pairwise(anchors):
-        chosen[start:end:2] = True
-    chosen[0] = chosen[-1] = True
-    return nodes[chosen]
+    marked = _marked_nodes(nodes, marks) or [0]
+    is_kept = np.zeros(nodes.size, bool)
+    # Count down from the first mark, and up from each mark to the next.
+    is_kept[marked[0] :: -2] = True
+    for start, end in pairwise([*marked, nodes.size - 1]):
+        is_kept[start:end:2] = True
+    is_kept[0] = is_kept[-1] = True
+    return nodes[is_kept]
+
+
+def _marked_nodes(nodes: Array, marks: Sequence[float]) -> list[int]:
+    """The indices of the nodes that lie exactly on a mark, in order."""
+    marked = set()
+    for index, mark in zip(nodes.searchsorted(marks).tolist(), marks, strict=True):
+        if index < nodes.size and nodes[index] == mark:
+            marked.add(index)
+    return sorted(marked)

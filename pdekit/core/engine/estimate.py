@@ -13,18 +13,26 @@ import numpy as np
 from pdekit.core.engine.run import Scheme
 from pdekit.kernels.jit import Array, Mask
 
-SPACE_DIVISORS, TIME_DIVISORS = (1, 1, 2, 2, 4, 4), (1, 2, 2, 4, 4, 8)
-RUNS, UNCHECKED_RUNS = 6, 4  # the first four give one change for each axis
-SPACE_GRAIN, TIME_GRAIN = SPACE_DIVISORS[-1], TIME_DIVISORS[-1]
+SPACE, TIME = 0, 1  # the two axes, in any array that has an entry for each
 
-# A free boundary limits the orders. In space it is 3 with smooth pasting and 2 without. In time,
-# on graded steps and after extrapolation, it is about 2.5.
-PASTED_ORDER, UNPASTED_ORDER, FREE_BOUNDARY_TIME_ORDER = 3.0, 2.0, 2.5
+SPACE_DIVISORS = (1, 1, 2, 2, 4, 4)  # of the intervals, for each run
+TIME_DIVISORS = (1, 2, 2, 4, 4, 8)  # of the steps
+RUNS = 6
+UNCHECKED_RUNS = 4  # the first four give one change for each axis, and so no check of its order
+SPACE_GRAIN = SPACE_DIVISORS[-1]  # every run can divide a multiple of this many intervals
+TIME_GRAIN = TIME_DIVISORS[-1]  # and of this many steps
+
+# A free boundary limits the orders.
+PASTED_ORDER = 3.0  # in space, with smooth pasting
+UNPASTED_ORDER = 2.0  # in space, without it
+FREE_BOUNDARY_TIME_ORDER = 2.5  # roughly, on graded steps and after extrapolation
+
 SHARP_ORDER = 2.0  # on a gathered grid, or at a kink that is read before it has spread
 # A change may be small by chance, so it counts as at least this share of what the earlier one
 # predicts. The whole would be too much: on coarse runs, errors often fall faster than their order.
 LEAST_OF_EXPECTED = 0.5
 LOWEST_ORDER = 0.5  # that is believed: of a jump that is carried along without diffusion
+TINY = 1e-300  # keeps the ratio of two changes finite when they vanish
 
 # The estimate is one of these times what the orders promise.
 SMOOTH_SAFETY = 1.8  # coarse runs are not yet asymptotic
@@ -32,14 +40,21 @@ FREE_BOUNDARY_SAFETY = 2.3  # its error also varies with its place within a cell
 ROUGH_SAFETY = 4.6  # kinks fall at a new place among the nodes of each run
 
 
-def rungs(count: int, in_space: bool, in_time: bool) -> list[tuple[int, int]]:
-    """The first few runs' divisors of the intervals and the steps. An axis that is kept has 1."""
-    pairs = zip(SPACE_DIVISORS[:count], TIME_DIVISORS, strict=False)
-    return [(space if in_space else 1, time if in_time else 1) for space, time in pairs]
+class Rung(NamedTuple):
+    """One run of a ladder, as the divisors of the finest run's intervals and steps."""
+
+    space: int
+    time: int
+
+
+def rungs(count: int, in_space: bool, in_time: bool) -> list[Rung]:
+    """The first `count` runs. On an axis that is not refined, every divisor is 1."""
+    divisors = zip(SPACE_DIVISORS[:count], TIME_DIVISORS, strict=False)
+    return [Rung(space if in_space else 1, time if in_time else 1) for space, time in divisors]
 
 
 def multiple_of(grain: int, count: float) -> int:
-    """The least count that is as large, and that every run can divide."""
+    """`count`, rounded up to a multiple of `grain`."""
     return grain * math.ceil(count / grain)
 
 
@@ -49,25 +64,34 @@ def extrapolation_weight(scheme: Scheme) -> float:
 
 
 def assumed_orders(scheme: Scheme, has_obstacle: Mask, is_sharp: Mask) -> Array:
-    """The orders in space, and in time after extrapolation, as axis × row."""
+    """The orders in space, and in time after extrapolation, as axis × row.
+
+    They are the scheme's own, unless a row's solution is too rough to show them.
+    """
     at_contact = PASTED_ORDER if scheme.pastes else UNPASTED_ORDER
-    in_space = np.where(is_sharp, SHARP_ORDER, np.where(has_obstacle, at_contact, np.inf))
-    in_time = np.where(has_obstacle, FREE_BOUNDARY_TIME_ORDER, np.inf)
+    unless_sharp = np.where(has_obstacle, at_contact, np.inf)
+    most_in_space = np.where(is_sharp, SHARP_ORDER, unless_sharp)
+    most_in_time = np.where(has_obstacle, FREE_BOUNDARY_TIME_ORDER, np.inf)
     promised = np.array([[scheme.operator.order], [scheme.time_order + 1]])
-    return np.asarray(np.minimum([in_space, in_time], promised))
+    return np.asarray(np.minimum([most_in_space, most_in_time], promised))
 
 
-def safety_factors(has_obstacle: Mask, is_rough: Mask, rough: float) -> Array:
-    """For each row. `rough` is that of the rough ones."""
+def safety_factors(has_obstacle: Mask, is_rough: Mask, rough_safety: float) -> Array:
+    """The factor by which each row's estimate is enlarged."""
     unless_rough = np.where(has_obstacle, FREE_BOUNDARY_SAFETY, SMOOTH_SAFETY)
-    return np.where(is_rough, rough, unless_rough)
+    return np.where(is_rough, rough_safety, unless_rough)
 
 
 def changes(runs: Array, weight: float) -> Array:
-    """From four runs in turn: what half the intervals change, and what half the steps do."""
-    best, halved, coarse, coarser = runs[:UNCHECKED_RUNS]
-    in_time = (1 + weight) * (best - halved) - weight * (coarse - coarser)
-    return abs(np.array([halved - coarse, in_time]))
+    """How far halving each axis moves the values, from the first four `runs`, by axis.
+
+    In time, that is the gap between the extrapolated answers of the two pairs, less their gap in
+    space. `weight` is the `extrapolation_weight`.
+    """
+    fine, fine_halved, coarse, coarse_halved = runs[:UNCHECKED_RUNS]
+    in_space = fine_halved - coarse  # these two have the same steps
+    in_time = (1 + weight) * (fine - fine_halved) - weight * (coarse - coarse_halved)
+    return abs(np.array([in_space, in_time]))
 
 
 class Estimate(NamedTuple):
@@ -78,15 +102,17 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Array, assumed: Array, weight: float) -> Estimate:
-    """At order p, a change is 2ᵖ − 1 times the error that is left.
+    """Richardson's estimate: at order p, a change is 2ᵖ − 1 times the error that is left.
 
-    `values` are run × sample × row × point. With all the runs, p is no more than is seen.
+    `values` are run × sample × row × point, and the largest change among the samples counts. p is
+    the `assumed` order, or with all six runs, the order that they show if that is lower.
     """
-    latest = changes(values, weight).max(axis=1)
-    gain = 2.0 ** assumed[..., None] * np.ones_like(latest)
+    change = changes(values, weight).max(axis=1)
+    gain = 2.0 ** assumed[..., None] * np.ones_like(change)  # 2ᵖ
     if len(values) == RUNS:
-        earlier = changes(values[RUNS - UNCHECKED_RUNS :], weight).max(axis=1)
-        seen = np.maximum((earlier + 1e-300) / (latest + 1e-300), 2**LOWEST_ORDER)
-        latest = np.maximum(latest, LEAST_OF_EXPECTED * earlier / gain)
-        gain = np.minimum(seen, gain)
-    return Estimate(latest / (gain - 1), np.log2(gain))
+        coarser_runs = values[RUNS - UNCHECKED_RUNS :]
+        earlier_change = changes(coarser_runs, weight).max(axis=1)
+        seen_gain = np.maximum((earlier_change + TINY) / (change + TINY), 2**LOWEST_ORDER)
+        change = np.maximum(change, LEAST_OF_EXPECTED * earlier_change / gain)
+        gain = np.minimum(seen_gain, gain)
+    return Estimate(errors=change / (gain - 1), orders=np.log2(gain))

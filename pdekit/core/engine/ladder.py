@@ -28,15 +28,20 @@ from pdekit.core.link import with_underlyings
 from pdekit.core.problem import PDE, Problem, posed
 from pdekit.core.profile import Profile
 from pdekit.core.timeline import Counts, Steps
-from pdekit.kernels.jit import Array, Indices
+from pdekit.kernels.jit import Array
 
 MOST_STEPS_FOR_STABILITY = 1_000_000
 MOST_STEPS_FOR_ITERATION = 10_000
+LEAST_GROWTH_FOR_STABILITY = 1.05  # of the steps, so that a near miss does not repeat
+
 # How many times dearer a node's step is than in the compiled loop with rows that hold.
-VARYING_COST, ITERATED_COST, SPARSE_COST, CONDITIONAL_COST = 8, 30, 100, 16
+VARYING_COST = 8  # with tables for each stage, or with a control
+ITERATED_COST = 30  # with a coupling
+SPARSE_COST = 100  # by SuperLU
+CONDITIONAL_COST = 16  # with a limit on the step: steps then grow with the square of the intervals
 
 Result = TypeVar("Result")
-GridOf = Callable[[int], Grid | ArrayLike]
+GridOf = Callable[[int], Grid | ArrayLike]  # a problem's grid with that many intervals
 
 
 class Posed(NamedTuple):
@@ -60,7 +65,7 @@ class Prepared(NamedTuple):
     first: Posed
     scheme: Scheme
     grid_of: GridOf | None  # for any number of intervals, unless the first is to be kept
-    inner: Inner
+    inner: Inner  # the part of the grid whose values count
     guide: Array  # the first grid's nodes, before any were added
     pauses: list[float]  # calendar times at which to stop, besides the events
     kinks: Sequence[float] = ()  # of the terminal value, besides those that it declares
@@ -87,23 +92,25 @@ class Climb(NamedTuple, Generic[SolvedRun]):
 
 
 def best_of(climb: Climb[History], scheme: Scheme) -> list[History]:
-    """Each part, extrapolated if its first two runs differ in their steps."""
+    """Each part's finest run, extrapolated if the first two runs differ in their steps."""
     weight = estimate.extrapolation_weight(scheme)
-    return [
-        fine if fine is halved else fine.extrapolated(halved, weight)
-        for fine, halved, *_ in climb.runs
-    ]
+    best = []
+    for runs in climb.runs:
+        fine, halved = runs[:2]
+        best.append(fine if fine is halved else fine.extrapolated(halved, weight))
+    return best
 
 
 def with_enough_steps(attempt: Callable[[int], Result], steps: int) -> Result:
-    """At that many steps, or at as many more as stability or an iteration needs."""
+    """Make the attempt with that many steps, or as many more as stability or an iteration needs."""
     while True:
         try:
             return attempt(steps)
         except StepLimitError as error:
             if not error.steps_needed or error.steps_needed > MOST_STEPS_FOR_STABILITY:
                 raise
-            steps = estimate.multiple_of(estimate.TIME_GRAIN, steps * max(error.shortfall, 1.05))
+            growth = max(error.shortfall, LEAST_GROWTH_FOR_STABILITY)
+            steps = estimate.multiple_of(estimate.TIME_GRAIN, steps * growth)
         except ConvergenceError:  # an iteration converges sooner on a shorter step
             if steps >= MOST_STEPS_FOR_ITERATION:
                 raise
@@ -111,7 +118,10 @@ def with_enough_steps(attempt: Callable[[int], Result], steps: int) -> Result:
 
 
 class BaseClimber(ABC, Generic[SolvedRun]):
-    """The runs of one problem at any resolution. `steps` are kept if they are given."""
+    """Solves the ladder of one problem at any resolution. A subclass says how a run is solved.
+
+    If `steps` are given, every run takes exactly those, and only the grid is refined.
+    """
 
     def __init__(
         self,
@@ -121,7 +131,8 @@ class BaseClimber(ABC, Generic[SolvedRun]):
         keep: Keep = Keep.NOTHING,
         allow_unstable: bool = False,
     ) -> None:
-        first, scheme = prepared.first, prepared.scheme
+        first = prepared.first
+        scheme = prepared.scheme
         self.problem = problem
         self.prepared = prepared
         self.first = first
@@ -140,51 +151,11 @@ class BaseClimber(ABC, Generic[SolvedRun]):
             pde.obstacle or pde.ceiling for pde in with_underlyings(first.parts)
         )
         has_free_boundary = self.has_obstacle or isinstance(first.parts[0].equation, Controlled)
-        self.power = self.planner.grading(has_free_boundary)
-
-    def traits(self, work_limit: float) -> control.Traits:
-        """For a limit on work that suits the quickest kind of problem."""
-        parts, dynamics = self.first.parts, self.first.parts[0].equation
-        if not is_tridiagonal(self.scheme.operator):
-            work_limit /= SPARSE_COST
-        elif isinstance(dynamics, Coupled):
-            work_limit /= ITERATED_COST
-        elif isinstance(dynamics, Controlled) or self._needs_tables_for_each_stage():
-            work_limit /= VARYING_COST
-        if self.planner.has_step_limit:  # steps then grow with the square of the intervals
-            work_limit /= CONDITIONAL_COST
-        has_jumps = any(event.jump for pde in parts for event in pde.events)
-        is_linked = any(pde.link for pde in parts)  # which brings kinks at any place
-        kinks = {kink for pde in parts for kink in pde.terminal.kinks}
-        has_features = bool(self.pauses or self.prepared.kinks) or self.prepared.is_gathered
-        is_rough = (
-            has_jumps or is_linked or has_features or len(kinks) > 1
-        )  # one is a node of every run
-        return control.Traits(
-            has_obstacle=np.array([self.has_obstacle]),
-            is_rough=np.array([is_rough]),
-            work_limit=work_limit,
-            in_space=self.prepared.grid_of is not None,
-            in_time=self.steps is None,
-        )
-
-    def _with_kinks(self, pde: PDE) -> PDE:
-        if not self.prepared.kinks:
-            return pde
-        kinks = [*pde.terminal.kinks, *self.prepared.kinks]
-        return evolve(pde, terminal=Profile(pde.terminal.function, kinks))
-
-    def _needs_tables_for_each_stage(self) -> bool:
-        pde = self.first.parts[0]
-        if pde.obstacle and arity(pde.obstacle.payoff) > 1:
-            return True
-        if pde.ceiling or any(part.link for part in self.first.parts):
-            return True
-        return not all(is_steady_between(e, self.stops[0]) for e in equations_of(pde.equation))
+        self.power = self.planner.grading(has_free_boundary)  # by which the steps are graded
 
     @abstractmethod
     def solve(self, pde: PDE, stops: Sequence[Stop], cases: Sequence[Case]) -> list[SolvedRun]:
-        """Each case."""
+        """One run for each case."""
 
     def shares(self, part: int) -> Sequence[float]:
         """Each stretch's steps, over those of a problem with no stops."""
@@ -196,7 +167,7 @@ class BaseClimber(ABC, Generic[SolvedRun]):
         return [estimate.multiple_of(estimate.TIME_GRAIN, steps * share) for share in shares]
 
     def climb(self, intervals: int, steps: int, runs: int = estimate.RUNS) -> Climb[SolvedRun]:
-        """The first few runs of the ladder, with more steps if stability needs them."""
+        """Solve the first few runs of the ladder, with more steps if stability needs them."""
         here = self.first
         if self.prepared.grid_of is not None and intervals != here.intervals:
             here = pose(self.problem, self.prepared.grid_of(intervals), intervals)
@@ -207,56 +178,6 @@ class BaseClimber(ABC, Generic[SolvedRun]):
 
         return with_enough_steps(attempt, steps) if self.steps is None else attempt(steps)
 
-    def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[SolvedRun]:
-        """Runs that would be the same, on an axis that is kept, are solved once."""
-        pde, counts = self._with_kinks(here.parts[part]), self.counts(steps, part)
-        stops = self.stops[part]
-        if here is not self.first:
-            stops = stops_of(pde, self.scheme.pastes, self.pauses)
-        grids = {1: here.nodes, 2: every_other(here.nodes)}
-        # A `SinhGrid` makes its marks even nodes, so only the second halving could lose them.
-        grids[4] = every_other(grids[2], marks_of(pde))
-        timelines = {
-            n: Counts([each // n for each in counts], self.power) for n in {*estimate.TIME_DIVISORS}
-        }
-        rungs = estimate.rungs(count, self.prepared.grid_of is not None, self.steps is None)
-        distinct = list(dict.fromkeys(rungs))
-        keeps = {
-            (1, 1): self.keep,
-            (1, 2): Keep.SURFACE if self.keep == Keep.SURFACE else Keep.NOTHING,
-        }
-        cases = [
-            Case(
-                grids[space],
-                timelines[time] if self.steps is None else self.steps,
-                keeps.get((space, time), Keep.NOTHING),
-            )
-            for space, time in distinct
-        ]
-        found = self.solve(pde, stops, cases)
-        return [found[distinct.index(rung)] for rung in rungs]
-
-    def ladder(
-        self, resolution: control.Resolution, sample: Callable[[list[list[SolvedRun]]], Samples]
-    ) -> control.Ladder[Climb[SolvedRun]]:
-        """One row for the error control."""
-        climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
-        samples, nodes = sample(climb.runs), climb.posed.nodes
-        is_sharp = self.prepared.is_gathered or any(pace.is_sharp(nodes) for pace in self._paces)
-        taken = sum(len(plan.levels) - 1 for plan in climb.runs[0][0].run.timeline.plans)
-        return control.Ladder(
-            values=samples.values[:, :, None],
-            gamma=None if samples.gamma is None else samples.gamma[:, None],
-            scale=samples.scale,
-            tolerance=samples.tolerance[None],
-            other_error=self.prepared.cut_off * sizes(samples.values[0, :1], samples.scale),
-            resolution=control.Resolution(resolution.intervals, np.array([climb.steps])),
-            load=taken / climb.steps * (nodes.size - 1) / resolution.intervals,
-            is_sharp=np.array([is_sharp]),
-            stiffness=stiffness_of(climb.posed.parts[0], nodes),
-            result=climb,
-        )
-
     def refine(
         self,
         intervals: int,
@@ -264,21 +185,139 @@ class BaseClimber(ABC, Generic[SolvedRun]):
         sample: Callable[[list[list[SolvedRun]]], Samples],
         work_limit: float,
     ) -> control.Attempt[Climb[SolvedRun]]:
-        """The last attempt of the error control, which starts from that resolution."""
+        """The last attempt of the error control, which starts from that resolution.
 
-        def ladder(
-            rows: Indices, resolution: control.Resolution
-        ) -> control.Ladder[Climb[SolvedRun]]:
-            return self.ladder(resolution, sample)
+        `sample` reads the runs where they are compared. `work_limit` is in intervals × steps, for
+        the quickest kind of problem.
+        """
+        return control.refine_one_row(
+            lambda resolution: self._ladder(resolution, sample),
+            control.one_row(intervals, steps),
+            self.scheme,
+            self._traits(work_limit),
+        )
 
-        first = control.Resolution(np.array([intervals]), np.array([steps]))
-        for attempt in control.refine(ladder, first, self.scheme, self.traits(work_limit)):
-            last = attempt
-        return last
+    def _with_kinks(self, pde: PDE) -> PDE:
+        """The PDE, with the kinks that the survey found declared in its terminal value."""
+        if not self.prepared.kinks:
+            return pde
+        kinks = [*pde.terminal.kinks, *self.prepared.kinks]
+        return evolve(pde, terminal=Profile(pde.terminal.function, kinks))
+
+    def _runs(self, here: Posed, part: int, steps: int, count: int) -> list[SolvedRun]:
+        """The first `count` runs of one part. Those that would be the same are solved once."""
+        pde = self._with_kinks(here.parts[part])
+        stops = self.stops[part]
+        if here is not self.first:
+            stops = stops_of(pde, self.scheme.pastes, self.pauses)
+        grids = _grids_by_divisor(here.nodes, pde)
+        divided_steps = self._steps_by_divisor(steps, part)
+
+        rungs = estimate.rungs(
+            count, in_space=self.prepared.grid_of is not None, in_time=self.steps is None
+        )
+        distinct = list(dict.fromkeys(rungs))
+        cases = [
+            Case(grids[rung.space], divided_steps[rung.time], self._keep_on(rung))
+            for rung in distinct
+        ]
+        solved = self.solve(pde, stops, cases)
+        return [solved[distinct.index(rung)] for rung in rungs]
+
+    def _steps_by_divisor(self, steps: int, part: int) -> dict[int, Steps | Counts]:
+        if self.steps is not None:
+            return {1: self.steps}
+        counts = self.counts(steps, part)
+        return {
+            divisor: Counts([count // divisor for count in counts], self.power)
+            for divisor in set(estimate.TIME_DIVISORS)
+        }
+
+    def _keep_on(self, rung: estimate.Rung) -> Keep:
+        """The finest run keeps what was asked for. Its surface is extrapolated with the next's."""
+        if rung == estimate.Rung(space=1, time=1):
+            return self.keep
+        if self.keep == Keep.SURFACE and rung == estimate.Rung(space=1, time=2):
+            return Keep.SURFACE
+        return Keep.NOTHING
+
+    def _ladder(
+        self, resolution: control.Resolution, sample: Callable[[list[list[SolvedRun]]], Samples]
+    ) -> control.Ladder[Climb[SolvedRun]]:
+        """Climb at that resolution, and give the result as one row for the error control."""
+        climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
+        samples = sample(climb.runs)
+        nodes = climb.posed.nodes
+        is_sharp = self.prepared.is_gathered or any(pace.is_sharp(nodes) for pace in self._paces)
+        finest = climb.runs[0][0].run
+        steps_taken = sum(len(plan.levels) - 1 for plan in finest.timeline.plans)
+        at_points = samples.values[0, :1]  # the finest run's first sample
+        return control.Ladder(
+            values=samples.values[:, :, None],
+            gamma=None if samples.gamma is None else samples.gamma[:, None],
+            scale=samples.scale,
+            tolerance=samples.tolerance[None],
+            other_error=self.prepared.cut_off * sizes(at_points, samples.scale),
+            resolution=control.Resolution(resolution.intervals, np.array([climb.steps])),
+            load=steps_taken / climb.steps * (nodes.size - 1) / resolution.intervals,
+            is_sharp=np.array([is_sharp]),
+            stiffness=stiffness_of(climb.posed.parts[0], nodes),
+            result=climb,
+        )
+
+    def _traits(self, work_limit: float) -> control.Traits:
+        work_limit /= self._cost_of_a_step()
+        if self.planner.has_step_limit:
+            work_limit /= CONDITIONAL_COST
+        return control.Traits(
+            has_obstacle=np.array([self.has_obstacle]),
+            is_rough=np.array([self._is_rough()]),
+            work_limit=work_limit,
+            in_space=self.prepared.grid_of is not None,
+            in_time=self.steps is None,
+        )
+
+    def _cost_of_a_step(self) -> int:
+        """Over that of the quickest kind of problem."""
+        dynamics = self.first.parts[0].equation
+        if not is_tridiagonal(self.scheme.operator):
+            return SPARSE_COST
+        if isinstance(dynamics, Coupled):
+            return ITERATED_COST
+        if isinstance(dynamics, Controlled) or self._needs_tables_for_each_stage():
+            return VARYING_COST
+        return 1
+
+    def _needs_tables_for_each_stage(self) -> bool:
+        pde = self.first.parts[0]
+        if pde.obstacle and arity(pde.obstacle.payoff) > 1:
+            return True
+        if pde.ceiling or any(part.link for part in self.first.parts):
+            return True
+        equations = equations_of(pde.equation)
+        return not all(is_steady_between(equation, self.stops[0]) for equation in equations)
+
+    def _is_rough(self) -> bool:
+        """Whether kinks may fall at a new place among the nodes of each run."""
+        if self.pauses or self.prepared.kinks or self.prepared.is_gathered:
+            return True
+        kinks: set[float] = set()
+        for pde in self.first.parts:
+            if pde.link or any(event.jump for event in pde.events):  # kinks at any place
+                return True
+            kinks.update(pde.terminal.kinks)
+        return len(kinks) > 1  # a lone one is a node of every run
+
+
+def _grids_by_divisor(nodes: Array, pde: PDE) -> dict[int, Array]:
+    half = every_other(nodes)
+    # A `SinhGrid` makes its marks even nodes, so only the second halving could lose them.
+    quarter = every_other(half, marks_of(pde))
+    return {1: nodes, 2: half, 4: quarter}
 
 
 class Climber(BaseClimber[History]):
-    """Solves one problem at any resolution."""
+    """Solves one problem backward from its maturity, at any resolution."""
 
     def solve(self, pde: PDE, stops: Sequence[Stop], cases: Sequence[Case]) -> list[History]:
         return solve_linked(
@@ -286,9 +325,13 @@ class Climber(BaseClimber[History]):
         )
 
     def for_shifted(self, problem: Problem, keep: Keep = Keep.NOTHING) -> "Climber":
-        """Of a problem much like this one, on the same nodes and steps, so that errors cancel."""
+        """A climber for a slightly different problem, on the same nodes and steps.
+
+        Their errors then cancel in a difference.
+        """
         first = pose(problem, self.first.grid)
         twin = Climber(problem, self.prepared._replace(first=first, grid_of=None), keep=keep)
-        if list(map(len, twin.stops)) == list(map(len, self.stops)):
+        has_as_many_stops = list(map(len, twin.stops)) == list(map(len, self.stops))
+        if has_as_many_stops:
             twin._paces = self._paces
         return twin

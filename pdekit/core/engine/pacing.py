@@ -8,7 +8,7 @@ import numpy as np
 
 from pdekit.core.composite import equations_of
 from pdekit.core.engine.estimate import SPACE_GRAIN
-from pdekit.core.engine.schedule import Stop, is_steady_between
+from pdekit.core.engine.schedule import Stop, inner_jumps, is_steady_between
 from pdekit.core.equation import Equation
 from pdekit.core.problem import PDE
 from pdekit.kernels.jit import Array
@@ -17,24 +17,30 @@ MOMENTS = 8  # at which a coefficient is averaged over a stretch, where the surv
 
 
 class Spread(NamedTuple):
-    """What each stretch gives each place, as stretch × place."""
+    """The integrals of the coefficients over each stretch, as stretch × place."""
 
-    variance: Array
-    drift: Array
+    variance: Array  # 2 ∫ a dt
+    drift: Array  # ∫ b dt
 
 
 def spread_of(equation: Equation, stops: Sequence[Stop], x: Array) -> Spread:
-    """By the midpoint rule."""
+    """The spread at the places x, by the midpoint rule."""
     taus = np.array([stop.tau for stop in stops])
     lengths = (taus[1:] - taus[:-1])[:, None]
     count = 1 if is_steady_between(equation, stops) else MOMENTS
-    times = taus[-1] - taus[1:, None] + lengths * (np.arange(count) + 0.5) / count
-    moments, every = equation.at(times.reshape(-1, 1)), np.ones((times.size, x.size))
+    starts = taus[-1] - taus[1:, None]  # in calendar time
+    times = starts + lengths * (np.arange(count) + 0.5) / count
+    coefficients = equation.at(times.reshape(-1, 1))
+    ones = np.ones((times.size, x.size))
 
     def integral(term: Array) -> Array:
-        return np.asarray(lengths / count * (term * every).reshape(-1, count, x.size).sum(axis=1))
+        by_stretch = (term * ones).reshape(-1, count, x.size)
+        return np.asarray(lengths / count * by_stretch.sum(axis=1))
 
-    return Spread(2 * integral(moments.diffusion(x)), integral(moments.convection(x)))
+    return Spread(
+        variance=2 * integral(coefficients.diffusion(x)),
+        drift=integral(coefficients.convection(x)),
+    )
 
 
 class Pace(NamedTuple):
@@ -42,31 +48,38 @@ class Pace(NamedTuple):
 
     x: float
     shares: list[float]  # each one's steps, over those of a problem with no stops
-    sharpest: float  # the largest cell that resolves every kink
+    resolving_cell: float  # the largest cell that resolves every kink
 
     def is_sharp(self, nodes: Array) -> bool:
         """Whether a kink is read again before it has spread over a cell, or lies beside another."""
-        return bool(self.sharpest < np.interp(self.x, nodes[1:], nodes[1:] - nodes[:-1]))
+        cell = np.interp(self.x, nodes[1:], nodes[1:] - nodes[:-1])
+        return bool(self.resolving_cell < cell)
 
 
 def pace_of(pde: PDE, stops: Sequence[Stop], nodes: Array) -> Pace:
-    """At a kink of the terminal value, or else at the middle node."""
+    """The pace at the middle kink of the terminal value, or else at the middle node."""
     kinks = [kink for kink in pde.terminal.kinks if nodes[0] < kink < nodes[-1]]
     x = kinks[len(kinks) // 2] if kinks else float(nodes[nodes.size // 2])
-    variances = spread_of(equations_of(pde.equation)[0], stops, np.array([x])).variance.ravel()
+    equation = equations_of(pde.equation)[0]
+    variances = spread_of(equation, stops, np.array([x])).variance.ravel()
+
     # The error of a stretch grows with the root of its share of the time, or if that is more, of
     # the variance: an earnings day can hold much of it.
-    lengths = np.diff([stop.tau for stop in stops])
-    shares = np.maximum(lengths / pde.maturity, variances / (variances.sum() or 1.0))
-    jumps = [0, *(n for n, stop in enumerate(stops[:-1]) if n and stop.jumps)]
-    least = np.add.reduceat(variances, jumps).min()
-    closest = np.diff(kinks).min(initial=math.inf) / SPACE_GRAIN  # for the coarsest run
-    return Pace(x, np.sqrt(shares).tolist(), min(math.sqrt(least), closest))
+    of_time = np.diff([stop.tau for stop in stops]) / pde.maturity
+    of_variance = variances / (variances.sum() or 1.0)
+    shares = np.sqrt(np.maximum(of_time, of_variance))
+
+    variances_between_jumps = np.add.reduceat(variances, [0, *inner_jumps(stops)])
+    least_deviation = math.sqrt(variances_between_jumps.min())
+    least_gap = np.diff(kinks).min(initial=math.inf) / SPACE_GRAIN  # for the coarsest run
+    return Pace(x, shares.tolist(), resolving_cell=min(least_deviation, least_gap))
 
 
 def stiffness_of(pde: PDE, nodes: Array) -> float:
     """The root of Σ (the life's deviation / cell)², by which the rows' rounding is magnified."""
-    diffusion = equations_of(pde.equation)[0].at(pde.maturity / 2).diffusion(nodes[1:])
-    to_an_end = np.minimum(nodes[1:] - nodes[0], nodes[-1] - nodes[1:])  # which absorbs an error
-    deviation = np.minimum(np.sqrt(diffusion * pde.maturity), to_an_end)
-    return float(np.linalg.norm(deviation / (nodes[1:] - nodes[:-1])))
+    x = nodes[1:]
+    cells = x - nodes[:-1]
+    at_mid_life = equations_of(pde.equation)[0].at(pde.maturity / 2)
+    to_an_end = np.minimum(x - nodes[0], nodes[-1] - x)  # which absorbs an error
+    deviation = np.minimum(np.sqrt(at_mid_life.diffusion(x) * pde.maturity), to_an_end)
+    return float(np.linalg.norm(deviation / cells))

@@ -3,6 +3,7 @@
 import math
 import warnings
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve, frozen
@@ -39,38 +40,96 @@ MOST_WIDENINGS = 16  # outer shares, at one end. An option's first takes it a th
 
 @frozen(eq=False)
 class _Grids:
-    """A problem's own grids, gathered around its features and widened. `first` is on its own."""
+    """A problem's grids of any size, gathered around its features and widened."""
 
-    own: GridOf
-    first: Posed
+    own: GridOf  # the grids before that
+    first: Posed  # on one of those
     features: list[Feature]
-    widenings: Indices  # of each end
+    widenings: Indices  # how many outer shares are added at each end
 
     @property
     def kinks(self) -> list[float]:
-        """Those of the terminal value that were not declared."""
-        return [each.x for each in self.features if each.is_kink]
+        """The terminal value's kinks that were not declared."""
+        return [feature.x for feature in self.features if feature.is_kink]
 
     def wider(self, ends: Mask) -> "_Grids":
-        """By one outer share at those ends, or by as many as they have."""
-        return evolve(self, widenings=self.widenings + ends * np.maximum(self.widenings, 1))
+        """These grids, with one outer share at those ends, or twice as many as they have."""
+        more = np.where(ends, np.maximum(self.widenings, 1), 0)
+        return evolve(self, widenings=self.widenings + more)
 
     def widened(self, nodes: Array) -> Array:
+        """Those nodes, with the outer shares added."""
         limits = self.first.parts[0].limits
-        return widened(nodes, limits, self.widenings) if limits and self.widenings.any() else nodes
+        if limits and self.widenings.any():
+            return widened(nodes, limits, self.widenings)
+        return nodes
 
     def grid(self, intervals: int) -> Grid | ArrayLike:
+        """The problem's grid with that many intervals, gathered and widened."""
         if not (self.features or self.widenings.any()):
             return self.own(intervals)
-        marks = [x for pde in self.first.parts for x in marks_of(pde)]
-        return self.widened(gathered(nodes_of(self.own(intervals)), self.features, marks))
+        marks = []
+        for pde in self.first.parts:
+            marks += marks_of(pde)
+        nodes = nodes_of(self.own(intervals))
+        return self.widened(gathered(nodes, self.features, marks))
 
-    def bare(self, intervals: int) -> Array:
-        """Widened, but not gathered."""
+    def ungathered(self, intervals: int) -> Array:
+        """The problem's grid with that many intervals, only widened."""
         return self.widened(nodes_of(self.own(intervals)))
 
     def inner(self) -> Inner:
+        """The part of the widened grid whose values count."""
         return inner_part(self.first.parts[0], self.widened(self.first.nodes))
+
+    def points_read(self, spots: Array | None) -> Array:
+        """The spots in the PDE's own variable, or if there are none, all the inner nodes."""
+        nodes = self.widened(self.first.nodes)
+        if spots is None:
+            return self.inner().of(nodes)
+        coordinates = self.first.parts[0].coordinates
+        x = sample("the state", coordinates.state, spots, 0.0) if coordinates else spots
+        return x.clip(nodes[0], nodes[-1])
+
+
+class _Surveyor(NamedTuple):
+    """Finds a problem's features on any of its grids."""
+
+    problem: Problem
+    pauses: list[float]
+    allows_tiny_cells: bool
+
+    def survey(self, grid_of: GridOf, first: Posed) -> _Grids:
+        """`grid_of`'s grids, with the features that are seen on the `first` of them."""
+        features = []
+        for pde in with_underlyings(first.parts):
+            pauses = [time for time in self.pauses if time < pde.maturity]
+            features += features_of(pde, first.nodes, self.problem.scale, pauses)
+        if not self.allows_tiny_cells:  # which a jump would be given
+            features = [feature._replace(jump=0.0) for feature in features]
+        return _Grids(grid_of, first, features, widenings=np.zeros(2, int))
+
+    def around_kinks(self, grids: _Grids) -> _Grids:
+        """Survey again, on the grids that the problem chooses once it is told of its kinks."""
+        grid_of = partial(self.problem.grid_around, np.array(grids.kinks))
+        intervals = grids.first.intervals
+        return self.survey(grid_of, pose(self.problem, grid_of(intervals), intervals))
+
+    def with_new_ground(self, grids: _Grids, inner: Inner) -> _Grids:
+        """Survey again, on the widened grids."""
+        intervals = grids.first.intervals
+        first = pose(self.problem, grids.ungathered(intervals), intervals)
+        wide = self.survey(grids.ungathered, first)
+        # Far out, the mere growth of a function passes for roughness.
+        kept = [feature for feature in wide.features if feature.is_edge or inner.holds(feature.x)]
+        return evolve(wide, features=kept)
+
+
+class _Widening(NamedTuple):
+    """Grids that are wide enough, and how far wider ones would move the values."""
+
+    grids: _Grids
+    cut_off: float  # over the values' `sizes`
 
 
 def prepare(
@@ -80,33 +139,39 @@ def prepare(
     grid_of: GridOf | None,
     spots: Array | None = None,
 ) -> Prepared:
-    """`first` is on the grid that is given, or on one of `grid_of`'s. `spots` will be read."""
-    scale, nodes = problem.scale, first.nodes
-    pauses = [
-        time for pde in with_underlyings(first.parts) for time in pauses_of(pde, nodes, scale)
-    ]
-    prepared = Prepared(first, scheme, None, inner_part(first.parts[0], nodes), nodes, pauses)
+    """Find a problem's pauses, and unless its grid is given, gather and widen its grids.
+
+    Args:
+        problem: What is to be solved.
+        first: The problem on the grid that is given, or on one of `grid_of`'s.
+        scheme: How to solve it.
+        grid_of: Its grids, or None to keep the first.
+        spots: Those that will be read, or None for the whole inner part of the grid.
+    """
+    pauses = []
+    for pde in with_underlyings(first.parts):
+        pauses += pauses_of(pde, first.nodes, problem.scale)
+    inner = inner_part(first.parts[0], first.nodes)
+    prepared = Prepared(first, scheme, grid_of=None, inner=inner, guide=first.nodes, pauses=pauses)
     if grid_of is None:
         return prepared
 
     # The smallest cell limits the steps of a conditionally stable scheme, so none may be tiny.
     allows_tiny_cells = not scheme.planner().has_step_limit
-    grids = _surveyed(problem, grid_of, first, pauses, allows_tiny_cells)
+    surveyor = _Surveyor(problem, pauses, allows_tiny_cells)
+    grids = surveyor.survey(grid_of, first)
     if grids.kinks and spots is None and first.parts[0].coordinates is None:
         # The problem chose its grid without knowing of them, so it may be dense somewhere else.
-        grid_of = partial(problem.grid_around, np.array(grids.kinks))
-        first = pose(problem, grid_of(first.intervals), first.intervals)
-        grids = _surveyed(problem, grid_of, first, pauses, allows_tiny_cells)
-    most = MOST_WIDENINGS if allows_tiny_cells else 0
+        grids = surveyor.around_kinks(grids)
     prepared = prepared._replace(kinks=grids.kinks)
-    grids, cut_off = _wide_enough(problem, prepared, grids, _points(grids, spots), most)
+
+    most_widenings = MOST_WIDENINGS if allows_tiny_cells else 0
+    points = grids.points_read(spots)
+    grids, cut_off = _wide_enough(problem, prepared, grids, points, most_widenings)
     inner = grids.inner()
-    if grids.widenings.any():  # the new ground is surveyed too
-        wide = pose(problem, grids.bare(first.intervals), first.intervals)
-        grids = _surveyed(problem, grids.bare, wide, pauses, allows_tiny_cells)
-        # Far out, the mere growth of a function passes for roughness.
-        features = [each for each in grids.features if each.is_edge or inner.holds(each.x)]
-        grids = evolve(grids, features=features)
+    if grids.widenings.any():
+        grids = surveyor.with_new_ground(grids, inner)
+
     first = grids.first
     if grids.features:
         first = pose(problem, grids.grid(first.intervals), first.intervals)
@@ -120,82 +185,71 @@ def prepare(
     )
 
 
-def _surveyed(
-    problem: Problem, grid_of: GridOf, first: Posed, pauses: list[float], gathers_at_jumps: bool
-) -> _Grids:
-    features = [
-        each if gathers_at_jumps else each._replace(jump=0.0)
-        for pde in with_underlyings(first.parts)
-        for each in features_of(
-            pde, first.nodes, problem.scale, [t for t in pauses if t < pde.maturity]
-        )
-    ]
-    return _Grids(grid_of, first, features, np.zeros(2, int))
-
-
-def _points(grids: _Grids, spots: Array | None) -> Array:
-    """What will be read, in the PDE's own variable."""
-    nodes, change = grids.widened(grids.first.nodes), grids.first.parts[0].coordinates
-    if spots is None:
-        return grids.inner().of(nodes)
-    x = sample("the state", change.state, spots, 0.0) if change else spots
-    return x.clip(nodes[0], nodes[-1])
-
-
 def _wide_enough(
-    problem: Problem, prepared: Prepared, grids: _Grids, points: Array, most: int
-) -> tuple[_Grids, float]:
-    """Widen until that no longer moves the values. Also returns how far it would move them."""
-    nodes, ends = grids.widened(grids.first.nodes), np.zeros(2, bool)
+    problem: Problem, prepared: Prepared, grids: _Grids, points: Array, most_widenings: int
+) -> _Widening:
+    """Widen the grids until that no longer moves the values at the points."""
+    nodes = grids.widened(grids.first.nodes)
+    ends = np.zeros(2, bool)
     for pde in grids.first.parts:
-        ends |= ends_within_reach(pde, stops_of(pde, False, prepared.pauses), nodes, points)
+        stops = stops_of(pde, pasting=False, pauses=prepared.pauses)
+        ends |= ends_within_reach(pde, stops, nodes, points)
     if not ends.any():
-        return grids, 0.0
-    best, least = grids, math.inf
-    while least > NEGLIGIBLE_CUT_OFF and grids.widenings.max() <= most:
+        return _Widening(grids, cut_off=0.0)
+
+    best = _Widening(grids, cut_off=math.inf)
+    while best.cut_off > NEGLIGIBLE_CUT_OFF and grids.widenings.max() <= most_widenings:
+        wider = grids.wider(ends)
         try:
             with np.errstate(all="ignore"):  # a grid that overflows is refused
-                moved = _difference(problem, prepared, grids, grids.wider(ends), points)
+                cut_off = CUT_OFF_SAFETY * _largest_move(problem, prepared, grids, wider, points)
         except (ValueError, ArithmeticError) as error:
-            if least == math.inf:
-                warnings.warn(
-                    "the grid's ends may matter, and `error` leaves them out, since on a wider "
-                    f"grid {error}",
-                    AccuracyWarning,
-                    stacklevel=2,
-                )
-                return grids, 0.0
-            break
+            if best.cut_off < math.inf:
+                break
+            warnings.warn(
+                "the grid's ends may matter, and `error` leaves them out, since on a wider "
+                f"grid {error}",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+            return _Widening(grids, cut_off=0.0)
         # Far enough out, the equation may be too wild to solve, and the moves then grow again.
-        if not CUT_OFF_SAFETY * moved < least:
+        if not cut_off < best.cut_off:
             break
-        best, least = grids, CUT_OFF_SAFETY * moved
-        grids = grids.wider(ends)
-    return best, least
+        best = _Widening(grids, cut_off)
+        grids = wider
+    return best
 
 
 def _trial_intervals(first: Posed) -> int:
     """Enough that neighbouring cells do not differ wildly, which would swamp the ends' effect."""
-    log_growth = abs(np.diff(np.log(np.diff(first.nodes))))[[0, -1]].max()
-    needed = max(first.intervals * log_growth / np.log(TRIAL_GROWTH), TRIAL_INTERVALS)
-    return multiple_of(SPACE_GRAIN, needed)
+    log_cells = np.log(np.diff(first.nodes))
+    log_growth_at_ends = abs(np.diff(log_cells))[[0, -1]].max()
+    needed = first.intervals * log_growth_at_ends / np.log(TRIAL_GROWTH)
+    return multiple_of(SPACE_GRAIN, max(needed, TRIAL_INTERVALS))
 
 
-def _difference(
+def _largest_move(
     problem: Problem, prepared: Prepared, narrow: _Grids, wide: _Grids, points: Array
 ) -> float:
-    """Over the values' `sizes`. Both solves share nodes and steps, so other errors cancel."""
+    """How far the wide grid moves the values at the points, over their `sizes`.
+
+    Both solves share their nodes and steps, so other errors cancel.
+    """
     intervals = _trial_intervals(prepared.first)
 
-    def solved(grids: _Grids, steps: int) -> Climb[History]:
+    def solve_on(grids: _Grids, steps: int) -> Climb[History]:
         first = pose(problem, grids.grid(intervals))
-        return Climber(problem, prepared._replace(first=first)).climb(intervals, steps, runs=2)
+        climber = Climber(problem, prepared._replace(first=first))
+        return climber.climb(intervals, steps, runs=2)
 
-    on_wide = solved(wide, TRIAL_STEPS)
-    on_narrow = solved(narrow, on_wide.steps)  # stability may have raised them
-    before, after = (
-        values_at([[part] for part in best_of(climb, prepared.scheme)], points)
-        for climb in (on_narrow, on_wide)
-    )
-    size = sizes(before, scale_of(on_narrow.runs, narrow.inner(), problem.scale))
-    return float(np.max(abs(after - before) / size))
+    def best_values(climb: Climb[History]) -> Array:
+        one_run_each = [[history] for history in best_of(climb, prepared.scheme)]
+        return values_at(one_run_each, points)
+
+    on_wide = solve_on(wide, TRIAL_STEPS)
+    on_narrow = solve_on(narrow, on_wide.steps)  # stability may have raised them
+    before = best_values(on_narrow)
+    after = best_values(on_wide)
+    scale = scale_of(on_narrow.runs, narrow.inner(), problem.scale)
+    return float(np.max(abs(after - before) / sizes(before, scale)))

@@ -1,7 +1,6 @@
 """One solve of a PDE, and the windows of it that go to the time loop in one call each."""
 
 import enum
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -22,9 +21,10 @@ from pdekit.kernels.jit import Array
 from pdekit.kernels.tables import STENCIL
 
 # Nodes × stages in a window. Tables that vary stay in cache, and Ctrl-C is seen between calls.
-VARYING_WINDOW = 1 << 15
-RECORDED_WINDOW = 1 << 20
+VARYING_WINDOW = 1 << 15  # if some table has a row for each stage
+RECORDED_WINDOW = 1 << 20  # if each step's values come back
 STEADY_WINDOW = 1 << 24
+FEWEST_STAGES = 4  # that a window has room for, however many nodes there are
 
 
 class Scheme(NamedTuple):
@@ -32,7 +32,7 @@ class Scheme(NamedTuple):
 
     operator: SpatialOperator
     stepper: TimeStepper
-    smoothing: bool = True
+    smoothing: bool = True  # correct the values beside each kink
     complementarity: ComplementaritySolver = PolicyIteration()
     pasting: bool = True  # place the edge of contact within its cell
     coupling_accuracy: float = 1e-9  # of a value: what iterating a coupling may leave undone
@@ -40,12 +40,12 @@ class Scheme(NamedTuple):
 
     @property
     def time_order(self) -> float:
-        """That of the leading error in time."""
+        """The order of the leading error in time."""
         return min(self.stepper.order, self.highest_time_order)
 
     @property
     def pastes(self) -> bool:
-        """Whether it does: pasting is part of the sweep, which another solver would replace."""
+        """Whether pasting takes place. It is part of the sweep, which another solver replaces."""
         return (
             self.pasting
             and type(self.complementarity) is PolicyIteration
@@ -63,7 +63,7 @@ class Scheme(NamedTuple):
         return max(self.operator.order + 2, STENCIL)
 
     def planner(self) -> Planner:
-        """The stepper's. With an operator tied to time, each step starts afresh."""
+        """The stepper's planner. With an operator tied to time, each step starts afresh."""
         return planner_for(self.stepper, restarts=self.operator.stepper is not None)
 
     def overflow(self) -> ArithmeticError:
@@ -102,7 +102,16 @@ class Window(NamedTuple):
 
 
 class Run:
-    """A PDE on one grid and one timeline, with an assembly and ends for each of its equations."""
+    """A PDE on one grid and one timeline, with an assembly and ends for each of its equations.
+
+    Attributes:
+        unknowns: How many equations are coupled, or 1.
+        choices: How many a control chooses among, or 1.
+        is_tied: Whether the operator's weights hold the step.
+        rows_vary: Whether M or A changes within a stretch.
+        has_load: Whether g is anything but zero.
+        obstacle_moves: Whether the obstacle is a function of time.
+    """
 
     def __init__(
         self,
@@ -135,8 +144,8 @@ class Run:
             return False
         if len(ends.weights) == 1:
             return True
-        at_start = ends.weights[np.take(self.timeline.first, self.timeline.stretch_of)]
-        return bool((ends.weights == at_start).all())
+        first_in_stretch = np.take(self.timeline.first, self.timeline.stretch_of)  # for each stage
+        return bool((ends.weights == ends.weights[first_in_stretch]).all())
 
     def floor(self, times: Array) -> Array:
         """The obstacle at the nodes: a row for each calendar time, or one if it does not move."""
@@ -145,26 +154,39 @@ class Run:
             self._floor = self.pde.obstacle.table(self.nodes, times)
         return self._floor
 
-    def windows(self) -> Iterator[Window]:
-        """Cut the run before each stop that needs Python, and wherever a window is full."""
-        room = STEADY_WINDOW if self.keep == Keep.NOTHING else RECORDED_WINDOW
+    def _stages_in_a_window(self) -> int:
         if self.rows_vary or self.has_load or self.obstacle_moves or self.pde.ceiling:
             room = VARYING_WINDOW
-        room = max(room // self.nodes.size, 4)
-        firsts = self.timeline.first
-        stretch = stage = 0
+        elif self.keep != Keep.NOTHING:
+            room = RECORDED_WINDOW
+        else:
+            room = STEADY_WINDOW
+        return max(room // self.nodes.size, FEWEST_STAGES)
+
+    def windows(self) -> Iterator[Window]:
+        """Cut the run before each stop that needs Python, and wherever a window is full."""
+        room = self._stages_in_a_window()
+        starts = self.timeline.first  # each stretch's first stage
+        # Where the open window begins.
+        first_stretch = 0
+        first_stage = 0
         resumes = False
         for j, stop in enumerate(self.stops[:-1]):
-            if j and not stop.is_data:
-                yield Window(range(stretch, j), stage, firsts[j], resumes)
-                stretch, stage, resumes = j, firsts[j], False
-            while firsts[j + 1] - stage > room:
-                yield Window(range(stretch, j + 1), stage, stage + room, resumes)
-                stretch, stage, resumes = j, stage + room, True
-        yield Window(range(stretch, len(firsts) - 1), stage, firsts[-1], resumes)
+            if j > 0 and not stop.is_data:
+                yield Window(range(first_stretch, j), first_stage, starts[j], resumes)
+                first_stretch = j
+                first_stage = starts[j]
+                resumes = False
+            while starts[j + 1] - first_stage > room:
+                yield Window(range(first_stretch, j + 1), first_stage, first_stage + room, resumes)
+                first_stretch = j
+                first_stage += room
+                resumes = True
+        yield Window(range(first_stretch, len(starts) - 1), first_stage, starts[-1], resumes)
 
 
 def _has_load(assembly: Assembly, ends: Ends) -> bool:
+    """Whether the equation has a source, or an end that evolves has data."""
     if assembly.equation.has_source:
         return True
     return not all(ends.constrained) and bool(ends.data[:, ~ends.constrained].any())
@@ -176,26 +198,46 @@ def runs_of(
     operator: SpatialOperator,
     cases: Sequence[tuple[Array, Timeline, Keep]],
 ) -> list[Run]:
-    """A run for each case. Their grids share their end nodes, and they share what work they can."""
-    timelines = list({id(timeline): timeline for _, timeline, _ in cases}.values())
-    edges = list(itertools.accumulate((timeline.times.size for timeline in timelines), initial=0))
-    moments = {id(each): slice(edges[n], edges[n + 1]) for n, each in enumerate(timelines)}
+    """A run for each case of nodes, a timeline and what to keep.
+
+    The grids have the same end nodes. Cases with the same grid object share its assemblies, and
+    its ends are evaluated once for the stages of all the timelines.
+    """
+    timelines_by_id = {id(timeline): timeline for _, timeline, _ in cases}
+    timelines = list(timelines_by_id.values())
+    stages_of = _stages_end_to_end(timelines)
+    equations = equations_of(pde.equation)
+    boundaries = (pde.lower, pde.upper)
+
     on_grid: dict[int, tuple[list[Assembly], list[Ends]]] = {}
-    runs, ends = [], list[Ends]()
+    latest_ends: list[Ends] = []
+    runs = []
     for nodes, timeline, keep in cases:
         if id(nodes) not in on_grid:
-            boundaries = pde.lower, pde.upper
-            assemblies = [
-                Assembly(e, boundaries, nodes, operator) for e in equations_of(pde.equation)
-            ]
-            # An end that involves no neighbour is the same on every grid.
-            if not ends or ends[0].weights.shape[2] > 1:
-                ends = [_ends(assembly, timelines) for assembly in assemblies]
-            on_grid[id(nodes)] = assemblies, ends
+            assemblies = [Assembly(equation, boundaries, nodes, operator) for equation in equations]
+            if not latest_ends or _involves_neighbours(latest_ends[0]):
+                latest_ends = [_ends(assembly, timelines) for assembly in assemblies]
+            on_grid[id(nodes)] = assemblies, latest_ends
         assemblies, all_ends = on_grid[id(nodes)]
-        own_ends = [each.at(moments[id(timeline)]) for each in all_ends]
+        own_ends = [ends.at(stages_of[id(timeline)]) for ends in all_ends]
         runs.append(Run(pde, stops, assemblies, own_ends, timeline, keep))
     return runs
+
+
+def _involves_neighbours(ends: Ends) -> bool:
+    """Whether an end's equation reads more than its own node. If not, any grid has the same."""
+    return bool(ends.weights.shape[2] > 1)
+
+
+def _stages_end_to_end(timelines: Sequence[Timeline]) -> dict[int, slice]:
+    """Where each timeline's stages lie among those of them all, by its `id`."""
+    stages_of = {}
+    start = 0
+    for timeline in timelines:
+        stop = start + timeline.times.size
+        stages_of[id(timeline)] = slice(start, stop)
+        start = stop
+    return stages_of
 
 
 def step_middles(timeline: Timeline) -> Array:
@@ -204,10 +246,15 @@ def step_middles(timeline: Timeline) -> Array:
 
 
 def _ends(assembly: Assembly, timelines: Sequence[Timeline]) -> Ends:
-    """At every stage. With an operator tied to time, an evolving end belongs to the step too."""
+    """The ends' equations at every stage of the timelines, end to end.
+
+    With an operator tied to time, an end that evolves is read at the middle of the step, as the
+    other rows are.
+    """
     ends = assembly.ends(np.concatenate([timeline.times for timeline in timelines]))
     if assembly.operator.stepper is None or ends.constrained.all():
         return ends
     midway = assembly.ends(np.concatenate([step_middles(timeline) for timeline in timelines]))
     weights = np.where(ends.constrained[:, None], ends.weights, midway.weights)
-    return Ends(weights, np.where(ends.constrained, ends.data, midway.data), ends.constrained)
+    data = np.where(ends.constrained, ends.data, midway.data)
+    return Ends(weights, data, ends.constrained)

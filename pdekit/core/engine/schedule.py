@@ -24,6 +24,7 @@ from pdekit.kernels.jit import Array, Indices, Mask
 from pdekit.kernels.stops import TableAction
 
 HAIR = 1e-14  # of the maturity: data that jump at a stop are read this far inside the stretch
+ROUNDED_LIMIT = 1e-13  # of a domain's limit: a place this little beyond it still counts as on it
 
 AnyJump = Callable[[Profile, Array], Profile]
 
@@ -44,20 +45,31 @@ class Stop(NamedTuple):
         return [jump.tabulated(tabulator) for jump in self.jumps if isinstance(jump, Action)]
 
     def before(self, after: Profile, nodes: Array) -> Profile:
-        """Cross it in Python."""
+        """The value just before the stop, from the one just after. It is crossed in Python."""
+        value = after
         for jump in self.jumps:
-            found = jump(after, nodes)
-            if not callable(found):
+            result = jump(value, nodes)
+            if not callable(result):
                 raise TypeError(
-                    f"an event's jump returned {found!r:.80}; return a Profile or a function of S"
+                    f"an event's jump returned {result!r:.80}; return a Profile or a function of S"
                 )
-            after = found if isinstance(found, Profile) else Profile(found)
-        return after
+            value = result if isinstance(result, Profile) else Profile(result)
+        return value
+
+
+def inner_jumps(stops: Sequence[Stop]) -> list[int]:
+    """The indices of the stops that have jumps, other than the maturity and today."""
+    return [index for index in range(1, len(stops) - 1) if stops[index].jumps]
 
 
 def just_after(pde: PDE, tau: float) -> float:
     """The calendar time a hair later than τ, within the stretch that ends there."""
     return pde.maturity - (tau - HAIR * pde.maturity)
+
+
+def _just_before(pde: PDE | TwoFactorPDE, tau: float) -> float:
+    """The calendar time a hair earlier than τ, within the stretch that begins there."""
+    return pde.maturity - (tau + HAIR * pde.maturity)
 
 
 def _in_force(obstacle: Obstacle | PlaneObstacle | None, maturity: float, tau: float) -> bool:
@@ -80,70 +92,112 @@ def stops_of(pde: PDE | TwoFactorPDE, pasting: bool, pauses: Sequence[float] = (
     With `pasting`, the obstacle is imposed only where the equation would take V below it. So V
     must start above it, at the maturity and wherever it may have jumped.
     """
+    stops = [Stop(tau, []) for tau in _stopping_taus(pde, pauses)]
+    _add_events(pde, stops)
+    if pasting:
+        _start_above_obstacle(pde, stops)
+    if isinstance(pde, PDE):
+        _start_below_ceiling(pde, stops)
+    return stops
+
+
+def _stopping_taus(pde: PDE | TwoFactorPDE, pauses: Sequence[float]) -> list[float]:
+    """τ at the maturity, at each event and pause, where an obstacle begins, and today."""
+    times = [0.0, *pauses]
+    times += [event.time for event in pde.events]
+    if pde.obstacle:
+        times.append(pde.obstacle.start)
+    if isinstance(pde, PDE) and pde.ceiling:
+        times.append(pde.ceiling.start)
+
     margin = SAME_TIME * pde.maturity
-    times = [0.0, pde.obstacle.start if pde.obstacle else 0.0, *(e.time for e in pde.events)]
-    ceiling = pde.ceiling if isinstance(pde, PDE) else None
-    times.append(ceiling.start if ceiling else 0.0)
     taus = [0.0]
-    for time in sorted([*times, *pauses], reverse=True):
-        if pde.maturity - time > taus[-1] + margin:
-            taus.append(pde.maturity - time)
+    for time in sorted(times, reverse=True):
+        tau = pde.maturity - time
+        if tau > taus[-1] + margin:
+            taus.append(tau)
     taus[-1] = pde.maturity
-    stops = [Stop(tau, []) for tau in taus]
-    event_times: dict[int, float] = {}
+    return taus
+
+
+def _add_events(pde: PDE | TwoFactorPDE, stops: Sequence[Stop]) -> None:
+    """Give each stop its events' jumps, with the domain before them and the obstacle after."""
+    margin = SAME_TIME * pde.maturity
+    taus = [stop.tau for stop in stops]
+    beyond_domain = _jumps_beyond(pde.domain)
+    event_times: dict[int, float] = {}  # by stop
     # Times that differ by rounding are one, so only the listing orders their events.
     for event in reversed(pde.events):
         if event.jump and event.time <= pde.maturity + margin:
             index = bisect.bisect_left(taus, pde.maturity - event.time - margin)
+            if index not in event_times:
+                event_times[index] = min(event.time, pde.maturity)
+                stops[index].jumps.extend(beyond_domain)
             stops[index].jumps.append(event.jump)
-            event_times.setdefault(index, min(event.time, pde.maturity))
-    outside = _outside(pde.domain)
     for index, time in event_times.items():
-        stops[index].jumps[:0] = outside
         if pde.obstacle and binds(pde, taus[index]):
             stops[index].jumps.append(Jump.at_least(pde.obstacle.at(time)))
-    if pasting and pde.obstacle:
-        for index in range(len(stops) - 1 if arity(pde.obstacle.payoff) > 1 else 1):
-            if binds(pde, taus[index + 1]):
-                time = pde.maturity - (taus[index] + HAIR * pde.maturity)
-                stops[index].jumps.append(Jump.at_least(pde.obstacle.at(time)))
-    for index in range(len(stops) - 1):
-        if ceiling and isinstance(pde, PDE) and caps(pde, taus[index + 1]):
-            time = pde.maturity - (taus[index] + HAIR * pde.maturity)
-            stops[index].jumps.append(Jump.at_most(ceiling.at(time)))
-    return stops
 
 
-def _outside(domain: Domain) -> list[AnyJump]:
-    """An event may read beyond the domain. At a limit itself, it reads the value just inside."""
+def _jumps_beyond(domain: Domain) -> list[AnyJump]:
+    """The jump that gives V its value outside the domain, where an event may read it.
+
+    At a limit itself, an event reads the value just inside.
+    """
     if domain == Domain():
         return []
-    lower = domain.lower - 1e-13 * abs(domain.lower)
-    upper = domain.upper + 1e-13 * abs(domain.upper)
-    return [
-        Jump.replaced(
-            domain.outside, math.nextafter(lower, -math.inf), math.nextafter(upper, math.inf)
-        )
-    ]
+    lower = math.nextafter(domain.lower - ROUNDED_LIMIT * abs(domain.lower), -math.inf)
+    upper = math.nextafter(domain.upper + ROUNDED_LIMIT * abs(domain.upper), math.inf)
+    return [Jump.replaced(domain.outside, lower, upper)]
+
+
+def _start_above_obstacle(pde: PDE | TwoFactorPDE, stops: Sequence[Stop]) -> None:
+    """Lift V to the obstacle at the maturity, and if the obstacle moves, as each stretch begins."""
+    if not pde.obstacle:
+        return
+    obstacle_moves = arity(pde.obstacle.payoff) > 1
+    for start, end in itertools.pairwise(stops if obstacle_moves else stops[:2]):
+        if binds(pde, end.tau):
+            floor = pde.obstacle.at(_just_before(pde, start.tau))
+            start.jumps.append(Jump.at_least(floor))
+
+
+def _start_below_ceiling(pde: PDE, stops: Sequence[Stop]) -> None:
+    """Lower V to the ceiling as each stretch begins, if it is in force there."""
+    if not pde.ceiling:
+        return
+    for start, end in itertools.pairwise(stops):
+        if caps(pde, end.tau):
+            ceiling = pde.ceiling.at(_just_before(pde, start.tau))
+            start.jumps.append(Jump.at_most(ceiling))
 
 
 def is_steady_between(equation: Equation, stops: Sequence[Stop]) -> bool:
     """Whether a, b and c change only at the stops."""
-    maturity, changes = stops[-1].tau, set[float]()
+    maturity = stops[-1].tau
+    changes: set[float] = set()  # in τ
     for term in (equation.diffusion, equation.convection, equation.reaction):
         if isinstance(term, Stepwise):
             changes.update(maturity - time for time in term.times if 0 < time < maturity)
         elif arity(term) > 1:
             return False
-    taus, margin = [stop.tau for stop in stops], SAME_TIME * maturity
-    return all(taus[bisect.bisect_left(taus, tau - margin)] <= tau + margin for tau in changes)
+    taus = [stop.tau for stop in stops]
+    margin = SAME_TIME * maturity
+    for tau in changes:
+        next_stop = taus[bisect.bisect_left(taus, tau - margin)]
+        if next_stop > tau + margin:
+            return False
+    return True
 
 
 class Timeline:
     """The stages of every stretch, numbered on from the maturity.
 
     Stretch j has the stages `first[j]` to `first[j + 1]`. Its plan's times are in units of
-    `time_units[j]`, and count from the stop `taus[j]`.
+    `time_units[j]`, and count from the stop `taus[j]`. For each stage, `stretch_of` has its
+    stretch and `times` its calendar time.
+
+    `steps` are each stretch's count, or its levels of τ.
     """
 
     def __init__(
@@ -151,18 +205,17 @@ class Timeline:
     ) -> None:
         self.taus = np.array([stop.tau for stop in stops])
         self.maturity = stops[-1].tau
-        self.time_units = self.taus[1:] - self.taus[:-1]
-        if isinstance(steps, Counts) and planner.scales:
+        lengths = self.taus[1:] - self.taus[:-1]
+        if isinstance(steps, Counts) and planner.scales:  # a plan from 0 to 1 serves any length
             self.plans = [planner.graded(count, steps.power) for count in steps.steps]
+            self.time_units = lengths
         else:
-            if isinstance(steps, Counts):
-                spans = zip(self.time_units, steps.steps, strict=True)
-                steps = [length * unit_levels(count, steps.power) for length, count in spans]
-            self.plans = [planner.plan(t - t[0]) for t in steps]
+            by_stretch = _levels_of(steps, lengths) if isinstance(steps, Counts) else steps
+            self.plans = [planner.plan(levels - levels[0]) for levels in by_stretch]
             self.time_units = np.ones(len(self.plans))
-        counts = [len(plan.stages) for plan in self.plans]
-        self.first = list(itertools.accumulate(counts, initial=0))
-        self.stretch_of: Indices = np.arange(len(self.plans)).repeat(counts)
+        stage_counts = [len(plan.stages) for plan in self.plans]
+        self.first = list(itertools.accumulate(stage_counts, initial=0))
+        self.stretch_of: Indices = np.arange(len(self.plans)).repeat(stage_counts)
         self.times = self.calendar(lambda plan: plan.stages["elapsed"])
 
     @functools.cached_property
@@ -175,7 +228,7 @@ class Timeline:
         return int(np.count_nonzero(self.ends_step[first:stop]))
 
     def middle(self, stretch: int) -> float:
-        """In calendar time."""
+        """The calendar time of a stretch's middle."""
         return float(self.maturity - (self.taus[stretch] + self.taus[stretch + 1]) / 2)
 
     def each_stage(self, column: Callable[[Plan], Array]) -> Array:
@@ -188,17 +241,26 @@ class Timeline:
 
     def within(self, stretch: Indices, elapsed: Array | float) -> Array:
         """Calendar times in some stretches, a hair inside them, from times in their plans."""
-        start, hair = self.taus[stretch], HAIR * self.maturity
+        start, end = self.taus[stretch], self.taus[stretch + 1]
+        hair = HAIR * self.maturity
         tau = start + self.time_units[stretch] * elapsed
-        tau = np.minimum(np.maximum(tau, start + hair), self.taus[stretch + 1] - hair)
+        tau = np.minimum(np.maximum(tau, start + hair), end - hair)
         return np.asarray(self.maturity - tau)
 
     @property
     def levels(self) -> Array:
         """τ at the maturity and after each step."""
-        spans = zip(self.taus, self.time_units, self.plans, strict=False)
-        levels = np.concatenate(
-            [[0], *(tau + length * plan.levels[1:] for tau, length, plan in spans)]
-        )
+        by_stretch = [np.zeros(1)]
+        for start, unit, plan in zip(self.taus, self.time_units, self.plans, strict=False):
+            by_stretch.append(start + unit * plan.levels[1:])
+        levels = np.concatenate(by_stretch)
         levels[-1] = self.maturity
         return levels
+
+
+def _levels_of(counts: Counts, lengths: Array) -> list[Array]:
+    """The levels of each stretch's graded steps, from 0 to its length."""
+    return [
+        length * unit_levels(count, counts.power)
+        for length, count in zip(lengths, counts.steps, strict=True)
+    ]

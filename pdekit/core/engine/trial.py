@@ -10,8 +10,10 @@ from pdekit.core.stepper import ROUNDED_WEIGHTS, TimeStepper
 from pdekit.kernels.jit import Array
 
 OfTime = Callable[[Array], Array]
+# The past steps over the present one, the latest first, and so on again.
 EQUAL = (1.0,)
-UNEVEN = (0.8, 1.1, 0.9)  # the past steps over the present one, the latest first, and so on again
+UNEVEN = (0.8, 1.1, 0.9)
+CLEARLY_INEXACT = 10  # times what rounded weights explain: a chosen margin
 
 
 class Manufactured(NamedTuple):
@@ -37,26 +39,30 @@ class _Trial:
         return self.size * self.ratios[(steps_ago - 1) % len(self.ratios)]
 
     def past_value(self, steps_ago: int) -> Array:
-        t = -sum((self.past_size(j + 1) for j in range(steps_ago)), 0 * self.size)
+        t = -sum((self.past_size(j + 1) for j in range(steps_ago)), np.zeros_like(self.size))
         return np.array([self.equation.solution(t), t])
 
     def slope(self, value: Array) -> Array:
         v, t = value
-        solution, slope, rate = (function(t) for function in self.equation)
-        return np.array([slope + rate * (v - solution), np.ones_like(t)])
+        equation = self.equation
+        slope = equation.slope(t) + equation.rate(t) * (v - equation.solution(t))
+        return np.array([slope, np.ones_like(t)])
 
     def solve(self, known: Array, weight: Array | float) -> Array:
-        t = known[1] + weight
-        solution, slope, rate = (function(t) for function in self.equation)
-        return np.array([(known[0] + weight * (slope - rate * solution)) / (1 - weight * rate), t])
+        known_v, known_t = known
+        t = known_t + weight
+        rate = self.equation.rate(t)
+        source = self.equation.slope(t) - rate * self.equation.solution(t)
+        v = (known_v + weight * source) / (1 - weight * rate)
+        return np.array([v, t])
 
 
 def local_error(
     stepper: TimeStepper, equation: Manufactured, size: Array, ratios: Sequence[float]
 ) -> Array:
-    """Of one step of each size, after steps that were `ratios` times as long."""
-    new, _ = on_arrays(stepper.advance, _Trial(equation, size, ratios))
-    return np.asarray(abs(new - equation.solution(size)))
+    """The error of one step of each size, after steps that were `ratios` times as long."""
+    new_v, _ = on_arrays(stepper.advance, _Trial(equation, size, ratios))
+    return np.asarray(abs(new_v - equation.solution(size)))
 
 
 def needs_equal_steps(stepper: TimeStepper) -> bool:
@@ -67,9 +73,9 @@ def needs_equal_steps(stepper: TimeStepper) -> bool:
         slope=lambda t: powers * t ** (powers - 1),
         rate=np.zeros_like,
     )
-    on_equal, on_uneven = (
-        local_error(stepper, monomials, np.ones(powers.size), ratios) for ratios in (EQUAL, UNEVEN)
-    )
+    sizes = np.ones(powers.size)
+    on_equal = local_error(stepper, monomials, sizes, EQUAL)
+    on_uneven = local_error(stepper, monomials, sizes, UNEVEN)
     # A weight's rounding is magnified by the past value that it multiplies.
-    exact = ROUNDED_WEIGHTS * np.maximum(len(stepper.start), 1.0) ** powers
-    return bool(((on_equal <= exact) & (on_uneven > 10 * exact)).any())
+    rounding = ROUNDED_WEIGHTS * np.maximum(len(stepper.start), 1.0) ** powers
+    return bool(((on_equal <= rounding) & (on_uneven > CLEARLY_INEXACT * rounding)).any())
