@@ -11,12 +11,14 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
+from pdekit.core.engine.assembly import ABOVE, BELOW, DIAGONAL
 from pdekit.kernels.jit import Array
 
 
 def transposed_product(bands: Array, x: Array) -> Array:
     """Bᵀ x."""
-    reach, terms = len(bands) // 2, bands * x
+    reach = len(bands) // 2
+    terms = bands * x
     product = terms[reach].copy()
     for k in range(1, reach + 1):
         product[k:] += terms[reach + k, :-k]
@@ -28,23 +30,28 @@ def transposed_solve(bands: Array, rhs: Array) -> Array:
     """B⁻ᵀ rhs."""
     reach = len(bands) // 2
     if reach == 1:  # as below, with a third of the overhead
-        return np.asarray(scipy.linalg.lapack.dgtsv(bands[2, :-1], bands[1], bands[0, 1:], rhs)[3])
+        # The band above B's diagonal lies below that of Bᵀ.
+        *_, solution, _ = scipy.linalg.lapack.dgtsv(
+            bands[ABOVE, :-1], bands[DIAGONAL], bands[BELOW, 1:], rhs
+        )
+        return np.asarray(solution)
     return np.asarray(scipy.linalg.solve_banded((reach, reach), bands, rhs, check_finite=False))
 
 
 def widened(bands: Array, reach: int) -> Array:
-    """A copy with that many bands on each side. It may have leading axes."""
-    more = reach - bands.shape[-2] // 2
-    wide = np.zeros((*bands.shape[:-2], 2 * reach + 1, bands.shape[-1]))
-    wide[..., more : 2 * reach + 1 - more, :] = bands
+    """A copy, padded with zeros to `reach` bands on each side. `bands` may have leading axes."""
+    *leading, count, rows = bands.shape
+    padding = reach - count // 2
+    wide = np.zeros((*leading, 2 * reach + 1, rows))
+    wide[..., padding : padding + count, :] = bands
     return wide
 
 
 def from_sparse(matrices: Sequence[scipy.sparse.csr_array]) -> Array:
-    """As matrix × band × row."""
-    entries = [matrix.tocoo() for matrix in matrices]
-    reach = max(int(abs(each.col - each.row).max(initial=1)) for each in entries)
-    bands = np.zeros((len(entries), 2 * reach + 1, entries[0].shape[0]))
-    for own, each in zip(bands, entries, strict=True):
-        own[reach + each.col - each.row, each.row] = each.data
+    """The matrices' bands, as matrix × band × row, with at least one on each side."""
+    as_entries = [matrix.tocoo() for matrix in matrices]
+    reach = max(int(abs(entries.col - entries.row).max(initial=1)) for entries in as_entries)
+    bands = np.zeros((len(matrices), 2 * reach + 1, matrices[0].shape[0]))
+    for n, entries in enumerate(as_entries):
+        bands[n, reach + entries.col - entries.row, entries.row] = entries.data
     return bands

@@ -17,7 +17,7 @@ from pdekit.core.engine.assembly import Assembly
 from pdekit.core.engine.driver import Case, checked_runs
 from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.run import Run, Scheme
-from pdekit.core.engine.schedule import Stop, stops_of
+from pdekit.core.engine.schedule import Stop, inner_jumps, stops_of
 from pdekit.core.engine.sparse import crossed
 from pdekit.core.problem import PDE
 from pdekit.kernels.jit import Array
@@ -39,32 +39,42 @@ class ForwardRun(NamedTuple):
     on_ends: Array
 
     def stop_at(self, time: float) -> int:
-        """The one nearest to that calendar time."""
-        return int(abs(self.run.timeline.taus - (self.run.pde.maturity - time)).argmin())
+        """The index of the stop that is nearest to a calendar time."""
+        tau = self.run.pde.maturity - time
+        return int(abs(self.run.timeline.taus - tau).argmin())
 
     def value(self, pde: PDE) -> float:
-        """Of a PDE that differs only in its terminal value, its ends' data and its maturity."""
-        run, stop = self.run, self.stop_at(pde.maturity)
-        terminal = crossed(stops_of(pde, pasting=False)[0], pde.terminal, run.nodes, self.scheme)
+        """The value at the spot of a PDE much like the run's.
+
+        It may differ in its terminal value and its ends' data, and mature at an earlier stop.
+        """
+        run = self.run
+        stop = self.stop_at(pde.maturity)
+        at_maturity = stops_of(pde, pasting=False)[0]
+        terminal = crossed(at_maturity, pde.terminal, run.nodes, self.scheme)
+
         stages = slice(run.timeline.first[stop], None)
-        equation, boundaries = equations_of(pde.equation)[0], (pde.lower, pde.upper)
-        assembly = Assembly(equation, boundaries, run.nodes, self.scheme.operator)
+        equation = equations_of(pde.equation)[0]
+        assembly = Assembly(equation, (pde.lower, pde.upper), run.nodes, self.scheme.operator)
         ends = assembly.ends(run.timeline.times[stages])
         return float(self.weights[stop] @ terminal + np.sum(self.on_ends[stages] * ends.data))
 
 
 def _coupling_matrix(run: Run) -> Array | None:
+    """The matrix of the run's coupling, if it has one, with the unknowns end to end."""
     if not isinstance(run.pde.equation, Coupled):
         return None
     coupling = run.pde.equation.coupling(run.nodes, run.pde.domain)
-    shape, size = (run.unknowns, run.nodes.size), run.unknowns * run.nodes.size
+    shape = (run.unknowns, run.nodes.size)
+    size = run.unknowns * run.nodes.size
 
     def source(values: Array) -> Array:
         return np.broadcast_to(coupling(values.reshape(shape).copy()), shape).ravel()
 
     matrix = np.transpose([source(unit) for unit in np.eye(size)])
     trial = 3 * np.cos(np.arange(size))  # of both signs, and not 0 or 1
-    if np.any(abs(source(trial) - matrix @ trial) > LINEAR * (abs(matrix).sum(axis=1) + 1)):
+    miss = abs(source(trial) - matrix @ trial)
+    if np.any(miss > LINEAR * (abs(matrix).sum(axis=1) + 1)):
         raise ValueError("model has a coupling that is not linear; price each payoff with `price`")
     return matrix
 
@@ -82,19 +92,17 @@ def check_linear(pde: PDE) -> None:
 class _OnGrid(NamedTuple):
     """What the runs on one grid share."""
 
-    today: Array
+    today: Array  # the weights of today's values, as unknown × node
     coupling: Array | None
-    crossings: dict[int, scipy.sparse.csr_array]  # by stop
+    crossings: dict[int, scipy.sparse.csr_array]  # the matrix of each stop that jumps
 
 
 def _on_grid(run: Run, scheme: Scheme, spot: float) -> _OnGrid:
-    unit = Linearised.exactly(run.nodes.size)
+    linear = Linearised.exactly(run.nodes.size)
     today = np.zeros((run.unknowns, run.nodes.size))
-    today[0] = reading_weights(run, scheme, unit, spot)
+    today[0] = reading_weights(run, scheme, linear, spot)  # only the first unknown is read
     crossings = {
-        j: stop_matrix(stop, run.nodes, scheme, unit)
-        for j, stop in enumerate(run.stops[:-1])
-        if j and stop.jumps
+        j: stop_matrix(run.stops[j], run.nodes, scheme, linear) for j in inner_jumps(run.stops)
     }
     return _OnGrid(today, _coupling_matrix(run), crossings)
 
@@ -103,6 +111,7 @@ def _transposed(run: Run, scheme: Scheme, shared: _OnGrid) -> ForwardRun:
     on_ends = np.empty((run.timeline.times.size, 2))
 
     def note(influence: Influence) -> None:
+        # An end that evolves has its data in the load.
         at_ends = influence.load.reshape(run.unknowns, -1)[:, [0, -1]]
         at_ends[:, run.ends[0].constrained] = influence.data.reshape(run.unknowns, -1)
         on_ends[influence.stage] = at_ends.sum(axis=0)

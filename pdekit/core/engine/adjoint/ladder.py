@@ -22,7 +22,7 @@ QUANTILES = np.array([0.023, 0.16, 0.5, 0.84, 0.977])
 
 
 class ForwardClimber(BaseClimber[ForwardRun]):
-    """Transposes one problem at any resolution."""
+    """Solves one problem forward from a spot, at any resolution."""
 
     def __init__(
         self, problem: Problem, prepared: Prepared, steps: Steps | None, spot: float
@@ -33,33 +33,46 @@ class ForwardClimber(BaseClimber[ForwardRun]):
     def shares(self, part: int) -> Sequence[float]:
         """A stretch counts against the time from today to its end, when it may be read."""
         taus = np.array([stop.tau for stop in self.stops[part]])
-        own = np.sqrt(np.diff(taus) / (taus[-1] - taus[:-1]))
-        return list(np.maximum(own, super().shares(part)))
+        from_today = taus[-1] - taus[:-1]
+        forward_shares = np.sqrt(np.diff(taus) / from_today)
+        return list(np.maximum(forward_shares, super().shares(part)))
 
     def solve(self, pde: PDE, stops: Sequence[Stop], cases: Sequence[Case]) -> list[ForwardRun]:
         return solve_forward(pde, stops, self.scheme, self.planner, cases, self.spot)
 
 
 def _ramp(start: float, rises: bool) -> Profile:
-    return Profile(lambda x: np.maximum(x - start if rises else start - x, 0.0), [start])
+    """A call's payoff with that strike if it `rises`, or else a put's."""
+    if rises:
+        return Profile(lambda x: np.maximum(x - start, 0.0), [start])
+    return Profile(lambda x: np.maximum(start - x, 0.0), [start])
+
+
+def _ramps(nodes: Array, weights: Array) -> list[Profile]:
+    """One from each of the weights' `QUANTILES`, which points away from their median."""
+    cumulative = np.cumsum(abs(weights))
+    starts = np.interp(QUANTILES * cumulative[-1], cumulative, nodes)
+    return [
+        _ramp(start, rises=quantile >= 0.5)
+        for start, quantile in zip(starts, QUANTILES, strict=True)
+    ]
 
 
 def on_ramps(runs: Sequence[ForwardRun], times: Array, tolerance: float, scale: float) -> Samples:
-    """The runs' values of ramps that point away from the median, at each of the times."""
+    """The runs' values of some ramps. Each calendar time is a point, and each ramp a sample."""
     finest = runs[0]
     values = np.empty((len(runs), QUANTILES.size, times.size))
-    for column, time in enumerate(times):
+    for point, time in enumerate(times):
         stop = finest.stop_at(time)
-        so_far = np.cumsum(abs(finest.weights[stop]))
-        starts = np.interp(QUANTILES * so_far[-1], so_far, finest.run.nodes)
-        ramps = [_ramp(x, share >= 0.5) for x, share in zip(starts, QUANTILES, strict=True)]
-        on_grid: dict[int, Array] = {}
-        for n, (run, scheme, weights, _) in enumerate(runs):
-            if id(run.nodes) not in on_grid:
-                each = [sampled(ramp, run.nodes, scheme) for ramp in ramps]
-                on_grid[id(run.nodes)] = np.array(each)
-            values[n, :, column] = on_grid[id(run.nodes)] @ weights[stop]
-    return Samples(values, None, np.full(times.size, tolerance), scale)
+        ramps = _ramps(finest.run.nodes, finest.weights[stop])
+        payoffs: dict[int, Array] = {}  # as ramp × node, by the grid's `id`
+        for n, forward in enumerate(runs):
+            nodes = forward.run.nodes
+            if id(nodes) not in payoffs:
+                on_nodes = [sampled(ramp, nodes, forward.scheme) for ramp in ramps]
+                payoffs[id(nodes)] = np.array(on_nodes)
+            values[n, :, point] = payoffs[id(nodes)] @ forward.weights[stop]
+    return Samples(values, gamma=None, tolerance=np.full(times.size, tolerance), scale=scale)
 
 
 class Extrapolated(NamedTuple):
@@ -69,9 +82,9 @@ class Extrapolated(NamedTuple):
     halved: ForwardRun
 
     def of(self, read: Callable[[ForwardRun], Array | float]) -> Array:
-        """Something that is read from a run, without the stepper's leading error."""
-        found = np.asarray(read(self.fine))
+        """What `read` gives for a run, without the stepper's leading error."""
+        fine = np.asarray(read(self.fine))
         if self.fine is self.halved:
-            return found
+            return fine
         weight = estimate.extrapolation_weight(self.fine.scheme)
-        return np.asarray(found + weight * (found - read(self.halved)))
+        return np.asarray(fine + weight * (fine - read(self.halved)))

@@ -14,7 +14,7 @@ from pdekit.core.engine.adjoint.stops import Linearised, reading_weights, stop_m
 from pdekit.core.engine.history import History
 from pdekit.core.engine.posing import typical_size
 from pdekit.core.engine.run import Scheme
-from pdekit.core.engine.schedule import Stop, binds, caps, just_after
+from pdekit.core.engine.schedule import Stop, binds, caps, inner_jumps, just_after
 from pdekit.core.engine.sheet import is_on_ceiling
 from pdekit.core.engine.sparse import crossed
 from pdekit.core.equation import Equation
@@ -34,82 +34,107 @@ def has_response(pde: PDE, stops: list[Stop]) -> bool:
 
 
 class Response:
-    """Of a run that kept its steps, and did not paste: that would hide where contact ends."""
+    """The response of a run that kept its steps, and did not paste.
+
+    Pasting would hide where contact ends.
+
+    Attributes:
+        times: The calendar time of each stage, as a column.
+        values: V, as stage × node.
+        held: For each stretch, the nodes that rest on an obstacle, as stage × node.
+        crossings: The matrix of each stop that jumps, by its index.
+    """
 
     def __init__(self, history: History, scheme: Scheme) -> None:
+        run = history.run
         self.history = history
         self.scheme = scheme
-        self.run = run = history.run
+        self.run = run
         self.times = run.timeline.times[:, None]
         stretches = range(len(run.timeline.plans))
-        self.values = np.concatenate([self._at_stages(j) for j in stretches])
-        self.held = [self._held(j) for j in stretches]
+        self.values = np.concatenate([self._values_in(j) for j in stretches])
+        self.held = [self._held_in(j) for j in stretches]
         self.crossings = {
-            j: stop_matrix(stop, run.nodes, scheme, self._after(j), self._obstacle_after(j))
-            for j, stop in enumerate(run.stops[:-1])
-            if j and stop.jumps
+            j: stop_matrix(run.stops[j], run.nodes, scheme, self._after(j), self._obstacle_after(j))
+            for j in inner_jumps(run.stops)
         }
 
-    def _at_stages(self, stretch: int) -> Array:
-        """A stage within a step is read off the straight line between its two ends."""
-        run, plan = self.run, self.run.timeline.plans[stretch]
-        start = crossed(
-            run.stops[stretch], self.history.after_stop(stretch), run.nodes, self.scheme
-        )
-        levels = np.vstack([start, self.history.by_stretch[stretch]])
-        share = (plan.stages["elapsed"] - plan.levels[plan.step]) / np.diff(plan.levels)[plan.step]
-        earlier, later = levels[plan.step], levels[plan.step + 1]
-        return np.asarray(earlier + share[:, None] * (later - earlier))
+    def _values_in(self, stretch: int) -> Array:
+        """V as stage × node. Within a step, it is read off the straight line between its ends."""
+        run = self.run
+        plan = run.timeline.plans[stretch]
+        after_stop = self.history.after_stop(stretch)
+        start = crossed(run.stops[stretch], after_stop, run.nodes, self.scheme)
+        at_levels = np.vstack([start, self.history.by_stretch[stretch]])
+        into_step = plan.stages["elapsed"] - plan.levels[plan.step]
+        share = into_step / np.diff(plan.levels)[plan.step]
+        before, after = at_levels[plan.step], at_levels[plan.step + 1]
+        return np.asarray(before + share[:, None] * (after - before))
 
-    def _held(self, stretch: int) -> Mask:
-        """As stage × node. A stage has the contact of its step's end."""
-        run, timeline, pde = self.run, self.run.timeline, self.run.pde
-        stages = slice(*timeline.first[stretch : stretch + 2])
-        times = timeline.times[stages][timeline.ends_step[stages]]
-        steps, tau = self.history.by_stretch[stretch], run.stops[stretch + 1].tau
+    def _held_in(self, stretch: int) -> Mask:
+        """Contact, as stage × node. A stage has that of its step's end."""
+        run = self.run
+        timeline = run.timeline
+        stages = slice(timeline.first[stretch], timeline.first[stretch + 1])
+        step_times = timeline.times[stages][timeline.ends_step[stages]]
+        steps = self.history.by_stretch[stretch]
+        tau = run.stops[stretch + 1].tau
         held = np.zeros(steps.shape, bool)
-        if binds(pde, tau):
-            floor = run.floor(times)
+        if binds(run.pde, tau):
+            floor = run.floor(step_times)
             held |= (steps - floor <= CONTACT_ROUNDING * abs(floor)) & (floor != 0)
-        if pde.ceiling and caps(pde, tau):
-            held |= is_on_ceiling(steps, pde.ceiling.table(run.nodes, times))
+        if run.pde.ceiling and caps(run.pde, tau):
+            held |= is_on_ceiling(steps, run.pde.ceiling.table(run.nodes, step_times))
         return held[timeline.plans[stretch].step]
 
     def _after(self, stop: int) -> Linearised:
+        """The values just after a stop, with a bump for each one that is not held."""
         values = self.history.by_stretch[stop - 1][-1]
+        is_held = self.held[stop - 1][-1]
         bumps = BUMP * (abs(values) + typical_size(values))
-        return Linearised(values, np.where(self.held[stop - 1][-1], 0.0, bumps))
+        return Linearised(values, np.where(is_held, 0.0, bumps))
 
     def _obstacle_after(self, stop: int) -> Profile | None:
-        pde, tau = self.run.pde, self.run.stops[stop].tau
-        return pde.obstacle.at(just_after(pde, tau)) if pde.obstacle and binds(pde, tau) else None
+        pde = self.run.pde
+        tau = self.run.stops[stop].tau
+        if pde.obstacle and binds(pde, tau):
+            return pde.obstacle.at(just_after(pde, tau))
+        return None
 
     def source_of(self, changed: Equation) -> Array:
-        """What takes the run's equation to that one, as stage × node."""
+        """The source that acts as the change from the run's equation does, as stage × node."""
         assert isinstance(self.run.pde.equation, Equation)
-        x, values = self.run.nodes, self.values
-        stencil = [x[:-2], x[1:-1], x[2:]]
-        neighbours = values[:, :-2], values[:, 1:-1], values[:, 2:]
-        curvature = np.zeros_like(values)
-        for weight, each in zip(difference_weights(stencil, x[1:-1], 2), neighbours, strict=True):
-            curvature[:, 1:-1] += weight * each
-        slope = np.gradient(values, x, axis=1)
-        new, old = changed.at(self.times), self.run.pde.equation.at(self.times)
+        x = self.run.nodes
+        curvature = _curvature(self.values, x)
+        slope = np.gradient(self.values, x, axis=1)
+        new = changed.at(self.times)
+        old = self.run.pde.equation.at(self.times)
         return np.asarray(
             (new.diffusion(x) - old.diffusion(x)) * curvature
             + (new.convection(x) - old.convection(x)) * slope
-            + (new.reaction(x) - old.reaction(x)) * values
+            + (new.reaction(x) - old.reaction(x)) * self.values
             + (new.source(x) - old.source(x))
         )
 
     def to_sources(self, spot: float) -> Array:
         """∂(the value at the spot) / ∂f, as stage × node."""
-        found = np.empty_like(self.values)
+        weights = np.empty_like(self.values)
 
         def note(influence: Influence) -> None:
             # A source enters the load as M f.
-            found[influence.stage] = transposed_product(influence.matrices.mass, influence.load)
+            weights[influence.stage] = transposed_product(influence.matrices.mass, influence.load)
 
-        today = reading_weights(self.run, self.scheme, self._after(len(self.held)), spot)
+        last_stop = len(self.run.stops) - 1
+        today = reading_weights(self.run, self.scheme, self._after(last_stop), spot)
         transposed_run(self.run, today[None], self.crossings, note, self.held)
-        return found
+        return weights
+
+
+def _curvature(values: Array, x: Array) -> Array:
+    """V_xx of each row of values, by central differences, and 0 at the ends."""
+    weights = difference_weights([x[:-2], x[1:-1], x[2:]], x[1:-1], 2)
+    stencil = [values[:, :-2], values[:, 1:-1], values[:, 2:]]
+    curvature = np.zeros_like(values)
+    for weight, neighbours in zip(weights, stencil, strict=True):
+        curvature[:, 1:-1] += weight * neighbours
+    return curvature

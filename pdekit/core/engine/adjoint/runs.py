@@ -17,45 +17,67 @@ from pdekit.kernels.jit import Array, Mask
 
 
 def _rows(run: Run, assembly: Assembly, stretch: int, stages: slice) -> Rows:
-    """For each of those stages, or for the whole stretch if they are all alike."""
+    """The interior rows at each of those stages, or once for the stretch if they do not vary."""
     timeline = run.timeline
     if is_tridiagonal(assembly.operator):
-        if run.rows_vary:
-            return with_mean_mass(run, assembly, stages, rows_at_stages(run, assembly, stages))
-        return assembly.rows(np.array([timeline.middle(stretch)]))
-    times = mass_times = [timeline.middle(stretch)]
+        if not run.rows_vary:
+            return assembly.rows(np.array([timeline.middle(stretch)]))
+        rows = rows_at_stages(run, assembly, stages)
+        return with_mean_mass(run, assembly, stages, rows)
+
     if run.rows_vary:
         times = timeline.times[stages].tolist()
         mass_times = timeline.calendar(lambda plan: plan.mass_times)[stages].tolist()
+    else:
+        times = mass_times = [timeline.middle(stretch)]
     interior = functools.cache(assembly.interior)
-    mass = from_sparse([interior(t)[0] for t in mass_times])
-    stiffness = from_sparse([interior(t)[1] for t in times])
-    return Rows(mass, stiffness, None)
+    masses = [mass for mass, _ in map(interior, mass_times)]
+    stiffnesses = [stiffness for _, stiffness in map(interior, times)]
+    return Rows(from_sparse(masses), from_sparse(stiffnesses), load=None)
+
+
+def _assembled(run: Run, stretch: int, stages: slice) -> list[Matrices]:
+    """The matrices of each of those stages, with the unknowns end to end, or one for them all."""
+    by_unknown = [
+        with_ends(_rows(run, assembly, stretch, stages), ends.at(stages))
+        for assembly, ends in zip(run.assemblies, run.ends, strict=True)
+    ]
+    # As moment × unknown × band × node.
+    masses = np.stack([bands.mass for bands in by_unknown], axis=1)
+    stiffnesses = np.stack([bands.stiffness for bands in by_unknown], axis=1)
+    return [
+        end_to_end(mass, stiffness, run.ends[0].constrained)
+        for mass, stiffness in zip(masses, stiffnesses, strict=True)
+    ]
 
 
 def _matrices_of(run: Run, stretch: int) -> Callable[[int], Matrices]:
-    """For each stage of a stretch, with the unknowns end to end."""
+    """The function from a stage's number in a stretch to its matrices.
+
+    Matrices that vary are assembled a window at a time, and only the latest window is kept.
+    """
     first, stop = run.timeline.first[stretch : stretch + 2]
-    together = max(VARYING_WINDOW // run.nodes.size, 1)  # stages that are assembled at once
+    if not run.rows_vary:
+        (steady,) = _assembled(run, stretch, slice(first, first + 1))
+        return lambda stage: steady
+    stages_in_window = max(VARYING_WINDOW // run.nodes.size, 1)
 
     @functools.lru_cache(maxsize=1)
-    def assembled(part: int) -> list[Matrices]:
-        start = first + part * together
-        stages = slice(start, min(start + together, stop) if run.rows_vary else start + 1)
-        systems = [
-            with_ends(_rows(run, assembly, stretch, stages), ends.at(stages))
-            for assembly, ends in zip(run.assemblies, run.ends, strict=True)
-        ]
-        masses, stiffnesses = (np.stack(each, axis=1) for each in zip(*systems, strict=True))
-        pairs = zip(masses, stiffnesses, strict=True)
-        return [end_to_end(mass, stiffness, run.ends[0].constrained) for mass, stiffness in pairs]
+    def in_window(window: int) -> list[Matrices]:
+        start = first + window * stages_in_window
+        return _assembled(run, stretch, slice(start, min(start + stages_in_window, stop)))
 
     def matrices(stage: int) -> Matrices:
-        part, place = divmod(stage, together) if run.rows_vary else (0, 0)
-        found = assembled(part)
-        return found[min(place, len(found) - 1)]
+        window, place = divmod(stage, stages_in_window)
+        assembled = in_window(window)
+        return assembled[min(place, len(assembled) - 1)]
 
     return matrices
+
+
+def _renumbered(note: Callable[[Influence], None], first: int) -> Callable[[Influence], None]:
+    """`note`, for a stretch that counts its stages from the timeline's stage `first`."""
+    return lambda influence: note(influence._replace(stage=first + influence.stage))
 
 
 def transposed_run(
@@ -72,15 +94,15 @@ def transposed_run(
     is told of each stage, by its number in the timeline. Returns the weights just before each
     stop's events, as stop × unknown × node.
     """
-    timeline, latest = run.timeline, today
+    timeline = run.timeline
     weights = np.empty((len(timeline.plans), *today.shape))
+    after_stop = today
     for j in reversed(range(len(timeline.plans))):
-
-        def renumbered(found: Influence, first: int = timeline.first[j]) -> None:
-            note(found._replace(stage=first + found.stage))
-
-        plan, unit = timeline.plans[j], timeline.time_units[j]
-        stretch = Transposed(plan, unit, _matrices_of(run, j), held[j] if held else None, coupling)
-        weights[j] = stretch.carried(latest.ravel(), renumbered).reshape(today.shape)
-        latest = weights[j] @ crossings[j] if j in crossings else weights[j]
+        contact = held[j] if held else None
+        stretch = Transposed(
+            timeline.plans[j], timeline.time_units[j], _matrices_of(run, j), contact, coupling
+        )
+        carried = stretch.carried(after_stop.ravel(), _renumbered(note, timeline.first[j]))
+        weights[j] = carried.reshape(today.shape)
+        after_stop = weights[j] @ crossings[j] if j in crossings else weights[j]
     return weights

@@ -30,30 +30,39 @@ class Matrices(NamedTuple):
     constrained: Indices
 
 
-def with_ends(rows: Rows, ends: Ends) -> tuple[Array, Array]:
-    """M and A as moment × band × node, with their first and last rows."""
-    count = ends.weights.shape[2]
-    reach = max(rows.mass.shape[1] // 2, rows.stiffness.shape[1] // 2, count - 1)
+class Bands(NamedTuple):
+    """M and A with their first and last rows, as moment × band × node."""
+
+    mass: Array
+    stiffness: Array
+
+
+def with_ends(rows: Rows, ends: Ends) -> Bands:
+    """The interior rows and the ends' equations, in bands that are wide enough for both."""
+    depth = ends.weights.shape[2]
+    reach = max(rows.mass.shape[1] // 2, rows.stiffness.shape[1] // 2, depth - 1)
     moments = max(len(rows.mass), len(ends.weights))
-    mass, stiffness = (
-        widened(np.broadcast_to(each, (moments, *each.shape[1:])), reach)
-        for each in (rows.mass, rows.stiffness)
-    )
+
+    def with_room(bands: Array) -> Array:
+        return widened(np.broadcast_to(bands, (moments, *bands.shape[1:])), reach)
+
+    mass, stiffness = with_room(rows.mass), with_room(rows.stiffness)
     for end, (row, inward) in enumerate([(0, 1), (-1, -1)]):
         mass[:, reach, row] = 1.0
         matrix = mass if ends.constrained[end] else stiffness
-        matrix[:, reach + inward * np.arange(count), row] = ends.weights[:, end]
-    return mass, stiffness
+        matrix[:, reach + inward * np.arange(depth), row] = ends.weights[:, end]
+    return Bands(mass, stiffness)
 
 
 def end_to_end(mass: Array, stiffness: Array, constrained: Mask) -> Matrices:
-    """Several systems on the same nodes, from system × band × node, as one."""
+    """Several systems on the same nodes, given as system × band × node, as a block-diagonal one."""
     systems, bands, size = mass.shape
-    ends = size * np.arange(systems)[:, None] + np.array([0, size - 1])[constrained]
+    first_rows = size * np.arange(systems)[:, None]
+    constrained_rows = first_rows + np.array([0, size - 1])[constrained]
     return Matrices(
         mass.swapaxes(0, 1).reshape(bands, -1),
         stiffness.swapaxes(0, 1).reshape(bands, -1),
-        ends.ravel(),
+        constrained_rows.ravel(),
     )
 
 
@@ -63,16 +72,16 @@ class Influence(NamedTuple):
     stage: int
     matrices: Matrices
     load: Array  # ḡ
-    data: Array  # of the constrained ends
+    data: Array  # in the data of the constrained ends
 
 
 class Transposed:
     """Carries the weights of a stretch's last values to its first.
 
     Args:
-        plan: Its stages.
-        time_unit: That of the plan.
-        matrices: For a stage.
+        plan: The stretch's stages.
+        time_unit: The length of time that is 1 in the plan.
+        matrices: Gives M and A for a stage's number.
         held: Which rows rest on an obstacle, as stage × row. Nothing moves their values.
         coupling: C, where g gains M C Y.
     """
@@ -95,32 +104,40 @@ class Transposed:
     def carried(self, weights: Array, note: Callable[[Influence], None] | None = None) -> Array:
         """The weights of the first values, from those of the last. `note` is told of each stage."""
         last = len(self.alphas) - 1
-        on_values, on_slopes = {last: weights}, dict[int, Array]()
+        # Ȳ and F̄, by stage. The stretch's first values count as stage −1.
+        on_values = {last: weights}
+        on_slopes: dict[int, Array] = {}
         for s in range(last, -1, -1):
             matrices = self.matrices(s)
+            on_value = on_values.pop(s, 0 * weights)
             on_slope = on_slopes.pop(s, None)
-            multiplier, data = self._solved(s, matrices, on_values.pop(s, 0 * weights), on_slope)
+            multiplier, on_data = self._multipliers(s, matrices, on_value, on_slope)
             on_known = transposed_product(matrices.mass, multiplier)
-            for j, (alpha, beta) in enumerate(zip(self.alphas[s], self.betas[s], strict=True), 1):
+            lookback = zip(self.alphas[s], self.betas[s], strict=True)
+            for j, (alpha, beta) in enumerate(lookback, start=1):
                 if alpha:
                     on_values[s - j] = on_values.get(s - j, 0.0) + alpha * on_known
                 if beta:
                     on_slopes[s - j] = on_slopes.get(s - j, 0.0) + beta * multiplier
             if note:
-                note(Influence(s, matrices, self._on_load(s, multiplier, on_slope), data))
+                note(Influence(s, matrices, self._on_load(s, multiplier, on_slope), on_data))
             check_interrupt()
         return on_values[-1]
 
     def _on_load(self, s: int, multiplier: Array, on_slope: Array | None) -> Array:
+        """ḡ = w λ + F̄."""
         implicit = self.implicit_weights[s] * multiplier
         return np.asarray(implicit if on_slope is None else implicit + on_slope)
 
-    def _solved(
+    def _multipliers(
         self, s: int, matrices: Matrices, on_value: Array, on_slope: Array | None
     ) -> tuple[Array, Array]:
-        """λ in the rows that the equation decides, and in the constrained ones."""
+        """Solve Bᵀ λ = Ȳ + Aᵀ F̄, and with a coupling, iterate on the further term Cᵀ Mᵀ ḡ.
+
+        Returns λ with zeros in the held and the constrained rows, and λ in the constrained rows.
+        """
         system = matrices.mass - self.implicit_weights[s] * matrices.stiffness
-        if self.held is not None:
+        if self.held is not None:  # such a row is Y = the obstacle
             system[:, self.held[s]] = 0.0
             system[len(system) // 2, self.held[s]] = 1.0
         if on_slope is not None:
@@ -130,12 +147,13 @@ class Transposed:
             multiplier = transposed_solve(system, rhs)
             if self.held is not None:
                 multiplier[self.held[s]] = 0.0
-            data = multiplier[matrices.constrained]
+            on_data = multiplier[matrices.constrained]
             multiplier[matrices.constrained] = 0.0
             if self.coupling is None:
-                return multiplier, data
+                return multiplier, on_data
             on_source = transposed_product(matrices.mass, self._on_load(s, multiplier, on_slope))
-            earlier, rhs = rhs, on_value + on_source @ self.coupling
-            if abs(rhs - earlier).max() <= SETTLED * abs(rhs).max():
-                return multiplier, data
+            next_rhs = on_value + on_source @ self.coupling
+            if abs(next_rhs - rhs).max() <= SETTLED * abs(next_rhs).max():
+                return multiplier, on_data
+            rhs = next_rhs
         raise ConvergenceError("the coupling did not converge; take more steps")
