@@ -10,13 +10,14 @@ from pdekit.core.checks import fits_in_memory, is_finite
 from pdekit.core.complementarity import PolicyIteration
 from pdekit.core.engine import threads
 from pdekit.core.engine.assembly import is_tridiagonal
-from pdekit.core.engine.plane import stops
 from pdekit.core.engine.plane.assembly import Assembly
 from pdekit.core.engine.plane.lanes import InLanes
 from pdekit.core.engine.plane.sheet import Sheet
-from pdekit.core.engine.plane.sparse import BySparseLU
+from pdekit.core.engine.plane.sparse import SplitBySparseLU, UnsplitBySparseLU
 from pdekit.core.engine.plane.stability import check_steps
+from pdekit.core.engine.plane.stops import cross, first_values
 from pdekit.core.engine.plane.stretch import Listener, March, Stretch
+from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.schedule import Stop, Timeline, binds
 from pdekit.core.splitting import SplittingScheme
@@ -31,7 +32,10 @@ class Outcome(NamedTuple):
     surface: Array | None  # time × x × y, from today on
 
     def extrapolated(self, halved: "Outcome", weight: float) -> "Outcome":
-        """Today's values, with the run on half as many steps."""
+        """This outcome, with today's values extrapolated with the run on half as many steps.
+
+        The surface is not copied, so this one's first level changes too.
+        """
         if halved is self:
             return self
         today = self.today.extrapolated(halved.today, weight)
@@ -41,7 +45,7 @@ class Outcome(NamedTuple):
 
 
 def runs_in_lanes(scheme: Scheme) -> bool:
-    """Whether the compiled loop takes it."""
+    """Whether the compiled loop can run the scheme."""
     return isinstance(scheme.stepper, SplittingScheme) and is_tridiagonal(scheme.operator)
 
 
@@ -58,37 +62,53 @@ def check_scheme(scheme: Scheme) -> None:
         )
 
 
+def _march_for(scheme: Scheme, assembly: Assembly, planner: Planner) -> March:
+    if runs_in_lanes(scheme):
+        return InLanes(assembly, planner)
+    if isinstance(scheme.stepper, SplittingScheme):
+        return SplitBySparseLU(assembly, planner)
+    return UnsplitBySparseLU(assembly, planner)
+
+
 class Solver:
     """Solves on one grid, with any timelines. They share the tables and the first values."""
 
-    def __init__(self, assembly: Assembly, own_stops: Sequence[Stop], scheme: Scheme) -> None:
+    def __init__(self, assembly: Assembly, stops: Sequence[Stop], scheme: Scheme) -> None:
         self.assembly = assembly
-        self.stops = own_stops
+        self.stops = stops
         self.scheme = scheme
         self.planner = scheme.planner()
-        kind = InLanes if runs_in_lanes(scheme) else BySparseLU
-        self._march: March = kind(assembly, self.planner)
-        self._first = stops.first_values(own_stops[0], assembly, scheme)
+        self._march = _march_for(scheme, assembly, self.planner)
+        self._first_values = first_values(stops[0], assembly, scheme)
 
     def run(self, timeline: Timeline, keep_surface: bool, allow_unstable: bool) -> Outcome:
-        """On those steps."""
-        assembly, scheme, sizes = self.assembly, self.scheme, np.diff(timeline.levels)
+        """Solve with the timeline's steps."""
+        assembly = self.assembly
+        sizes = np.diff(timeline.levels)
         if not allow_unstable:
             check_steps(assembly, self.planner, sizes)
         label = f"{assembly.shape[0]} × {assembly.shape[1]} nodes × {sizes.size} steps"
+        levels = None
         if keep_surface:
             fits_in_memory("the surface", label, 2 * sizes.size * assembly.size)
-        surface = [self._first.ravel()] if keep_surface else None
-        listener = Listener(threads.counter(label, sizes.size), surface)
-        sheet = Sheet(assembly, self._first, self.stops[0]._replace(jumps=[]), scheme.stencil)
-        for number, stop in enumerate(self.stops[1:]):
+            levels = [self._first_values.ravel()]
+
+        today = self._back_to_today(timeline, Listener(threads.counter(label, sizes.size), levels))
+        if not (allow_unstable or is_finite(today.values)):
+            raise self.scheme.overflow()
+        surface = None if levels is None else np.reshape(levels[::-1], (-1, *assembly.shape))
+        return Outcome(today, timeline, surface)
+
+    def _back_to_today(self, timeline: Timeline, listener: Listener) -> Sheet:
+        """Cross each stop and march through each stretch, in turn."""
+        assembly = self.assembly
+        maturity = self.stops[0]._replace(jumps=[])  # the first values have crossed them
+        sheet = Sheet(assembly, self._first_values, maturity, self.scheme.stencil)
+        for number, end in enumerate(self.stops[1:]):
             values = sheet.values
             if sheet.stop.jumps:
-                values = stops.cross(sheet.stop, assembly, scheme, values, sheet.line_at)
-            stretch = Stretch(timeline, number, binds(assembly.pde, stop.tau))
+                values = cross(sheet.stop, assembly, self.scheme, values, sheet.line_at)
+            stretch = Stretch(timeline, number, binds(assembly.pde, end.tau))
             values = self._march(stretch, values.ravel(), listener)
-            sheet = evolve(sheet, values=values.reshape(assembly.shape), stop=stop)
-        if not (allow_unstable or is_finite(sheet.values)):
-            raise scheme.overflow()
-        kept = None if surface is None else np.reshape(surface[::-1], (-1, *assembly.shape))
-        return Outcome(sheet, timeline, kept)
+            sheet = evolve(sheet, values=values.reshape(assembly.shape), stop=end)
+        return sheet

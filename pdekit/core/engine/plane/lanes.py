@@ -1,13 +1,14 @@
 """Fill the compiled loop's tables for a splitting scheme, a window at a time."""
 
+import math
 from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from pdekit.core.engine.plane.assembly import Assembly
-from pdekit.core.engine.plane.program import programs_for
+from pdekit.core.engine.plane.program import Program, programs_for
 from pdekit.core.engine.plane.stretch import Listener, Stretch
 from pdekit.core.engine.planner import Planner
 from pdekit.core.plane import takes_time
@@ -19,20 +20,24 @@ from pdekit.kernels.lines import FACTOR_PLANES, ROOM_PLANES, SYSTEM_WEIGHT, Line
 # Nodes × steps in a window. Tables that vary stay small, and Ctrl-C is seen between calls.
 VARYING_WINDOW, STEADY_WINDOW = 1 << 15, 1 << 22
 
-Table = TypeVar("Table")
-
 
 class _Ends(NamedTuple):
+    """One axis's `Sides`, laid out as `Lines` has them."""
+
     weights: Array
     data: Array
     constrained: Mask
     depth: int
 
 
-def _in_blocks(table: Array, axis: int) -> Array:
-    """Its axis of lines, as block × lane. The last line fills the spare lanes."""
-    blocks = -(-table.shape[axis] // WIDTH)
-    return table.take(np.arange(blocks * WIDTH).reshape(blocks, WIDTH), axis, mode="clip")
+def _in_blocks(table: Array) -> Array:
+    """The table, with its second axis, of lines, split into block × lane.
+
+    The last line fills the spare lanes.
+    """
+    blocks = math.ceil(table.shape[1] / WIDTH)
+    lines = np.arange(blocks * WIDTH).reshape(blocks, WIDTH)
+    return table.take(lines, axis=1, mode="clip")
 
 
 class InLanes:
@@ -41,99 +46,128 @@ class InLanes:
     def __init__(self, assembly: Assembly, planner: Planner) -> None:
         self.assembly = assembly
         self.planner = planner
-        self._kept: dict[Hashable, Any] = {}
-        self._epoch: Hashable = None
-        pde, equation = assembly.pde, assembly.pde.equation
-        self._rows_vary = equation.varies_between_stops
-        self._source_varies = takes_time(equation.source)
+        self._kept: dict[Hashable, Array] = {}
+        self._kept_ends: dict[int, _Ends] = {}  # by axis
+        self._kept_for: Hashable = None
+        pde = assembly.pde
+        self._rows_vary = pde.equation.varies_between_stops
+        self._source_varies = takes_time(pde.equation.source)
         self._floor_varies = pde.obstacle is not None and takes_time(pde.obstacle.payoff)
 
-    def _table(self, name: Hashable, varies: bool, make: Callable[[], Table]) -> Table:
+    def __call__(self, stretch: Stretch, values: Array, listener: Listener) -> Array:
+        self._forget_stale_tables(stretch)
+        programs = programs_for(self.planner, stretch.plan.levels)
+        state = self._state(values, programs)
+        room = self._steps_in_a_window()
+        opens = True  # the stretch's first window imposes the sides on its first values
+        for program in programs:
+            for first in range(0, program.sizes.size, room):
+                window, times = program.window(slice(first, first + room), stretch.unit, opens)
+                self._take(window, stretch, times, state, listener)
+                opens = False
+        return np.array(state.slots[0])
+
+    def _forget_stale_tables(self, stretch: Stretch) -> None:
+        """Kept tables last until the obstacle's start is passed, or if stepwise, for a stretch."""
+        is_stepwise = self.assembly.pde.equation.is_stepwise
+        purpose = (stretch.binds, stretch.number if is_stepwise else None)
+        if purpose != self._kept_for:
+            self._kept_for = purpose
+            self._kept = {}
+            self._kept_ends = {}
+
+    def _state(self, values: Array, programs: list[Program]) -> splitting.State:
+        """The loop's working memory, with the values in slot 0."""
+        size = self.assembly.size
+        most_operations = max(len(program.operations) for program in programs)
+        slots = np.empty((1 + most_operations, size))
+        slots[0] = values
+        multiplier, combined, differenced = np.zeros((3, size))
+        return splitting.State(slots, multiplier, combined, differenced)
+
+    def _steps_in_a_window(self) -> int:
+        varies = self._rows_vary or self._source_varies or self._floor_varies
+        room = VARYING_WINDOW if varies else STEADY_WINDOW
+        return max(room // self.assembly.size, 1)
+
+    def _take(
+        self,
+        window: splitting.Window,
+        stretch: Stretch,
+        times: Array,
+        state: splitting.State,
+        listener: Listener,
+    ) -> None:
+        """Take one window's steps. Its moments are those `times` in the stretch's plan."""
+        assembly = self.assembly
+        t = stretch.calendar(times)
+        coefficient_times = stretch.coefficient_times(assembly.pde.equation, t)
+        floor = self._table("floor", partial(assembly.floor, t, stretch.binds), self._floor_varies)
+        along_x = self._lines(0, t, coefficient_times, floor)
+        along_y = self._lines(1, t, coefficient_times, floor)
+        explicit = self._explicit(t, coefficient_times, along_x, along_y)
+
+        steps = window.sizes.size
+        kept_steps = np.empty((0 if listener.surface is None else steps, assembly.size))
+        splitting.march(window, (along_x, along_y), explicit, floor, state, kept_steps)
+        if listener.surface is not None:
+            listener.surface.extend(kept_steps)
+        listener.done(steps)
+
+    def _table(self, name: Hashable, make: Callable[[], Array], varies: bool = False) -> Array:
+        """The table that is kept under that name, made afresh if it `varies` or is not there."""
         if varies or name not in self._kept:
             self._kept[name] = make()
-        return self._kept[name]  # type: ignore[no-any-return]
+        return self._kept[name]
 
     def _rows(self, axis: int, t: Array) -> Array:
-        rows = _in_blocks(self.assembly.rows(axis, t), 1)  # moment, block, lane, plane, node
-        return np.ascontiguousarray(rows.transpose(0, 1, 3, 4, 2)).reshape(-1, rows.shape[4], WIDTH)
+        """M and A, as `Lines.rows` has them."""
+        rows = _in_blocks(self.assembly.rows(axis, t))  # moment × block × lane × plane × node
+        lanes_last = np.ascontiguousarray(rows.transpose(0, 1, 3, 4, 2))
+        return lanes_last.reshape(-1, self.assembly.shape[axis], WIDTH)
 
     def _ends(self, axis: int, t: Array, coefficient_times: Array, floor: Array) -> _Ends:
-        """Only the shape of what a boundary gives shows whether it varies."""
-        if ("ends", axis) in self._kept:
-            return self._kept["ends", axis]  # type: ignore[no-any-return]
+        """An axis's sides. Only the shape of what a boundary gives shows whether they vary."""
+        if axis in self._kept_ends:
+            return self._kept_ends[axis]
         sides = self.assembly.sides(axis, t, coefficient_times, floor)
-        weights, data = (
-            _in_blocks(table.reshape(-1, table.shape[-1]), 1)
-            for table in (sides.weights, sides.data)
-        )
-        ends = _Ends(weights, data, sides.constrained, sides.weights.shape[2])
+        _, _, depth, lines = sides.weights.shape
+        weights = _in_blocks(sides.weights.reshape(-1, lines))
+        data = _in_blocks(sides.data.reshape(-1, lines))
+        ends = _Ends(weights, data, sides.constrained, depth)
         if len(sides.weights) == len(sides.data) == 1:
-            self._kept["ends", axis] = ends
+            self._kept_ends[axis] = ends
         return ends
 
     def _lines(self, axis: int, t: Array, coefficient_times: Array, floor: Array) -> Lines:
+        """One axis's tables, with room for its factors."""
         shape = self.assembly.shape
-        rows = self._table(
-            ("rows", axis), self._rows_vary, partial(self._rows, axis, coefficient_times)
-        )
+        make_rows = partial(self._rows, axis, coefficient_times)
+        rows = self._table(("rows", axis), make_rows, self._rows_vary)
         ends = self._ends(axis, t, coefficient_times, floor)
-        strides = shape[1], 1
+        blocks = ends.data.shape[1]
+        strides = (shape[1], 1)  # within a field, along x and along y
         return Lines(
             rows,
-            *ends,
+            ends.weights,
+            ends.data,
+            ends.constrained,
+            ends.depth,
             number=shape[1 - axis],
             node_stride=strides[axis],
             line_stride=strides[1 - axis],
-            factors=np.empty((FACTOR_PLANES * ends.data.shape[1], shape[axis], WIDTH)),
+            factors=np.empty((FACTOR_PLANES * blocks, shape[axis], WIDTH)),
             factored=np.full(SYSTEM_WEIGHT + 1, np.nan),
             room=np.zeros((ROOM_PLANES, shape[axis], WIDTH)),
         )
 
     def _explicit(
-        self, t: Array, coefficient_times: Array, axes: tuple[Lines, ...]
+        self, t: Array, coefficient_times: Array, along_x: Lines, along_y: Lines
     ) -> splitting.Explicit:
+        """The tables of the mixed term, the source and the coupling."""
         assembly = self.assembly
-        in_x, in_y = (
-            self._table(
-                ("differences", axis), False, partial(assembly.differences, axis, lines.constrained)
-            )
-            for axis, lines in enumerate(axes)
-        )
-        return splitting.Explicit(
-            self._table("mixed", self._rows_vary, partial(assembly.mixed, coefficient_times)),
-            in_x,
-            in_y,
-            self._table("source", self._source_varies, partial(assembly.source, t)),
-            assembly.coupling.matrix,
-        )
-
-    def __call__(self, stretch: Stretch, values: Array, listener: Listener) -> Array:
-        assembly, equation = self.assembly, self.assembly.pde.equation
-        epoch = stretch.binds, stretch.number if equation.is_stepwise else 0
-        if epoch != self._epoch:
-            self._epoch, self._kept = epoch, {}
-        programs = programs_for(self.planner, stretch.plan.levels)
-        slots = np.empty((1 + max(len(each.operations) for each in programs), assembly.size))
-        slots[0] = values
-        state = splitting.State(slots, *np.zeros((3, assembly.size)))
-        varies = self._rows_vary or self._source_varies or self._floor_varies
-        count = max((VARYING_WINDOW if varies else STEADY_WINDOW) // assembly.size, 1)
-        for program in programs:
-            for first in range(0, program.sizes.size, count):
-                opens = program is programs[0] and first == 0
-                window, times = program.window(slice(first, first + count), stretch.unit, opens)
-                t = stretch.calendar(times)
-                coefficient_times = stretch.coefficient_times(equation, t)
-                floor = self._table(
-                    "floor", self._floor_varies, partial(assembly.floor, t, stretch.binds)
-                )
-                axes = tuple(self._lines(axis, t, coefficient_times, floor) for axis in (0, 1))
-                explicit = self._explicit(t, coefficient_times, axes)
-                kept = np.empty(
-                    (0 if listener.surface is None else window.sizes.size, assembly.size)
-                )
-                splitting.march(window, (axes[0], axes[1]), explicit, floor, state, kept)
-                if listener.surface is not None:
-                    listener.surface.extend(kept)
-                listener.done(window.sizes.size)
-        return np.array(slots[0])
+        d_dx = self._table("d/dx", partial(assembly.differences, 0, along_x.constrained))
+        d_dy = self._table("d/dy", partial(assembly.differences, 1, along_y.constrained))
+        mixed = self._table("mixed", partial(assembly.mixed, coefficient_times), self._rows_vary)
+        source = self._table("source", partial(assembly.source, t), self._source_varies)
+        return splitting.Explicit(mixed, d_dx, d_dy, source, assembly.coupling.matrix)

@@ -1,7 +1,7 @@
 """Run a splitting scheme's formula once, on placeholders, to get the operations of its steps."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +16,32 @@ from pdekit.kernels.jit import Array, Indices, Records
 from pdekit.kernels.splitting import EXPLICIT, OPERATION, SLOPE, SOLVE, Window
 from pdekit.kernels.tables import NOTHING
 
-SAME_MOMENT = 13  # decimals, of a stretch's length
+SAME_MOMENT = 13  # decimals, of a stretch's length: times that agree to so many are one
+
+PerStep = Array | float  # a number for each step, or one for them all
 
 
 class _Operation(NamedTuple):
-    kind: int
-    axis: int
-    given: dict[int, Any]  # each slot's weight
-    implicit_weight: Any = 0.0
+    """One call that the formula makes. Slot 0 holds V, and operation n fills slot n + 1."""
 
-    @property
-    def source(self) -> int:
-        (slot, weight), *others = self.given.items()
-        return NOTHING if others or np.any(weight != 1) else slot
+    kind: int  # SOLVE, SLOPE or EXPLICIT
+    axis: int
+    given: dict[int, PerStep]  # each slot's weight in the value that it works on
+    implicit_weight: PerStep = 0.0
+
+
+def _weights_by_slot(value: object) -> dict[int, PerStep]:
+    return {slot: weight for (_, slot), weight in as_combination(value).weights.items()}
+
+
+def _lone_slot(weights: dict[int, PerStep]) -> int:
+    """The slot that is the whole of a combination, or `NOTHING`."""
+    (slot, weight), *others = weights.items()
+    return NOTHING if others or np.any(weight != 1) else slot
+
+
+def _placeholder(slot: int) -> Combination:
+    return Combination({(VALUE, slot): 1})
 
 
 class _Recorder:
@@ -36,30 +49,11 @@ class _Recorder:
 
     def __init__(self, scheme: SplittingScheme, starts: Array, sizes: Array) -> None:
         self.scheme = scheme
+        self.starts = starts
         self.size = sizes
-        self.value = Combination({(VALUE, 0): 1})
+        self.value = _placeholder(0)
         self.operations: list[_Operation] = []
-        self.clock: list[Any] = [starts]  # each slot's value under the equation τ' = 1
-
-    def time_of(self, operation: _Operation) -> Array:
-        return np.asarray(sum(w * self.clock[slot] for slot, w in operation.given.items()))
-
-    def _is_value(self, slot: int) -> bool:
-        return slot == 0 or self.operations[slot - 1].kind == SOLVE
-
-    def _add(self, kind: int, axis: int, value: object, weight: Any = 0.0) -> Combination:
-        given = {slot: w for (_, slot), w in as_combination(value).weights.items()}
-        operation = _Operation(kind, checked_axis(axis), given, as_weight(weight))
-        share = sum(w for slot, w in given.items() if self._is_value(slot))
-        if np.any(abs(share - 1) > ROUNDED_WEIGHTS):
-            raise ValueError(f"{self.scheme!r} {NOT_A_VALUE}")
-        if kind != SOLVE and operation.source != NOTHING:  # a slope that is asked for again
-            for n, earlier in enumerate(self.operations, start=1):
-                if (earlier.kind, earlier.axis, earlier.source) == (kind, axis, operation.source):
-                    return Combination({(VALUE, n): 1})
-        self.operations.append(operation)
-        self.clock.append({SOLVE: self.time_of(operation), SLOPE: 0.0, EXPLICIT: 1.0}[kind])
-        return Combination({(VALUE, len(self.operations)): 1})
+        self.clock: list[PerStep] = [starts]  # each slot's value under the equation τ' = 1
 
     def slope(self, value: Combination, axis: int | None = None) -> Combination:
         if axis is None:
@@ -69,87 +63,157 @@ class _Recorder:
     def mixed(self, value: Combination) -> Combination:
         return self._add(EXPLICIT, 0, value)
 
-    def solve(self, known: Combination, weight: Any, axis: int) -> Combination:
+    def solve(self, known: Combination, weight: PerStep, axis: int) -> Combination:
         return self._add(SOLVE, axis, known, weight)
 
     def run(self) -> None:
-        """The last operation is a stage, and gives the new value."""
+        """Record the scheme's formula, so that the last operation gives the new value."""
         result = as_combination(on_arrays(self.scheme.split, self))
-        last = _Operation(SOLVE, 0, {slot: w for (_, slot), w in result.weights.items()})
-        if not self.operations or last.source != len(self.operations):
-            self.solve(result, 0.0, 0)
-        check_arrival(self.scheme, self.clock[-1], self.clock[0] + self.size, self.size)
+        if not self.operations or _lone_slot(_weights_by_slot(result)) != len(self.operations):
+            self.solve(result, weight=0.0, axis=0)
+        reached = np.asarray(self.clock[-1])
+        check_arrival(self.scheme, reached, self.starts + self.size, self.size)
+
+    def time_of(self, operation: _Operation) -> Array:
+        """The time of the value that it works on, in each step."""
+        terms = (weight * self.clock[slot] for slot, weight in operation.given.items())
+        return np.asarray(sum(terms))
+
+    def _add(self, kind: int, axis: int, value: object, weight: PerStep = 0.0) -> Combination:
+        """Note an operation, and give the placeholder of its result."""
+        given = _weights_by_slot(value)
+        operation = _Operation(kind, checked_axis(axis), given, as_weight(weight))
+        self._check_is_value(given)
+        slot = self._earlier_slope(operation)
+        if slot is None:
+            self.operations.append(operation)
+            self.clock.append(self._clock_of(operation))
+            slot = len(self.operations)
+        return _placeholder(slot)
+
+    def _holds_value(self, slot: int) -> bool:
+        """Whether a slot holds a value of V, and not a slope."""
+        return slot == 0 or self.operations[slot - 1].kind == SOLVE
+
+    def _check_is_value(self, given: dict[int, PerStep]) -> None:
+        """Raise unless the weights of values add up to 1."""
+        total = sum(weight for slot, weight in given.items() if self._holds_value(slot))
+        if np.any(np.abs(total - 1) > ROUNDED_WEIGHTS):
+            raise ValueError(f"{self.scheme!r} {NOT_A_VALUE}")
+
+    def _earlier_slope(self, operation: _Operation) -> int | None:
+        """The slot that holds its result already, if it is a slope that is asked for again."""
+        source = _lone_slot(operation.given)
+        if operation.kind == SOLVE or source == NOTHING:
+            return None
+        for slot, earlier in enumerate(self.operations, start=1):
+            is_alike = earlier.kind == operation.kind and earlier.axis == operation.axis
+            if is_alike and _lone_slot(earlier.given) == source:
+                return slot
+        return None
+
+    def _clock_of(self, operation: _Operation) -> PerStep:
+        """Its result under the equation τ' = 1, all of which lies in the explicit part."""
+        if operation.kind == SOLVE:
+            return self.time_of(operation)
+        return 1.0 if operation.kind == EXPLICIT else 0.0
 
 
 class Program(NamedTuple):
     """Consecutive steps that run the same operations, as in a `Window`, in a plan's own time."""
 
     operations: Records
-    weights: Array
-    implicit_weights: Array
-    moments: Indices  # among the `times`
-    sizes: Array
-    times: Array
+    weights: Array  # step × operation × slot
+    implicit_weights: Array  # step × operation
+    moments: Indices  # step × operation, among the `times`
+    sizes: Array  # of the steps
+    times: Array  # in order, each once
     first_moments: Indices  # when each step begins
 
     def window(self, steps: slice, unit: float, opens: bool) -> tuple[Window, Array]:
-        """Some of the steps, with that unit of time, and the times that their moments count."""
-        moments, start = self.moments[steps], self.first_moments[steps][0]
-        first = min(moments.min(), start)
-        is_slope = np.concatenate([[False], self.operations["kind"][:-1] != SOLVE])
+        """Some of the steps, where 1 in the plan lasts `unit`, and the times of their moments.
+
+        If the window `opens` its stretch, the sides are imposed on its first values.
+        """
+        moments = self.moments[steps]
+        start = self.first_moments[steps][0]
+        earliest = min(moments.min(), start)
+        holds_slope = np.concatenate([[False], self.operations["kind"][:-1] != SOLVE])  # by slot
+        opening = int(start - earliest) if opens else NOTHING
         window = Window(
             self.operations,
-            self.weights[steps] * np.where(is_slope, unit, 1.0),
+            self.weights[steps] * np.where(holds_slope, unit, 1.0),
             self.implicit_weights[steps] * unit,
-            moments - first,
+            moments - earliest,
             self.sizes[steps] * unit,
-            int(start - first) if opens else NOTHING,
+            opening,
         )
-        return window, self.times[first : moments.max() + 1]
+        return window, self.times[earliest : moments.max() + 1]
+
+
+def _records(operations: list[_Operation]) -> Records:
+    """The operations, as the kernel takes them."""
+    # A stage stands for V itself if it is the result, or if a slope is taken of it.
+    whole_slots = {len(operations)}
+    for operation in operations:
+        if operation.kind != SOLVE:
+            whole_slots.update(operation.given)
+    records = np.zeros(len(operations), OPERATION)
+    for n, operation in enumerate(operations):
+        is_whole = n + 1 in whole_slots
+        records[n] = (operation.kind, operation.axis, _lone_slot(operation.given), is_whole)
+    return records
+
+
+def _distinct(times: Array, length: float) -> tuple[Array, Indices]:
+    """The distinct times in order, and where each of those given lies among them."""
+    rounded = (times / length).round(SAME_MOMENT)
+    _, first_seen, moments = np.unique(rounded, return_index=True, return_inverse=True)
+    return times.flat[first_seen], moments.reshape(times.shape)
 
 
 def _program(scheme: SplittingScheme, starts: Array, sizes: Array, length: float) -> Program:
+    """The program of steps with those starts and sizes, in a stretch of that length."""
     recorder = _Recorder(scheme, starts, sizes)
     recorder.run()
-    noted = recorder.operations
-    operations = np.zeros(len(noted), OPERATION)
-    weights = np.zeros((sizes.size, len(noted), len(noted)))
-    implicit_weights, times = np.empty((2, sizes.size, len(noted)))
-    whole = {len(noted), *(slot for each in noted if each.kind != SOLVE for slot in each.given)}
-    for n, each in enumerate(noted):
-        operations[n] = each.kind, each.axis, each.source, n + 1 in whole
-        implicit_weights[:, n], times[:, n] = each.implicit_weight, recorder.time_of(each)
-        for slot, weight in each.given.items():
+    count = len(recorder.operations)
+    weights = np.zeros((sizes.size, count, count))
+    implicit_weights = np.empty((sizes.size, count))
+    operation_times = np.empty((sizes.size, count))
+    for n, operation in enumerate(recorder.operations):
+        implicit_weights[:, n] = operation.implicit_weight
+        operation_times[:, n] = recorder.time_of(operation)
+        for slot, weight in operation.given.items():
             weights[:, n, slot] = weight
-    every = np.column_stack([starts, times])
-    _, first, moments = np.unique(
-        (every / length).round(SAME_MOMENT), return_index=True, return_inverse=True
-    )
-    moments = moments.reshape(every.shape)
+    times, moments = _distinct(np.column_stack([starts, operation_times]), length)
     return Program(
-        operations,
-        weights,
-        implicit_weights,
-        moments[:, 1:],
-        sizes,
-        every.flat[first],
-        moments[:, 0],
+        operations=_records(recorder.operations),
+        weights=weights,
+        implicit_weights=implicit_weights,
+        moments=moments[:, 1:],
+        sizes=sizes,
+        times=times,
+        first_moments=moments[:, 0],
     )
 
 
-@functools.lru_cache(maxsize=256)
-def _programs(planner: Planner, packed_levels: bytes) -> list[Program]:
-    levels = np.frombuffer(packed_levels)
+def _programs(planner: Planner, levels: Array) -> list[Program]:
     sizes = step_sizes(levels)
     programs = []
     for scheme, steps in turns_of(planner.stepper, sizes.size):
         Instance(SplittingScheme, "Douglas(1)").check("a splitting scheme's start", scheme)
         assert isinstance(scheme, SplittingScheme)
-        programs.append(_program(scheme, levels[steps], sizes[steps], levels[-1]))
+        programs.append(_program(scheme, levels[steps], sizes[steps], length=levels[-1]))
     return programs
 
 
+@functools.lru_cache(maxsize=256)
+def _remembered_programs(planner: Planner, levels_as_bytes: bytes) -> list[Program]:
+    return _programs(planner, np.frombuffer(levels_as_bytes))
+
+
 def programs_for(planner: Planner, levels: Array) -> list[Program]:
-    """One for each step of the scheme's start, and one for all the rest."""
-    make = _programs if levels.size <= MOST_REMEMBERED else _programs.__wrapped__
-    return make(planner, levels.tobytes())
+    """A stretch's programs: one for each step of the scheme's start, and one for all the rest."""
+    if levels.size <= MOST_REMEMBERED:
+        return _remembered_programs(planner, levels.tobytes())
+    return _programs(planner, levels)

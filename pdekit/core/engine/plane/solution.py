@@ -9,6 +9,8 @@ from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
 from pdekit.core.checks import finite_array
+from pdekit.core.engine.history import ExerciseBoundary
+from pdekit.core.engine.plane.assembly import Assembly
 from pdekit.core.engine.plane.driver import Outcome
 from pdekit.core.engine.plane.sheet import Sheet
 from pdekit.core.engine.solution import Solution
@@ -20,7 +22,7 @@ OUTER_SHARE = 0.2  # of the nodes, beside a side that only cuts a range off
 
 
 def points_of(pde: TwoFactorPDE, spot: ArrayLike, second: ArrayLike | None) -> Sequence[Array]:
-    """x and y, broadcast together."""
+    """The x and the y of the points that a user gives, in one shape."""
     x = finite_array("spot", spot)
     if second is not None:
         return np.broadcast_arrays(x, finite_array("second", second))
@@ -37,36 +39,42 @@ class TwoFactorSolution(Solution):
 
     A point is a spot and a `second` factor, which is today's if it is left out. With two spots,
     it is both, or an array whose last axis holds them. Delta then has a last axis of two, and gamma
-    two such axes.
+    two such axes. `second` is in that factor's own unit: under Heston's model, a variance per year.
+    The results' units are those of a `Solution`.
     """
 
     _parts: Sequence[Outcome]  # type: ignore[assignment]
     error: float | None = None
 
     def __repr__(self) -> str:
-        (x, y), setup = self.nodes, self.setup
+        x, y = self.nodes
+        setup = self.setup
         return (
             f"<Solution on {x.size} × {y.size} nodes by {setup.operator!r} and "
             f"{self.times.size - 1} steps of {setup.stepper!r}>"
         )
 
     @property
+    def _assembly(self) -> Assembly:
+        return self._parts[0].today.assembly
+
+    @property
     def _pde(self) -> TwoFactorPDE:
-        return self._parts[0].today.assembly.pde
+        return self._assembly.pde
 
     @property
     def nodes(self) -> tuple[Array, Array]:  # type: ignore[override]
-        """Those of each axis."""
-        return self._parts[0].today.assembly.nodes
+        """The nodes of x, which is the spot, and those of y, which is the second factor."""
+        return self._assembly.nodes
 
     @property
     def values(self) -> Array:
-        """Today's, as x × y."""
+        """Today's value at each node, as x × y, in units of the price."""
         if len(self._parts) == 1 and not self._parts[0].today.stop.jumps:
             return self._parts[0].today.values
-        x, y = np.meshgrid(*self.nodes, indexing="ij")
-        total = sum(part.today.value(x.ravel(), y.ravel()) for part in self._parts)
-        return np.reshape(total, x.shape)
+        x, y = self._assembly.points()
+        total = sum(part.today.value(x, y) for part in self._parts)
+        return np.reshape(total, self._assembly.shape)
 
     @property
     def times(self) -> Array:
@@ -74,21 +82,22 @@ class TwoFactorSolution(Solution):
 
     @property
     def surface(self) -> Array:
-        """The values as time × x × y."""
+        """The values at each of the `times`, as time × x × y. It needs `keep_surface=True`."""
         first, *others = self._parts
         if first.surface is None:
             raise ValueError("the surface was not kept; pass keep_surface=True to solve")
         total = first.surface.copy()
-        x, y = (each.ravel() for each in np.meshgrid(*self.nodes, indexing="ij"))
+        x, y = self._assembly.points()
         for part in others:
+            no_events = part.today.stop._replace(jumps=[])
             for level, values in zip(total, np.asarray(part.surface), strict=True):
-                sheet = evolve(part.today, values=values, stop=part.today.stop._replace(jumps=[]))
+                sheet = evolve(part.today, values=values, stop=no_events)
                 level += sheet.value(x, y).reshape(level.shape)
         return total
 
     @property
-    def exercise_boundary(self) -> Any:
-        """Two factors have a region in its place."""
+    def exercise_boundary(self) -> ExerciseBoundary:
+        """Raises a ValueError: two factors have an `exercise_region` in its place."""
         raise ValueError("with two factors the boundary is a curve; read `exercise_region`")
 
     @property
@@ -99,13 +108,17 @@ class TwoFactorSolution(Solution):
         return self._parts[0].today.exercised
 
     def _warn_if_far_out(self, x: Array, y: Array) -> None:
-        """On a grid that pdekit chose. Far out along a lone spot, V is straight, and so right."""
+        """Warn of a point near a side that only cuts the range off, on a grid that pdekit chose."""
         if self.error is None or isinstance(self.setup.problem, TwoFactorPDE):
             return
-        axes = [(y, self.nodes[1]), (x, self.nodes[0])][: self._pde.spot_count]
+        x_nodes, y_nodes = self.nodes
+        axes = [(y, y_nodes)]
+        if self._pde.spot_count == 2:  # far out along a lone spot, V is straight, and so right
+            axes.append((x, x_nodes))
         for at, nodes in axes:
             low, high = np.quantile(nodes, [OUTER_SHARE, 1 - OUTER_SHARE])
-            low = nodes[0] if nodes[0] == 0 else low
+            if nodes[0] == 0:  # a side at zero cuts nothing off
+                low = nodes[0]
             if ((at < low) | (at > high)).any():
                 warnings.warn(
                     f"a point lies outside {low:.4g} to {high:.4g}, where the grid's ends may move "
@@ -120,11 +133,12 @@ class TwoFactorSolution(Solution):
         spot: ArrayLike,
         second: ArrayLike | None,
         read: Callable[[Sheet, Array, Array], Array],
-    ) -> Any:
+    ) -> Array | float:
+        """The sum of what is read from each part, in the points' shape and then a Greek's own."""
         x, y = points_of(self._pde, spot, second)
         total = np.sum([read(part.today, x.ravel(), y.ravel()) for part in self._parts], axis=0)
         self._warn_if_far_out(x, y)
-        return total.reshape(x.shape + total.shape[1:])[()]
+        return np.reshape(total, x.shape + total.shape[1:])[()]
 
     def value(self, spot: ArrayLike, second: ArrayLike | None = None) -> Any:
         return self._sum(spot, second, lambda sheet, x, y: sheet.read(x, y).value)

@@ -25,15 +25,15 @@ class Stretch(NamedTuple):
 
     @property
     def unit(self) -> float:
-        """Of its plan's times."""
+        """The length of time that is 1 in its plan."""
         return float(self.timeline.time_units[self.number])
 
     def calendar(self, elapsed: Array) -> Array:
-        """From times in its plan."""
+        """Calendar times, from times in its plan."""
         return self.timeline.within(np.array([self.number]), elapsed)
 
     def coefficient_times(self, equation: TwoFactorEquation, t: Array) -> Array:
-        """Those calendar times, or one that stands for them all."""
+        """When to read the coefficients: at the calendar times t, or once if they do not vary."""
         if equation.varies_between_stops:
             return t
         return np.array([self.timeline.middle(self.number)])
@@ -47,7 +47,7 @@ class Listener(NamedTuple):
 
 
 class March(Protocol):
-    """In lanes, or by sparse LU."""
+    """Takes the steps of a stretch, in lanes or by sparse LU."""
 
     def __call__(self, stretch: Stretch, values: Array, listener: Listener) -> Array:
         """The flat values at the stretch's end, from those at its start."""

@@ -8,7 +8,7 @@ import numpy as np
 from pdekit.core.boundary import Boundary
 from pdekit.core.engine.assembly import is_tridiagonal
 from pdekit.core.engine.survey import pauses_of
-from pdekit.core.equation import Equation
+from pdekit.core.equation import Coefficients, Equation
 from pdekit.core.errors import AccuracyWarning
 from pdekit.core.functions import Coefficient, evaluate
 from pdekit.core.operator import SpatialOperator, checked_row
@@ -20,46 +20,69 @@ STRAIGHT_LINE = 0.01  # of the drift: a consistent row is off by less on a strai
 
 
 def _on_line(term: Coefficient, axis: int, other: float, own: Array, t: Array) -> Array:
-    return evaluate("a coefficient", term, *((other, own) if axis else (own, other)), t)
+    """A coefficient at the places `own` along an axis, with the other variable held."""
+    if axis == 0:
+        return evaluate("a coefficient", term, own, other, t)
+    return evaluate("a coefficient", term, other, own, t)
 
 
-def _line(pde: TwoFactorPDE, axis: int, other: float, mixed: bool = False) -> PDE:
-    """The problem with the other variable held. The `mixed` term may stand in for the drift."""
+def _line(pde: TwoFactorPDE, axis: int, other: float, drift: Coefficient) -> PDE:
+    """The one-factor PDE along an axis with that drift, which is only for surveying in time."""
+
+    def held(term: Coefficient) -> Coefficient:
+        return partial(_on_line, term, axis, other) if callable(term) else term
+
     equation = pde.equation
-    drift = equation.mixed if mixed else equation.convection[axis]
-    terms = equation.diffusion[axis], drift, equation.reaction, equation.source
-    diffusion, convection, reaction, source = (
-        partial(_on_line, term, axis, other) if callable(term) else term for term in terms
+    on_line = Equation(
+        diffusion=held(equation.diffusion[axis]),
+        convection=held(drift),
+        reaction=held(equation.reaction),
+        source=held(equation.source),
     )
     lower, upper = (
         side if isinstance(side, Boundary) else side(other)
         for side in (pde.lower[axis], pde.upper[axis])
     )
     return PDE(
-        Equation(diffusion, convection, reaction, source),
-        1.0,
-        pde.maturity,
-        lower,
-        upper,
+        on_line,
+        terminal=1.0,
+        maturity=pde.maturity,
+        lower=lower,
+        upper=upper,
         events=[Event(event.time) for event in pde.events],
         knots=pde.knots,
     )
 
 
-def check_reflection(pde: TwoFactorPDE, x: Array, y: Array, operator: SpatialOperator) -> None:
-    """Where y reaches a side without diffusion and drifts back, the first row decides what it does.
+def _reflects(line: Coefficients, nodes: Array) -> bool:
+    """Whether the first of the nodes has no diffusion, and too little drift to be out of reach."""
+    diffusion = line.diffusion(nodes) * np.ones(nodes.size)
+    drift = line.convection(nodes) * np.ones(nodes.size)
+    diffusion_slope = diffusion[1] / (nodes[1] - nodes[0])
+    return bool(diffusion[0] == 0 and 0 < drift[0] < diffusion_slope)
 
-    A row that is fitted to the equation's singular solution makes it stick there, on any grid.
-    """
-    line, near = pde.equation.along(1, x[x.size // 2], pde.maturity / 2), y[:3]
-    diffusion, drift = (term(near) * np.ones(3) for term in (line.diffusion, line.convection))
-    is_reached = diffusion[0] == 0 and 0 < drift[0] < diffusion[1] / (near[1] - near[0])
-    if not (is_reached and is_tridiagonal(operator)):
-        return
-    row, distance = checked_row(operator, list(near[:, None]), line), near - near[0]
+
+def _misses_straight_line(operator: SpatialOperator, line: Coefficients, stencil: Array) -> bool:
+    """Whether the operator's row on three nodes is wrong for V = the distance from the first."""
+    row = checked_row(operator, list(stencil[:, None]), line)
     mass, stiffness = np.hstack(row.mass_weights), np.hstack(row.stiffness)
-    residual = stiffness @ distance - mass @ (drift + line.reaction(near) * distance)
-    if abs(residual) > STRAIGHT_LINE * (drift[0] + abs(drift[1])) * mass.sum():
+    drift = line.convection(stencil) * np.ones(stencil.size)
+    distance = stencil - stencil[0]
+    residual = stiffness @ distance - mass @ (drift + line.reaction(stencil) * distance)
+    return bool(abs(residual) > STRAIGHT_LINE * (drift[0] + abs(drift[1])) * mass.sum())
+
+
+def check_reflection(pde: TwoFactorPDE, x: Array, y: Array, operator: SpatialOperator) -> None:
+    """Warn if y reaches a side without diffusion, and the operator would not let it drift back.
+
+    The first row decides that. One that is fitted to the equation's singular solution makes y stick
+    there, on any grid.
+    """
+    line = pde.equation.along(1, x[x.size // 2], pde.maturity / 2)
+    near = y[:3]
+    if not (_reflects(line, near) and is_tridiagonal(operator)):
+        return
+    if _misses_straight_line(operator, line, near):
         warnings.warn(
             f"{operator!r} may converge to the wrong value here, since the second factor reaches "
             f"{near[0]:g}, as when Feller's condition fails; pass CompactDifference()",
@@ -74,7 +97,9 @@ def pauses_on_plane(pde: TwoFactorPDE, x: Array, y: Array, scale: float | None) 
     if not (equation.varies_between_stops or takes_time(equation.source)):
         return [float(time) for time in pde.knots.times if 0 < time < pde.maturity]
     middle_x, middle_y = float(x[x.size // 2]), float(y[y.size // 2])
-    lines = [(_line(pde, 0, middle_y), x), (_line(pde, 1, middle_x), y)]
-    if takes_time(equation.mixed):
-        lines.append((_line(pde, 0, middle_y, mixed=True), x))
-    return [time for line, nodes in lines for time in pauses_of(line, nodes, scale)]
+    drift_x, drift_y = equation.convection
+    pauses = pauses_of(_line(pde, 0, middle_y, drift_x), x, scale)
+    pauses += pauses_of(_line(pde, 1, middle_x, drift_y), y, scale)
+    if takes_time(equation.mixed):  # a line has no such term, so it is surveyed as a drift
+        pauses += pauses_of(_line(pde, 0, middle_y, equation.mixed), x, scale)
+    return pauses
