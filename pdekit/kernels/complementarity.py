@@ -5,7 +5,7 @@ kernels of `ComplementaritySolver`s. Each takes (bands, corners, rhs, obstacle, 
 the last step's values in x, leaves the solution in x, and returns whether it converged.
 `bands[0]`, `bands[1]` and `bands[2]` hold each row's lower, diagonal and upper entry of B.
 `corners[0, j]` is the first row's entry in column j + 2, and `corners[1, j]` mirrors it in the
-last. `settings` starts with a typical value of x.
+last. `settings` holds a typical value of x, and then the solver's own fields in order.
 """
 
 import numpy as np
@@ -13,6 +13,9 @@ import numpy as np
 from pdekit.kernels.jit import TRUE, Array, Mask, allocating, hot, leaf, whole
 from pdekit.kernels.lanes import anywhere, larger, smaller, where
 from pdekit.kernels.tridiagonal import (
+    DIAGONAL,
+    LOWER,
+    UPPER,
     Factors,
     Floor,
     Matrix,
@@ -62,15 +65,27 @@ def _excess(matrix: Matrix, rhs: Array, x: Array, i: int) -> float:
         product = interior_product(matrix, x, i)
     else:
         product = end_product(matrix, x, i // matrix.last)
-    excess: float = (product - rhs[i]) / matrix.bands[1, stored(matrix, i)]
+    excess: float = (product - rhs[i]) / matrix.bands[DIAGONAL, stored(matrix, i)]
     return excess
+
+
+@hot
+def _fix_unknown(matrix: Matrix, rhs: Array, i: int, value: float) -> None:
+    """Make row i say that xᵢ = value."""
+    matrix.bands[LOWER, i] = 0.0
+    matrix.bands[DIAGONAL, i] = 1.0
+    matrix.bands[UPPER, i] = 0.0
+    rhs[i] = value
+    if i in (0, matrix.last):
+        for j in range(matrix.width):
+            matrix.corners[i // matrix.last, j] = 0.0
 
 
 @leaf
 def hold_below(
     matrix: Matrix, rhs: Array, ceiling: Array, x: Array, typical: float, capped: Array
 ) -> bool:
-    """A round of Howard's algorithm for max(B x − rhs, x − ceiling) = 0. No rows are alike.
+    """An iteration of Howard's algorithm for max(B x − rhs, x − ceiling) = 0. No rows are alike.
 
     Where the guess x makes the second term the greater, the row becomes x = ceiling. A floor is
     then solved for within that choice. Returns whether `capped`, which notes it, has changed.
@@ -78,13 +93,12 @@ def hold_below(
     has_changed = False
     for i in range(matrix.last + 1):
         gain = x[i] - ceiling[i] - _excess(matrix, rhs, x, i)
-        if abs(gain) > EXACT * (abs(x[i]) + typical) and (gain > 0) != (capped[i] > 0):
-            capped[i], has_changed = 1.0 - capped[i], True
+        rounding = EXACT * (abs(x[i]) + typical)
+        if abs(gain) > rounding and (gain > 0) != (capped[i] > 0):
+            capped[i] = 1.0 - capped[i]
+            has_changed = True
         if capped[i] > 0:
-            matrix.bands[0, i], matrix.bands[1, i], matrix.bands[2, i] = 0.0, 1.0, 0.0
-            rhs[i] = ceiling[i]
-            for j in range(matrix.width if i in (0, matrix.last) else 0):
-                matrix.corners[i // matrix.last, j] = 0.0
+            _fix_unknown(matrix, rhs, i, ceiling[i])
     return has_changed
 
 
@@ -93,15 +107,14 @@ def is_solved(
     matrix: Matrix, rhs: Array, obstacle: Array, x: Array, tolerance: float, typical: float
 ) -> bool:
     """Whether every row's residual is within the tolerance, relative to x. No rows are alike."""
-    met = 0
-    for i in range(1, matrix.last):  # no branch and no division, so that it vectorises
-        product = (
-            matrix.bands[0, i] * x[i - 1]
-            + matrix.bands[1, i] * x[i]
-            + matrix.bands[2, i] * x[i + 1]
-        )
-        size = abs(matrix.bands[1, i])
-        excess = product - rhs[i] if matrix.bands[1, i] > 0 else rhs[i] - product
+    met = 0  # rows are counted, with no early return and no division, so that the loop vectorises
+    for i in range(1, matrix.last):
+        lower = matrix.bands[LOWER, i]
+        diagonal = matrix.bands[DIAGONAL, i]
+        upper = matrix.bands[UPPER, i]
+        product = lower * x[i - 1] + diagonal * x[i] + upper * x[i + 1]
+        size = abs(diagonal)
+        excess = product - rhs[i] if diagonal > 0 else rhs[i] - product
         residual = smaller(excess, size * (x[i] - obstacle[i]))
         met += abs(residual) <= size * tolerance * (abs(x[i]) + typical)
     for i in (0, matrix.last):
@@ -112,7 +125,7 @@ def is_solved(
 
 @allocating
 def _matrix(bands: Array, corners: Array) -> Matrix:
-    return Matrix(bands, corners, corners.shape[1], whole(1), bands.shape[1] - 1)
+    return Matrix(bands, corners, width=corners.shape[1], alike=whole(1), last=bands.shape[1] - 1)
 
 
 @allocating
@@ -129,29 +142,33 @@ _way_to_contact = hot(way_to_contact)
 
 
 @allocating
-def _plain_floor(matrix: Matrix, obstacle: Array) -> tuple[Floor, int]:
-    """A floor without pasting, and the way of elimination."""
-    floor = Floor(obstacle, np.zeros(obstacle.size), matrix.bands, 0.0, float(matrix.last))
-    return floor, _way_to_contact(obstacle[0], obstacle[-1])
+def _plain_floor(matrix: Matrix, obstacle: Array) -> Floor:
+    """A floor without pasting."""
+    no_bend = np.zeros(obstacle.size)
+    return Floor(obstacle, no_bend, pull=matrix.bands, weight=0.0, last=float(matrix.last))
 
 
 @allocating
 def _solve_held(
     matrix: Matrix, rhs: Array, obstacle: Array, held: Mask, slack: float, x: Array
 ) -> None:
-    """Each held row becomes x = obstacle, plus `slack` times its own equation."""
-    bands, corners, known = matrix.bands.copy(), matrix.corners.copy(), rhs.copy()
+    """Solve for x, with each held row as x = obstacle plus `slack` times its own equation."""
+    bands = matrix.bands.copy()
+    corners = matrix.corners.copy()
+    known = rhs.copy()
     for i in range(matrix.last + 1):
         if held[i]:
-            share = slack / bands[1, i]
-            bands[0, i] *= share
-            bands[1, i] = 1 + slack
-            bands[2, i] *= share
+            share = slack / bands[DIAGONAL, i]
+            bands[LOWER, i] *= share
+            bands[DIAGONAL, i] = 1 + slack
+            bands[UPPER, i] *= share
             known[i] = obstacle[i] + share * rhs[i]
             if i in (0, matrix.last):
                 for j in range(matrix.width):
                     corners[i // matrix.last, j] *= share
-    changed, factors, way = _matrix(bands, corners), _factors(matrix), whole(1)
+    changed = _matrix(bands, corners)
+    factors = _factors(matrix)
+    way = whole(1)
     eliminate(changed, way, factors, TRUE, known, x)
     substitute(changed, way, factors, x)
 
@@ -160,10 +177,12 @@ def brennan_schwartz(
     bands: Array, corners: Array, rhs: Array, obstacle: Array, x: Array, settings: Array
 ) -> bool:
     """One sweep, from the end where the obstacle is higher."""
-    typical, tolerance = settings[0], settings[1]
+    typical = settings[0]
+    tolerance = settings[1]
     matrix = _matrix(bands, corners)
     factors = _factors(matrix)
-    floor, way = _plain_floor(matrix, obstacle)
+    floor = _plain_floor(matrix, obstacle)
+    way = _way_to_contact(obstacle[0], obstacle[-1])
     eliminate(matrix, way, factors, TRUE, rhs, x)
     substitute_above(matrix, way, factors, floor, x)
     return is_solved(matrix, rhs, obstacle, x, tolerance, typical)
@@ -173,18 +192,21 @@ def policy_iteration(
     bands: Array, corners: Array, rhs: Array, obstacle: Array, x: Array, settings: Array
 ) -> bool:
     """Howard's algorithm, started from the sweeps."""
-    typical, limit = settings[0], int(settings[1])
+    typical = settings[0]
+    max_iterations = int(settings[1])
     matrix = _matrix(bands, corners)
     factors = _factors(matrix)
-    floor, way = _plain_floor(matrix, obstacle)
+    floor = _plain_floor(matrix, obstacle)
+    way = _way_to_contact(obstacle[0], obstacle[-1])
     sweep(matrix, way, factors, TRUE, rhs, floor, x, factors, np.empty(x.size))
     held = np.zeros(x.size, np.bool_)
-    for iteration in range(limit):
+    for iteration in range(max_iterations):
         if is_solved(matrix, rhs, obstacle, x, EXACT, typical):
             return True
         for i in range(x.size):
             gain = _excess(matrix, rhs, x, i) - (x[i] - obstacle[i])
-            changes = abs(gain) > EXACT * (abs(x[i]) + typical) and held[i] != (gain > 0)
+            rounding = EXACT * (abs(x[i]) + typical)
+            changes = abs(gain) > rounding and held[i] != (gain > 0)
             if iteration == 0 or changes:
                 held[i] = gain > 0
                 if iteration > MURTY_AFTER:  # one change at a time cannot cycle (Murty's rule)
@@ -197,9 +219,12 @@ def projected_sor(
     bands: Array, corners: Array, rhs: Array, obstacle: Array, x: Array, settings: Array
 ) -> bool:
     """Over-relaxed Gauss–Seidel, lifted to the obstacle at each node."""
-    typical, relaxation, tolerance, limit = settings[0], settings[1], settings[2], int(settings[3])
+    typical = settings[0]
+    relaxation = settings[1]
+    tolerance = settings[2]
+    max_iterations = int(settings[3])
     matrix = _matrix(bands, corners)
-    for _ in range(limit):
+    for _ in range(max_iterations):
         for i in range(x.size):
             x[i] = max(x[i] - relaxation * _excess(matrix, rhs, x, i), obstacle[i])
         if is_solved(matrix, rhs, obstacle, x, tolerance, typical):
@@ -211,10 +236,12 @@ def penalty(
     bands: Array, corners: Array, rhs: Array, obstacle: Array, x: Array, settings: Array
 ) -> bool:
     """Newton's method on the rows, each pushed up by penalty · max(obstacle − x, 0)."""
-    typical, slack, limit = settings[0], 1.0 / settings[1], int(settings[2])
+    typical = settings[0]
+    slack = 1.0 / settings[1]  # the penalty's reciprocal
+    max_iterations = int(settings[2])
     matrix = _matrix(bands, corners)
     held = np.zeros(x.size, np.bool_)
-    for _ in range(limit):
+    for _ in range(max_iterations):
         for i in range(x.size):
             # On a held row x − obstacle is below rounding, but its excess is not.
             held[i] = x[i] - obstacle[i] < _excess(matrix, rhs, x, i)

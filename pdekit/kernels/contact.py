@@ -8,10 +8,13 @@ from pdekit.kernels.jit import Array, Records, compiled, hot, leaf, record, whol
 from pdekit.kernels.tables import NOTHING, Tables, divide_differences, jet, piece_at, read_values
 from pdekit.kernels.views import view_of
 
+# A solution's jet at a point, and whether it rests on the obstacle there.
 READING = record(value=np.float64, slope=np.float64, curvature=np.float64, held=np.bool_)
+# Where contact ends in a row of values, and on which side of that the contact lies.
 EDGE = record(row=np.int64, x=np.float64, held_below=np.bool_)
 CONTACT_ROUNDING = 1e-13  # of a value, after a solve
 EDGE_MARGIN = 1e-9  # of a cell: keeps each node on its own side of an edge
+FEWEST_FOR_CURVATURE = 3  # nodes
 
 
 @hot
@@ -23,7 +26,8 @@ def in_contact(value: float, obstacle: float) -> bool:
 @leaf
 def _end_of_run(values: Array, obstacle: Array, first: int, stop: int) -> int:
     """The first node after `first` whose contact differs from that one's, or else `stop`."""
-    level, floor = view_of(values), view_of(obstacle)
+    level = view_of(values)
+    floor = view_of(obstacle)
     held = in_contact(level[first], floor[first])
     for i in range(first + 1, stop):
         if in_contact(level[i], floor[i]) != held:
@@ -31,26 +35,41 @@ def _end_of_run(values: Array, obstacle: Array, first: int, stop: int) -> int:
     return stop
 
 
+@hot
+def _gap_slope(nodes: Array, values: Array, obstacle: Array, i: int, j: int) -> float:
+    """The slope of value − obstacle between nodes i and j."""
+    slope: float = (values[j] - obstacle[j] - values[i] + obstacle[i]) / (nodes[j] - nodes[i])
+    return slope
+
+
 @leaf
-def edge_of_contact(nodes: Array, values: Array, obstacle: Array, held: int, outward: int) -> float:
-    """Where contact ends, given its last node and the way, 1 or −1, to the free ones.
+def _edge_of_contact(
+    nodes: Array, values: Array, obstacle: Array, after: int, held_below: bool
+) -> float:
+    """The x at which contact ends, given that it changes between node `after` and the one before.
 
     Smooth pasting makes value − obstacle a parabola beside the edge, whose vertex is the edge.
     """
+    held = after - 1 if held_below else after
+    outward = 1 if held_below else -1
     if not 0 <= held + 4 * outward < len(nodes):
         return float(nodes[held])
-    i, j, k, m = held + outward, held + 2 * outward, held + 3 * outward, held + 4 * outward
+
     # Newton's divided differences of the gap at the first four free nodes.
-    near = (values[j] - obstacle[j] - values[i] + obstacle[i]) / (nodes[j] - nodes[i])
-    middle = (values[k] - obstacle[k] - values[j] + obstacle[j]) / (nodes[k] - nodes[j])
-    far = (values[m] - obstacle[m] - values[k] + obstacle[k]) / (nodes[m] - nodes[k])
+    i, j, k, m = held + outward, held + 2 * outward, held + 3 * outward, held + 4 * outward
+    near = _gap_slope(nodes, values, obstacle, i, j)
+    middle = _gap_slope(nodes, values, obstacle, j, k)
+    far = _gap_slope(nodes, values, obstacle, k, m)
     second = (middle - near) / (nodes[k] - nodes[i])
     third = ((far - middle) / (nodes[m] - nodes[j]) - second) / (nodes[m] - nodes[i])
+
+    # The parabola's vertex, and then one step of Newton's method towards the cubic's.
     vertex: float = (nodes[i] + nodes[j]) / 2 - near / (2 * second)
     u, v, w = vertex - nodes[i], vertex - nodes[j], vertex - nodes[k]
     cubic_shift = third * (u * v + v * w + w * u) / (2 * second + 2 * third * (u + v + w))
     if abs(cubic_shift) < abs(nodes[j] - nodes[i]) / 2:
         vertex -= cubic_shift
+
     behind = min(max(held - outward, 0), len(nodes) - 1)
     if second > 0 and (vertex - nodes[behind]) * (vertex - nodes[i]) <= 0:
         return vertex
@@ -71,9 +90,8 @@ def find_edges(nodes: Array, values: Array, obstacle: Array, edges: Records) -> 
         i = _end_of_run(level, floor, whole(1), len(nodes) - 1)
         while i < len(nodes) - 1:
             if count < len(edges):
-                outward = 1 if held_below else -1
                 edges[count].row = row
-                edges[count].x = edge_of_contact(nodes, level, floor, i - held_below, outward)
+                edges[count].x = _edge_of_contact(nodes, level, floor, i, held_below)
                 edges[count].held_below = held_below
             count += 1
             held_below = not held_below
@@ -101,8 +119,11 @@ def _add_contact(tables: Tables, obstacle: int, start: float, until: float, adde
 def _add_free(
     tables: Tables, at: int, size: int, first: int, stop: int, until: float, added: int
 ) -> int:
-    """Add a piece through the free nodes `first` to `stop`. Returns where the next one goes."""
-    if stop - first < 3:  # too few for a curvature, so they borrow their neighbours
+    """Add a piece through the free nodes `first` to `stop`. Returns where the next one goes.
+
+    The solution's `size` samples begin at column `at` of the tables.
+    """
+    if stop - first < FEWEST_FOR_CURVATURE:  # they borrow their neighbours
         first = max(first - 1, 0)
         stop = min(stop + 1, size)
     piece = tables.pieces[added]
@@ -134,6 +155,8 @@ def fit_solution(
     divide_differences(tables, at, at + size)
     if obstacle != NOTHING:
         read_values(tables, obstacle, nodes, floor)
+
+    # Each run of nodes, all held or all free, holds from x = start to until.
     first = whole(0)
     start = -math.inf
     while first < size:
@@ -141,9 +164,9 @@ def fit_solution(
         stop = size if obstacle == NOTHING else _end_of_run(values, floor, first, size)
         until = math.inf
         if stop < size:
-            edge = edge_of_contact(nodes, values, floor[:size], stop - held, 1 if held else -1)
-            hair = EDGE_MARGIN * (nodes[stop] - nodes[stop - 1])
-            until = min(max(edge, nodes[stop - 1] + hair), nodes[stop] - hair)
+            edge = _edge_of_contact(nodes, values, floor[:size], stop, held)
+            margin = EDGE_MARGIN * (nodes[stop] - nodes[stop - 1])
+            until = min(max(edge, nodes[stop - 1] + margin), nodes[stop] - margin)
         if held:
             table = _add_contact(tables, obstacle, start, until, table)
         else:
@@ -157,9 +180,12 @@ def read_solution(tables: Tables, table: int, obstacle: int, x: Array, readings:
     """Read a solution at some points, nowhere below its obstacle."""
     for i in range(len(x)):
         piece = tables.pieces[piece_at(tables, table, x[i])]
-        readings[i].value, readings[i].slope, readings[i].curvature = jet(tables, piece, x[i])
+        value, slope, curvature = jet(tables, piece, x[i])
         if obstacle != NOTHING:
             # Just beside contact the value may dip below by its error, yet its curvature is right.
-            floor = jet(tables, tables.pieces[piece_at(tables, obstacle, x[i])], x[i])
-            readings[i].value = max(readings[i].value, floor[0])
+            floor = tables.pieces[piece_at(tables, obstacle, x[i])]
+            value = max(value, jet(tables, floor, x[i]).value)
+        readings[i].value = value
+        readings[i].slope = slope
+        readings[i].curvature = curvature
         readings[i].held = piece.held

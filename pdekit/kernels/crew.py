@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from pdekit.kernels.jit import Array, Indices, Record, Records, hot, leaf
 from pdekit.kernels.tables import NOTHING
 
+PARKED_NODES, PARKED_VALUES = 0, 1  # the rows of `Crew.parked`
+
 
 class Crew(NamedTuple):
     """The stretches in the order to take them, and what each lane is doing.
@@ -21,51 +23,73 @@ class Crew(NamedTuple):
 
     order: Indices
     owner: Indices  # the job of each of those
-    berth: Indices
-    parked: Array  # as (nodes, values) × place
-    job: Indices  # for each lane
+    berth: Indices  # for each job
+    parked: Array
+    # For each lane.
+    job: Indices
     running: Indices  # its stretch, or NOTHING
     nodes: Array
     values: Array
 
 
 def _ranks(values: Indices) -> NDArray[np.int16]:
-    """Among the distinct ones, from the greatest down. Short integers sort in linear time."""
-    return np.asarray(-np.sign(np.bincount(values)).cumsum()[values], dtype=np.int16)
+    """Keys that sort the values from the greatest down, one apart for each distinct value.
+
+    They are short integers, which sort in linear time.
+    """
+    occurs = np.sign(np.bincount(values))
+    distinct_so_far = occurs.cumsum()
+    return np.asarray(-distinct_so_far[values], dtype=np.int16)
 
 
 def _by_cost(stretches: Records, order: Indices, to_go: Indices) -> Indices:
-    """Within each size the numbers of stages fall, and within the next they rise again.
+    """The permutation of `order` that puts stretches which run well together side by side.
 
-    Lone stretches have many sizes and few numbers of stages, so for them it is the other way round.
+    They go by how many stretches their jobs have `to_go`, then by how they are swept, and then by
+    size. Within one size the numbers of stages fall, and within the next they rise again. Lone
+    stretches have many sizes and few numbers of stages, so for them those two keys change places.
     """
-    major, minor = _ranks(stretches["size"][order]), _ranks(stretches["stop"][order])
+    major = _ranks(stretches["size"][order])
+    minor = _ranks(stretches["stop"][order])
     if to_go.max() == 1:
         major, minor = minor, major
+    to_and_fro = np.where(major % 2, minor, -minor)
     sweep = np.where(stretches["obstacle"] == NOTHING, 0, stretches["way"]).astype(np.int16)
-    return np.lexsort((np.where(major % 2, minor, -minor), major, sweep[order], _ranks(to_go)))
+    return np.lexsort((to_and_fro, major, sweep[order], _ranks(to_go)))  # the last key comes first
 
 
 def crew_for(jobs: Records, stretches: Records, width: int, size: int) -> Crew:
-    """For that many lanes, and stretches of up to that many nodes."""
+    """The crew for that many lanes, and stretches of up to that many nodes."""
     counts = jobs["stop_stretch"] - jobs["first_stretch"]
     owner = np.arange(len(jobs)).repeat(counts)
     ends = counts.cumsum()
-    to_go = ends[owner] - np.arange(owner.size)
+    to_go = ends[owner] - np.arange(owner.size)  # the job's stretches from this one on
     order = jobs["stop_stretch"][owner] - to_go
-    berth, room = np.zeros(len(jobs), np.int64), size  # one lane finishes each job before the next
-    if width > 1:
-        needs = np.maximum.reduceat(np.where(to_go > 1, stretches["size"][order], 0), ends - counts)
-        berth, room = needs.cumsum() - needs, needs.sum()
+    if width == 1:  # one lane finishes each job before the next, so they share a berth
+        berth = np.zeros(len(jobs), np.int64)
+        room = size
+    else:
+        parked_sizes = np.where(to_go > 1, stretches["size"][order], 0)
+        berth_sizes = np.maximum.reduceat(parked_sizes, ends - counts)
+        berth = berth_sizes.cumsum() - berth_sizes
+        room = berth_sizes.sum()
         by_cost = _by_cost(stretches, order, to_go)
         order, owner = order[by_cost], owner[by_cost]
-    job, running = np.empty((2, width), np.int64)
-    nodes, values = np.empty((2, width, size))
-    return Crew(order, owner, berth, np.empty((2, room)), job, running, nodes, values)
+    return Crew(
+        order,
+        owner,
+        berth,
+        parked=np.empty((2, room)),
+        job=np.empty(width, np.int64),
+        running=np.empty(width, np.int64),
+        nodes=np.empty((width, size)),
+        values=np.empty((width, size)),
+    )
 
 
 @hot
 def _run_together(first: Record, second: Record) -> bool:
+    """Whether two stretches begin at the same stage, and are solved in the same way."""
     return bool(
         first.first == second.first
         and first.way == second.way
@@ -84,9 +108,11 @@ def fill_lanes(jobs: Records, stretches: Records, crew: Crew, taken: int) -> int
     for lane in range(len(crew.running)):
         crew.running[lane] = NOTHING
         if taken < len(crew.order):
-            stretch, job = crew.order[taken], crew.owner[taken]
+            stretch = crew.order[taken]
+            job = crew.owner[taken]
             is_ready = jobs[job].stop_stretch - stretch == to_go
             if is_ready and _run_together(stretches[lead], stretches[stretch]):
-                crew.running[lane], crew.job[lane] = stretch, job
+                crew.running[lane] = stretch
+                crew.job[lane] = job
                 taken += 1
     return taken

@@ -26,7 +26,7 @@ STAGE = record(
 class Stretch(NamedTuple):
     """The work from one stop to the next. `STRETCH` is its record."""
 
-    # The stop before it.
+    # The stop before it, as a range of `Batch.actions`.
     first_action: int = 0
     stop_action: int = 0
     # Its nodes: an offset, or with NOTHING, first_node · ratioⁱ.
@@ -58,9 +58,8 @@ class Stretch(NamedTuple):
     obstacle: int = NOTHING  # a table, which holds as the stretch ends
     obstacle_rows: int = NOTHING  # if it changes, its values for each stage from origin − 1 on
     way: int = 1  # of elimination: 1 if contact lies high or nowhere, and −1 if it lies low
-    ceiling: int = (
-        NOTHING  # its values for each stage. Only one lane takes it, and none that pastes
-    )
+    # The ceiling's values for each stage. Only one lane takes it, and none that pastes.
+    ceiling: int = NOTHING
     ceiling_stride: int = 0
     # Offsets in `exchange`.
     source: int = NOTHING  # f, where g gains M f
@@ -78,26 +77,26 @@ class Job(NamedTuple):
     terminal: int  # the table that the first stop acts on
     first_stretch: int
     stop_stretch: int
-    points: int = 0  # where to read the result,
-    readings: int = 0  # and the first of `Batch.readings` to fill
+    points: int = 0  # the offset of the x at which to read the result
+    readings: int = 0  # the first of `Batch.readings` to fill
 
 
 JOB = record(**Job.__annotations__)
 
 
 class Plans(NamedTuple):
-    """Stages, with α and β as stage × j − 1. Stage s leaves its Y in slot s + 1 of a ring."""
+    """The stages of some plans, one after another. Stage s leaves its Y in slot s + 1 of a ring."""
 
     stages: Records
-    value_weights: Array
-    slope_weights: Array
+    value_weights: Array  # αⱼ, with a row for each stage, in column j − 1
+    slope_weights: Array  # βⱼ, likewise
 
 
 class Rules(NamedTuple):
     """What all the jobs of a batch share."""
 
     smoothing_order: int  # the order that the correction at a kink keeps, or 0 for none
-    corner_width: int
+    corner_width: int  # how many entries an end's row has outside the three bands
     points: int  # to read for each job
     # With several choices, each row of A and g is the one that makes sense · F greatest.
     choices: int = 1
@@ -121,6 +120,6 @@ class Batch(NamedTuple):
     plans: Plans
     numbers: Array
     rules: Rules
-    solver_settings: Array
-    exchange: Array
-    readings: Records
+    solver_settings: Array  # as `kernels.complementarity` describes them
+    exchange: Array  # memory for rings, sources and steps, which the caller also reads or writes
+    readings: Records  # the results at the jobs' points

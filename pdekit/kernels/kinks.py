@@ -6,6 +6,8 @@ from pdekit.kernels.jit import Array, hot, leaf
 
 ON_THE_NODE = 1e-6  # of a cell: a kink this near a node is at it
 UNEVEN = 3.0  # neighbouring cells that differ by this factor leave no high order to keep
+CUBIC_NODES = 4
+NEWTON_STEPS = 3  # to place a kink among the node numbers
 
 
 class Kink(NamedTuple):
@@ -19,6 +21,14 @@ class Kink(NamedTuple):
     jump: float
     slope: float
     curvature: float
+
+
+class _Place(NamedTuple):
+    """A point of the grid, with x taken as a smooth function of the node number ξ."""
+
+    number: float  # ξ
+    spacing: float  # dx/dξ
+    stretching: float  # d²x/dξ²
 
 
 @hot
@@ -38,20 +48,20 @@ def _cell_average(kink: Kink, nodes: Array, after: int, out: Array) -> None:
 
 
 @hot
-def _in_node_numbers(kink: Kink, nodes: Array) -> tuple[float, float, float]:
-    """The kink's place as a node number ξ, with dx/dξ and d²x/dξ² there, by the local cubic."""
-    first = min(max(kink.cell - 1, 0), len(nodes) - 4)
+def _in_node_numbers(kink: Kink, nodes: Array) -> _Place:
+    """The kink's place, by the cubic through the nodes around it."""
+    first = min(max(kink.cell - 1, 0), len(nodes) - CUBIC_NODES)
     x0, x1, x2, x3 = nodes[first], nodes[first + 1], nodes[first + 2], nodes[first + 3]
     second = x2 - 2 * x1 + x0
     third = x3 - 3 * x2 + 3 * x1 - x0
     width = nodes[kink.cell + 1] - nodes[kink.cell]
     t = kink.cell - first + (kink.x - nodes[kink.cell]) / width
     spacing = width
-    for _ in range(3):  # Newton's method, from the straight line's place
+    for _ in range(NEWTON_STEPS):  # Newton's method, from the straight line's place
         position = x0 + t * (x1 - x0 + (t - 1) * (second / 2 + (t - 2) * third / 6))
         spacing = x1 - x0 + (t - 0.5) * second + (t * (t - 2) / 2 + 1 / 3) * third
         t -= (position - kink.x) / spacing
-    return first + t, spacing, second + (t - 1) * third
+    return _Place(first + t, spacing, stretching=second + (t - 1) * third)
 
 
 @hot
@@ -66,12 +76,18 @@ def _euler_maclaurin(kink: Kink, nodes: Array, after: int, out: Array) -> None:
     slope = kink.slope * spacing
     curvature = kink.curvature * spacing * spacing + kink.slope * stretching
     gap = after - place
+
+    # Bₖ(gap)/k!, for Bernoulli's polynomials.
     b1 = gap - 0.5
     b2 = (gap * (gap - 1.0) + 1.0 / 6.0) / 2.0
     b3 = gap * (gap - 0.5) * (gap - 1.0) / 6.0
+
+    # The shortfall is on_value · G + on_slope · G' + on_curvature · G'', at the kink.
     on_value = b1 * kink.jump + b2 * slope + b3 * curvature
     on_slope = b2 * kink.jump + 2.0 * b3 * slope
     on_curvature = b3 * kink.jump
+
+    # With G as the parabola through the three nodes, that is a weight for each of them.
     middle = after if gap < 0.5 else after - 1
     offset = place - middle
     even = 0.5 * offset * offset * on_value + offset * on_slope + on_curvature
@@ -87,17 +103,19 @@ def _euler_maclaurin(kink: Kink, nodes: Array, after: int, out: Array) -> None:
 
 @hot
 def _is_smooth_grid(nodes: Array, cell: int) -> bool:
+    """Whether the cell is about as wide as its neighbours, with enough nodes for a cubic."""
     width = nodes[cell + 1] - nodes[cell]
     for neighbour in range(max(cell - 1, 0), min(cell + 2, len(nodes) - 1)):
         if not width / UNEVEN < nodes[neighbour + 1] - nodes[neighbour] < width * UNEVEN:
             return False
-    return len(nodes) >= 4
+    return len(nodes) >= CUBIC_NODES
 
 
 @leaf
 def correct(kink: Kink, right: float, nodes: Array, samples: Array, order: int, out: Array) -> None:
     """Add to `out` what the samples lack at a kink, whose right branch has the value `right`."""
     near = ON_THE_NODE * (nodes[kink.cell + 1] - nodes[kink.cell])
+    # The first node of the right branch.
     after = kink.cell if kink.x - nodes[kink.cell] < near else kink.cell + 1
     if abs(nodes[after] - kink.x) < near:  # a node on the kink belongs to the right branch
         out[after] += right - samples[after]

@@ -54,9 +54,12 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _spread(context: Numba, builder: Numba, source: Numba, target: Numba, value: Numba) -> Numba:
+    """Cast a number or a truth to lanes that all hold it."""
     scalar = context.cast(builder, value, source, target.element)
-    first = builder.insert_element(_VECTORS[target](ir.Undefined), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    index = ir.IntType(32)
+    in_first_lane = builder.insert_element(_VECTORS[target](ir.Undefined), scalar, index(0))
+    all_zero = ir.VectorType(index, WIDTH)(None)
+    return builder.shuffle_vector(in_first_lane, in_first_lane, all_zero)
 
 
 lower_cast(types.Number, _LaneType)(_spread)
@@ -70,9 +73,13 @@ def _define(function: Numba, operands: list[Numba], result: Numba, build: Numba)
         has_lanes = any(isinstance(kind, _LaneType) for kind in given)
         return result(*operands) if has_lanes else None
 
-    typers = {1: lambda x: typer(x), 2: lambda x, y: typer(x, y)}
-    type_callable(function)(lambda context: typers[len(operands)])
-    lower_builtin(function, *operands)(lambda _, builder, __, values: build(builder, *values))
+    def lower(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
+        return build(builder, *values)
+
+    # Numba reads a typer's signature, so it gets one with the right number of arguments.
+    by_count = {1: lambda x: typer(x), 2: lambda x, y: typer(x, y)}
+    type_callable(function)(lambda context: by_count[len(operands)])
+    lower_builtin(function, *operands)(lower)
 
 
 def _llvm(builder: Numba, name: str, *operands: Numba) -> Numba:
@@ -104,30 +111,45 @@ _define(operator.invert, [MASK], MASK, ir.IRBuilder.not_)
 
 
 def in_kernels(define: Callable[..., Numba]) -> Callable[..., Lanes]:
-    """A function that exists only in compiled code."""
+    """Make a function that exists only in compiled code.
+
+    `define` is given the arguments' types. It returns the signature, and a function that builds
+    the LLVM instructions.
+    """
     function: Callable[..., Lanes] = intrinsic(define)
     return function
 
 
 def _widest(*kinds: Numba) -> Numba:
+    """The type of a result: lanes if any operand has them, and otherwise a number."""
     return LANES if any(isinstance(kind, _LaneType) for kind in kinds) else types.float64
 
 
 @in_kernels
 def fused(typing: Numba, a: Numba, b: Numba, c: Numba) -> Numba:
     """a · b + c, in one instruction where the CPU has it. It shortens a recurrence."""
+
+    def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
+        return _llvm(builder, "fmuladd", *values)
+
     kind = _widest(a, b, c)
-    return kind(kind, kind, kind), lambda _, builder, __, values: _llvm(builder, "fmuladd", *values)
+    return kind(kind, kind, kind), build
 
 
 @in_kernels
 def where(typing: Numba, condition: Numba, x: Numba, y: Numba) -> Numba:
     """x where the condition holds, and y elsewhere."""
+
+    def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
+        return builder.select(*values)
+
     kind = _widest(condition, x, y)
-    return kind(condition, kind, kind), lambda _, builder, __, values: builder.select(*values)
+    return kind(condition, kind, kind), build
 
 
 def _extreme(symbol: str, *operands: Numba) -> Numba:
+    """Define the function that gives y where x `symbol` y holds, and x elsewhere."""
+
     def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
         x, y = values
         return builder.select(builder.fcmp_ordered(symbol, x, y), y, x)
@@ -153,9 +175,10 @@ def anywhere(typing: Numba, condition: Numba) -> Numba:
     """Whether it holds in any lane."""
 
     def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
+        (truths,) = values
         if condition != MASK:
-            return values[0]
-        bits = builder.bitcast(values[0], ir.IntType(WIDTH))
+            return truths
+        bits = builder.bitcast(truths, ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(condition), build

@@ -8,14 +8,35 @@ from typing import NamedTuple
 
 from pdekit.kernels.jit import TRACE, Array, Mask, hot, leaf, whole
 from pdekit.kernels.lanes import WIDTH, Lanes
-from pdekit.kernels.tridiagonal import Factors, Matrix, eliminate, interior_product, substitute
+from pdekit.kernels.tridiagonal import (
+    DIAGONAL,
+    Factors,
+    Matrix,
+    eliminate,
+    interior_product,
+    inward_from,
+    substitute,
+)
 from pdekit.kernels.views import View, view_of
 
-# The planes of a block's rows, of its factors, and of the room.
-MASS, STIFFNESS, ROW_PLANES = 0, 3, 6
-BANDS, CORNERS, INVERSE, FILL, MASS_INVERSE, FACTOR_PLANES = 0, 3, 5, 6, 7, 8
-GIVEN, RIGHT_SIDE, FOUND, ROOM_PLANES = 0, 1, 2, 3
-# What `Lines.factored` notes.
+# A plane here is an array of node × lane. These are the planes of a block in `Lines.rows`.
+MASS = 0  # M's three bands
+STIFFNESS = 3  # A's
+ROW_PLANES = 6
+
+# Those of a block in `Lines.factors`.
+BANDS = 0  # the three of M − w A
+CORNERS = 3  # its two
+INVERSE = 5  # its reciprocal pivots
+FILL = 6
+MASS_INVERSE = 7  # M's reciprocal pivots
+FACTOR_PLANES = 8
+
+# Those of `Lines.room`.
+GIVEN, RIGHT_SIDE, RESULT = 0, 1, 2
+ROOM_PLANES = 3
+
+# The entries of `Lines.factored`: the moments at which M and M − w A were factored, and that w.
 MASS_MOMENT, SYSTEM_MOMENT, SYSTEM_WEIGHT = 0, 1, 2
 
 
@@ -28,11 +49,11 @@ class Lines(NamedTuple):
     rows: Array  # (moment, block, plane) × node × lane, with the ends' M = 1
     weights: Array  # (moment, end, distance inward) × block × lane
     data: Array  # (moment, end) × block × lane
-    constrained: Mask
+    constrained: Mask  # for each end
     depth: int  # how many weights an end has
     number: int  # of lines
-    node_stride: int
-    line_stride: int
+    node_stride: int  # in a field, from one node of a line to the next
+    line_stride: int  # and from one line to the next
     factors: Array  # (block, plane) × node × lane
     factored: Array  # what they are the factors of
     room: Array  # plane × node × lane
@@ -46,17 +67,18 @@ def at_moment(moment: int, length: int, each: int) -> int:
 
 @hot
 def _last(lines: Lines) -> int:
+    """A line's last node."""
     return int(lines.rows.shape[1] - 1)
 
 
 @hot
-def _blocks(lines: Lines) -> int:
+def _block_count(lines: Lines) -> int:
     return int(lines.data.shape[1])
 
 
 @hot
 def _rows_at(lines: Lines, moment: int) -> int:
-    return at_moment(moment, len(lines.rows), ROW_PLANES * _blocks(lines))
+    return at_moment(moment, len(lines.rows), ROW_PLANES * _block_count(lines))
 
 
 @hot
@@ -72,13 +94,16 @@ def _data_at(lines: Lines, moment: int, end: int) -> int:
 @hot
 def _matrix(lines: Lines, moment: int, block: int, plane: int) -> Matrix:
     """M or A, without its ends' further weights."""
-    bands = view_of(lines.rows)[_rows_at(lines, moment) + ROW_PLANES * block + plane :]
-    return Matrix(bands, bands, whole(0), whole(1), _last(lines))
+    first = _rows_at(lines, moment) + ROW_PLANES * block + plane
+    bands = view_of(lines.rows)[first:]
+    # With a width of 0, the corners are never read.
+    return Matrix(bands, corners=bands, width=whole(0), alike=whole(1), last=_last(lines))
 
 
 @hot
 def _copy(source: View, source_stride: int, count: int, out: View, out_stride: int) -> None:
-    if count == WIDTH:  # as a rule, and so unrolled
+    """Copy one node of `count` lines."""
+    if count == WIDTH:  # the usual case, in a loop of fixed length that the compiler unrolls
         for lane in range(WIDTH):
             out[lane * out_stride] = source[lane * source_stride]
     else:
@@ -88,41 +113,47 @@ def _copy(source: View, source_stride: int, count: int, out: View, out_stride: i
 
 @leaf
 def _gather(lines: Lines, field: Array, block: int) -> None:
-    """A block's lines, into the room."""
-    count, apart = min(WIDTH, lines.number - WIDTH * block), lines.line_stride
-    first, room = view_of(field)[WIDTH * block * apart :], view_of(lines.room[GIVEN])
+    """Copy a block's lines from the field to the room's plane GIVEN."""
+    count = min(WIDTH, lines.number - WIDTH * block)
+    start = view_of(field)[WIDTH * block * lines.line_stride :]
+    given = view_of(lines.room[GIVEN])
     for i in range(_last(lines) + 1):
-        _copy(first[i * lines.node_stride :], apart, count, room[i], whole(1))
+        _copy(start[i * lines.node_stride :], lines.line_stride, count, given[i], whole(1))
 
 
 @leaf
 def _scatter(lines: Lines, block: int, field: Array) -> None:
-    count, apart = min(WIDTH, lines.number - WIDTH * block), lines.line_stride
-    first, room = view_of(field)[WIDTH * block * apart :], view_of(lines.room[FOUND])
+    """Copy a block's lines from the room's plane RESULT to the field."""
+    count = min(WIDTH, lines.number - WIDTH * block)
+    start = view_of(field)[WIDTH * block * lines.line_stride :]
+    result = view_of(lines.room[RESULT])
     for i in range(_last(lines) + 1):
-        _copy(room[i], whole(1), count, first[i * lines.node_stride :], apart)
+        _copy(result[i], whole(1), count, start[i * lines.node_stride :], lines.line_stride)
 
 
 @hot
 def _end_slope(lines: Lines, moment: int, block: int, end: int, x: View) -> Lanes:
+    """V' at an end that is not constrained."""
     weights = view_of(lines.weights)[_weights_at(lines, moment, end) :]
     total = view_of(lines.data)[_data_at(lines, moment, end), block]
     for k in range(lines.depth):
-        total = total + weights[k, block] * x[_last(lines) - k if end else k]
+        i = _last(lines) - k if end else k
+        total = total + weights[k, block] * x[i]
     return total
 
 
 @leaf
 def slope(lines: Lines, moment: int, values: Array, out: Array) -> None:
     """M⁻¹ A V. It is 0 at a constrained end: a later stage multiplies by M, which undoes that."""
-    room, last = view_of(lines.room), _last(lines)
-    x, rhs, y = room[GIVEN], room[RIGHT_SIDE], room[FOUND]
+    last = _last(lines)
+    room = view_of(lines.room)
+    x, rhs, y = room[GIVEN], room[RIGHT_SIDE], room[RESULT]
     is_new = lines.factored[MASS_MOMENT] != _rows_at(lines, moment)
     lines.factored[MASS_MOMENT] = _rows_at(lines, moment)
-    for block in range(_blocks(lines)):
+    for block in range(_block_count(lines)):
         mass = _matrix(lines, moment, block, whole(MASS))
         stiffness = _matrix(lines, moment, block, whole(STIFFNESS))
-        own = view_of(lines.factors)[FACTOR_PLANES * block :]
+        planes = view_of(lines.factors)[FACTOR_PLANES * block :]
         _gather(lines, values, block)
         for i in range(1, last):
             rhs[i] = interior_product(stiffness, x, i) + TRACE
@@ -130,25 +161,27 @@ def slope(lines: Lines, moment: int, values: Array, out: Array) -> None:
             rhs[end * last] = 0.0
             if not lines.constrained[end]:
                 rhs[end * last] = _end_slope(lines, moment, block, end, x)
-        factors = Factors(own[MASS_INVERSE], own[FILL])
+        factors = Factors(planes[MASS_INVERSE], planes[FILL])
         eliminate(mass, whole(1), factors, is_new, rhs, y)
         substitute(mass, whole(1), factors, y)
         _scatter(lines, block, out)
 
 
 @leaf
-def _form(lines: Lines, moment: int, block: int, weight: float, system: Matrix) -> None:
-    """M − w A, with a constraint as its end's row."""
+def _form_system(lines: Lines, moment: int, block: int, weight: float, system: Matrix) -> None:
+    """Fill in the system, M − w A, with a constraint as its end's row."""
     mass = _matrix(lines, moment, block, whole(MASS))
     stiffness = _matrix(lines, moment, block, whole(STIFFNESS))
     for band in range(3):
         for i in range(system.last + 1):
             system.bands[band, i] = mass.bands[band, i] - weight * stiffness.bands[band, i]
     for end in range(2):
-        weights, i = view_of(lines.weights)[_weights_at(lines, moment, end) :], end * system.last
-        own, scale = (0.0, 1.0) if lines.constrained[end] else (1.0, -weight)
-        system.bands[1, i] = own + scale * weights[0, block]
-        system.bands[2 - 2 * end, i] = scale * weights[1, block]
+        i = end * system.last
+        weights = view_of(lines.weights)[_weights_at(lines, moment, end) :]
+        identity = 0.0 if lines.constrained[end] else 1.0
+        scale = 1.0 if lines.constrained[end] else -weight
+        system.bands[DIAGONAL, i] = identity + scale * weights[0, block]
+        system.bands[DIAGONAL + inward_from(end), i] = scale * weights[1, block]
         for j in range(system.width):
             system.corners[end, j] = scale * weights[j + 2, block]
 
@@ -156,24 +189,29 @@ def _form(lines: Lines, moment: int, block: int, weight: float, system: Matrix) 
 @leaf
 def solve(lines: Lines, moment: int, weight: float, known: Array, out: Array) -> None:
     """The Y with Y = known + weight · M⁻¹ A Y, which meets this axis's constraints."""
-    room, last = view_of(lines.room), _last(lines)
-    x, rhs, y = room[GIVEN], room[RIGHT_SIDE], room[FOUND]
+    last = _last(lines)
+    room = view_of(lines.room)
+    x, rhs, y = room[GIVEN], room[RIGHT_SIDE], room[RESULT]
+    # The rows and the ends' weights may each vary or not. This sum changes if either does.
     own_moment = _rows_at(lines, moment) + _weights_at(lines, moment, whole(0))
     is_new = lines.factored[SYSTEM_MOMENT] != own_moment or lines.factored[SYSTEM_WEIGHT] != weight
-    lines.factored[SYSTEM_MOMENT], lines.factored[SYSTEM_WEIGHT] = own_moment, weight
-    for block in range(_blocks(lines)):
+    lines.factored[SYSTEM_MOMENT] = own_moment
+    lines.factored[SYSTEM_WEIGHT] = weight
+    for block in range(_block_count(lines)):
         mass = _matrix(lines, moment, block, whole(MASS))
-        own = view_of(lines.factors)[FACTOR_PLANES * block :]
-        system = Matrix(own[BANDS:], own[CORNERS:], lines.depth - 2, whole(1), last)
+        planes = view_of(lines.factors)[FACTOR_PLANES * block :]
+        system = Matrix(
+            planes[BANDS:], planes[CORNERS:], width=lines.depth - 2, alike=whole(1), last=last
+        )
         if is_new:
-            _form(lines, moment, block, weight, system)
+            _form_system(lines, moment, block, weight, system)
         _gather(lines, known, block)
         for i in range(1, last):
             rhs[i] = interior_product(mass, x, i) + TRACE
         for end in range(2):
             data = view_of(lines.data)[_data_at(lines, moment, end), block]
             rhs[end * last] = data if lines.constrained[end] else x[end * last] + weight * data
-        factors = Factors(own[INVERSE], own[FILL])
+        factors = Factors(planes[INVERSE], planes[FILL])
         eliminate(system, whole(1), factors, is_new, rhs, y)
         substitute(system, whole(1), factors, y)
         _scatter(lines, block, out)
@@ -186,7 +224,7 @@ def impose(lines: Lines, moment: int, field: Array) -> None:
         if not lines.constrained[end]:
             continue
         weights = lines.weights[_weights_at(lines, moment, end) :]
-        inward = (1 - 2 * end) * lines.node_stride
+        inward = inward_from(end) * lines.node_stride
         for line in range(lines.number):
             block, lane = divmod(line, WIDTH)
             node = line * lines.line_stride + end * _last(lines) * lines.node_stride

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.kernels.contact import fit_solution
-from pdekit.kernels.jit import Array, Records, compiled, leaf, record
+from pdekit.kernels.jit import Array, Records, compiled, hot, leaf, record
 from pdekit.kernels.stops import Scratch, TableStop, cross
 
 ENTRY = record(row=np.int64, column=np.int64, weight=np.float64)
@@ -24,10 +24,17 @@ class Probe(NamedTuple):
 
 @leaf
 def _cross(stop: TableStop, probe: Probe, values: Array, scratch: Scratch, out: Array) -> None:
-    fit_solution(
-        stop.tables, stop.after, probe.nodes, values, probe.obstacle, scratch.nodes.operand
-    )
+    """Carry those values across the stop, as the time loop would."""
+    room = scratch.nodes.operand
+    fit_solution(stop.tables, stop.after, probe.nodes, values, probe.obstacle, room)
     cross(stop, probe.nodes, probe.order, scratch, out)
+
+
+@hot
+def _nearest_bumped(row: int, first: int, last: int, period: int) -> int:
+    """Which of the nodes first, first + period, …, last lies nearest to node `row`."""
+    nearest = first + (row - first + period // 2) // period * period
+    return min(max(nearest, first), last)
 
 
 @compiled
@@ -39,7 +46,9 @@ def find_entries(
     `stop.after` is a spare table, and `room` has three rows of nodes.
     """
     unbumped, bumped, response = room[0], room[1], room[2]
-    size, period, count = len(probe.nodes), probe.period, 0
+    size = len(probe.nodes)
+    period = probe.period
+    count = 0
     _cross(stop, probe, probe.values, scratch, unbumped)
     for first in range(min(period, size)):
         for i in range(size):
@@ -49,8 +58,7 @@ def find_entries(
         _cross(stop, probe, bumped, scratch, response)
         last = first + (size - 1 - first) // period * period
         for row in range(size):
-            nearest = first + (row - first + period // 2) // period * period
-            column = min(max(nearest, first), last)
+            column = _nearest_bumped(row, first, last, period)
             if response[row] != unbumped[row] and probe.bumps[column] != 0:
                 if count < len(entries):
                     entries[count].row = row

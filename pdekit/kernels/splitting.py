@@ -12,14 +12,16 @@ from pdekit.kernels.tables import NOTHING
 from pdekit.kernels.views import View, view_of
 
 # Slot 0 holds V, and operation n fills slot n + 1 from a combination of the earlier ones.
-SOLVE, SLOPE, EXPLICIT = 0, 1, 2
+SOLVE = 0  # an implicit stage along one axis
+SLOPE = 1  # the slope along one axis
+EXPLICIT = 2  # the slope of the part that no stage solves for
 OPERATION = record(
     kind=np.int64,
     axis=np.int64,
     source=np.int64,  # the slot that it works on, if that is all of the combination
     is_whole=np.bool_,  # whether its stage stands for V, and so must meet both axes' constraints
 )
-REACH = 2  # of a first difference in the mixed term
+REACH = 2  # nodes on each side, for a first difference in the mixed term
 POINTS = 2 * REACH + 1
 
 
@@ -30,14 +32,14 @@ class Window(NamedTuple):
     weights: Array  # step × operation × slot
     implicit_weights: Array  # step × operation
     moments: Indices  # step × operation
-    sizes: Array
+    sizes: Array  # of the steps
     opening: int  # the moment at which the first values are given the constraints, or NOTHING
 
 
 class Explicit(NamedTuple):
     """The part that no stage solves for. A table that is absent has no rows."""
 
-    mixed: Array  # moment × node
+    mixed: Array  # the coefficient of V_xy, as moment × node
     in_x: Array  # the weights of ∂/∂x, as point × node, on the nearest POINTS nodes
     in_y: Array
     source: Array  # moment × node
@@ -47,54 +49,69 @@ class Explicit(NamedTuple):
 class State(NamedTuple):
     """What the steps work in."""
 
-    slots: Array
+    slots: Array  # slot × node
     multiplier: Array  # the source that holds V on the obstacle
-    combined: Array
-    differenced: Array
+    combined: Array  # room for a combination of the slots
+    differenced: Array  # room for V_y
 
 
 @hot
 def first_point(node: int, size: int) -> int:
-    """Of a difference at that node."""
+    """The first of the POINTS nodes that a difference at that node reads."""
     return min(max(node - REACH, 0), size - POINTS)
 
 
 @hot
-def _weighted(weights: View, node: int, values: View, first: int, stride: int) -> float:
+def _difference(weights: View, node: int, values: View, first: int, stride: int) -> float:
+    """The first difference at that node, from the values `stride` apart from `first` on."""
     total = 0.0
     for p in range(POINTS):
         total = fused(weights[p, node], values[first + p * stride], total)
     return total
 
 
-@leaf
-def _add_mixed(explicit: Explicit, moment: int, values: Array, work: Array, out: Array) -> None:
+@hot
+def _differentiate_in_y(explicit: Explicit, values: Array, out: Array) -> None:
+    """out = V_y."""
     nx, ny = explicit.in_x.shape[1], explicit.in_y.shape[1]
-    in_x, in_y = view_of(explicit.in_x), view_of(explicit.in_y)
-    mixed = view_of(explicit.mixed)[at_moment(moment, len(explicit.mixed), whole(1))]
+    in_y = view_of(explicit.in_y)
     for i in range(nx):
-        row, slopes = view_of(values)[i * ny :], view_of(work)[i * ny :]
+        line = view_of(values)[i * ny :]
+        slopes = view_of(out)[i * ny :]
         for j in range(REACH, ny - REACH):
-            slopes[j] = _weighted(in_y, j, row, j - REACH, whole(1))
+            slopes[j] = _difference(in_y, j, line, j - REACH, whole(1))
         for j in range(REACH):
-            slopes[j] = _weighted(in_y, j, row, whole(0), whole(1))
-            slopes[ny - 1 - j] = _weighted(in_y, ny - 1 - j, row, ny - POINTS, whole(1))
+            slopes[j] = _difference(in_y, j, line, whole(0), whole(1))
+            slopes[ny - 1 - j] = _difference(in_y, ny - 1 - j, line, ny - POINTS, whole(1))
+
+
+@leaf
+def _add_mixed(explicit: Explicit, moment: int, values: Array, room: Array, out: Array) -> None:
+    """out += mixed · V_xy."""
+    nx, ny = explicit.in_x.shape[1], explicit.in_y.shape[1]
+    in_x = view_of(explicit.in_x)
+    mixed = view_of(explicit.mixed)[at_moment(moment, len(explicit.mixed), whole(1))]
+    _differentiate_in_y(explicit, values, room)
     for i in range(nx):
-        slopes = view_of(work)[first_point(i, nx) * ny :]
-        own, total = mixed[i * ny :], view_of(out)[i * ny :]
+        slopes = view_of(room)[first_point(i, nx) * ny :]
+        coefficient = mixed[i * ny :]
+        total = view_of(out)[i * ny :]
         for j in range(ny):
-            total[j] = fused(own[j], _weighted(in_x, i, slopes, j, ny), total[j])
+            total[j] = fused(coefficient[j], _difference(in_x, i, slopes, j, ny), total[j])
 
 
 @hot
 def _add(weight: float, values: View, count: int, out: View) -> None:
+    """out += weight · values, for the first `count` of them."""
     for n in range(count):
         out[n] = fused(weight, values[n], out[n])
 
 
 @leaf
 def _explicit(explicit: Explicit, moment: int, values: Array, state: State, out: Array) -> None:
-    size, ny = len(out), explicit.in_y.shape[1]
+    """out = the multiplier + the mixed term + the source + the coupling."""
+    size = len(out)
+    ny = explicit.in_y.shape[1]
     for n in range(size):
         out[n] = state.multiplier[n]
     if len(explicit.mixed):
@@ -109,6 +126,7 @@ def _explicit(explicit: Explicit, moment: int, values: Array, state: State, out:
 
 @leaf
 def _combine(weights: Array, slots: Array, out: Array) -> None:
+    """out = Σ weight · slot."""
     for n in range(len(out)):
         out[n] = 0.0
     for slot in range(len(weights)):
@@ -127,11 +145,14 @@ def hold_above(floor: Array, size: float, multiplier: Array, values: Array) -> N
 
 @leaf
 def _step(window: Window, s: int, axes: tuple[Lines, Lines], part: Explicit, state: State) -> None:
+    """Run the operations of step s, each into its own slot."""
     slots = state.slots
     for n in range(len(window.operations)):
-        operation, moment, out = window.operations[n], window.moments[s, n], slots[n + 1]
-        given = state.combined
+        operation = window.operations[n]
+        moment = window.moments[s, n]
+        out = slots[n + 1]
         if operation.source == NOTHING:
+            given = state.combined
             _combine(window.weights[s, n], slots, given)
         else:
             given = slots[operation.source]
@@ -161,16 +182,18 @@ def march(
     kept: Array,
 ) -> None:
     """Take V through the window. `floor` is moment × node, and `kept` step × node, or empty."""
-    values, last = state.slots[0], len(window.operations)
+    values = state.slots[0]
+    last_slot = len(window.operations)
     if window.opening != NOTHING:
         for axis in axes:
             if axis.constrained[0] or axis.constrained[1]:
                 lines.solve(axis, window.opening, 0.0, values, values)
     for s in range(len(window.sizes)):
         _step(window, s, axes, part, state)
-        _copy(state.slots[last], values)
+        _copy(state.slots[last_slot], values)
         if len(floor):
-            heights = floor[at_moment(window.moments[s, last - 1], len(floor), whole(1))]
+            end_of_step = window.moments[s, last_slot - 1]
+            heights = floor[at_moment(end_of_step, len(floor), whole(1))]
             hold_above(heights, window.sizes[s], state.multiplier, values)
         if len(kept):
             _copy(values, kept[s])

@@ -1,9 +1,9 @@
 """The arithmetic of one stage, for one lane or many. `kernels.jobs` gives its equation."""
 
 from pdekit.kernels.complementarity import EXACT
-from pdekit.kernels.jit import TRACE, Array, leaf
-from pdekit.kernels.lanes import Lanes, anywhere, fused, smaller, where
-from pdekit.kernels.tridiagonal import Matrix, end_product, interior_product
+from pdekit.kernels.jit import TRACE, Array, hot, leaf
+from pdekit.kernels.lanes import Lanes, Truths, anywhere, fused, smaller, where
+from pdekit.kernels.tridiagonal import DIAGONAL, LOWER, UPPER, Matrix, end_product, interior_product
 from pdekit.kernels.views import View
 from pdekit.kernels.work import (
     ALPHAS,
@@ -16,6 +16,7 @@ from pdekit.kernels.work import (
     LAST,
     LOAD,
     MASS,
+    MATRIX_ROWS,
     NUMBERS,
     OBSTACLE,
     PER_TIME,
@@ -27,10 +28,12 @@ from pdekit.kernels.work import (
     Shape,
     choice_row,
     matrix_at,
+    slope_row,
     value_row,
 )
 
 ROW_ROUNDING = 1e-15  # of a row's largest term
+TRACE_MARGIN = 10 * TRACE  # more than the traces that `multiply` has added to a row
 FAR = 1e300  # stands for infinity, and keeps differences finite
 # A bend this many times its neighbour's comes from a kink of the obstacle, not from its slope.
 SPIKE = 4.0
@@ -39,7 +42,7 @@ SPIKE = 4.0
 @leaf
 def multiply(matrix: Matrix, x: Array, out: Array) -> None:
     """out = matrix · x, and a trace that keeps it from decaying into subnormal numbers."""
-    lower, diagonal, upper = matrix.bands[0], matrix.bands[1], matrix.bands[2]
+    lower, diagonal, upper = matrix.bands[LOWER], matrix.bands[DIAGONAL], matrix.bands[UPPER]
     alike = matrix.alike
     left, centre, right = lower[alike], diagonal[alike], upper[alike]
     for i in range(1, alike):  # apart from the rest, so that a single lane vectorises along i
@@ -51,28 +54,41 @@ def multiply(matrix: Matrix, x: Array, out: Array) -> None:
 
 
 @leaf
-def mix(a: Lanes, x: Array, b: Lanes, y: Array, out: Array, last: int) -> None:
+def _mix(a: Lanes, x: Array, b: Lanes, y: Array, out: Array, last: int) -> None:
     """out = a · x + b · y."""
     for i in range(last + 1):
         out[i] = a * x[i] + b * y[i]
 
 
+@hot
+def _is_needed(weight: Lanes) -> bool:
+    """Whether any lane's weight is other than 0."""
+    is_needed: bool = anywhere(abs(weight) > 0.0)
+    return is_needed
+
+
 @leaf
 def known_side(work: View, shape: Shape, s: int, has_load: bool) -> None:
     """rhs = M Σ αⱼ Yⱼ + Σ βⱼ Fⱼ + w g, for stage s."""
-    known, rhs, alphas, betas, last = work[SPARE], work[RHS], work[ALPHAS], work[BETAS], shape.last
+    alphas, betas = work[ALPHAS], work[BETAS]
+    known = work[SPARE]
+    rhs = work[RHS]
+    last = shape.last
+
     # The first two terms at once, which is all that most steppers have.
-    earlier = work[value_row(s - 2 if anywhere(abs(alphas[1]) > 0.0) else s - 1, shape)]
-    mix(alphas[0], work[value_row(s - 1, shape)], alphas[1], earlier, known, last)
+    latest = work[value_row(s - 1, shape)]
+    earlier = work[value_row(s - 2 if _is_needed(alphas[1]) else s - 1, shape)]
+    _mix(alphas[0], latest, alphas[1], earlier, known, last)
     for j in range(2, shape.depth - 1):
-        if anywhere(abs(alphas[j]) > 0.0):
-            mix(1.0, known, alphas[j], work[value_row(s - 1 - j, shape)], known, last)
+        if _is_needed(alphas[j]):
+            _mix(1.0, known, alphas[j], work[value_row(s - 1 - j, shape)], known, last)
     multiply(matrix_at(work, MASS, shape), known, rhs)
+
     for j in range(shape.depth - 1):
-        if anywhere(abs(betas[j]) > 0.0):
-            mix(1.0, rhs, betas[j], work[value_row(s - 1 - j, shape) + shape.depth], rhs, last)
+        if _is_needed(betas[j]):
+            _mix(1.0, rhs, betas[j], work[slope_row(s - 1 - j, shape)], rhs, last)
     if has_load:
-        mix(1.0, rhs, work[NUMBERS, WEIGHT], work[LOAD], rhs, last)
+        _mix(1.0, rhs, work[NUMBERS, WEIGHT], work[LOAD], rhs, last)
 
 
 @leaf
@@ -86,7 +102,7 @@ def add_source(work: View, shape: Shape) -> None:
 @leaf
 def keep_slope(work: View, shape: Shape, s: int, has_load: bool) -> None:
     """F = A Y + g, for stage s."""
-    slope = work[value_row(s, shape) + shape.depth]
+    slope = work[slope_row(s, shape)]
     multiply(matrix_at(work, STIFFNESS, shape), work[value_row(s, shape)], slope)
     if has_load:
         for i in range(shape.last + 1):
@@ -95,16 +111,39 @@ def keep_slope(work: View, shape: Shape, s: int, has_load: bool) -> None:
 
 @leaf
 def form_system(work: View, shape: Shape) -> None:
-    """M − w A."""
+    """Fill in the system, M − w A."""
     weight = work[NUMBERS, WEIGHT]
-    for band in range(5):
-        m, a, out = work[MASS + band], work[STIFFNESS + band], work[SYSTEM + band]
-        is_corner = band > 2
+    for row in range(MATRIX_ROWS):
+        mass = work[MASS + row]
+        stiffness = work[STIFFNESS + row]
+        system = work[SYSTEM + row]
+        is_corner = row >= CORNERS
         first = 1 if is_corner else shape.alike
         stop = shape.width if is_corner else shape.last + 1
-        out[0] = m[0] - weight * a[0]
+        system[0] = mass[0] - weight * stiffness[0]
         for i in range(first, stop):
-            out[i] = m[i] - weight * a[i]
+            system[i] = mass[i] - weight * stiffness[i]
+
+
+@hot
+def _rise_of_obstacle(work: View, shape: Shape, rise: Array) -> None:
+    """rise = M φ_τ, from where the obstacle φ was a stage ago. It uses the spare row."""
+    velocity = work[SPARE]
+    per_time = work[NUMBERS, PER_TIME]
+    for i in range(shape.last + 1):
+        velocity[i] = (work[OBSTACLE, i] - work[EARLIER_OBSTACLE, i]) * per_time
+    multiply(matrix_at(work, MASS, shape), velocity, rise)
+
+
+@hot
+def _limit_bends(work: View, last: int, unlimited: Array) -> None:
+    """Fill in the bends from the `unlimited` ones, each at most SPIKE times its neighbours'."""
+    for i in (0, last):
+        unlimited[i] = FAR
+        work[BEND, i] = 0.0
+    for i in range(1, last):
+        limit = SPIKE * smaller(unlimited[i - 1], unlimited[i + 1])
+        work[BEND, i] = where(work[NUMBERS, LAST] > i, smaller(unlimited[i], limit), 0.0)
 
 
 @leaf
@@ -115,40 +154,38 @@ def prepare_pasting(work: View, shape: Shape, moves: bool, has_load: bool) -> No
     diffusion makes that up. Where nothing is forgone there can be no contact, and the obstacle
     could only clip a kink's correction, so it is left out.
     """
-    obstacle, heights, bend, last = work[OBSTACLE], work[HEIGHTS], work[BEND], shape.last
-    stiffness, rise, unlimited = matrix_at(work, STIFFNESS, shape), work[RHS], work[SPARE]
+    obstacle = work[OBSTACLE]
+    heights = work[HEIGHTS]
+    stiffness = matrix_at(work, STIFFNESS, shape)
+    rise = work[RHS]
+    unlimited = work[SPARE]
     if moves:
-        per_time = work[NUMBERS, PER_TIME]
-        for i in range(last + 1):
-            unlimited[i] = (obstacle[i] - work[EARLIER_OBSTACLE, i]) * per_time
-        multiply(matrix_at(work, MASS, shape), unlimited, rise)
-    for i in range(1, last):
-        row = max(i, shape.alike)
-        lower, upper = stiffness.bands[0, row], stiffness.bands[2, row]
+        _rise_of_obstacle(work, shape, rise)
+    for i in range(1, shape.last):
         forgone = -interior_product(stiffness, obstacle, i)
         if moves:
             forgone = forgone + rise[i]
         if has_load:
             forgone = forgone - work[LOAD, i]
-        can_bind = forgone > ROW_ROUNDING * abs(stiffness.bands[1, row] * obstacle[i]) + 10 * TRACE
+
+        row = max(i, shape.alike)
+        lower, upper = stiffness.bands[LOWER, row], stiffness.bands[UPPER, row]
+        rounding = ROW_ROUNDING * abs(stiffness.bands[DIAGONAL, row] * obstacle[i])
+        can_bind = forgone > rounding + TRACE_MARGIN
         is_diffusive = smaller(lower, upper) > 0.0  # or the layer is thinner than a cell
-        inside = work[NUMBERS, LAST] > i
-        heights[i] = where(can_bind | ~inside, obstacle[i], -FAR)
-        unlimited[i] = where(
-            inside, where(can_bind & is_diffusive, forgone / (lower + upper), 0.0), FAR
-        )
-    for end in range(2):
-        unlimited[end * last] = FAR
-        heights[end * last] = obstacle[end * last]
-        bend[end * last] = 0.0
-    for i in range(1, last):
-        limit = SPIKE * smaller(unlimited[i - 1], unlimited[i + 1])
-        bend[i] = where(work[NUMBERS, LAST] > i, smaller(unlimited[i], limit), 0.0)
+        is_interior = work[NUMBERS, LAST] > i  # of this lane's own grid
+
+        heights[i] = where(can_bind | ~is_interior, obstacle[i], -FAR)
+        bend = where(can_bind & is_diffusive, forgone / (lower + upper), 0.0)
+        unlimited[i] = where(is_interior, bend, FAR)
+    heights[0] = obstacle[0]
+    heights[shape.last] = obstacle[shape.last]
+    _limit_bends(work, shape.last, unlimited)
 
 
 @leaf
-def _adopt(work: View, choice: int, row: int, i: int, better: Lanes) -> None:
-    """In those lanes, one of a choice's entries replaces the same one of A or g."""
+def _adopt(work: View, choice: int, row: int, i: int, better: Truths) -> None:
+    """In the lanes where a choice is `better`, one of its entries replaces that of A or g."""
     own = LOAD if row == CHOICE_LOAD else STIFFNESS + row
     work[own, i] = where(better, work[choice + row, i], work[own, i])
 
@@ -159,26 +196,30 @@ def _gain(work: View, shape: Shape, choice: int, x: Array, i: int) -> Lanes:
     gain = work[choice + CHOICE_LOAD, i] - work[LOAD, i]
     if 0 < i < shape.last:
         for band in range(3):
-            gain = gain + (work[choice + band, i] - work[STIFFNESS + band, i]) * x[i - 1 + band]
+            change = work[choice + band, i] - work[STIFFNESS + band, i]
+            gain = gain + change * x[i - 1 + band]
         return gain
-    theirs = end_product(matrix_at(work, choice, shape), x, min(i, 1))
-    return gain + (theirs - end_product(matrix_at(work, STIFFNESS, shape), x, min(i, 1)))
+    end = min(i, 1)
+    with_choice = end_product(matrix_at(work, choice, shape), x, end)
+    as_it_is = end_product(matrix_at(work, STIFFNESS, shape), x, end)
+    return gain + (with_choice - as_it_is)
 
 
 @leaf
 def choose(work: View, shape: Shape, sense: float, typical: float, x: Array) -> bool:
-    """Give each row of A and g the choice that is best for x. Returns if any changed."""
+    """Give each row of A and g the choice that is best for x. Returns whether any changed."""
     improved = False
     for number in range(shape.choices):
         choice = choice_row(number, shape)
         for i in range(shape.last + 1):
-            rounding = EXACT * abs(work[STIFFNESS + 1, i]) * (abs(x[i]) + typical)
+            rounding = EXACT * abs(work[STIFFNESS + DIAGONAL, i]) * (abs(x[i]) + typical)
             better = sense * _gain(work, shape, choice, x, i) > rounding
             if anywhere(better):
                 improved = True
-                for row in (0, 1, 2, CHOICE_LOAD):
+                for row in (LOWER, DIAGONAL, UPPER, CHOICE_LOAD):
                     _adopt(work, choice, row, i, better)
                 if i == 0 or i == shape.last:
+                    end = min(i, 1)
                     for column in range(shape.width):
-                        _adopt(work, choice, CORNERS + min(i, 1), column, better)
+                        _adopt(work, choice, CORNERS + end, column, better)
     return improved

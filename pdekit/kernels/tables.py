@@ -39,6 +39,14 @@ class Tables(NamedTuple):
     pieces: Records
 
 
+class PointJet(NamedTuple):
+    """A function and its first two derivatives, at one point."""
+
+    value: float
+    slope: float
+    curvature: float
+
+
 @leaf
 def divide_differences(tables: Tables, first: int, stop: int) -> None:
     """Fill in the higher differences of some consecutive samples."""
@@ -59,21 +67,22 @@ def fit_pieces(tables: Tables, count: int) -> None:
 
 
 @hot
-def _polynomial(tables: Tables, piece: Record, cell: int, x: float) -> tuple[float, float, float]:
-    """Value, slope and curvature at x, from the piece's samples around that cell."""
+def _polynomial(tables: Tables, piece: Record, cell: int, x: float) -> PointJet:
+    """The jet at x of the polynomial through the piece's samples around that cell."""
     count = min(len(tables.differences), piece.stop - piece.first)
     first = min(max(cell + 1 - (count >> 1), piece.first), piece.stop - count)
-    samples, differences = view_of(tables.x), view_of(tables.differences)
+    samples = view_of(tables.x)
+    differences = view_of(tables.differences)
     inside = min(max(x, piece.low), piece.high)
     value = slope = curvature = 0.0
-    for n in range(count - 1, -1, -1):
+    for n in range(count - 1, -1, -1):  # Horner's rule, on Newton's form
         distance = inside - samples[first + n]
         curvature = fused(curvature, distance, 2.0 * slope)
         slope = fused(slope, distance, value)
         value = fused(value, distance, differences[n, first])
     if inside == x:
-        return value, slope, curvature
-    return value + slope * (x - inside), slope, 0.0
+        return PointJet(value, slope, curvature)
+    return PointJet(value + slope * (x - inside), slope, 0.0)
 
 
 @hot
@@ -99,7 +108,7 @@ def _cell_at(tables: Tables, piece: Record, x: float) -> int:
 
 
 @hot
-def jet(tables: Tables, piece: Record, x: float) -> tuple[float, float, float]:
+def jet(tables: Tables, piece: Record, x: float) -> PointJet:
     """A piece's value, slope and curvature at x."""
     return _polynomial(tables, piece, _cell_at(tables, piece, x), x)
 
@@ -107,18 +116,21 @@ def jet(tables: Tables, piece: Record, x: float) -> tuple[float, float, float]:
 @leaf
 def read_values(tables: Tables, table: int, x: Array, out: Array) -> None:
     """A table's values at many points. It is quickest if they increase."""
-    i, points = 0, view_of(x)
-    while i < len(x):
-        piece = tables.pieces[piece_at(tables, table, points[i])]
-        stop, until = i + 1, piece.until
+    points = view_of(x)
+    first = 0
+    while first < len(x):
+        piece = tables.pieces[piece_at(tables, table, points[first])]
+        until = piece.until
+        stop = first + 1
         while stop < len(x) and points[stop - 1] <= points[stop] < until:
             stop += 1
-        _read_piece(tables, piece, x[i:stop], out[i:stop])
-        i = stop
+        _read_piece(tables, piece, x[first:stop], out[first:stop])
+        first = stop
 
 
 @hot
 def _read_piece(tables: Tables, piece: Record, x: Array, out: Array) -> None:
+    """One piece's values at increasing points."""
     if piece.stop - piece.first == 2:  # a straight line needs no search
         origin = tables.x[piece.first]
         height = tables.differences[0, piece.first]
@@ -126,18 +138,21 @@ def _read_piece(tables: Tables, piece: Record, x: Array, out: Array) -> None:
         for i in range(len(x)):
             out[i] = height + slope * (x[i] - origin)
         return
-    cell, samples = _cell_at(tables, piece, x[0]), view_of(tables.x)
-    differences, is_usual = view_of(tables.differences), len(tables.differences) == STENCIL
+    samples = view_of(tables.x)
+    differences = view_of(tables.differences)
+    has_usual_stencil = len(tables.differences) == STENCIL
+    cell = _cell_at(tables, piece, x[0])
     for i in range(len(x)):
         while cell + 1 < piece.stop and samples[cell + 1] <= x[i]:
             cell += 1
         first = cell + 1 - STENCIL // 2
         if x[i] == samples[cell]:
             out[i] = differences[0, cell]
-        elif is_usual and piece.first <= first <= piece.stop - STENCIL:  # and so unrolled
+        elif has_usual_stencil and piece.first <= first <= piece.stop - STENCIL:
+            # `_polynomial`'s value alone, in a loop of fixed length that the compiler unrolls.
             value = differences[STENCIL - 1, first]
             for n in range(STENCIL - 2, -1, -1):
                 value = fused(value, x[i] - samples[first + n], differences[n, first])
             out[i] = value
         else:
-            out[i] = _polynomial(tables, piece, cell, x[i])[0]
+            out[i] = _polynomial(tables, piece, cell, x[i]).value

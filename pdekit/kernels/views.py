@@ -17,10 +17,11 @@ from pdekit.kernels.lanes import LANES, WIDTH, Numba, in_kernels
 
 View = Any  # it exists only in compiled code
 types: Numba = numba.types  # its stubs lack half of them
+FLOAT_BYTES = 8  # all the alignment that a load or a store may count on, even of lanes
 
 
 class _ViewType(types.Type):  # type: ignore[misc]
-    """Of floats or lanes. Along a row, its entries lie `step` apart."""
+    """A view of floats or of lanes. Along a row, its entries lie `step` apart."""
 
     def __init__(self, dtype: Numba, ndim: int, step: int) -> None:
         super().__init__(f"view({dtype}, {ndim}, {step})")
@@ -40,54 +41,68 @@ class _ViewType(types.Type):  # type: ignore[misc]
 @register_model(_ViewType)
 class _Model(models.StructModel):  # type: ignore[misc]
     def __init__(self, manager: Numba, kind: Numba) -> None:
-        members = [("data", types.CPointer(kind.dtype)), ("row", types.intp)]
+        members = [("data", types.CPointer(kind.dtype)), ("row_stride", types.intp)]
         super().__init__(manager, kind, members)
 
 
-def _made(context: Numba, builder: Numba, kind: Numba, data: Numba, row: Numba) -> Numba:
+def _new_view(context: Numba, builder: Numba, kind: Numba, data: Numba, row_stride: Numba) -> Numba:
     view = cgutils.create_struct_proxy(kind)(context, builder)
     view.data = builder.bitcast(data, view.data.type)
-    view.row = row
+    view.row_stride = row_stride
     return view._getvalue()
 
 
-def _address(context: Numba, builder: Numba, kinds: Numba, values: Numba) -> Numba:
-    """Of a view's entry or row, or of the start of a slice."""
-    kind, index_kind, index = kinds[0], kinds[1], values[1]
-    data, row = cgutils.unpack_tuple(builder, values[0], 2)
+def _positions(context: Numba, builder: Numba, index_kind: Numba, index: Numba) -> list[Numba]:
+    """An index as a machine integer for each axis that it covers. A slice gives its start."""
     if isinstance(index_kind, types.SliceType):
-        indices = [(context.make_helper(builder, index_kind, index).start, types.intp)]
-    elif isinstance(index_kind, types.BaseTuple):
-        indices = list(zip(cgutils.unpack_tuple(builder, index), index_kind, strict=True))
-    else:
-        indices = [(index, index_kind)]
-    strides = [row, row.type(kind.step)][-kind.ndim :]
-    for (position, position_kind), stride in zip(indices, strides, strict=False):
-        offset = builder.mul(context.cast(builder, position, position_kind, types.intp), stride)
-        data = builder.gep(data, [offset], inbounds=True)
+        return [context.make_helper(builder, index_kind, index).start]
+    if isinstance(index_kind, types.BaseTuple):
+        parts = zip(cgutils.unpack_tuple(builder, index), index_kind, strict=True)
+        return [context.cast(builder, part, kind, types.intp) for part, kind in parts]
+    return [context.cast(builder, index, index_kind, types.intp)]
+
+
+def _address(context: Numba, builder: Numba, signature: Numba, view: Numba, index: Numba) -> Numba:
+    """The address of a view's entry or row, or of the start of a slice."""
+    kind, index_kind = signature.args[:2]
+    data, row_stride = cgutils.unpack_tuple(builder, view, 2)
+    step = row_stride.type(kind.step)
+    strides = [row_stride, step] if kind.ndim == 2 else [step]
+    positions = _positions(context, builder, index_kind, index)
+    for position, stride in zip(positions, strides, strict=False):
+        data = builder.gep(data, [builder.mul(position, stride)], inbounds=True)
     return data
 
 
 def _get(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
-    address = _address(context, builder, signature.args, values)
+    """Build view[index]."""
+    view, index = values
+    address = _address(context, builder, signature, view, index)
     if not isinstance(signature.return_type, _ViewType):
-        return builder.load(address, align=8)
-    row = builder.extract_value(values[0], 1)
-    return _made(context, builder, signature.return_type, address, row)
+        return builder.load(address, align=FLOAT_BYTES)
+    _, row_stride = cgutils.unpack_tuple(builder, view, 2)
+    return _new_view(context, builder, signature.return_type, address, row_stride)
 
 
 def _set(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
-    value = context.cast(builder, values[2], signature.args[2], signature.args[0].dtype)
-    builder.store(value, _address(context, builder, signature.args, values), align=8)
+    """Build view[index] = value."""
+    view, index, value = values
+    kind, _, value_kind = signature.args
+    entry = context.cast(builder, value, value_kind, kind.dtype)
+    builder.store(entry, _address(context, builder, signature, view, index), align=FLOAT_BYTES)
     return context.get_dummy_value()
 
 
-type_callable(operator.getitem)(
-    lambda context: lambda view, index: view.at(index) if isinstance(view, _ViewType) else None
-)
-type_callable(operator.setitem)(
-    lambda context: lambda view, index, value: types.none if isinstance(view, _ViewType) else None
-)
+def _type_of_get(view: Numba, index: Numba) -> Numba:
+    return view.at(index) if isinstance(view, _ViewType) else None
+
+
+def _type_of_set(view: Numba, index: Numba, value: Numba) -> Numba:
+    return types.none if isinstance(view, _ViewType) else None
+
+
+type_callable(operator.getitem)(lambda context: _type_of_get)
+type_callable(operator.setitem)(lambda context: _type_of_set)
 for _index in (types.Integer, types.BaseTuple, types.SliceType):
     lower_builtin(operator.getitem, _ViewType, _index)(_get)
     lower_builtin(operator.setitem, _ViewType, _index, types.Any)(_set)
@@ -95,13 +110,14 @@ for _index in (types.Integer, types.BaseTuple, types.SliceType):
 
 @in_kernels
 def view_of(typing: Numba, array: Numba) -> Numba:
-    """Of a contiguous array of floats. A third axis, of `WIDTH`, makes a matrix of lanes."""
-    kind = _ViewType(LANES if array.ndim == 3 else types.float64, min(array.ndim, 2), 1)
+    """A view of a contiguous array of floats. A third axis, of `WIDTH`, makes a matrix of lanes."""
+    dtype = LANES if array.ndim == 3 else types.float64
+    kind = _ViewType(dtype, ndim=min(array.ndim, 2), step=1)
 
     def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
         source = context.make_array(array)(context, builder, values[0])
-        row = builder.extract_value(source.shape, kind.ndim - 1)
-        return _made(context, builder, kind, source.data, row)
+        row_stride = builder.extract_value(source.shape, kind.ndim - 1)
+        return _new_view(context, builder, kind, source.data, row_stride)
 
     return kind(array), build
 
@@ -109,11 +125,14 @@ def view_of(typing: Numba, array: Numba) -> Numba:
 @in_kernels
 def lane_of(typing: Numba, view: Numba, lane: Numba) -> Numba:
     """One lane of a view, as plain floats."""
-    kind = _ViewType(types.float64, view.ndim, WIDTH if view.dtype == LANES else 1)
+    kind = _ViewType(types.float64, view.ndim, step=WIDTH if view.dtype == LANES else 1)
 
     def build(context: Numba, builder: Numba, signature: Numba, values: Numba) -> Numba:
-        data, row = cgutils.unpack_tuple(builder, values[0], 2)
-        first = builder.gep(builder.bitcast(data, ir.DoubleType().as_pointer()), [values[1]])
-        return _made(context, builder, kind, first, builder.mul(row, row.type(kind.step)))
+        source, index = values
+        data, row_stride = cgutils.unpack_tuple(builder, source, 2)
+        floats = builder.bitcast(data, ir.DoubleType().as_pointer())
+        first = builder.gep(floats, [index])
+        stride_in_floats = builder.mul(row_stride, row_stride.type(kind.step))
+        return _new_view(context, builder, kind, first, stride_in_floats)
 
     return kind(view, types.intp), build
