@@ -1,5 +1,6 @@
 """Value plain options a block at a time: sort out the exact limits, and solve the rest."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,27 +14,31 @@ from pdekit.pricing.fields import Target
 from pdekit.pricing.inputs import Options
 from pdekit.pricing.plain.legs import is_touch
 from pdekit.pricing.plain.limits import (
+    direction,
+    exercise_value,
     is_knocked_out,
     limit_values,
-    may_exercise,
-    payoff,
     without_volatility,
 )
 from pdekit.pricing.plain.solvers import Solver, solver_for
 from pdekit.pricing.results import Method, Results
 from pdekit.pricing.shifting import RATES
 
-BLOCK, SMALLEST_BLOCK = 2048, 64  # rows: their arrays stay in cache, and their lanes stay full
-# Deviations of ln S. Below the first the limit is worth trying, and below the second it is exact.
-SLIGHT_DEVIATION, NO_DEVIATION = 1e-5, 1e-13
+BLOCK = 2048  # rows at most, so that their arrays stay in cache
+SMALLEST_BLOCK = 64  # so that the lanes stay full
+SLIGHT_DEVIATION = 1e-5  # of ln S: below it, the limit without volatility is worth trying
+NO_DEVIATION = 1e-13  # below it, that limit is exact
+NO_SPOT = 1e-300  # and so it is below this spot
 LIMIT_SHIFT = 1e-6  # of a rate, in a formula that is exact to rounding
 OUTRUN = 100  # deviations: a forward that moves this far crosses a level all but surely
+FIRST_LEG, INTERVALS = 0, 0  # in a row of `Results.resolution`
 
 
 def in_blocks(work: Callable[[slice], None], count: int, workers: int) -> None:
     """Call `work` on slices that cover `count` rows."""
-    size = min(BLOCK, max(SMALLEST_BLOCK, -(-count // workers)))
-    in_threads(work, [slice(start, start + size) for start in range(0, count, size)], workers)
+    size = min(BLOCK, max(SMALLEST_BLOCK, math.ceil(count / workers)))
+    blocks = [slice(start, start + size) for start in range(0, count, size)]
+    in_threads(work, blocks, workers)
 
 
 @frozen(eq=False)
@@ -45,7 +50,8 @@ class PlainOptions:
     def value(self, choice: Choice, workers: int) -> Results:
         """Every row's price, error, delta, gamma and theta."""
         count = len(self.options.spot)
-        results, solver = Results.zeros(count), solver_for(choice, self.options)
+        results = Results.zeros(count)
+        solver = solver_for(choice, self.options)
 
         def work(rows: slice) -> None:
             results.put(rows, value_block(self.options.take(rows), solver))
@@ -57,14 +63,15 @@ class PlainOptions:
         self, target: Target, choice: Choice, resolution: Indices, workers: int
     ) -> Array:
         """Every row's derivative, with the cells' axes last."""
-        found = np.empty((len(resolution), *self.options.cell_shape(target)))
+        derivatives = np.empty((len(resolution), *self.options.cell_shape(target)))
         solver = solver_for(choice, self.options)
 
         def work(rows: slice) -> None:
-            found[rows] = _sensitivity(self.options.take(rows), resolution[rows], target, solver)
+            options = self.options.take(rows)
+            derivatives[rows] = _sensitivity(options, resolution[rows], target, solver)
 
-        in_blocks(work, len(found), workers)
-        return found
+        in_blocks(work, len(derivatives), workers)
+        return derivatives
 
     def method(self, row: int, choice: Choice, resolution: Indices) -> Method:
         """How one row was solved."""
@@ -73,65 +80,77 @@ class PlainOptions:
 
 
 def ex_dividend(options: Options) -> Options:
-    """Just after today's dividends. A knock-in that was hit before them is a plain option."""
+    """The options just after today's dividends. A knock-in that was hit before them is plain."""
     if not options.today:
         return options
-    spot, barriers = options.spot, options.barriers
+    spot = options.spot
     for payment in range(options.today.times.shape[1]):
         spot = options.today.after(spot, payment)
+    barriers = options.barriers
     if barriers:
         is_in = barriers.knocks_in & barriers.is_hit(options.spot)
-        level, knocks_in = np.where(is_in, np.nan, barriers.level), barriers.knocks_in & ~is_in
-        barriers = evolve(barriers, level=level, knocks_in=knocks_in)
+        level = np.where(is_in, np.nan, barriers.level)
+        barriers = evolve(barriers, level=level, knocks_in=barriers.knocks_in & ~is_in)
         # A knock-out stays hit too, so its stock is left where it was.
         spot = np.where(is_knocked_out(options), options.spot, spot)
     return options._replace(spot=spot, today=None, barriers=barriers)
 
 
 def _deviation(options: Options) -> Array:
+    """The standard deviation of ln S at the maturity."""
     return np.sqrt(options.for_life.variance * options.maturity)
 
 
 def _nearly_certain(options: Options) -> Mask:
     """The options whose value may be a limit; the limit's own error settles it."""
     deviation = _deviation(options)
-    found = (deviation < SLIGHT_DEVIATION) | (options.spot == 0)
+    is_certain = (deviation < SLIGHT_DEVIATION) | (options.spot == 0)
     if options.barriers or options.digital.any():
         drift = abs(options.for_life.carry) * options.maturity
         has_level = (options.digital > 0) & (options.american > 0)
         if options.barriers:
             has_level |= options.barriers.exists
-        found |= (drift > OUTRUN * deviation) & has_level
-    return np.asarray(found)
+        is_certain |= (drift > OUTRUN * deviation) & has_level
+    return np.asarray(is_certain)
 
 
-def _settled(options: Options) -> tuple[Mask, Array]:
-    """The options that are over today, whatever the volatility, and what they pay."""
-    out = is_knocked_out(options)
-    taken = is_touch(options) & may_exercise(options) & (payoff(options, options.spot) > 0)
-    return out | taken, np.where(out, options.barriers.rebate if options.barriers else 0.0, 1.0)
+def _is_over(options: Options) -> Mask:
+    """Whether each is knocked out or touches its strike today, whatever the volatility."""
+    is_taken = is_touch(options) & (exercise_value(options) > 0)
+    return is_knocked_out(options) | is_taken
+
+
+def _paid_if_over(options: Options) -> Array:
+    """A knock-out's rebate, or else a digital's 1."""
+    rebate = options.barriers.rebate if options.barriers else 0.0
+    return np.where(is_knocked_out(options), rebate, 1.0)
 
 
 def value_block(options: Options, solver: Solver) -> Results:
-    """Price, error, delta, gamma and theta."""
+    """Price, error, delta, gamma and theta: from a limit where one will do, or else the solver."""
     if options.today:
         return _across_todays_dividend(options, solver)
-    special = _nearly_certain(options)
-    if not (special.any() or options.barriers or options.digital.any()):
+    tries_limit = _nearly_certain(options)
+    if not (tries_limit.any() or options.barriers or options.digital.any()):
         return solver.value(options)
+
     results = Results.zeros(len(options.spot))
-    if special.any():
-        results.put(special, limit_values(options.take(special)))
-    is_exact = (_deviation(options) < NO_DEVIATION) | (options.spot < 1e-300)
-    over, paid = _settled(options)
-    rest = ~(over | (special & (is_exact | (results.error <= options.tolerance))))
-    results.settle(over, paid)
+    if tries_limit.any():
+        results.put(tries_limit, limit_values(options.take(tries_limit)))
+    is_exact = (_deviation(options) < NO_DEVIATION) | (options.spot < NO_SPOT)
+    limit_will_do = tries_limit & (is_exact | (results.error <= options.tolerance))
+
+    is_over = _is_over(options)
+    results.settle(is_over, _paid_if_over(options))
+
+    rest = ~(is_over | limit_will_do)
     if rest.any():
         results.put(rest, solver.value(options.take(rest)))
     return results
 
 
 def _across_todays_dividend(options: Options, solver: Solver) -> Results:
+    """The results just before the dividend: those just after it, unless exercise now pays more."""
     assert options.today
     after = ex_dividend(options)
     results = value_block(after, solver)
@@ -139,18 +158,20 @@ def _across_todays_dividend(options: Options, solver: Solver) -> Results:
     slope = np.where(is_exhausted, 0.0, options.today.kept.prod(axis=1))  # of the drop
     results.delta[:] *= slope
     results.gamma[:] *= slope**2
-    intrinsic = may_exercise(options) * payoff(options, options.spot)
-    now = intrinsic > results.price
-    results.settle(now, intrinsic)
-    results.delta[now] = ((2 * options.call - 1) * (1 - options.digital))[now]
+
+    intrinsic = exercise_value(options)
+    is_exercised = intrinsic > results.price
+    results.settle(is_exercised, intrinsic)
+    shares = 1 - options.digital  # that exercise trades
+    results.delta[is_exercised] = (direction(options) * shares)[is_exercised]
     return results
 
 
 def _sensitivity_of_limits(given: Options, target: Target) -> Array:
-    """In the rate or the yield."""
+    """The derivative in the rate or the yield, of the values without volatility."""
     after = ex_dividend(given)
-    is_exercised = may_exercise(given) * payoff(given, given.spot) > without_volatility(after)
-    is_over = _settled(given)[0] | is_exercised
+    is_exercised = exercise_value(given) > without_volatility(after)
+    is_over = _is_over(given) | is_exercised
 
     def derivative(cells: Array | None) -> Array:
         up = without_volatility(after.shifted(target.name, LIMIT_SHIFT, cells))
@@ -161,11 +182,12 @@ def _sensitivity_of_limits(given: Options, target: Target) -> Array:
 
 
 def _sensitivity(given: Options, resolution: Indices, target: Target, solver: Solver) -> Array:
-    found = np.zeros((len(given.spot), *given.cell_shape(target)))
-    solved = resolution[:, 0, 0] > 0
+    """Each row's derivative, by the solver if that found its value, or else from its limit."""
+    derivatives = np.zeros((len(given.spot), *given.cell_shape(target)))
+    solved = resolution[:, FIRST_LEG, INTERVALS] > 0
     if target.name in RATES and not solved.all():
-        found[~solved] = _sensitivity_of_limits(given.take(~solved), target)
+        derivatives[~solved] = _sensitivity_of_limits(given.take(~solved), target)
     if solved.any():
         after = ex_dividend(given).take(solved)
-        found[solved] = solver.sensitivity(after, resolution[solved], target)
-    return found
+        derivatives[solved] = solver.sensitivity(after, resolution[solved], target)
+    return derivatives

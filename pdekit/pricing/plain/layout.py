@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.kernels.jit import Array, Record, Records, compiled, leaf
+from pdekit.kernels.jit import Array, Mask, Record, Records, compiled, leaf
 from pdekit.pricing.plain.domains import DOMAIN_SHARE
 
 
@@ -32,46 +32,75 @@ class Factors(NamedTuple):
 
 FACTORS = Factors()
 HANDED_OVER = 1.4  # cells that only sample a kink may be this much wider than those that spread it
+FEWEST_CELLS_TO_KINK = 4  # from a barrier: a nearer kink would stretch the cells too much
+
+# The first resolution of a single span. These suit the usual schemes on the books of
+# `benchmarks/against_quantlib.py`, where most legs then need no second attempt. They are tuned, and
+# affect only time.
+SMOOTH_INTERVALS = 0.34  # for each finest length, in a span with no obstacle
+SMOOTH_STEPS = 1.87
+VARIANCE_WEIGHT = 6  # wide cells differ more in size
+OBSTACLE_INTERVALS = 1.48  # at least this many times those without an obstacle
+BOUNDARY_INTERVALS = 0.33  # for each finest length, to resolve the exercise boundary
+OBSTACLE_STEPS = 1.2
+PULL_WEIGHT = 6  # see `_pull`
+MOST_PULL = 5.0
+CALL_VARIANCE_WEIGHT = 5  # in the pull on a call's boundary
+LEAST_FORGONE = 1e-9  # per year: keeps a ratio of rates finite
 
 
 class Guess(NamedTuple):
-    """For one span."""
+    """A span's first resolution, before it is rounded."""
 
     intervals: float
     steps: float
 
 
 @leaf
-def _for_whole_life(leg: Record, span: Record, cells: float, digits: float) -> Guess:
-    """For a domain of `cells` finest lengths, and an error `digits` times below W's size there.
+def _pull(leg: Record, span: Record, variance: float) -> float:
+    """The weight of the exercise boundary's error.
 
-    The factors suit the usual schemes on the books of `benchmarks/against_quantlib.py`, where most
-    legs then need no second attempt. They affect only time.
+    It grows with the interest that exercise earns, if the boundary is near the kink.
     """
-    variance = min(2 * leg.diffusion * leg.maturity, 1.0)  # wide cells differ more in size
-    intervals = 0.34 * cells * (digits * (1 + 6 * variance)) ** (1 / 4)
-    if not span.has_obstacle:
-        return Guess(intervals, 1.87 * digits ** (1 / 4))
-    # The boundary's error grows with the interest that exercise earns, if it is near the kink.
     dividend_yield = span.rate - span.carry
-    earned, forgone = (dividend_yield, span.rate) if leg.per_share else (span.rate, dividend_yield)
-    nearness = min(abs(earned / max(forgone, 1e-9)), 1.0)
-    pull = min(6 * nearness * nearness * abs(earned) * math.sqrt(leg.maturity / leg.diffusion), 5.0)
-    pull *= 1 + 5 * variance * leg.per_share
-    intervals = max(1.48 * intervals, 0.33 * cells * (pull * digits) ** (1 / 3))
-    return Guess(intervals, 1.2 * digits ** (1 / 3))
+    earned = dividend_yield if leg.per_share else span.rate
+    forgone = span.rate if leg.per_share else dividend_yield
+    nearness = min(abs(earned / max(forgone, LEAST_FORGONE)), 1.0)
+    pull = PULL_WEIGHT * nearness * nearness * abs(earned) * math.sqrt(leg.maturity / leg.diffusion)
+    pull = min(pull, MOST_PULL)
+    if leg.per_share:
+        pull *= 1 + CALL_VARIANCE_WEIGHT * variance
+    return float(pull)
+
+
+@leaf
+def _for_whole_life(leg: Record, span: Record, cells: float, digits: float) -> Guess:
+    """The guess as if the span were the leg's only one.
+
+    Its domain is `cells` finest lengths wide, and its error `digits` times below W's size there.
+    """
+    variance = min(2 * leg.diffusion * leg.maturity, 1.0)
+    intervals = SMOOTH_INTERVALS * cells * (digits * (1 + VARIANCE_WEIGHT * variance)) ** (1 / 4)
+    if not span.has_obstacle:
+        return Guess(intervals, SMOOTH_STEPS * digits ** (1 / 4))
+    for_boundary = BOUNDARY_INTERVALS * cells * (_pull(leg, span, variance) * digits) ** (1 / 3)
+    intervals = max(OBSTACLE_INTERVALS * intervals, for_boundary)
+    return Guess(intervals, OBSTACLE_STEPS * digits ** (1 / 3))
 
 
 @leaf
 def _guess(leg: Record, spans: Records, s: int, factors: Factors) -> Guess:
-    span, widest = spans[s], spans[0].scale
+    """The guess for span s, which counts back from the maturity."""
+    span = spans[s]
+    widest = spans[0].scale
     is_smooth = leg.shares and not leg.has_barrier
     scale = widest * (span.scale / widest) ** (factors.scale_power if is_smooth else 1.0)
     digits = leg.digits * (widest if is_smooth else 1.0)
     intervals, steps = _for_whole_life(leg, span, (span.high - span.low) / scale, digits)
-    share = span.length / leg.maturity
     if len(spans) == 1:
         return Guess(intervals, steps)
+
+    share = span.length / leg.maturity
     if span.has_obstacle:
         steps *= factors.steps_above if s else factors.steps_at_maturity
         intervals *= factors.intervals_above if s else factors.intervals_at_maturity
@@ -85,31 +114,45 @@ def _guess(leg: Record, spans: Records, s: int, factors: Factors) -> Guess:
 
 @leaf
 def _begins_at_a_kink(leg: Record, span: Record) -> bool:
-    """A dividend only shifts a plain put, unless it exhausts the stock. Other legs are cut."""
+    """Whether the span's dividend leaves a new kink for its steps to start from.
+
+    A dividend only shifts a plain put, unless it exhausts the stock. Other legs are cut.
+    """
     is_exercised = leg.american and (leg.sign < 0 or not leg.shares)
     is_cut = leg.has_barrier or is_exercised or span.exhausted < math.inf
     return bool(is_cut and (span.dividend > 0 or span.kept < 1))
 
 
 @leaf
-def _guess_resolution(leg: Record, spans: Records, factors: Factors) -> None:
+def _guess_spans(leg: Record, spans: Records, factors: Factors) -> None:
+    """Give each span its intervals and steps, and the leg the most of them and its `resolving`."""
     deviation = math.sqrt(2 * leg.diffusion * leg.maturity)
     age = 0.0  # the variance since the last kink
     for s in range(len(spans)):
         span = spans[s]
         span.intervals, span.steps = _guess(leg, spans, s, factors)
-        handed = age if s else math.inf  # its age as this span's grid takes it over
-        age = 2 * span.diffusion * span.length + (0.0 if _begins_at_a_kink(leg, span) else age)
+
+        handed = age if s else math.inf  # the kink's age as this span's grid takes it over
+        if _begins_at_a_kink(leg, span):
+            age = 0.0
+        age += 2 * span.diffusion * span.length
         spread = math.sqrt(min(age, HANDED_OVER**2 * handed))
         resolving = (span.high - span.low) / spread
+
         # Until its spread is resolved, exercise cuts the same area off a kink in every run.
-        hidden = min(age, handed) / 2 / (math.sqrt(2 * math.pi) * deviation)
-        if leg.american and len(spans) > 1 and hidden > DOMAIN_SHARE * leg.tolerance:
+        hidden_error = min(age, handed) / 2 / (math.sqrt(2 * math.pi) * deviation)
+        if leg.american and len(spans) > 1 and hidden_error > DOMAIN_SHARE * leg.tolerance:
             span.intervals = max(span.intervals, 2 * resolving)  # on half the intervals too
+
         leg.resolving = max(leg.resolving, resolving / span.intervals)
         leg.intervals = max(leg.intervals, span.intervals)
         leg.steps = max(leg.steps, span.steps)
     leg.resolving *= leg.intervals
+
+
+@leaf
+def _as_shares(leg: Record, spans: Records) -> None:
+    """Turn each span's resolution into a share of the leg's, and add up the leg's `load`."""
     for span in spans:
         span.intervals /= leg.intervals
         span.steps /= leg.steps
@@ -120,31 +163,66 @@ def _guess_resolution(leg: Record, spans: Records, factors: Factors) -> None:
 def guess_resolutions(legs: Records, spans: Records, factors: Factors) -> None:
     """Fill in each leg's first resolution, and the shares of it that its `spans` take."""
     for i in range(len(legs)):
-        _guess_resolution(legs[i], spans[i][: legs[i].stretches], factors)
+        its_spans = spans[i][: legs[i].stretches]
+        _guess_spans(legs[i], its_spans, factors)
+        _as_shares(legs[i], its_spans)
 
 
-def place_grids(legs: Records, spans: Records, is_last: Array, cells: Array) -> tuple[Array, Array]:
-    """The lowest y and the spacing of an even grid of that many cells, for each of some spans.
+class EvenGrids(NamedTuple):
+    """A grid that is even in y, for each of some spans."""
 
-    `legs` holds each one's leg. Where it can be, the kink is a node, so that the error has the
-    same shape when the cells are halved.
+    low: Array
+    spacing: Array
+
+
+def _shifted_to_kink(spans: Records, kink: Array, cells: Array) -> EvenGrids:
+    """Grids with a node on the kink. They are a cell wider than the spans, and so cover them."""
+    spacing = (spans["high"] - spans["low"]) / (cells - 1)
+    cells_below = np.ceil((kink - spans["low"]) / spacing)
+    return EvenGrids(kink - cells_below * spacing, spacing)
+
+
+def _stretched_to_kink(
+    spans: Records, kink: Array, cells: Array, spacing: Array
+) -> tuple[EvenGrids, Mask]:
+    """Grids with a node on the kink and an end on the barrier, and where they can be had.
+
+    Their cells are `spacing` wide, or a little wider.
     """
-    low, high, kink = spans["low"], spans["high"], legs["kink"]
-    spacing = (high - low) / cells
     low_is_fixed, high_is_fixed = spans["low_is_barrier"], spans["high_is_barrier"]
-    wanted = (low < kink) & (kink < high) & (is_last | (legs["shares"] == 0))
-    kink = np.where(wanted, kink, (low + high) / 2)
-    wider = (high - low) / (cells - 1)
-    shifted = kink - np.ceil((kink - low) / wider) * wider
-    if (low_is_fixed | high_is_fixed).any():  # the barrier stays a node, and the cells stretch
-        distance = np.where(low_is_fixed, kink - low, high - kink)
-        stretched = distance / np.maximum(np.floor(distance / spacing), 1)
-        wider = np.where(low_is_fixed | high_is_fixed, stretched, wider)
-        shifted = np.where(
-            low_is_fixed, low, np.where(high_is_fixed, high - cells * wider, shifted)
-        )
-        wanted &= ~(low_is_fixed & high_is_fixed)
-        wanted &= ~(low_is_fixed | high_is_fixed) | (distance > 4 * spacing)
-    wanted &= low_is_fixed | (shifted > legs["low_barrier"])
-    wanted &= high_is_fixed | (shifted + cells * wider < legs["high_barrier"])
-    return np.where(wanted, shifted, low), np.where(wanted, wider, spacing)
+    distance = np.where(low_is_fixed, kink - spans["low"], spans["high"] - kink)
+    stretched = distance / np.maximum(np.floor(distance / spacing), 1)
+    low = np.where(low_is_fixed, spans["low"], spans["high"] - cells * stretched)
+    has_room = ~(low_is_fixed & high_is_fixed) & (distance > FEWEST_CELLS_TO_KINK * spacing)
+    return EvenGrids(low, stretched), has_room
+
+
+def _either(condition: Mask, yes: EvenGrids, no: EvenGrids) -> EvenGrids:
+    low = np.where(condition, yes.low, no.low)
+    return EvenGrids(low, spacing=np.where(condition, yes.spacing, no.spacing))
+
+
+def place_grids(legs: Records, spans: Records, at_maturity: Mask, cells: Array) -> EvenGrids:
+    """A grid of that many cells for each of some spans. `legs` holds each one's leg.
+
+    Where it can be, the kink is a node, so that the error has the same shape when the cells are
+    halved. That is for the spans that end `at_maturity`, and for all those of a digital.
+    """
+    low, high = spans["low"], spans["high"]
+    low_is_fixed, high_is_fixed = spans["low_is_barrier"], spans["high_is_barrier"]
+    plain = EvenGrids(low, spacing=(high - low) / cells)
+
+    kink = legs["kink"]
+    aligns = (low < kink) & (kink < high) & (at_maturity | (legs["shares"] == 0))
+    kink = np.where(aligns, kink, (low + high) / 2)  # elsewhere, any finite place will do
+    aligned = _shifted_to_kink(spans, kink, cells)
+    has_fixed_end = low_is_fixed | high_is_fixed
+    if has_fixed_end.any():
+        stretched, has_room = _stretched_to_kink(spans, kink, cells, plain.spacing)
+        aligned = _either(has_fixed_end, stretched, aligned)
+        aligns &= has_room | ~has_fixed_end
+
+    # An end that has moved must not have passed a barrier.
+    aligns &= low_is_fixed | (aligned.low > legs["low_barrier"])
+    aligns &= high_is_fixed | (aligned.low + cells * aligned.spacing < legs["high_barrier"])
+    return _either(aligns, aligned, plain)

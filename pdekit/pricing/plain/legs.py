@@ -4,7 +4,6 @@ A leg is a put-like payoff in y = sign · ln(S / K), so that one set of rules la
 puts alike. It is solved in x = S / spot, for its value over a `unit`.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +11,17 @@ import numpy as np
 from pdekit.core import Array
 from pdekit.kernels.jit import Indices, Mask, Records, record
 from pdekit.pricing.inputs import Options
+from pdekit.pricing.terms import Barriers
 
 LEG = record(
     # The contract. Below `kink`, it pays `cash` − `shares` · eʸ: of S for a call, of K for a put.
-    sign=np.float64,
+    sign=np.float64,  # 1 for a put, and −1 for a call
     spot=np.float64,  # as a y
     strike=np.float64,
     maturity=np.float64,
-    kink=np.float64,
+    kink=np.float64,  # as a y
     cash=np.float64,
-    shares=np.float64,
+    shares=np.float64,  # 1 for a vanilla payoff, and 0 for a digital
     per_share=np.bool_,  # whether it is counted in the stock, as a call is
     american=np.bool_,
     has_barrier=np.bool_,
@@ -35,7 +35,7 @@ LEG = record(
     carry=np.float64,
     tolerance=np.float64,  # over the unit
     # What `spans`, `domains` and `layout` choose.
-    stretches=np.int64,
+    stretches=np.int64,  # how many spans it has
     has_obstacle=np.bool_,  # whether exercise can pay between dividends
     moves=np.bool_,  # whether the grid follows the forward, and holds undiscounted values
     aim=np.float64,  # the tolerance, less what the Greeks need
@@ -48,34 +48,49 @@ LEG = record(
     load=np.float64,  # its work, over intervals × steps
 )
 
+# A strike of zero has no logarithm. In its place comes one that changes nothing within the
+# tolerance: the first share of the tolerance, or if that is less, of the second share of the spot.
+TINY_STRIKE = 1e-3
+SMALL_SPOT_SHARE = 1e-6
+
 
 class Legs(NamedTuple):
-    """Legs, the option that each belongs to, which of its legs it is, and its unit."""
+    """The legs of some options. Each option's first leg comes first, in the options' order."""
+
+    records: Records
+    rows: Indices  # the option that each belongs to
+    numbers: Indices  # which of that option's legs it is
+    unit: Array  # the price that a value of 1 stands for, which is negative for a leg that is sold
+
+
+class _Part(NamedTuple):
+    """One leg for each of some options, as in `Legs`."""
 
     records: Records
     rows: Indices
-    numbers: Indices
     unit: Array
 
 
-def _plain(options: Options) -> tuple[Records, Array]:
-    vanilla = options.digital == 0
-    # A strike of zero has no logarithm; one this small changes nothing within the tolerance.
-    tiny = 1e-3 * np.minimum(options.tolerance, 1e-6 * options.spot)
+def _plain(options: Options) -> _Part:
+    """Each option's leg, as if it had no barrier."""
+    is_call = options.call > 0
+    is_vanilla = options.digital == 0
+    tiny = TINY_STRIKE * np.minimum(options.tolerance, SMALL_SPOT_SHARE * options.spot)
     strike = np.where(options.strike > 0, options.strike, tiny)
-    sign = 1 - 2 * options.call
+    sign = np.where(is_call, -1.0, 1.0)
     legs = np.zeros(len(strike), LEG)
     legs["sign"] = sign
     legs["spot"] = sign * np.log(options.spot / strike)
     legs["strike"] = strike
     legs["maturity"] = options.maturity
     legs["cash"] = 1.0
-    legs["shares"] = vanilla
-    legs["per_share"] = vanilla & (options.call > 0)
+    legs["shares"] = is_vanilla
+    legs["per_share"] = is_vanilla & is_call
     legs["american"] = options.american
     legs["low_barrier"] = -np.inf
     legs["high_barrier"] = np.inf
-    return legs, np.where(vanilla, np.where(options.call > 0, options.spot, strike), 1.0)
+    vanilla_unit = np.where(is_call, options.spot, strike)
+    return _Part(legs, np.arange(len(legs)), unit=np.where(is_vanilla, vanilla_unit, 1.0))
 
 
 def _knock_out(
@@ -96,49 +111,68 @@ def _knock_out(
         legs[f"{end}_rebate"] = np.where(chosen, rebate, legs[f"{end}_rebate"])
 
 
-def _parts(options: Options) -> Iterator[tuple[Records, Indices, Array]]:
-    barriers = options.barriers
-    legs, unit = _plain(options)
+def _first_legs(options: Options) -> _Part:
+    """Each option's own leg, which for a knock-in is the plain option."""
+    part = _plain(options)
+    legs, barriers = part.records, options.barriers
     if barriers:
-        _knock_out(
-            legs, barriers.level, barriers.is_down, barriers.rebate / unit, ~barriers.knocks_in
-        )
+        rebate = barriers.rebate / part.unit
+        _knock_out(legs, barriers.level, barriers.is_down, rebate, rows=~barriers.knocks_in)
     touches = is_touch(options)
-    if touches.any():
-        _knock_out(legs, legs["strike"], options.call == 0, 1.0, touches)
+    if touches.any():  # a knock-out at the strike, whose rebate is all that it pays
+        _knock_out(legs, legs["strike"], down=options.call == 0, rebate=1.0, rows=touches)
         legs["cash"][touches] = 0.0
         legs["american"][touches] = False
-    yield legs, np.arange(len(legs)), unit
-    if barriers and barriers.knocks_in.any():
-        # Until the hit, the holder has handed back the plain option for the rebate.
-        waiting = np.flatnonzero(barriers.knocks_in & ~barriers.is_hit(options.spot))
-        back = legs[waiting]
-        _knock_out(back, barriers.level[waiting], barriers.is_down[waiting], 0.0)
-        yield back, waiting, -unit[waiting]
-        paid = waiting[barriers.rebate[waiting] > 0]
-        bet, _ = _plain(options.take(paid)._replace(digital=np.ones(paid.size)))
-        bet["kink"] = np.inf
-        _knock_out(bet, barriers.level[paid], barriers.is_down[paid], 0.0)
-        yield bet, paid, barriers.rebate[paid]
+    return part
+
+
+def _knock_in_legs(options: Options, barriers: Barriers, first: _Part) -> list[_Part]:
+    """Until the hit, the holder of a knock-in has handed back the plain option for the rebate.
+
+    So it is the plain option, less a knock-out, plus a bet that the barrier is never hit.
+    """
+    waiting = np.flatnonzero(barriers.knocks_in & ~barriers.is_hit(options.spot))
+    handed_back = first.records[waiting]
+    _knock_out(handed_back, barriers.level[waiting], barriers.is_down[waiting], rebate=0.0)
+
+    paid = waiting[barriers.rebate[waiting] > 0]
+    digitals = options.take(paid)._replace(digital=np.ones(paid.size))
+    bets = _plain(digitals).records
+    bets["kink"] = np.inf  # they pay at any spot
+    _knock_out(bets, barriers.level[paid], barriers.is_down[paid], rebate=0.0)
+    return [
+        _Part(handed_back, waiting, unit=-first.unit[waiting]),
+        _Part(bets, paid, unit=barriers.rebate[paid]),
+    ]
 
 
 def is_touch(options: Options) -> Mask:
-    """While cash earns interest, an American digital is taken on first touching its strike."""
-    lowest = options.rate
+    """Whether each is an American digital that is taken on first touching its strike.
+
+    It is, as long as cash earns interest throughout its life.
+    """
+    lowest_rate = options.rate
     if curves := options.curves:
-        last = np.maximum(curves.starts.searchsorted(options.maturity) - 1, 0)
-        lowest = lowest + np.minimum.accumulate(curves.rate)[last]
-    return (options.digital > 0) & (options.american > 0) & (lowest >= 0)
+        last_step = np.maximum(curves.starts.searchsorted(options.maturity) - 1, 0)
+        lowest_rate = lowest_rate + np.minimum.accumulate(curves.rate)[last_step]
+    return (options.digital > 0) & (options.american > 0) & (lowest_rate >= 0)
 
 
 def legs_of(options: Options) -> Legs:
     """The legs, which share each option's tolerance equally."""
-    parts = list(_parts(options))
-    legs, rows, unit = parts[0]
-    tolerance = options.tolerance
-    if len(parts) > 1:
-        legs, rows, unit = (np.concatenate(column) for column in zip(*parts, strict=True))
-        tolerance = (tolerance / np.bincount(rows))[rows]
-    legs["tolerance"] = tolerance / abs(unit)
-    numbers = np.arange(len(parts)).repeat([len(part) for part, _, _ in parts])
-    return Legs(legs, rows, numbers, unit)
+    first = _first_legs(options)
+    if options.barriers and options.barriers.knocks_in.any():
+        parts = [first, *_knock_in_legs(options, options.barriers, first)]
+        legs = Legs(
+            records=np.concatenate([part.records for part in parts]),
+            rows=np.concatenate([part.rows for part in parts]),
+            numbers=np.arange(len(parts)).repeat([len(part.rows) for part in parts]),
+            unit=np.concatenate([part.unit for part in parts]),
+        )
+        tolerance = (options.tolerance / np.bincount(legs.rows))[legs.rows]
+    else:
+        numbers = np.zeros(len(first.rows), np.int64)
+        legs = Legs(first.records, first.rows, numbers, first.unit)
+        tolerance = options.tolerance
+    legs.records["tolerance"] = tolerance / abs(legs.unit)
+    return legs

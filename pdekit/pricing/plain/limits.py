@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,31 @@ from pdekit.pricing.results import Results
 from pdekit.pricing.terms import Dividends, Means
 from pdekit.problems.contracts.forward import Date, value_along_forward
 
-Drop = Callable[[Array], Array]
+TODAY = Date(growth=1.0, discount=1.0)
+BEYOND = 1 + 1e-14  # times a level, so that rounding cannot leave the forward just short of it
+PAST_KNOCK_OUT = 2  # times the wait for a sure knock-out: by then it is well past
+REACH = 6  # deviations: how far volatility is taken to move the spot
+PARABOLIC = 0.1  # of a bend: how nearly it must follow a parabola's to count as one
+DELTA_STEP = 1e-7  # of the spot, or if that is 0, of the strike
+LEAST_STRIKE = 1e-100  # keeps that step above 0
+JUMP = 1e3  # slopes on the two sides of a spot that differ by more lie across a digital's jump
+
+
+class _Stop(NamedTuple):
+    """A time for each option, and what a dividend then makes of its spot."""
+
+    time: Array
+    after: Callable[[Array], Array]
+
+
+def direction(options: Options) -> Array:
+    """1 for a call, and −1 for a put."""
+    return 2 * options.call - 1
 
 
 def payoff(options: Options, spot: Array) -> Array:
     """What exercise at that spot pays. A digital pays at the strike too."""
-    gain = (2 * options.call - 1) * (spot - options.strike)
+    gain = direction(options) * (spot - options.strike)
     return np.where(options.digital > 0, gain >= 0, np.maximum(gain, 0.0))
 
 
@@ -30,43 +50,47 @@ def is_knocked_out(options: Options) -> Mask:
 
 
 def may_exercise(options: Options) -> Mask:
-    """Whether the holder may, today."""
+    """Whether the holder may exercise today."""
     if not options.barriers:
         return np.asarray(options.american > 0)
     is_live = options.barriers.is_hit(options.spot) == options.barriers.knocks_in
     return np.asarray((options.american > 0) & is_live)
 
 
+def exercise_value(options: Options) -> Array:
+    """What exercise pays today, or 0 where the holder may not exercise."""
+    return np.where(may_exercise(options), payoff(options, options.spot), 0.0)
+
+
 def without_volatility(options: Options) -> Array:
     """The value if the stock follows its forward, from just after today's dividend."""
-    dates = _dates(options)
-    return value_along_forward(
-        options.spot, Date(1.0, 1.0), dates, partial(payoff, options), options.barriers
-    )
+    pays = partial(payoff, options)
+    return value_along_forward(options.spot, TODAY, _dates(options), pays, options.barriers)
 
 
 def forward(options: Options) -> Array:
-    """The stock's at each maturity, from just after today's dividend."""
-    dates = _dates(options._replace(american=np.zeros_like(options.spot), barriers=None))
-    value = value_along_forward(options.spot, Date(1.0, 1.0), dates, lambda spot: spot)
+    """The stock's forward at each maturity, from just after today's dividend."""
+    european = options._replace(american=np.zeros_like(options.spot), barriers=None)
+    value = value_along_forward(options.spot, TODAY, _dates(european), lambda spot: spot)
     return np.asarray(value * np.exp(options.for_life.rate * options.maturity))
 
 
-def _stops(options: Options, are_watched: bool) -> Iterator[tuple[Array, Drop]]:
-    """Each dividend's time and its drop, and last the maturity's.
+def _stops(options: Options, are_watched: bool) -> Iterator[_Stop]:
+    """The dividends, and last the maturity.
 
     If anything can happen between them, the steps of the curves are among them too.
     """
-    dividends, count = options.dividends, options.spot.size
+    dividends = options.dividends
     if options.curves and are_watched:
-        steps = Dividends.of_nothing(np.tile(options.curves.starts[1:], (count, 1)))
+        step_times = np.tile(options.curves.starts[1:], (options.spot.size, 1))
+        steps = Dividends.of_nothing(step_times)
         dividends = dividends.merged(steps) if dividends else steps
-    for payment, times in enumerate(dividends.times.T if dividends else ()):
-        assert dividends
-        is_paid = times <= options.maturity * (1 + SAME_DATE)
-        drop = partial(dividends.after, payment=payment, is_paid=is_paid)
-        yield np.minimum(times, options.maturity), drop
-    yield options.maturity, lambda spot: spot
+    if dividends:
+        for payment, times in enumerate(dividends.times.T):
+            is_paid = times <= options.maturity * (1 + SAME_DATE)
+            after = partial(dividends.after, payment=payment, is_paid=is_paid)
+            yield _Stop(np.minimum(times, options.maturity), after)
+    yield _Stop(options.maturity, lambda spot: spot)
 
 
 def _dates(options: Options) -> Iterator[Date]:
@@ -77,10 +101,12 @@ def _dates(options: Options) -> Iterator[Date]:
 
     def date(time: Array) -> Date:
         market = options.market(0.0, time)
-        growth, discount = np.exp(market.carry * time), np.exp(-market.rate * time)
+        growth = np.exp(market.carry * time)
+        discount = np.exp(-market.rate * time)
         return Date(growth, discount, exercise=exercise, watched=True)
 
-    spot, start = options.spot, np.zeros_like(options.maturity)
+    spot = options.spot
+    start = np.zeros_like(options.maturity)
     yield date(start)._replace(exercise=None)
     are_watched = bool(options.barriers or options.american.any())
     for end, after in _stops(options, are_watched):
@@ -91,7 +117,8 @@ def _dates(options: Options) -> Iterator[Date]:
                 if options.barriers and options.barriers.knocks_in.any():
                     yield date(time)  # once it is seen to be in, it may be exercised
         yield date(end)._replace(dividends=[after])
-        spot, start = after(spot * np.exp(market.carry * (end - start))), end
+        spot = after(spot * np.exp(market.carry * (end - start)))
+        start = end
 
 
 def _waits(options: Options, market: Means, spot: Array) -> Array:
@@ -99,16 +126,17 @@ def _waits(options: Options, market: Means, spot: Array) -> Array:
 
     That is now, or on coming into the money, or where r K = q S.
     """
-    beyond = 1 + 1e-14  # so that rounding cannot leave the forward just short
     with np.errstate(all="ignore"):  # a level that is never reached has an infinite or no time
         levels = [
-            options.strike * beyond ** (2 * options.call - 1),
+            options.strike * BEYOND ** direction(options),
             options.strike * market.rate / market.dividend_yield,
         ]
         if barriers := options.barriers:
-            levels.append(barriers.level * np.where(barriers.is_down, 1 / beyond, beyond))
+            levels.append(barriers.level * np.where(barriers.is_down, 1 / BEYOND, BEYOND))
         waits = np.log(np.divide(levels, spot)) / market.carry
-    return np.sort([np.zeros_like(spot), *np.where(waits >= 0, waits, np.inf)], axis=0)
+    now = np.zeros((1, spot.size))
+    later = np.where(waits >= 0, waits, np.inf)
+    return np.sort(np.concatenate([now, later]), axis=0)
 
 
 def _horizon(options: Options) -> Array:
@@ -120,38 +148,51 @@ def _horizon(options: Options) -> Array:
     is_sure = (wait > 0) & ~options.barriers.knocks_in
     if options.dividends:
         is_sure &= options.dividends.times.min(axis=1) > options.maturity
-    return np.where(is_sure, np.minimum(2 * wait, options.maturity), options.maturity)
+    return np.where(is_sure, np.minimum(PAST_KNOCK_OUT * wait, options.maturity), options.maturity)
+
+
+def _value_at(options: Options, spot: Array) -> Array:
+    return without_volatility(options._replace(spot=spot))
+
+
+def _bend(options: Options, price: Array, spread: Array) -> Array:
+    """The size of the value's second difference, over that share of the spot each way."""
+    above = _value_at(options, options.spot * (1 + spread))
+    below = _value_at(options, options.spot * np.maximum(1 - spread, 0))
+    return abs(above + below - 2 * price)
+
+
+def _limit_error(options: Options, price: Array) -> Array:
+    """How far the value bends over the spots that the volatility could reach."""
+    spread = REACH * np.sqrt(options.for_life.variance * _horizon(options))
+    wide = _bend(options, price, spread)
+    narrow = _bend(options, price, spread / 2)
+    # Where it bends like a parabola, one deviation's worth counts, and that is doubled for safety.
+    is_parabolic = abs(wide - 4 * narrow) <= PARABOLIC * wide
+    return np.where(is_parabolic, wide / (REACH**2 / 2), np.maximum(wide, narrow))
+
+
+def _limit_delta(options: Options, price: Array) -> Array:
+    """By a central difference, or a one-sided one at a spot of 0 or beside a jump."""
+    spot = options.spot
+    step = DELTA_STEP * np.where(spot > 0, spot, options.strike + LEAST_STRIKE)
+    up = (_value_at(options, spot + step) - price) / step
+    down = (price - _value_at(options, np.maximum(spot - step, 0.0))) / step
+    # At a digital's jump the slope is that of the side the spot counts as.
+    gentler = np.where(abs(up) < abs(down), up, down)
+    two_sided = np.where(abs(up - down) > JUMP, gentler, (up + down) / 2)
+    return np.where(spot > 0, two_sided, up)
 
 
 def limit_values(options: Options) -> Results:
-    """For options with next to no volatility.
-
-    The error is how far the value bends over the spots that the volatility could reach.
-    """
-
-    def value(spot: Array) -> Array:
-        return without_volatility(options._replace(spot=spot))
-
-    spot, centre = options.spot, value(options.spot)
-    spread = 6 * np.sqrt(options.for_life.variance * _horizon(options))
-    wide, narrow = (
-        abs(value(spot * (1 + s)) + value(spot * np.maximum(1 - s, 0)) - 2 * centre)
-        for s in (spread, spread / 2)
-    )
-    # Where it bends like a parabola, one deviation's worth counts, and that is doubled for safety.
-    error = np.where(abs(wide - 4 * narrow) <= 0.1 * wide, wide / 18, np.maximum(wide, narrow))
-    step = 1e-7 * np.where(spot > 0, spot, options.strike + 1e-100)
-    low = np.maximum(spot - step, 0.0)
-    up, down = (value(spot + step) - centre) / step, (centre - value(low)) / step
-    # At a digital's jump the slope is that of the side the spot counts as.
-    delta = np.where(
-        spot > 0,
-        np.where(abs(up - down) > 1e3, np.where(abs(up) < abs(down), up, down), (up + down) / 2),
-        up,
-    )
-    exercised = may_exercise(options) & (centre <= payoff(options, spot))
-    over = (options.maturity == 0) | is_knocked_out(options)
+    """The price, its error, delta and theta, for options with next to no volatility."""
+    spot = options.spot
+    price = without_volatility(options)
+    error = _limit_error(options, price)
+    delta = _limit_delta(options, price)
+    is_exercised = may_exercise(options) & (price <= payoff(options, spot))
+    is_over = (options.maturity == 0) | is_knocked_out(options)
     now = options.market(0.0, 0.0)
-    theta = now.rate * centre - now.carry * spot * delta
-    theta = np.where(exercised | over, 0.0, theta)
-    return Results.zeros(spot.size)._replace(price=centre, error=error, delta=delta, theta=theta)
+    theta = now.rate * price - now.carry * spot * delta
+    theta = np.where(is_exercised | is_over, 0.0, theta)
+    return Results.zeros(spot.size)._replace(price=price, error=error, delta=delta, theta=theta)

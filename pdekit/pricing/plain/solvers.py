@@ -19,7 +19,8 @@ from pdekit.pricing.fields import Target
 from pdekit.pricing.inputs import CURVED, Options
 from pdekit.pricing.plain import layout
 from pdekit.pricing.plain.domains import choose_domains
-from pdekit.pricing.plain.jobs import batch_of, flattened, grids_of, run_batch, shared_out
+from pdekit.pricing.plain.grids import flattened, grids_of, shared_out
+from pdekit.pricing.plain.jobs import AT_SPOT, batch_of, run_batch
 from pdekit.pricing.plain.legs import Legs, legs_of
 from pdekit.pricing.plain.limits import payoff
 from pdekit.pricing.plain.spans import set_market, spans_of
@@ -32,13 +33,16 @@ RESOLVED = 1.5  # cells that a kink spreads over in every stretch, if its order 
 CALMEST = 0.05  # of a volatility curve's highest step: its lowest, if it is to go in tables
 RESOLVED_SAFETY = 3.5  # of the estimate, where every kink is so resolved and begins a stretch
 FEWEST_FOR_LANES = 3  # options: fewer are solved sooner in one lane
+ON_THE_PAYOFF = 1e-12  # of a leg's unit: a value in contact that is this near the payoff is that
+FINEST, HALF_THE_STEPS = 0, 1  # the ladder's first runs, which give the result
+RUNS_FOR_RESULT = 2
 
 
 class Solver(Protocol):
-    """The options have time and volatility left, and no dividend today."""
+    """Solves options that have time and volatility left, and no dividend today."""
 
     def value(self, options: Options) -> Results:
-        """To their tolerances."""
+        """The results, to the options' tolerances."""
 
     def sensitivity(self, options: Options, resolution: Indices, target: Target) -> Array:
         """The derivative as row × cells, at the resolution that `value` found."""
@@ -48,30 +52,34 @@ class Solver(Protocol):
 
 
 def _curves_fit_tables(curves: Curves | None) -> bool:
-    """They need steps, and a volatility that spreads the stock in each."""
+    """Whether they are made of steps, with a volatility that spreads the stock in each."""
     if curves is None:
         return True
     return curves.is_exact and curves.volatility.min() >= CALMEST * curves.volatility.max()
 
 
 def _is_linked(options: Options) -> Mask:
-    """An American knock-in is no sum of legs."""
+    """Whether each is an American knock-in, which is no sum of legs."""
     knocks_in = options.barriers.knocks_in if options.barriers else False
     return np.asarray((options.american > 0) & knocks_in)
 
 
 def solver_for(choice: Choice, options: Options) -> Solver:
-    """Tables need one tridiagonal row, and a plan for any length of time."""
+    """Tables where they will do: they need one tridiagonal row, and plans that scale with time."""
     scheme = choice.scheme()
     planner = scheme.planner()
     has_one_row = is_tridiagonal(scheme.operator) and scheme.operator.stepper is None
-    if has_one_row and planner.is_stable and planner.scales and _curves_fit_tables(options.curves):
-        tables = InTables(scheme, planner, in_lanes=options.spot.size >= FEWEST_FOR_LANES)
-        return ByRow(tables, OneByOne(choice)) if _is_linked(options).any() else tables
-    return OneByOne(choice)
+    scheme_fits = has_one_row and planner.is_stable and planner.scales
+    if not (scheme_fits and _curves_fit_tables(options.curves)):
+        return OneByOne(choice)
+    tables = InTables(scheme, planner, in_lanes=options.spot.size >= FEWEST_FOR_LANES)
+    if _is_linked(options).any():
+        return ByRow(usual=tables, linked=OneByOne(choice))
+    return tables
 
 
 def _of_legs(options: Options, legs: Legs) -> Options:
+    """Each leg's option."""
     return options if legs.rows.size == options.spot.size else options.take(legs.rows)
 
 
@@ -84,6 +92,17 @@ def laid_out(options: Options) -> tuple[Legs, Records]:
     return legs, spans
 
 
+def _total(legs: Legs, per_unit: Array) -> Array:
+    """Each option's sum over its legs, of something that they give over their units."""
+    return np.asarray(np.bincount(legs.rows, legs.unit * per_unit), float)
+
+
+def _as_resolution(pairs: Indices) -> control.Resolution:
+    """From leg × (intervals, steps)."""
+    intervals, steps = pairs.T
+    return control.Resolution(intervals, steps)
+
+
 class _Solved(NamedTuple):
     """Each leg's reading at the spot, its error, and the intervals and steps that gave them."""
 
@@ -93,11 +112,16 @@ class _Solved(NamedTuple):
 
     @classmethod
     def empty(cls, count: int) -> "_Solved":
-        return cls(np.empty(count, READING), np.empty(count), np.empty((count, 2), np.int64))
+        return cls(
+            readings=np.empty(count, READING),
+            errors=np.empty(count),
+            resolution=np.empty((count, 2), np.int64),
+        )
 
-    def put(self, rows: Indices | Mask, found: "_Solved") -> None:
-        for column, values in zip(self, found, strict=True):
-            column[rows] = values
+    def put(self, rows: Indices | Mask, part: "_Solved") -> None:
+        self.readings[rows] = part.readings
+        self.errors[rows] = part.errors
+        self.resolution[rows] = part.resolution
 
 
 @frozen(eq=False)
@@ -117,23 +141,28 @@ class InTables:
         return batch.readings.reshape(runs, len(legs), -1)
 
     def _extrapolated(self, readings: Records) -> Records:
-        """At the spot. Slope and curvature are not, if only one of the runs is in contact there."""
-        best, halved = readings[0, :, 0].copy(), readings[1, :, 0]
+        """Each leg's reading at the spot, extrapolated in time.
+
+        Slope and curvature are not, if only one of the two runs is in contact there.
+        """
+        best = readings[FINEST, :, AT_SPOT].copy()
+        halved = readings[HALF_THE_STEPS, :, AT_SPOT]
         weight = estimate.extrapolation_weight(self.scheme)
         best["value"] += weight * (best["value"] - halved["value"])
+        same_contact = best["held"] == halved["held"]
         for name in ("slope", "curvature"):
-            best[name] += weight * (best[name] - halved[name]) * (best["held"] == halved["held"])
+            best[name] += weight * np.where(same_contact, best[name] - halved[name], 0.0)
         return best
 
     def _has_known_orders(self, legs: Records) -> Mask:
-        """Whether the accuracy study vouches for them, which saves the runs that check them."""
+        """Whether the accuracy study vouches for a leg's orders, which saves the runs to check."""
         is_usual = self.scheme.operator == OPERATOR and self.scheme.stepper == STEPPER
         is_vanilla = (legs["shares"] > 0) & ~legs["has_barrier"]
         is_resolved = (legs["stretches"] == 1) | (legs["intervals"] > RESOLVED * legs["resolving"])
         return np.asarray(is_vanilla & is_resolved & is_usual)
 
     def _solved(self, legs: Records, spans: Records) -> _Solved:
-        """Each leg, on the ladder that it needs."""
+        """Solve each leg, on the ladder that it needs."""
         is_known = self._has_known_orders(legs)
         if is_known.all():
             return self._refined(legs, spans, estimate.UNCHECKED_RUNS)
@@ -143,26 +172,32 @@ class InTables:
                 solved.put(rows, self._refined(legs[rows], spans[rows], runs))
         return solved
 
+    def _ladder(
+        self, legs: Records, spans: Records, resolution: control.Resolution, runs: int
+    ) -> control.Ladder[Records]:
+        """Run the legs' ladders. To the error control, each leg is a row with one point."""
+        readings = self._run(legs, spans, resolution, runs)
+        samples = readings["value"].transpose(0, 2, 1)  # as run × sample × leg
+        return control.Ladder(
+            values=samples[..., None],
+            gamma=readings["curvature"][:, :, AT_SPOT, None],
+            scale=1.0,
+            tolerance=legs["tolerance"][:, None],
+            other_error=legs["cut_off"][:, None],
+            resolution=resolution,
+            load=legs["load"],
+            is_sharp=resolution.intervals < legs["resolving"],
+            stiffness=0.0,  # even cells add nothing to the usual rounding
+            result=self._extrapolated(readings),
+        )
+
     def _refined(self, legs: Records, spans: Records, runs: int) -> _Solved:
-        """On a ladder of that many runs."""
+        """Solve the legs to their tolerances, on ladders of that many runs."""
 
         def climb(rows: Indices, resolution: control.Resolution) -> control.Ladder[Records]:
-            some, their_spans = (
-                (legs, spans) if len(rows) == len(legs) else (legs[rows], spans[rows])
-            )
-            readings = self._run(some, their_spans, resolution, runs)
-            return control.Ladder(
-                values=readings["value"].transpose(0, 2, 1)[..., None],
-                gamma=readings["curvature"][:, :, :1],
-                scale=1.0,
-                tolerance=some["tolerance"][:, None],
-                other_error=some["cut_off"][:, None],
-                resolution=resolution,
-                load=some["load"],
-                is_sharp=resolution.intervals < some["resolving"],
-                stiffness=0.0,  # even cells add nothing to the usual rounding
-                result=self._extrapolated(readings),
-            )
+            if len(rows) == len(legs):
+                return self._ladder(legs, spans, resolution, runs)
+            return self._ladder(legs[rows], spans[rows], resolution, runs)
 
         is_rough = (legs["stretches"] > 1) | (legs["has_obstacle"] & legs["moves"])
         traits = control.Traits(legs["has_obstacle"], is_rough, WORK_LIMIT, runs)
@@ -175,38 +210,41 @@ class InTables:
         return solved
 
     def value(self, options: Options) -> Results:
-        """To their tolerances."""
+        """The results, to the options' tolerances."""
         legs, spans = laid_out(options)
-        found, errors, resolution = self._solved(legs.records, spans)
-        count, spot = len(options.spot), options.spot
-        results = Results.zeros(count)
+        solved = self._solved(legs.records, spans)
+        spot = options.spot
         # In x = S / spot, the slope is S · delta and the curvature S² · gamma.
-        value, slope, bend = (
-            np.bincount(legs.rows, legs.unit * found[name], count)
-            for name in ("value", "slope", "curvature")
-        )
+        value = _total(legs, solved.readings["value"])
+        slope = _total(legs, solved.readings["slope"])
+        curvature = _total(legs, solved.readings["curvature"])
         now = options.market(0.0, 0.0)
-        theta = now.rate * value - now.carry * slope - now.variance / 2 * bend
-        held, intrinsic = found["held"][:count], options.american * payoff(options, spot)
-        is_exercised = held & (value < intrinsic + 1e-12 * legs.unit[:count])
+        theta = now.rate * value - now.carry * slope - now.variance / 2 * curvature
+
+        first_legs = slice(spot.size)
+        held = solved.readings["held"][first_legs]
+        intrinsic = np.where(options.american, payoff(options, spot), 0.0)
+        is_exercised = held & (value < intrinsic + ON_THE_PAYOFF * legs.unit[first_legs])
+
+        results = Results.zeros(spot.size)
         results.price[:] = np.where(is_exercised, intrinsic, np.maximum(value, intrinsic))
-        results.error[:] = np.bincount(legs.rows, abs(legs.unit) * errors, count)
+        results.error[:] = np.bincount(legs.rows, abs(legs.unit) * solved.errors)
         results.delta[:] = slope / spot
-        results.gamma[:] = bend / spot**2
+        results.gamma[:] = curvature / spot**2
         results.theta[:] = np.where(held, 0.0, theta)
-        results.resolution[legs.rows, legs.numbers] = resolution
+        results.resolution[legs.rows, legs.numbers] = solved.resolution
         return results
 
     def sensitivity(self, options: Options, resolution: Indices, target: Target) -> Array:
-        """By central differences. The grids and steps stay, so their errors cancel."""
+        """The derivative by central differences. The grids and steps stay, so errors cancel."""
         legs, spans = laid_out(options)
-        kept = control.Resolution(*resolution[legs.rows, legs.numbers].T)
+        kept = _as_resolution(resolution[legs.rows, legs.numbers])
 
         def value(cells: Array | None, shift: Array) -> Array:
             shifted = options.shifted(target.name, shift, cells)
             set_market(legs.records, spans, _of_legs(shifted, legs))
-            found = self._extrapolated(self._run(legs.records, spans, kept, runs=2))
-            return np.bincount(legs.rows, legs.unit * found["value"]).astype(float)
+            readings = self._run(legs.records, spans, kept, RUNS_FOR_RESULT)
+            return _total(legs, self._extrapolated(readings)["value"])
 
         def derivative(cells: Array | None) -> Array:
             market = options.for_life
@@ -221,21 +259,19 @@ class InTables:
         return options.by_cell(target, derivative)
 
     def method(self, option: Options, resolution: Indices) -> Method:
-        """Of the option's first leg."""
-        (legs, *_), spans = laid_out(option)
-        stretches = flattened(legs[:1], spans[:1])
-        sizes = shared_out(stretches, control.Resolution(*resolution[:1].T))
-        grids = grids_of(stretches, sizes.intervals)
-        leg, today = legs[0], legs[0]["stretches"] - 1
-        shrink = np.exp(-spans[0, today]["carry"] * leg["moves"] * spans[0, today]["length"])
-        x = (
-            shrink
-            * grids.lowest[today]
-            * grids.coarse_ratio[today] ** (np.arange(sizes.intervals[today] + 1) / 2)
-        )
-        return Method(
-            self.scheme.operator, self.scheme.stepper, option.spot * x, int(sizes.steps.max())
-        )
+        """How the option's first leg was solved."""
+        legs, spans = laid_out(option)
+        first_leg = slice(1)
+        stretches = flattened(legs.records[first_leg], spans[first_leg])
+        intervals, steps = shared_out(stretches, _as_resolution(resolution[first_leg]))
+        grids = grids_of(stretches, intervals)
+
+        today = -1  # its last stretch
+        span = stretches.spans[today]
+        shrink = np.exp(-span["carry"] * span["length"]) if stretches.legs["moves"][today] else 1.0
+        coarse_cells = np.arange(intervals[today] + 1) / 2  # from the lowest node to each
+        x = shrink * grids.lowest[today] * grids.coarse_ratio[today] ** coarse_cells
+        return Method(self.scheme.operator, self.scheme.stepper, option.spot * x, int(steps.max()))
 
 
 @frozen
@@ -245,12 +281,12 @@ class OneByOne:
     choice: Choice
 
     def value(self, options: Options) -> Results:
-        """To their tolerances."""
+        """The results, to the options' tolerances."""
         results = _as_problems(options).value(options.tolerance, self.choice, workers=1)
         return results._replace(price=np.maximum(results.price, 0.0))
 
     def sensitivity(self, options: Options, resolution: Indices, target: Target) -> Array:
-        """At the resolution that `value` found."""
+        """The derivative as row × cells, at the resolution that `value` found."""
         return _as_problems(options).sensitivity(target, self.choice, resolution, workers=1)
 
     def method(self, option: Options, resolution: Indices) -> Method:
@@ -266,38 +302,41 @@ class ByRow:
     linked: Solver
 
     def _shares(self, options: Options) -> list[tuple[Solver, Mask]]:
+        """Each solver that has any rows to solve, with those rows."""
         is_linked = _is_linked(options)
-        return [
-            each for each in ((self.usual, ~is_linked), (self.linked, is_linked)) if each[1].any()
-        ]
+        shares = [(self.usual, ~is_linked), (self.linked, is_linked)]
+        return [(solver, rows) for solver, rows in shares if rows.any()]
 
     def value(self, options: Options) -> Results:
-        """To their tolerances."""
+        """The results, to the options' tolerances."""
         results = Results.zeros(options.spot.size)
         for solver, rows in self._shares(options):
             results.put(rows, solver.value(options.take(rows)))
         return results
 
     def sensitivity(self, options: Options, resolution: Indices, target: Target) -> Array:
-        """At the resolution that `value` found."""
-        found = np.empty((options.spot.size, *options.cell_shape(target)))
+        """The derivative as row × cells, at the resolution that `value` found."""
+        derivatives = np.empty((options.spot.size, *options.cell_shape(target)))
         for solver, rows in self._shares(options):
-            found[rows] = solver.sensitivity(options.take(rows), resolution[rows], target)
-        return found
+            derivatives[rows] = solver.sensitivity(options.take(rows), resolution[rows], target)
+        return derivatives
 
     def method(self, option: Options, resolution: Indices) -> Method:
         """How one option was solved."""
-        return self._shares(option)[0][0].method(option, resolution)
+        solver = self.linked if _is_linked(option).any() else self.usual
+        return solver.method(option, resolution)
 
 
 def _as_option(options: Options, row: int) -> Option:
-    kind, strike = "call" if options.call[row] else "put", float(options.strike[row])
+    kind = "call" if options.call[row] else "put"
+    strike = float(options.strike[row])
     vanilla = Call(strike) if kind == "call" else Put(strike)
     market = {name: float(getattr(options, name)[row]) for name in CURVED}
+    curves = options.curves.given if options.curves else {}
     return Option(
         CashDigital(kind, strike) if options.digital[row] else vanilla,
         float(options.maturity[row]),
-        BlackScholes(**{**market, **(options.curves.given if options.curves else {})}),
+        BlackScholes(**{**market, **curves}),
         American() if options.american[row] else European(),
         dividends=options.dividends.of_row(row) if options.dividends else (),
         barrier=options.barriers.of_row(row) if options.barriers else None,
@@ -306,6 +345,5 @@ def _as_option(options: Options, row: int) -> Option:
 
 def _as_problems(options: Options) -> problems.Problems:
     rows = np.arange(options.spot.size)
-    return problems.Problems(
-        [_as_option(options, row) for row in rows.tolist()], rows, options.spot
-    )
+    contracts = [_as_option(options, row) for row in rows.tolist()]
+    return problems.Problems(contracts, rows, options.spot)

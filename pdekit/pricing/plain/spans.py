@@ -7,7 +7,7 @@ import numpy as np
 from pdekit.core import Array
 from pdekit.kernels.jit import Record, Records, compiled, leaf, record
 from pdekit.pricing.inputs import Options
-from pdekit.pricing.terms import Dividends
+from pdekit.pricing.terms import Dividends, Means
 
 # The spans of a leg run from its maturity back to today.
 SPAN = record(
@@ -29,10 +29,10 @@ SPAN = record(
     high_is_barrier=np.bool_,
     scale=np.float64,  # the finest length that matters in it
     # Its notes on the paths from the spot, as they are at its end.
-    middle=np.float64,
-    low_lag=np.float64,
+    middle=np.float64,  # y on the likeliest path
+    low_lag=np.float64,  # what earlier dividends have added to the low path's distance from it
     high_lag=np.float64,
-    exhausted=np.float64,
+    exhausted=np.float64,  # a low path's y, if a coming dividend may take all of the stock, or ∞
     # Its shares of the leg's resolution, which `layout` chooses.
     intervals=np.float64,
     steps=np.float64,
@@ -43,18 +43,25 @@ LEAST_SHIELDED = 0.25  # of a span: a shorter part saves less than another stop 
 
 @leaf
 def _divide_life(leg: Record, spans: Records, times: Array, cash: Array, kept: Array) -> None:
-    late, count, dividend, share = leg.maturity, 0, 0.0, 1.0
-    for d in range(times.size - 1, -2, -1):
-        time = times[d] if d >= 0 else 0.0
-        if time < late * (1 - SAME_DATE):
+    """Fill in a span for the time between each two dates, going back from the maturity."""
+    count = 0
+    end = leg.maturity  # of the next span
+    dividend, share = 0.0, 1.0  # what is paid there, and what is kept
+    for payment in range(times.size - 1, -2, -1):  # −1 stands for today
+        time = times[payment] if payment >= 0 else 0.0
+        if time < end * (1 - SAME_DATE):
             span = spans[count]
-            span.start, span.length = time, late - time
-            span.dividend, span.kept = dividend, share
+            span.start = time
+            span.length = end - time
+            span.dividend = dividend
+            span.kept = share
             count += 1
-            late, dividend, share = time, 0.0, 1.0
-        if d >= 0 and time <= leg.maturity * (1 + SAME_DATE):
-            dividend += share * cash[d] / leg.strike  # the later shares are taken of what is left
-            share *= kept[d]
+            end = time
+            dividend, share = 0.0, 1.0
+        if payment >= 0 and time <= leg.maturity * (1 + SAME_DATE):
+            # The later shares are taken of what is left.
+            dividend += share * cash[payment] / leg.strike
+            share *= kept[payment]
     leg.stretches = count
 
 
@@ -72,7 +79,8 @@ def _shield(leg: Record, given: Records, spans: Records) -> None:
     has come to `credit` = ln(1 + D / K), unless the yield is negative.
     """
     is_put = leg.american and leg.sign > 0 and leg.shares > 0 and not leg.has_barrier
-    count, credit = 0, 0.0
+    count = 0
+    credit = 0.0
     for s in range(leg.stretches):
         spans[count] = given[s]
         span = spans[count]
@@ -83,13 +91,15 @@ def _shield(leg: Record, given: Records, spans: Records) -> None:
         interest = max(span.rate, 0.0) * span.length
         span.is_shielded = credit > LEAST_SHIELDED * interest
         if span.is_shielded and credit < interest * (1 - SAME_DATE):
+            # The credit runs out within the span. The earlier part becomes a span of its own.
             spans[count] = given[s]
             rest = spans[count]
             count += 1
             span.length *= credit / interest
             rest.length -= span.length
             span.start += rest.length
-            rest.dividend, rest.kept = 0.0, 1.0
+            rest.dividend = 0.0
+            rest.kept = 1.0
         credit = max(credit - interest, 0.0)
     leg.stretches = count
 
@@ -110,15 +120,17 @@ def _steps_that_matter(legs: Records, options: Options) -> Dividends:
     rate = options.rate[:, None] + curves.rate
     dividend_yield = options.dividend_yield[:, None] + curves.dividend_yield
     is_live = curves.starts < options.maturity[:, None]
-    never_pays = (options.call > 0) & (options.digital == 0)
-    never_pays &= ((dividend_yield <= 0) & (rate >= dividend_yield) | ~is_live).all(axis=1)
-    matters = legs["has_barrier"] | (legs["american"] & ~never_pays)
+    is_vanilla_call = (options.call > 0) & (options.digital == 0)
+    call_is_held = (dividend_yield <= 0) & (rate >= dividend_yield)  # as row × step
+    is_never_exercised = is_vanilla_call & (call_is_held | ~is_live).all(axis=1)
+    matters = legs["has_barrier"] | (legs["american"] & ~is_never_exercised)
     return Dividends.of_nothing(np.where(matters[:, None], curves.starts[1:], np.inf))
 
 
 def spans_of(legs: Records, options: Options) -> Records:
-    """A row of them for each leg, whose option is in the same row of `options`."""
-    stops = options.dividends or Dividends(*np.empty((3, len(legs), 0)))
+    """A row of spans for each leg, whose option is in the same row of `options`."""
+    none = np.empty((len(legs), 0))
+    stops = options.dividends or Dividends(times=none, cash=none, kept=none)
     if options.curves:
         stops = stops.merged(_steps_that_matter(legs, options))
     most = 1 + (stops.times < options.maturity[:, None]).sum(axis=1).max()
@@ -127,18 +139,21 @@ def spans_of(legs: Records, options: Options) -> Records:
     _divide_lives(legs, spans, stops.times.copy(), stops.cash.copy(), stops.kept.copy())
     set_market(legs, spans, options)
     if options.dividends and legs["american"].any():
-        whole, spans = spans, np.zeros((len(legs), 2 * most), SPAN)
-        _shield_puts(legs, whole, spans)
+        shielded = np.zeros((len(legs), 2 * most), SPAN)  # each span may become two
+        _shield_puts(legs, spans, shielded)
+        return shielded
     return spans
+
+
+def _write_market(records: Records, market: Means) -> None:
+    records["diffusion"] = market.variance / 2
+    records["rate"] = market.rate
+    records["carry"] = market.carry
 
 
 def set_market(legs: Records, spans: Records, options: Options) -> None:
     """Give each leg and each of its spans the means of its option's market."""
-    start, length = spans["start"].T, spans["length"].T
-    for records, market in (
-        (legs, options.for_life),
-        (spans.T, options.market(start, start + length)),
-    ):
-        records["diffusion"] = market.variance / 2
-        records["rate"] = market.rate
-        records["carry"] = market.carry
+    _write_market(legs, options.for_life)
+    by_column = spans.T  # the market takes the rows as its last axis
+    start = by_column["start"]
+    _write_market(by_column, options.market(start, start + by_column["length"]))
