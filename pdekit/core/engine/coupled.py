@@ -8,7 +8,7 @@ from pdekit.core.composite import Coupling
 from pdekit.core.engine.posing import Outputs, Task, typical_size
 from pdekit.core.engine.threads import check_interrupt
 from pdekit.core.errors import ConvergenceError
-from pdekit.kernels.jit import Array
+from pdekit.kernels.jit import Array, Records
 from pdekit.kernels.jobs import Batch
 from pdekit.kernels.tables import NOTHING
 
@@ -34,7 +34,7 @@ class _Predictor:
         self._count = 1
 
     def at(self, time: float) -> Array:
-        """By Lagrange's formula."""
+        """The source at that time, by Lagrange's formula."""
         weights = [0.0] * HISTORY
         for n, known in enumerate(self.times):
             weights[n] = 1.0
@@ -44,9 +44,12 @@ class _Predictor:
         return np.reshape(np.dot(weights, self._sources), self._shape)
 
     def add(self, time: float, source: Array) -> None:
-        """In place of the oldest."""
+        """Remember a step's source. Once there are `HISTORY`, it takes the oldest one's place."""
         slot = self._count % HISTORY
-        self.times[slot : slot + 1] = [time]
+        if self._count < HISTORY:
+            self.times.append(time)
+        else:
+            self.times[slot] = time
         self._sources[slot] = source.ravel()
         self._count += 1
 
@@ -55,6 +58,7 @@ class CoupledMarch:
     """Takes a task's window. Each unknown is a job, which pauses after every stage.
 
     What the iteration leaves undone over the whole life is within `accuracy` of a value.
+    `runner_for` gives a function that runs a batch's jobs, on the stretches that they have then.
     """
 
     def __init__(
@@ -68,61 +72,72 @@ class CoupledMarch:
     ) -> None:
         self.jobs = outputs.jobs.copy()
         self.batch = batch._replace(jobs=self.jobs)
-        self.run, self.window, _ = task
+        self.run = task.run
+        self.window = task.window
         self.outputs = outputs
         self.coupling = coupling
         self.accuracy = accuracy
-        self.runner_for = runner_for  # for the jobs as they stand
-        self.run_jobs = runner_for(self.batch)
-        self.recorded = 0
+        self.runner_for = runner_for
+        self.recorded = 0  # steps
         # The most that an iteration has left of the miss before it, for a stage of unit length.
         self.contraction = np.inf
 
     def march(self) -> None:
         """Leave the results in the outputs, as one call of the time loop would."""
-        stretches, jobs = self.outputs.stretches, self.jobs
-        rings = stretches["keep"][:, -1].copy()
-        stretches["keep"] = rings[:, None]
-        stretches["surface"] = NOTHING
+        stretches = self.outputs.stretches
+        rings = stretches["keep"][:, -1].copy()  # each unknown's offset in the exchange
+        stretches["keep"] = rings[:, None]  # every stretch now pauses, and not only the last
+        stretches["surface"] = NOTHING  # a step is recorded here, once it has settled
         for column, j in enumerate(self.window.stretches):
-            current, own = stretches[:, column], self.outputs.jobs["first_stretch"] + column
+            current = stretches[:, column]
             stages = range(current["first"][0], current["stop"][0])
-            jobs["stop_stretch"] = own + 1
-            if column or not self.window.resumes:  # take up the last stretch, and cross the stop
-                jobs["first_stretch"] = own - min(column, 1)
+            if column > 0 or not self.window.resumes:
+                # Take up the stretch before, if there is one, and cross the stop with no stage.
                 current["stop"] = 0
-                self.runner_for(self.batch)()
-            jobs["first_stretch"] = own
-            self.run_jobs = self.runner_for(self.batch)
+                cross_stop = self._runner(first=max(column - 1, 0), last=column)
+                cross_stop()
             current["resume"] = rings
-            self._take_stages(j, stages, current["first"], current["stop"])
-            current["first"] = stages.stop
+            self._take_stages(j, stages, current, self._runner(first=column, last=column))
+            current["first"] = stages.stop  # so that taking it up again runs no stage
 
-    def _take_stages(self, stretch: int, stages: range, first: Array, stop: Array) -> None:
-        """`first` and `stop` are those fields of the unknowns' stretches."""
-        timeline, steps = self.run.timeline, self.outputs.steps
-        rings, depth = self.outputs.rings[:, 0], self.outputs.rings.shape[2]
+    def _runner(self, first: int, last: int) -> Callable[[], None]:
+        """A function that runs each unknown's stretches in those columns of the window."""
+        own_first = self.outputs.jobs["first_stretch"]
+        self.jobs["first_stretch"] = own_first + first
+        self.jobs["stop_stretch"] = own_first + last + 1
+        return self.runner_for(self.batch)
+
+    def _take_stages(
+        self, stretch: int, stages: range, records: Records, run_jobs: Callable[[], None]
+    ) -> None:
+        """Settle those stages of a stretch in turn. `records` holds it for each unknown."""
+        timeline = self.run.timeline
         plan = timeline.plans[stretch].stages
-        elapsed, ends_step = [0.0, *plan["elapsed"].tolist()], plan["ends_step"].tolist()
-        weights = np.maximum(plan["implicit_weight"], abs(plan["since"])).tolist()
-        values = rings[:, stages.start % depth]
+        elapsed = [0.0, *plan["elapsed"].tolist()]  # before each stage, and after the last
+        ends_step = plan["ends_step"].tolist()
+        lengths = np.maximum(plan["implicit_weight"], abs(plan["since"]))
+        lengths = np.maximum(lengths * timeline.time_units[stretch], SHORTEST * timeline.maturity)
+        first, stop = records["first"], records["stop"]
+
+        values = self.outputs.values_before(stages.start)
         predictor = _Predictor(elapsed[stages.start], self._source(values))
         typical = typical_size(values[0])
         for s in stages:
             check_interrupt()
-            first[:], stop[:] = s, s + 1
-            values = rings[:, (s + 1) % depth]
-            length = max(weights[s] * timeline.time_units[stretch], SHORTEST * timeline.maturity)
-            source = self._settled(predictor.at(elapsed[s + 1]), values, typical, length)
+            first[:] = s
+            stop[:] = s + 1
+            time = elapsed[s + 1]
+            values = self.outputs.values_before(s + 1)
+            source = self._settled(run_jobs, predictor.at(time), values, typical, lengths[s])
             if source is None:
                 t = timeline.times[timeline.first[stretch] + s]
                 raise ConvergenceError(
                     f"the coupling did not converge at t = {t:.6g}; take more steps"
                 )
-            if ends_step[s] and elapsed[s + 1] not in predictor.times:
-                predictor.add(elapsed[s + 1], source)
-            if ends_step[s] and len(steps):
-                steps[self.recorded] = values[0]
+            if ends_step[s] and time not in predictor.times:
+                predictor.add(time, source)
+            if ends_step[s] and len(self.outputs.steps):
+                self.outputs.steps[self.recorded] = values[0]
                 self.recorded += 1
 
     def _source(self, values: Array) -> Array:
@@ -130,22 +145,32 @@ class CoupledMarch:
         source[...] = self.coupling(values.copy())
         return source
 
-    def _settled(self, guess: Array, values: Array, typical: float, length: float) -> Array | None:
-        """Take the stage until the source of its `values` is the one that it was given."""
+    def _settled(
+        self,
+        run_jobs: Callable[[], None],
+        guess: Array,
+        values: Array,
+        typical: float,
+        length: float,
+    ) -> Array | None:
+        """Take the stage until the source of its `values` is the one that it was given.
+
+        `values` is a view that `run_jobs` fills. Returns that source, or None if none is found.
+        """
         timeline = self.run.timeline
         # A stage's error is its length times its source's. It may have its share of the whole by
-        # length, or by count.
-        rate = self.accuracy / min(length * len(timeline.times), timeline.maturity)
+        # length, or by count. A miss is measured in what that allows.
+        allowed = self.accuracy / min(length * len(timeline.times), timeline.maturity)
         last_miss = least_miss = np.inf
         for _ in range(MOST_ITERATIONS):
             self.outputs.sources[...] = guess
-            self.run_jobs()
-            if (
-                last_miss * self.contraction * length <= 1
-            ):  # the new source is sure to be near enough
+            run_jobs()
+            most_miss = last_miss * self.contraction * length
+            if most_miss <= 1:  # the new source is sure to be near enough
                 return guess
             source = self._source(values)
-            miss = float((abs(source - guess) / (abs(values) + typical)).max()) / rate
+            relative_change = abs(source - guess) / (abs(values) + typical)
+            miss = float(relative_change.max()) / allowed
             if miss < last_miss < np.inf:
                 seen = self.contraction if self.contraction < np.inf else 0.0
                 self.contraction = max(seen, CONTRACTION_SAFETY * miss / (last_miss * length))
@@ -153,7 +178,8 @@ class CoupledMarch:
             if miss <= 1 or is_stalled:
                 return source
             least_miss = min(least_miss, miss)
-            if not miss < DIVERGED * least_miss:
+            if not miss < DIVERGED * least_miss:  # a NaN too
                 break
-            guess, last_miss = source, miss
+            guess = source
+            last_miss = miss
         return None

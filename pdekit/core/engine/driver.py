@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +28,11 @@ from pdekit.core.profile import Profile
 from pdekit.core.timeline import Counts, Steps, divide_steps
 from pdekit.kernels.jit import Array
 from pdekit.kernels.jobs import Batch
-from pdekit.kernels.march import march, room_for
+from pdekit.kernels.march import Failure, march, room_for
 from pdekit.kernels.tables import NOTHING
+
+STABILITY_TIMES = 9  # across the life: when an equation that varies in time is checked
+SURFACE_COPIES = 2  # the steps as they are recorded, and the surface that is made from them
 
 
 class Case(NamedTuple):
@@ -52,11 +56,23 @@ class _Progress:
         self.values = np.empty((run.unknowns, 0))  # unknown × node
 
     def task(self, window: Window) -> Task:
-        """What the window starts from."""
-        return Task(self.run, window, self.rings if window.resumes else self._profiles(window))
+        """The window, with what it starts from."""
+        start = self.rings if window.resumes else self._profiles(window)
+        return Task(self.run, window, start)
+
+    def take_up(self, window: Window, batch: Batch, outputs: Outputs) -> None:
+        """Keep what the time loop has left after the window."""
+        self.rings = outputs.rings
+        last_stretch = outputs.stretches[0, -1]
+        self.shelf = Shelf(batch.tables, int(last_stretch["obstacle"]), batch.spare_pieces)
+        stages_done = window.stop - self.run.timeline.first[window.stretches[-1]]
+        self.values = outputs.values_before(stages_done).copy()
+        self.recording.add(outputs.steps)
 
     def _profiles(self, window: Window) -> list[Profile]:
-        run, stop = self.run, self.run.stops[window.stretches.start]
+        """Each unknown just after the window's first stop, or if that is not data, just before."""
+        run = self.run
+        stop = run.stops[window.stretches.start]
         if window.stretches.start == 0:
             afterwards = [run.pde.terminal] * run.unknowns
         else:
@@ -79,26 +95,29 @@ def solve_pde(
     runs = checked_runs(pde, stops, scheme, planner, cases, allow_unstable)
     if isinstance(pde.equation, Controlled):
         check_monotone(runs[0])  # the others only measure its error
-    couplings: dict[int, Coupling] = {}
-    if isinstance(pde.equation, Coupled):
-        grids = {id(run.nodes): run.nodes for run in runs}
-        couplings = {key: pde.equation.coupling(nodes, pde.domain) for key, nodes in grids.items()}
+    couplings = _couplings(pde, runs)
     progress = [_Progress(run, couplings.get(id(run.nodes)), scheme.stencil) for run in runs]
     if is_tridiagonal(scheme.operator):
-        lookback = max(plan.lookback for run in runs for plan in run.timeline.plans)
-        for windows in itertools.zip_longest(*(run.windows() for run in runs)):
-            check_interrupt()
-            pending = [pair for pair in zip(progress, windows, strict=True) if pair[1]]
-            _advance(scheme, pending, lookback)
+        _march_by_windows(scheme, progress)
     else:
-        for each in progress:
-            each.values = march_sparse(each.run, scheme, each.recording)[None]
-    if not allow_unstable and not all(is_finite(each.values) for each in progress):
+        for state in progress:
+            state.values = march_sparse(state.run, scheme, state.recording)[None]
+    if not allow_unstable and not all(is_finite(state.values) for state in progress):
         raise scheme.overflow()
-    reader = Reader(pde, runs[0].nodes, pde.maturity, scheme.stencil, progress[0].shelf)
+    finest = progress[0]
+    reader = Reader(pde, finest.run.nodes, pde.maturity, scheme.stencil, finest.shelf)
     return [
-        History(each.run, reader, each.values, each.coupling, each.recording) for each in progress
+        History(state.run, reader, state.values, state.coupling, state.recording)
+        for state in progress
     ]
+
+
+def _couplings(pde: PDE, runs: Sequence[Run]) -> dict[int, Coupling]:
+    """A coupled equation's coupling on each grid, by the id of its nodes."""
+    if not isinstance(pde.equation, Coupled):
+        return {}
+    grids = {id(run.nodes): run.nodes for run in runs}
+    return {key: pde.equation.coupling(nodes, pde.domain) for key, nodes in grids.items()}
 
 
 def checked_runs(
@@ -109,28 +128,37 @@ def checked_runs(
     cases: Sequence[Case],
     allow_unstable: bool = False,
 ) -> list[Run]:
-    """One for each case. Raises if the scheme cannot take one."""
+    """A run for each case. Raises if the scheme cannot take one."""
     grids: dict[int, Array] = {}
     timelines: dict[int, Timeline] = {}
-    for nodes, steps, _ in cases:
+    resolved = []
+    for nodes, steps, keep in cases:
         if id(nodes) not in grids:
             grids[id(nodes)] = pde.domain.cut(nodes)
         if id(steps) not in timelines:
             taus = [stop.tau for stop in stops]
             divided = steps if isinstance(steps, Counts) else divide_steps(steps, taus)
             timelines[id(steps)] = Timeline(stops, divided, planner)
-    resolved = [(grids[id(nodes)], timelines[id(steps)], keep) for nodes, steps, keep in cases]
+        resolved.append((grids[id(nodes)], timelines[id(steps)], keep))
     runs = runs_of(pde, stops, scheme.operator, resolved)
     for run in runs:
-        _check(run, scheme, planner, allow_unstable)
+        _check_memory(run)
+        _check_operator(run, scheme)
+        if not (allow_unstable or planner.is_stable):
+            _check_stability(run, scheme)
     return runs
 
 
-def _check(run: Run, scheme: Scheme, planner: Planner, allow_unstable: bool) -> None:
-    pde, operator = run.pde, scheme.operator
+def _check_memory(run: Run) -> None:
     if run.keep == Keep.SURFACE:
         levels = run.timeline.levels.size
-        fits_in_memory("the surface", f"{levels} × {run.nodes.size}", 2 * levels * run.nodes.size)
+        size = run.nodes.size
+        fits_in_memory("the surface", f"{levels} × {size}", SURFACE_COPIES * levels * size)
+
+
+def _check_operator(run: Run, scheme: Scheme) -> None:
+    """Raise if the PDE needs the compiled loop, and the operator does not suit that."""
+    pde, operator = run.pde, scheme.operator
     if not isinstance(pde.equation, Equation) and (run.is_tied or not is_tridiagonal(operator)):
         raise ValueError(
             f"operator is {operator!r}; a coupled or controlled equation needs a plain "
@@ -138,59 +166,75 @@ def _check(run: Run, scheme: Scheme, planner: Planner, allow_unstable: bool) -> 
         )
     if pde.ceiling and not is_tridiagonal(operator):
         raise ValueError(f"operator is {operator!r}; a ceiling needs a tridiagonal one")
-    if not (allow_unstable or planner.is_stable):
-        rates = [
-            frozen_spectrum(*assembly.interior(t), operator.reach)
-            for assembly in run.assemblies
-            for t in np.linspace(0, pde.maturity, 9 if assembly.equation.varies_in_time else 1)
-        ]
-        sizes = np.diff(run.timeline.levels)
-        require_stable(scheme.stepper, np.concatenate(rates), sizes.max(), sizes.size, pde.maturity)
 
 
-def _advance(scheme: Scheme, pending: Sequence[tuple[_Progress, Window]], lookback: int) -> None:
-    """Take each of some runs through a window, in one batch."""
-    tasks = [each.task(window) for each, window in pending]
+def _check_stability(run: Run, scheme: Scheme) -> None:
+    """Raise if the run's longest step is too long for the stepper."""
+    maturity = run.pde.maturity
+    rates = []
+    for assembly in run.assemblies:
+        count = STABILITY_TIMES if assembly.equation.varies_in_time else 1
+        for t in np.linspace(0, maturity, count):
+            mass, stiffness = assembly.interior(t)
+            rates.append(frozen_spectrum(mass, stiffness, scheme.operator.reach))
+    sizes = np.diff(run.timeline.levels)
+    require_stable(scheme.stepper, np.concatenate(rates), sizes.max(), sizes.size, maturity)
+
+
+def _march_by_windows(scheme: Scheme, progress: Sequence[_Progress]) -> None:
+    """Take the runs to today. Their first windows make one batch, their second ones the next."""
+    plans = itertools.chain.from_iterable(state.run.timeline.plans for state in progress)
+    lookback = max(plan.lookback for plan in plans)
+    for windows in itertools.zip_longest(*(state.run.windows() for state in progress)):
+        check_interrupt()
+        pending, tasks = [], []
+        for state, window in zip(progress, windows, strict=True):
+            if window is not None:
+                pending.append(state)
+                tasks.append(state.task(window))
+        _advance(scheme, pending, tasks, lookback)
+
+
+def _advance(
+    scheme: Scheme, progress: Sequence[_Progress], tasks: Sequence[Task], lookback: int
+) -> None:
+    """Take each of some runs through its task, in one batch."""
     batch, outputs = Poser(scheme, tasks, lookback).batch()
-    is_coupled = pending[0][0].coupling is not None
+    runner_for = partial(_runner, explain=partial(_failure, scheme, tasks, outputs))
+    if progress[0].coupling is None:
+        run_all_jobs = runner_for(batch)
+        run_all_jobs()
+    for state, task, its_outputs in zip(progress, tasks, outputs, strict=True):
+        if state.coupling is not None:
+            accuracy = scheme.coupling_accuracy
+            CoupledMarch(batch, task, its_outputs, state.coupling, accuracy, runner_for).march()
+        state.take_up(task.window, batch, its_outputs)
 
-    def runner_for(some: Batch) -> Callable[[], None]:
-        own = room_for(some, in_lanes=False)
 
-        def run() -> None:
-            failure = march(some, own)
-            if failure.stretch != NOTHING:
-                raise _failure(scheme, tasks, outputs, failure.stretch, failure.stage)
+def _runner(batch: Batch, explain: Callable[[Failure], ConvergenceError]) -> Callable[[], None]:
+    """A function that runs the batch's jobs, in the same room each time that it is called."""
+    room = room_for(batch, in_lanes=False)
 
-        return run
+    def run_jobs() -> None:
+        failure = march(batch, room)
+        if failure.stretch != NOTHING:
+            raise explain(failure)
 
-    if not is_coupled:
-        runner_for(batch)()
-    for (each, window), task, found in zip(pending, tasks, outputs, strict=True):
-        if each.coupling is not None:
-            CoupledMarch(
-                batch, task, found, each.coupling, scheme.coupling_accuracy, runner_for
-            ).march()
-        last_stage = window.stop - each.run.timeline.first[window.stretches[-1]]
-        each.rings = found.rings
-        each.shelf = Shelf(
-            batch.tables, int(found.stretches[0, -1]["obstacle"]), batch.spare_pieces
-        )
-        each.values = found.rings[:, 0, last_stage % found.rings.shape[2]].copy()
-        each.recording.add(found.steps)
+    return run_jobs
 
 
 def _failure(
-    scheme: Scheme, tasks: Sequence[Task], outputs: Sequence[Outputs], stretch: int, stage: int
+    scheme: Scheme, tasks: Sequence[Task], outputs: Sequence[Outputs], failure: Failure
 ) -> ConvergenceError:
     """The error for an iteration that failed at a stage of one of the batch's stretches."""
-    index = 0
+    index = 0  # of the task
+    stretch = failure.stretch  # among that task's, which go by unknown
     while stretch >= outputs[index].stretches.size:
         stretch -= outputs[index].stretches.size
         index += 1
-    run, window, _ = tasks[index]
-    first = run.timeline.first[window.stretches[stretch % len(window.stretches)]]
-    t = float(run.timeline.times[first + stage])
+    run, window = tasks[index].run, tasks[index].window
+    j = window.stretches[stretch % len(window.stretches)]
+    t = float(run.timeline.times[run.timeline.first[j] + failure.stage])
     if run.choices > 1 or run.pde.ceiling:
         return ConvergenceError(
             f"policy iteration did not converge at t = {t:.6g}; take more steps"

@@ -12,20 +12,27 @@ from pdekit.core.checks import refuse
 from pdekit.core.composite import Controlled, equations_of
 from pdekit.core.engine.schedule import Stop, binds, caps, just_after
 from pdekit.core.functions import Coefficient, differentiate, sample
-from pdekit.core.problem import PDE
+from pdekit.core.problem import PDE, Coordinates, Obstacle
 from pdekit.core.profile import Profile
 from pdekit.core.tabulation import Tabulator
 from pdekit.kernels.contact import CONTACT_ROUNDING, READING, fit_solution, read_solution
 from pdekit.kernels.jit import Array, Mask, Records, compiled
 from pdekit.kernels.tables import NOTHING, PIECE, Tables
 
-_fit, _read = compiled(fit_solution), compiled(read_solution)
-MOMENT = 1e-7  # of the maturity: the step of a difference in time
-PROBE = 1 / 64  # of a cell: the step of a difference of the ceiling, well short of its corners
+_fit = compiled(fit_solution)
+_read = compiled(read_solution)
+
+OFF_GRID = 1e-13  # of the grid's width: a point this far beyond an end is there by rounding
+# The steps of differences.
+MOMENT = 1e-7  # of the maturity: of an obstacle or an event, in time
+CEILING_STEP = 1 / 64  # of a cell: of the ceiling, well short of its corners
+EVENT_STEP = 1 / 16  # of a cell: of the values just before an event
+COORDINATE_STEP = 1e-3  # of the spot: of a change of coordinates
+COORDINATE_MOMENT = 1e-5  # of the maturity: of that change, in time
 
 
 def is_on_ceiling(values: Array, heights: Array) -> Mask:
-    """To rounding."""
+    """Where the values reach the ceiling's heights, to rounding."""
     return np.asarray(values >= heights - CONTACT_ROUNDING * abs(heights))
 
 
@@ -35,6 +42,12 @@ class Jet(NamedTuple):
     value: Array
     slope: Array
     curvature: Array
+
+
+def _jet_of(function: Callable[[Array], Array], x: Array, step: Array) -> Jet:
+    """A smooth function's jet, by central differences."""
+    value, slope, curvature = differentiate(function, x, step)
+    return Jet(value, slope, curvature)
 
 
 class Shelf(NamedTuple):
@@ -65,7 +78,7 @@ class Reader:
     def sheet(
         self, nodes: Array, values: Array, source: Callable[[], Array | None] = lambda: None
     ) -> "Sheet":
-        """Those values. `source` gives what a coupling adds to the equation, at the nodes."""
+        """The sheet of those values. `source` gives what a coupling adds, at the nodes."""
         return Sheet(self, nodes, values, source)
 
     def fitted(
@@ -105,6 +118,10 @@ class Sheet:
         read = self.reader.fitted(self.nodes, self.values)
         return read if self.reader.ceiling is None else partial(self._below_ceiling, read)
 
+    def _cell_width(self, x: Array) -> Array:
+        """The nodes' spacing around x."""
+        return np.asarray(np.interp(x, self.nodes, np.gradient(self.nodes)))
+
     def _is_capped(self, x: Array, value: Array) -> Mask:
         """Where the value reaches the ceiling, or the nodes on both sides do."""
         ceiling = self.reader.ceiling
@@ -115,55 +132,74 @@ class Sheet:
         return np.asarray((held[cell] & held[cell - 1]) | (value >= ceiling(x)))
 
     def _below_ceiling(self, read: Callable[[Array], Records], x: Array) -> Records:
-        found = read(x)
-        capped = self._is_capped(x, found["value"]) & ~found["held"]
+        """The readings at x, with the ceiling's own jet where the value rests on that."""
+        readings = read(x)
+        capped = self._is_capped(x, readings["value"]) & ~readings["held"]
         if self.reader.ceiling is not None and capped.any():
-            step = PROBE * np.interp(x[capped], self.nodes, np.gradient(self.nodes))
-            jet = differentiate(self.reader.ceiling, x[capped], step)
-            for name, part in zip(Jet._fields, jet, strict=True):
-                found[name][capped] = part
-        return found
+            step = CEILING_STEP * self._cell_width(x[capped])
+            ceiling = _jet_of(self.reader.ceiling, x[capped], step)
+            readings["value"][capped] = ceiling.value
+            readings["slope"][capped] = ceiling.slope
+            readings["curvature"][capped] = ceiling.curvature
+        return readings
 
     def jet(self, x: Array) -> Jet:
-        """Within the domain."""
-        found = self._read(x)
-        return Jet(found["value"], found["slope"], found["curvature"])
+        """The value and its derivatives in x, at points within the domain."""
+        readings = self._read(x)
+        return Jet(readings["value"], readings["slope"], readings["curvature"])
 
     def _exact_jet(self, x: Array) -> Jet:
         """`jet`, with the obstacle's own value where its table would be off by rounding."""
-        found, obstacle = self._read(x), self.reader.obstacle
-        value = found["value"]
-        if obstacle is not None:
-            floor = obstacle(x)
-            value = np.where(found["held"], floor, np.maximum(value, floor))
-        return Jet(value, found["slope"], found["curvature"])
+        readings = self._read(x)
+        value = readings["value"]
+        if self.reader.obstacle is not None:
+            floor = self.reader.obstacle(x)
+            value = np.where(readings["held"], floor, np.maximum(value, floor))
+        return Jet(value, readings["slope"], readings["curvature"])
+
+    def _right_side(self, x: Array, readings: Records) -> Array:
+        """∂V/∂τ as the equation gives it, with a control's best choice and a coupling's source."""
+        pde = self.pde
+        choices = []
+        for equation in equations_of(pde.equation):
+            now = equation.at(self.reader.time)
+            choices.append(
+                now.diffusion(x) * readings["curvature"]
+                + now.convection(x) * readings["slope"]
+                + now.reaction(x) * readings["value"]
+                + now.source(x)
+            )
+        side = choices[0]
+        if isinstance(pde.equation, Controlled):
+            best = np.max if pde.equation.choose == "max" else np.min
+            side = best(choices, axis=0)
+        source = self.source()
+        if source is not None:
+            read_source = self.reader.fitted(self.nodes, np.array(source), above_obstacle=False)
+            side = side + read_source(x)["value"]
+        return np.asarray(side)
+
+    def _rate_of_bound(self, bound: Obstacle, x: Array) -> Array:
+        """∂/∂t of the obstacle or the ceiling."""
+        moment = MOMENT * self.pde.maturity
+        soon = bound.at(self.reader.time + moment)(x)
+        later = bound.at(self.reader.time + 2 * moment)(x)
+        return (later - soon) / moment
 
     def rate(self, x: Array) -> Array:
-        """∂V/∂t at a fixed x: from the equation, or in contact, the obstacle's."""
-        found, pde, time = self._read(x), self.pde, self.reader.time
-        sides = [
-            now.diffusion(x) * found["curvature"]
-            + now.convection(x) * found["slope"]
-            + now.reaction(x) * found["value"]
-            + now.source(x)
-            for now in (equation.at(time) for equation in equations_of(pde.equation))
-        ]
-        side = sides[0]
-        if isinstance(pde.equation, Controlled):
-            side = np.max(sides, axis=0) if pde.equation.choose == "max" else np.min(sides, axis=0)
-        if (source := self.source()) is not None:
-            side = side + self.reader.fitted(self.nodes, np.array(source), False)(x)["value"]
-        rate = -side
-        contacts = (pde.ceiling, self._is_capped(x, found["value"])), (pde.obstacle, found["held"])
-        for obstacle, rests in contacts:
-            if obstacle and rests.any():
-                moment = MOMENT * pde.maturity
-                soon, later = (obstacle.at(time + n * moment)(x) for n in (1, 2))
-                rate = np.where(rests, (later - soon) / moment, rate)
+        """∂V/∂t at a fixed x: from the equation, or in contact, the obstacle's or the ceiling's."""
+        pde = self.pde
+        readings = self._read(x)
+        rate = -self._right_side(x, readings)
+        is_capped = self._is_capped(x, readings["value"])
+        if pde.ceiling and is_capped.any():
+            rate = np.where(is_capped, self._rate_of_bound(pde.ceiling, x), rate)
+        if pde.obstacle and readings["held"].any():
+            rate = np.where(readings["held"], self._rate_of_bound(pde.obstacle, x), rate)
         return np.asarray(rate * np.ones(x.size))
 
     def is_outside(self, x: Array) -> Mask:
-        """On or beyond a limit of the domain."""
+        """Whether each x is on or beyond a limit of the domain."""
         return (x <= self.pde.domain.lower) | (x >= self.pde.domain.upper)
 
     def at(self, x: Array) -> Array:
@@ -180,11 +216,11 @@ class Sheet:
             beyond = (flat < domain.lower) | (flat > domain.upper)
             return np.reshape(np.where(beyond, domain.outside, inside), np.shape(x))
 
-        return Profile(
-            value, [limit for limit in (domain.lower, domain.upper) if np.isfinite(limit)]
-        )
+        kinks = [limit for limit in (domain.lower, domain.upper) if np.isfinite(limit)]
+        return Profile(value, kinks)
 
     def _today(self, function: Coefficient, spot: Array) -> Array:
+        """One of the functions of the change of coordinates, at this sheet's time."""
         return sample("the state", function, spot, self.reader.time)
 
     def states(self, spot: Array) -> Array:
@@ -194,12 +230,13 @@ class Sheet:
 
     def state(self, spot: Array) -> tuple[Array, Mask]:
         """The spots' x, flattened and within the grid, and which are outside the domain."""
-        change, x = self.pde.coordinates, self.states(spot)
+        x = self.states(spot)
         low, high = float(self.nodes[0]), float(self.nodes[-1])
-        margin, outside = 1e-13 * (high - low), self.is_outside(x)
+        margin = OFF_GRID * (high - low)
+        outside = self.is_outside(x)
         off_grid = ((x < low - margin) | (x > high + margin)) & ~outside
         if np.count_nonzero(off_grid):
-            variable = " in its own variable" if change else ""
+            variable = " in its own variable" if self.pde.coordinates else ""
             remedy = f"that is off the grid, [{low:g}, {high:g}]{variable}, so widen the grid"
             refuse("spot", spot, off_grid, remedy)
         return np.minimum(np.maximum(x.ravel(), low), high), outside.ravel()
@@ -211,17 +248,20 @@ class Sheet:
 
     def read(self, spot: Array) -> Jet:
         """Value, delta and gamma, flattened."""
-        (x, outside), change = self.state(spot), self.pde.coordinates
+        x, outside = self.state(spot)
         w = self._exact_jet(x)
         if np.count_nonzero(outside):
-            value = np.where(outside, self.pde.domain.outside, w.value)
-            w = Jet(value, w.slope * ~outside, w.curvature * ~outside)
-        if change is None:
-            return w
-        flat = spot.ravel()
-        step = 1e-3 * np.where(flat == 0, 1, abs(flat))
-        state = Jet(*differentiate(partial(self._today, change.state), flat, step))
-        scale = Jet(*differentiate(partial(self._today, change.scale), flat, step))
+            inside = ~outside
+            value = np.where(inside, w.value, self.pde.domain.outside)
+            w = Jet(value, w.slope * inside, w.curvature * inside)
+        change = self.pde.coordinates
+        return w if change is None else self._in_spot(change, spot.ravel(), w)
+
+    def _in_spot(self, change: Coordinates, spot: Array, w: Jet) -> Jet:
+        """The jet of V(S) = scale(S) · w(state(S)), by the chain and product rules."""
+        step = COORDINATE_STEP * np.where(spot == 0, 1, abs(spot))
+        state = _jet_of(partial(self._today, change.state), spot, step)
+        scale = _jet_of(partial(self._today, change.scale), spot, step)
         slope = w.slope * state.slope
         curvature = w.curvature * state.slope**2 + w.slope * state.curvature
         return Jet(
@@ -230,22 +270,30 @@ class Sheet:
             scale.curvature * w.value + 2 * scale.slope * slope + scale.value * curvature,
         )
 
+    def _with_rate(self, function: Coefficient, spot: Array) -> tuple[Array, Array]:
+        """`_today`'s values, and their ∂/∂t by a one-sided difference of second order."""
+        step = COORDINATE_MOMENT * self.pde.maturity
+        times = self.reader.time + step * np.arange(3)[:, None]
+        now, soon, later = sample("the state", function, spot, times)
+        return now, (4 * soon - 3 * now - later) / (2 * step)
+
     def theta(self, spot: Array) -> Array:
         """∂V/∂t at a fixed spot, flattened."""
-        (x, outside), change = self.state(spot), self.pde.coordinates
+        x, outside = self.state(spot)
         rate = self.rate(x)
+        change = self.pde.coordinates
         if change is not None:
-            step = 1e-5 * self.pde.maturity
-            times = self.reader.time + step * np.arange(3)[:, None]
-            state, scale = (
-                sample("the state", f, spot.ravel(), times) for f in (change.state, change.scale)
-            )
-            state_rate, scale_rate = (
-                (4 * u[1] - 3 * u[0] - u[2]) / (2 * step) for u in (state, scale)
-            )
+            _, state_rate = self._with_rate(change.state, spot.ravel())
+            scale, scale_rate = self._with_rate(change.scale, spot.ravel())
             w = self.jet(x)
-            rate = scale_rate * w.value + scale[0] * (w.slope * state_rate + rate)
+            rate = scale_rate * w.value + scale * (w.slope * state_rate + rate)
         return np.where(outside, 0.0, rate)
+
+
+def _third_difference(changes: Array) -> Array:
+    """From a function's changes over one, two and three steps."""
+    one, two, three = changes
+    return np.asarray(three - 3 * two + 3 * one)
 
 
 @frozen(eq=False, slots=False)
@@ -258,40 +306,44 @@ class JumpedSheet(Sheet):
 
     after: Sheet
     stop: Stop
-    function: Profile
+    function: Profile  # the values before the stop, at any x
 
     @classmethod
     def before(cls, after: Sheet, stop: Stop) -> "JumpedSheet":
-        """From the values just after the stop."""
+        """The sheet just before the stop, from the one just after it."""
         function = stop.before(after.profile(), after.nodes)
-        return cls(
-            after.reader, after.nodes, function(after.nodes), after.source, after, stop, function
-        )
+        values = function(after.nodes)
+        return cls(after.reader, after.nodes, values, after.source, after, stop, function)
 
     def jet(self, x: Array) -> Jet:
-        """By one-sided differences, on the side that is smoother."""
-        step, value = np.interp(x, self.nodes, np.gradient(self.nodes)) / 16, self.function(x)
+        """The jet by one-sided differences, on the side that is smoother."""
+        step = EVENT_STEP * self._cell_width(x)
+        value = self.function(x)
         offsets = step * np.arange(1, 4)[:, None]
-        left, right = self.function(x - offsets) - value, self.function(x + offsets) - value
-        left_third, right_third = (abs(d[2] - 3 * d[1] + 3 * d[0]) for d in (left, right))
-        d = np.where(left_third < right_third, left, right)
-        step = np.where(left_third < right_third, -step, step)
-        slope = (18 * d[0] - 9 * d[1] + 2 * d[2]) / (6 * step)
-        return Jet(value, slope, (4 * d[1] - 5 * d[0] - d[2]) / step**2)
+        left = self.function(x - offsets) - value
+        right = self.function(x + offsets) - value
+        left_is_smoother = abs(_third_difference(left)) < abs(_third_difference(right))
+        one, two, three = np.where(left_is_smoother, left, right)
+        step = np.where(left_is_smoother, -step, step)
+        slope = (18 * one - 9 * two + 2 * three) / (6 * step)
+        curvature = (4 * two - 5 * one - three) / step**2
+        return Jet(value, slope, curvature)
 
     def _exact_jet(self, x: Array) -> Jet:
         return self.jet(x)
 
     def rate(self, x: Array) -> Array:
-        """As if the events were a moment later."""
-        moment, after = MOMENT * self.pde.maturity, self.after.profile()
+        """∂V/∂t, from the change if the events were a moment later."""
+        moment = MOMENT * self.pde.maturity
+        after = self.after.profile()
 
         def later(points: Array) -> Array:
             inside = np.clip(np.ravel(points), self.nodes[0], self.nodes[-1])
             rate = self.after.rate(inside).reshape(np.shape(points))
-            return after(points) + moment * rate * ~self.is_outside(points)
+            return after(points) + moment * np.where(self.is_outside(points), 0.0, rate)
 
-        return (self.stop.before(Profile(later), self.nodes)(x) - self.function(x)) / moment
+        before_later = self.stop.before(Profile(later), self.nodes)
+        return (before_later(x) - self.function(x)) / moment
 
 
 @frozen(eq=False, slots=False)
@@ -307,6 +359,7 @@ class PatchedSheet(Sheet):
         return cls(within.reader, within.nodes, within.values, within.source, within, beyond)
 
     def _either(self, x: Array, read: Callable[[Sheet, Array], ArrayLike]) -> Array:
+        """What `read` gives, from whichever of the two sheets holds at each x."""
         inside = read(self.within, x.clip(self.nodes[0], self.nodes[-1]))
         return np.where(self.within.is_outside(x), read(self.beyond, x), inside)
 

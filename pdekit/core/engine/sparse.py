@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -25,7 +26,7 @@ RESIDUAL = 1e-12  # of a value: what SuperLU's rounding can leave
 
 
 def march_sparse(run: Run, scheme: Scheme, recording: Recording) -> Array:
-    """Today's values."""
+    """Take the run from its maturity to today, and return the values then."""
     if run.pde.obstacle and not isinstance(scheme.complementarity, PolicyIteration):
         raise ValueError(
             f"complementarity is {scheme.complementarity!r}, which needs a tridiagonal operator; "
@@ -33,9 +34,10 @@ def march_sparse(run: Run, scheme: Scheme, recording: Recording) -> Array:
         )
     values = crossed(run.stops[0], run.pde.terminal, run.nodes, scheme)
     for j, stop in enumerate(run.stops[:-1]):
-        if j and stop.jumps:
+        if j > 0 and stop.jumps:
             reader = Reader(run.pde, run.nodes, stop.tau, scheme.stencil)
-            values = crossed(stop, reader.sheet(run.nodes, values).profile(), run.nodes, scheme)
+            after = reader.sheet(run.nodes, values).profile()
+            values = crossed(stop, after, run.nodes, scheme)
         values = _Stretch(run, scheme, j).march(values, recording)
     return values
 
@@ -44,7 +46,7 @@ def crossed(stop: Stop, after: Profile, nodes: Array, scheme: Scheme) -> Array:
     """The values before the stop, corrected at their kinks if the scheme smooths."""
     tabulator = Tabulator(nodes, scheme.stencil)
     table = tabulator.add(stop.before(after, nodes))
-    scratch = scratch_for(nodes.size, 0, len(tabulator.pieces))
+    scratch = scratch_for(nodes.size, actions=0, pieces=len(tabulator.pieces))
     values = np.empty(nodes.size)
     tabulated = TableStop(tabulator.tables(), table, np.empty(0, ACTION))
     _cross(tabulated, nodes, scheme.smoothing_order, scratch, values)
@@ -52,8 +54,15 @@ def crossed(stop: Stop, after: Profile, nodes: Array, scheme: Scheme) -> Array:
 
 
 def sampled(profile: Profile, nodes: Array, scheme: Scheme) -> Array:
-    """Its values, corrected at its kinks if the scheme smooths."""
+    """The profile at the nodes, corrected at its kinks if the scheme smooths."""
     return crossed(Stop(0.0, []), profile, nodes, scheme)
+
+
+class _System(NamedTuple):
+    """M − w A, and the function that solves with its factors."""
+
+    matrix: scipy.sparse.csr_array
+    solve: Callable[[Array], Array]
 
 
 class _Stretch:
@@ -63,60 +72,71 @@ class _Stretch:
         self.run = run
         self.scheme = scheme
         self.index = index
+        self.assembly = run.assemblies[0]
         self.plan = run.timeline.plans[index]
+        self.length = run.timeline.time_units[index]
         stages = slice(run.timeline.first[index], run.timeline.first[index + 1])
         self.ends = run.ends[0].at(stages)
         self.times = run.timeline.times[stages]
         self.mass_times = run.timeline.within(np.array([index]), self.plan.mass_times)
-        self.interior = functools.lru_cache(maxsize=2)(run.assemblies[0].interior)
+        self.interior = functools.lru_cache(maxsize=2)(self.assembly.interior)
         self.matrices = functools.lru_cache(maxsize=1)(self._matrices)
         self.system = functools.lru_cache(maxsize=2)(self._system)
 
     def _matrices(self, s: int) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-        """M and A for stage s, with a constraint's weights in M."""
-        assembly, constrained = self.run.assemblies[0], self.ends.constrained[:, None]
+        """M and A for stage s. A constraint's weights are in M, and an evolving end's in A."""
+        constrained = self.ends.constrained[:, None]
         weights = self.ends.at(slice(s, s + 1)).weights[0]
-        own = np.eye(1, weights.shape[1])
-        mass = self.interior(self.mass_times[s])[0]
-        stiffness = self.interior(self.times[s])[1]
+        identity = np.eye(1, weights.shape[1])
+        mass, _ = self.interior(self.mass_times[s])
+        _, stiffness = self.interior(self.times[s])
         return (
-            mass + assembly.end_rows(np.where(constrained, weights, own)),
-            stiffness + assembly.end_rows(np.where(constrained, 0.0, weights)),
+            mass + self.assembly.end_rows(np.where(constrained, weights, identity)),
+            stiffness + self.assembly.end_rows(np.where(constrained, 0.0, weights)),
         )
 
-    def _system(
-        self, s: int, weight: float
-    ) -> tuple[scipy.sparse.csr_array, Callable[[Array], Array]]:
+    def _system(self, s: int, weight: float) -> _System:
         from scipy.sparse.linalg import splu
 
         mass, stiffness = self.matrices(s)
         matrix = mass - weight * stiffness
-        return matrix, splu(matrix.tocsc()).solve
+        return _System(matrix, splu(matrix.tocsc()).solve)
+
+    def _load(self, s: int, moment: int) -> Array:
+        """g for stage s, with the M of stage `moment`."""
+        mass, _ = self.interior(self.times[moment])
+        load = self.assembly.load(mass, self.times[s])
+        load[[0, -1]] = self.ends.data[s]
+        return load
 
     def march(self, values: Array, recording: Recording) -> Array:
-        """The values after the stretch."""
-        run, plan, pde = self.run, self.plan, self.run.pde
-        length, depth = run.timeline.time_units[self.index], plan.lookback
-        obstacle = pde.obstacle if binds(pde, run.stops[self.index + 1].tau) else None
-        ring, slopes = [values], [values]  # the latest first
+        """The values after the stretch. `kernels.jobs` gives each stage's equation."""
+        run, plan = self.run, self.plan
+        obstacle = run.pde.obstacle if binds(run.pde, run.stops[self.index + 1].tau) else None
+        # The latest come first. No stage reads the first slope, which only keeps the lists in step.
+        past_values = [values]
+        past_slopes = [values]
         for s, t in enumerate(self.times):
             check_interrupt()
-            moment = s if run.rows_vary else len(self.times) // 2
+            moment = s if run.rows_vary else len(self.times) // 2  # whose matrices serve
             mass, stiffness = self.matrices(moment)
-            load = run.assemblies[0].load(self.interior(self.times[moment])[0], t)
-            load[[0, -1]] = self.ends.data[s]
-            weight = length * plan.stages["implicit_weight"][s]
-            rhs = mass @ (plan.value_weights[s, : len(ring)] @ ring) + weight * load
-            rhs += length * plan.slope_weights[s, : len(slopes)] @ slopes
+            load = self._load(s, moment)
+            weight = self.length * plan.stages["implicit_weight"][s]
+            alphas = plan.value_weights[s, : len(past_values)]
+            betas = self.length * plan.slope_weights[s, : len(past_slopes)]
+            rhs = mass @ (alphas @ past_values) + weight * load + betas @ past_slopes
             rhs[[0, -1]] = np.where(self.ends.constrained, self.ends.data[s], rhs[[0, -1]])
-            matrix, invert = self.system(moment, weight)
+
+            system = self.system(moment, weight)
             if obstacle:
                 floor = obstacle.table(run.nodes, np.array([t]))[0]
-                values = self._above(floor, matrix, rhs, values, t)
+                values = self._above(floor, system.matrix, rhs, values, t)
             else:
-                values = invert(rhs)
-            ring = [values, *ring][:depth]
-            slopes = [stiffness @ values + load, *slopes][:depth]
+                values = system.solve(rhs)
+
+            slope = stiffness @ values + load
+            past_values = [values, *past_values][: plan.lookback]
+            past_slopes = [slope, *past_slopes][: plan.lookback]
             if run.keep != Keep.NOTHING and plan.stages["ends_step"][s]:
                 recording.add(values[None])
         return values
@@ -124,17 +144,20 @@ class _Stretch:
     def _above(
         self, floor: Array, matrix: scipy.sparse.csr_array, rhs: Array, x: Array, t: float
     ) -> Array:
-        """Policy iteration, from the last stage's values."""
+        """The solution above the floor, by policy iteration from the last stage's values x."""
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import splu
 
-        diagonal, typical = matrix.diagonal(), typical_size(floor)
+        diagonal = matrix.diagonal()
+        typical = typical_size(floor)
         assert isinstance(self.scheme.complementarity, PolicyIteration)
         for _ in range(self.scheme.complementarity.max_iterations + 1):
             excess = (matrix @ x - rhs) / diagonal
-            if (abs(np.minimum(excess, x - floor)) <= RESIDUAL * (abs(x) + typical)).all():
+            residual = np.minimum(excess, x - floor)
+            if (abs(residual) <= RESIDUAL * (abs(x) + typical)).all():
                 return x
             held = x - floor < excess
-            mixed = diags_array(~held / diagonal) @ matrix + diags_array(1.0 * held)
-            x = splu(mixed.tocsc()).solve(np.where(held, floor, rhs / diagonal))
+            free_rows = diags_array(np.where(held, 0.0, 1 / diagonal)) @ matrix
+            held_rows = diags_array(np.where(held, 1.0, 0.0))
+            x = splu((free_rows + held_rows).tocsc()).solve(np.where(held, floor, rhs / diagonal))
         raise self.scheme.failure(t)

@@ -8,14 +8,15 @@ from typing import TypeVar
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
+Watcher = Callable[[str, int, int], None]  # takes a task's label, its steps so far, and its total
 
-_worker = threading.local()  # its `give_up` is set once the thread that started it has
-_watchers: list[Callable[[str, int, int], None]] = []
+_worker = threading.local()  # its event `give_up` is set once the thread that started it has failed
+_watchers: list[Watcher] = []
 
 
 @contextlib.contextmanager
-def watched(watcher: Callable[[str, int, int], None]) -> Iterator[None]:
-    """Meanwhile, each long task tells it its label, its steps so far, and all its steps."""
+def watched(watcher: Watcher) -> Iterator[None]:
+    """Within this context, each long task reports its progress to the watcher."""
     _watchers.append(watcher)
     try:
         yield
@@ -24,7 +25,7 @@ def watched(watcher: Callable[[str, int, int], None]) -> Iterator[None]:
 
 
 def counter(label: str, total: int) -> Callable[[int], None]:
-    """What a run calls between kernels, with the steps that it has taken since."""
+    """The function that a long task calls between kernels, with the steps since its last call."""
     done = 0
 
     def count(more: int) -> None:
@@ -47,13 +48,15 @@ def check_interrupt() -> None:
 def in_threads(
     work: Callable[[Piece], Result], pieces: Sequence[Piece], workers: int
 ) -> list[Result]:
-    """`work` of each piece. The kernels release the GIL."""
+    """The result of `work` on each piece, in order. Threads help, since kernels release the GIL."""
     if workers == 1 or len(pieces) < 2:
         return [work(piece) for piece in pieces]
     give_up = threading.Event()
-    with ThreadPoolExecutor(
-        workers, initializer=lambda: setattr(_worker, "give_up", give_up)
-    ) as pool:
+
+    def start_worker() -> None:
+        _worker.give_up = give_up
+
+    with ThreadPoolExecutor(workers, initializer=start_worker) as pool:
         try:
             return list(pool.map(work, pieces))
         except BaseException:

@@ -18,7 +18,10 @@ def run(
     allow_unstable: bool = False,
     here: Posed | None = None,
 ) -> Solution:
-    """`here` is its problem, if that is posed already."""
+    """Solve on the setup's own grid and steps, with no pasting and no error control.
+
+    `here` is its problem, if that is posed already.
+    """
     scheme = Scheme(
         setup.operator, setup.stepper, setup.smoothing, setup.complementarity, pasting=False
     )
@@ -28,13 +31,10 @@ def run(
         return TwoFactorSolution(setup, climber.solve())
     here = here or pose(setup.problem, setup.grid)
     planner = scheme.planner()
-    cases = [Case(here.nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)]
-    return Solution(
-        setup,
-        [
-            solve_linked(pde, stops_of(pde, pasting=False), scheme, planner, cases, allow_unstable)[
-                0
-            ]
-            for pde in here.parts
-        ],
-    )
+    case = Case(here.nodes, setup.steps, Keep.SURFACE if keep_surface else Keep.EDGES)
+    histories = []
+    for pde in here.parts:
+        stops = stops_of(pde, pasting=False)
+        (history,) = solve_linked(pde, stops, scheme, planner, [case], allow_unstable)
+        histories.append(history)
+    return Solution(setup, histories)
