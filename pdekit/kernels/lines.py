@@ -60,9 +60,9 @@ class Lines(NamedTuple):
 
 
 @hot
-def at_moment(moment: int, length: int, each: int) -> int:
-    """Where a moment begins in a table of that length, which has `each` entries for one."""
-    return moment * each if length > each else 0
+def at_moment(moment: int, length: int, per_moment: int) -> int:
+    """Where a moment begins in a table of that length, or 0 if the table holds only one."""
+    return moment * per_moment if length > per_moment else 0
 
 
 @hot
@@ -78,16 +78,19 @@ def _block_count(lines: Lines) -> int:
 
 @hot
 def _rows_at(lines: Lines, moment: int) -> int:
+    """Where that moment begins in `lines.rows`."""
     return at_moment(moment, len(lines.rows), ROW_PLANES * _block_count(lines))
 
 
 @hot
 def _weights_at(lines: Lines, moment: int, end: int) -> int:
+    """Where an end's weights at that moment begin in `lines.weights`."""
     return at_moment(moment, len(lines.weights), 2 * lines.depth) + end * lines.depth
 
 
 @hot
 def _data_at(lines: Lines, moment: int, end: int) -> int:
+    """Where an end's data at that moment are in `lines.data`."""
     return at_moment(moment, len(lines.data), whole(2)) + end
 
 

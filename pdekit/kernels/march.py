@@ -192,6 +192,7 @@ def _solve(
 
 @hot
 def _constrain_ends(batch: Batch, running: Indices, s: int, work: View) -> None:
+    """Give the constrained ends of every lane their right-hand sides for stage s."""
     for lane in range(len(running)):
         if running[lane] != NOTHING:
             put_end_data(batch.numbers, batch.stretches[running[lane]], s, lane_of(work, lane))
@@ -220,7 +221,8 @@ def _settle(
     s = stage.number
     has_obstacle = lead.obstacle != NOTHING
     has_ceiling = lead.ceiling != NOTHING
-    new_weight, new_rows = stage.new_weight, stage.new_tables
+    new_weight = stage.new_weight
+    new_rows = stage.new_tables
     # A ceiling may let go of only one node in an iteration.
     most_iterations = MOST_ITERATIONS + shape.last if has_ceiling else MOST_ITERATIONS
     for iteration in range(most_iterations):
@@ -269,7 +271,8 @@ def _feed_lanes(
     batch: Batch, room: Room, s: int, is_first: bool, shape: Shape, needs: Needs, work: View
 ) -> _Stage:
     """Give each lane what is new at stage s, or if its stretch stops there, take its values out."""
-    crew, samples = room.crew, room.scratch.nodes
+    crew = room.crew
+    samples = room.scratch.nodes
     new_weight = keeps_slope = False
     new_tables = is_first or needs.new_tables
     for index in range(len(crew.running)):

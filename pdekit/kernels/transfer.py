@@ -85,7 +85,7 @@ def _put_bands(numbers: Array, at: int, stretch: Record, shape: Shape, bands: Vi
             row[0] = numbers[at]
             for i in range(shape.alike, last):
                 row[i] = numbers[at + 1]
-            _put(numbers, at + 2, min(last, 1), row[last:], shape.last - last)
+            _put(numbers, at + 2, whole(1), row[last:], shape.last - last)
             at += 3
         else:
             _put(numbers, at, stretch.size, row, shape.last)

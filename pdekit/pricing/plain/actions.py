@@ -43,8 +43,11 @@ class LineTabulator:
         fields = [field for piece in pieces for field in piece]
         tables = np.broadcast(*fields).size
         lines = np.empty((len(Line._fields), tables, len(pieces)))
+        heights, slopes, untils = lines
         for n, piece in enumerate(pieces):
-            lines[0, :, n], lines[1, :, n], lines[2, :, n] = piece
+            heights[:, n] = piece.height
+            slopes[:, n] = piece.slope
+            untils[:, n] = piece.until
         self._lines.append(lines.reshape(len(Line._fields), -1))
         first = self.count
         self.count += tables * len(pieces)

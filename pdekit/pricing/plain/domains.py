@@ -24,7 +24,7 @@ LEAST_AIM = 1e-3  # of the tolerance
 # With odds = exp(m² / 2), the chance of straying m deviations is under 1 / (TAIL_FACTOR · odds).
 TAIL_FACTOR = 3
 LEAST_ODDS = 500.0  # so that m is at least 3.5
-TIME_VALUE_DIVISOR = 3  # volatility is taken to add at most the deviation over this to W at an end
+TIME_VALUE_DIVISOR = 3  # of the deviation: a margin for what volatility adds to W at an end
 
 # Péclet numbers over the life, beyond which a grid that follows the forward needs fewer nodes
 # than one that stays with the exercise boundary. Both were found by trial.
@@ -367,7 +367,8 @@ def _trim_to_perpetual(leg: Record, span: Record, m: float) -> None:
     has_one_boundary = decay >= 0 and not leg.low_rebate
     edge = math.log(gamma / (1 + gamma)) if has_one_boundary else -math.inf
     negligible = m * m / (2 * gamma)  # the y at which exp(−γ y) has fallen to 1 / odds
-    if edge - scale < leg.spot < 2 * negligible:
+    worthless = 2 * negligible  # and to the square of that
+    if edge - scale < leg.spot < worthless:
         span.low = max(span.low, min(edge, leg.spot) - BELOW_EXERCISE * scale)
         span.high = min(span.high, max(negligible, leg.spot + ABOVE_SPOT * scale))
     else:  # at the spot it is surely exercised, or worthless

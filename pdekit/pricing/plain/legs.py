@@ -48,10 +48,9 @@ LEG = record(
     load=np.float64,  # its work, over intervals × steps
 )
 
-# A strike of zero has no logarithm. In its place comes one that changes nothing within the
-# tolerance: the first share of the tolerance, or if that is less, of the second share of the spot.
-TINY_STRIKE = 1e-3
-SMALL_SPOT_SHARE = 1e-6
+# A strike of zero has no logarithm, so one that changes nothing within the tolerance stands in.
+TINY_STRIKE = 1e-3  # of the tolerance
+SMALL_SPOT_SHARE = 1e-6  # of the spot: the most that the tolerance counts as there
 
 
 class Legs(NamedTuple):
@@ -114,7 +113,8 @@ def _knock_out(
 def _first_legs(options: Options) -> _Part:
     """Each option's own leg, which for a knock-in is the plain option."""
     part = _plain(options)
-    legs, barriers = part.records, options.barriers
+    legs = part.records
+    barriers = options.barriers
     if barriers:
         rebate = barriers.rebate / part.unit
         _knock_out(legs, barriers.level, barriers.is_down, rebate, rows=~barriers.knocks_in)
