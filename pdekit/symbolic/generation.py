@@ -1,152 +1,217 @@
 """From sympy to objects that run on the compiled path."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
-from pdekit.core import PDE, Boundary, Coefficients, Equation, Row, SpatialOperator, checks
+from pdekit.core import (
+    PDE,
+    Boundary,
+    Coefficient,
+    Coefficients,
+    Equation,
+    Profile,
+    Quantity,
+    Row,
+    SpatialOperator,
+    checks,
+)
 from pdekit.problems import Dirichlet
-from pdekit.symbolic.notation import S, S_left, S_right, V, t, tau
+from pdekit.symbolic.derivations import NODES
+from pdekit.symbolic.notation import S, V, t, tau
 
 
-def _canonical(expression: Any, allowed: Sequence[Any], name: str) -> Any:
-    """The expression in our symbols, matched by name; any other symbol is an error."""
-    expression = sympy.sympify(expression, strict=True)
+def _in_our_symbols(
+    expression: sympy.Expr | float, allowed: Sequence[sympy.Symbol], name: str
+) -> sympy.Expr:
+    """The expression in the allowed symbols, matched by name; any other symbol is an error."""
+    formula = sympy.sympify(expression, strict=True)
     ours = {symbol.name: symbol for symbol in allowed}
-    if stray := sorted(s.name for s in expression.free_symbols if s.name not in ours):
+    stray = sorted(symbol.name for symbol in formula.free_symbols if symbol.name not in ours)
+    if stray:
         raise ValueError(
             f"{name} holds {', '.join(stray)}; substitute numbers for all but {', '.join(ours)}"
         )
-    return expression.xreplace({symbol: ours[symbol.name] for symbol in expression.free_symbols})
+    return formula.xreplace({symbol: ours[symbol.name] for symbol in formula.free_symbols})
 
 
-def _linear_weights(expression: Any, unknowns: Sequence[Any], name: str) -> tuple[list[Any], Any]:
-    """The coefficient of each unknown, and what is left."""
-    names = [sympy.Dummy() for _ in unknowns]
-    plain = expression.xreplace(dict(zip(unknowns, names, strict=True)))
-    weights = [plain.diff(dummy) for dummy in names]
-    if any(weight.has(*names) for weight in weights) or any(
-        u.name == "V" for u in plain.atoms(AppliedUndef)
-    ):
+def _linear_weights(
+    expression: sympy.Expr, unknowns: Sequence[sympy.Expr], name: str
+) -> tuple[list[sympy.Expr], sympy.Expr]:
+    """The coefficient of each unknown, and the term without any."""
+    dummies = [sympy.Dummy() for _ in unknowns]
+    plain = expression.xreplace(dict(zip(unknowns, dummies, strict=True)))
+    weights = [plain.diff(dummy) for dummy in dummies]
+    is_nonlinear = any(weight.has(*dummies) for weight in weights)
+    has_other_values = any(call.name == "V" for call in plain.atoms(AppliedUndef))
+    if is_nonlinear or has_other_values:
         raise ValueError(
             f"{name} is {expression}; it must be linear in {', '.join(map(str, unknowns))}"
         )
-    return weights, plain.xreplace(dict.fromkeys(names, 0))
+    return weights, plain.xreplace(dict.fromkeys(dummies, 0))
 
 
-def _without_reductions(weight: Any) -> Any:
+def _stencil_weights(formula: sympy.Expr, name: str) -> list[sympy.Expr]:
+    """Of V at each of the three nodes."""
+    values = [V(node) for node in NODES]
+    weights, rest = _linear_weights(_in_our_symbols(formula, NODES, name), values, name)
+    if rest != 0:
+        raise ValueError(f"{name} has the term {rest} without V; a source belongs in the equation")
+    return weights
+
+
+def _require_only_coefficients(weights: Sequence[sympy.Expr]) -> None:
+    called = {call.name for call in sympy.Tuple(*weights).atoms(AppliedUndef)}
+    stray = sorted(called - {"a", "b", "c"})
+    if stray:
+        raise ValueError(f"stencil calls {', '.join(stray)}; it may call only a, b and c")
+
+
+def _choosing_by_where(weight: sympy.Expr) -> sympy.Expr:
     """Max, Min and Piecewise as np.where, which runs on symbols as well as on arrays."""
+    where = sympy.Function("where")
 
-    def nested(*pieces: Any) -> Any:
-        (value, condition), *others = pieces
-        return sympy.Function("where")(condition, value, nested(*others)) if others else value
+    def nested_where(*pieces: sympy.Tuple) -> sympy.Expr:
+        value, condition = pieces[0]
+        if len(pieces) == 1:
+            return value
+        return where(condition, value, nested_where(*pieces[1:]))
 
-    return weight.rewrite((sympy.Max, sympy.Min, sympy.Heaviside), sympy.Piecewise).replace(
-        sympy.Piecewise, nested
-    )
+    piecewise = weight.rewrite((sympy.Max, sympy.Min, sympy.Heaviside), sympy.Piecewise)
+    return piecewise.replace(sympy.Piecewise, nested_where)
 
 
 def operator_from_stencil(
-    stencil: Any, order: int, mass: Any = None, name: str = "Stencil"
+    stencil: sympy.Expr, order: int, mass: sympy.Expr | None = None, name: str = "Stencil"
 ) -> SpatialOperator:
     """An operator from a formula for V_τ in V(S_left), V(S) and V(S_right).
 
-    The formula may call the equation's a, b and c at any point. `mass` combines the same three
-    values on the left side, as in (V(S_left) + 2 V(S) + V(S_right)) / 4.
+    Args:
+        stencil: The formula, which must be linear in those three values. It may hold the three
+            nodes, and call the equation's a, b and c at any point.
+        order: The order that the operator declares: the power of the cell's width in its error.
+        mass: How the same three values combine on the left side, as in
+            (V(S_left) + 2 V(S) + V(S_right)) / 4. The default is V(S).
+        name: The name of the operator's class, which reports and tables show.
     """
     checks.Count().check("order", order)
-    nodes, weights = (S_left, S, S_right), []
-    for label, formula in (("stencil", stencil), ("mass", V(S) if mass is None else mass)):
-        found, rest = _linear_weights(
-            _canonical(formula, nodes, label), [V(node) for node in nodes], label
-        )
-        if rest != 0:
-            raise ValueError(
-                f"{label} has the term {rest} without V; a source belongs in the equation"
-            )
-        weights.append(found)
-    functions = sympy.Tuple(*weights[0], *weights[1]).atoms(AppliedUndef)
-    if stray := {function.name for function in functions} - set("abc"):
-        raise ValueError(f"stencil calls {', '.join(sorted(stray))}; it may call only a, b and c")
-    weights = [[_without_reductions(weight) for weight in part] for part in weights]
-    evaluate = sympy.lambdify(
-        [*nodes, *sympy.symbols("a b c")], weights, [{"where": np.where}, "scipy", "numpy"]
-    )
+    stiffness_weights = _stencil_weights(stencil, "stencil")
+    mass_weights = _stencil_weights(V(S) if mass is None else mass, "mass")
+    _require_only_coefficients(stiffness_weights + mass_weights)
+    formulas = [
+        [_choosing_by_where(weight) for weight in stiffness_weights],
+        [_choosing_by_where(weight) for weight in mass_weights],
+    ]
+    arguments = [*NODES, *sympy.symbols("a b c")]
+    evaluate = sympy.lambdify(arguments, formulas, modules=[{"where": np.where}, "scipy", "numpy"])
 
-    def row(self: SpatialOperator, nodes: Sequence[Any], equation: Coefficients) -> Row:
-        return Row(*evaluate(*nodes, equation.diffusion, equation.convection, equation.reaction))
+    def row(self: SpatialOperator, nodes: Sequence[Quantity], equation: Coefficients) -> Row:
+        stiffness, mass = evaluate(
+            *nodes, equation.diffusion, equation.convection, equation.reaction
+        )
+        return Row(stiffness, mass)
 
     members = {"order": order, "row": row, "__repr__": lambda _: f"{name}()"}
-    operator: SpatialOperator = type(name, (SpatialOperator,), members)()
+    operator_class = type(name, (SpatialOperator,), members)
+    operator: SpatialOperator = operator_class()
     return operator
 
 
-def _parts(equation: Any) -> tuple[list[Any], Any]:
-    """a, b, c and f of an equation in V(S, t) or V(S, tau), and which time it uses."""
-    balance = _canonical(
-        equation.lhs - equation.rhs if isinstance(equation, sympy.Eq) else equation,
-        (S, t, tau),
-        "equation",
-    ).doit()
+class _StandardForm(NamedTuple):
+    """An equation as V_τ = a V_SS + b V_S + c V + f, and the time that it was written in."""
+
+    terms: list[sympy.Expr]  # a, b, c and f
+    time: sympy.Symbol
+
+
+def _balance(equation: sympy.Basic) -> sympy.Expr:
+    """The expression that the equation sets to zero, in our symbols."""
+    expression = equation.lhs - equation.rhs if isinstance(equation, sympy.Eq) else equation
+    return _in_our_symbols(expression, (S, t, tau), "equation")
+
+
+def _standard_form(equation: sympy.Basic) -> _StandardForm:
+    """Of an equation in V(S, t) or V(S, tau)."""
+    balance = _balance(equation).doit()
     time = tau if balance.has(V(S, tau)) else t
     v = V(S, time)
-    (rate, *weights), rest = _linear_weights(
-        balance, [v.diff(time), v.diff(S, 2), v.diff(S), v], "equation"
-    )
-    if rate == 0:
+    unknowns = [v.diff(time), v.diff(S, 2), v.diff(S), v]
+    weights, rest = _linear_weights(balance, unknowns, "equation")
+    of_rate, of_curvature, of_slope, of_value = weights
+    if of_rate == 0:
         raise ValueError(
             f"equation is {equation}; it needs a derivative of V(S, t) or V(S, tau) in time"
         )
-    return [sympy.factor(term / rate * (1 if time == t else -1)) for term in (*weights, rest)], time
+    # The terms change sign as they cross to the right side, and again if V_t becomes −V_τ.
+    sign = 1 if time == t else -1
+    terms = (of_curvature, of_slope, of_value, rest)
+    return _StandardForm([sympy.factor(term / of_rate * sign) for term in terms], time)
 
 
-def _function(expression: Any, arguments: Sequence[Any]) -> Any:
-    """A number, or a function that takes t only if it depends on t."""
+def _as_coefficient(expression: sympy.Expr, variable: sympy.Symbol) -> Coefficient:
+    """A number, or a function of the variable, which takes t too only if it depends on t."""
     if not expression.free_symbols:
         return float(expression)
-    return sympy.lambdify(
-        arguments if expression.has(t) else arguments[:1], expression, ["scipy", "numpy"]
-    )
+    arguments = [variable, t] if variable != t and expression.has(t) else [variable]
+    function: Coefficient = sympy.lambdify(arguments, expression, modules=["scipy", "numpy"])
+    return function
+
+
+def _as_boundary(end: Boundary | sympy.Expr | float, name: str, maturity: float) -> Boundary:
+    if isinstance(end, Boundary):
+        return end
+    value = _in_our_symbols(end, (t, tau), name).subs(tau, maturity - t)
+    return Dirichlet(_as_coefficient(value, t))
 
 
 def problem_from_equation(
-    equation: Any, terminal: Any, maturity: float, lower: Any, upper: Any
+    equation: sympy.Basic,
+    terminal: sympy.Expr | Profile | Coefficient,
+    maturity: float,
+    lower: Boundary | sympy.Expr | float,
+    upper: Boundary | sympy.Expr | float,
 ) -> PDE:
-    """A problem from a linear sympy equation in V(S, t), or V(S, tau) with τ = maturity − t.
+    """A problem from a linear sympy equation, of first order in time and at most second in S.
 
-    `terminal` is an expression in S, or anything that `PDE` takes. `lower` and `upper` are
-    boundaries, or expressions in time for the value there.
+    Args:
+        equation: An `Eq`, or an expression that is zero. Its unknown is V(S, t), in calendar
+            time, or V(S, tau), in the time to maturity τ = maturity − t. Both are in years.
+        terminal: V at maturity: an expression in S, or anything that `PDE` takes.
+        maturity: The length of time to solve over, in years.
+        lower: The boundary at the first node, or V there, as a number or an expression in t or
+            tau.
+        upper: The same at the last node.
     """
     checks.Number(above=0).check("maturity", maturity)
-    a, b, c, f = (term.subs(tau, maturity - t) for term in _parts(equation)[0])
+    a, b, c, f = (term.subs(tau, maturity - t) for term in _standard_form(equation).terms)
     geometric = a != 0 and not (a / S**2).has(S) and not (b / S).has(S)
     if isinstance(terminal, sympy.Basic):
-        terminal = _function(_canonical(terminal, [S], "terminal"), [S])
-    lower, upper = (
-        end
-        if isinstance(end, Boundary)
-        else Dirichlet(_function(_canonical(end, (t, tau), name).subs(tau, maturity - t), [t]))
-        for name, end in (("lower", lower), ("upper", upper))
+        terminal = _as_coefficient(_in_our_symbols(terminal, [S], "terminal"), S)
+    lower = _as_boundary(lower, "lower", maturity)
+    upper = _as_boundary(upper, "upper", maturity)
+    numeric = Equation(
+        diffusion=_as_coefficient(a, S),
+        convection=_as_coefficient(b, S),
+        reaction=_as_coefficient(c, S),
+        source=_as_coefficient(f, S),
+        geometric=geometric,
     )
-    diffusion, convection, reaction, source = (_function(term, (S, t)) for term in (a, b, c, f))
-    return PDE(
-        Equation(diffusion, convection, reaction, source, geometric=geometric),
-        terminal,
-        maturity,
-        lower,
-        upper,
-    )
+    return PDE(numeric, terminal, maturity, lower, upper)
 
 
-def manufactured_source(equation: Any, solution: Any) -> Any:
-    """The term to add to the right side of `equation` so that `solution` solves it."""
+def manufactured_source(equation: sympy.Eq, solution: sympy.Expr | float) -> sympy.Expr:
+    """The term to add to the right side of `equation` so that `solution` solves it.
+
+    Args:
+        equation: A linear `Eq` in V(S, t) or V(S, tau), as `problem_from_equation` takes.
+        solution: An expression in S and in the equation's own time, which is in years.
+    """
     if not isinstance(equation, sympy.Eq):
         raise TypeError(f"equation is {equation}; pass a sympy Eq, so that it has a right side")
-    unknown = V(S, _parts(equation)[1])
-    balance = _canonical(equation.lhs - equation.rhs, (S, t, tau), "equation")
-    return sympy.expand(
-        balance.subs(unknown, _canonical(solution, unknown.args, "solution")).doit()
-    )
+    time = _standard_form(equation).time
+    wanted = _in_our_symbols(solution, (S, time), "solution")
+    residual = _balance(equation).subs(V(S, time), wanted).doit()
+    return sympy.expand(residual)

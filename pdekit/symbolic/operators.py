@@ -2,13 +2,13 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import sympy
 from sympy.core.function import AppliedUndef
 
 from pdekit.symbolic.branching import Branch
-from pdekit.symbolic.inequalities import Case
+from pdekit.symbolic.inequalities import Case, Comparison
 from pdekit.symbolic.monotonicity import is_monotone
 from pdekit.symbolic.notation import a, b, c, f, h
 from pdekit.symbolic.orders import (
@@ -22,20 +22,26 @@ from pdekit.symbolic.orders import (
 )
 from pdekit.symbolic.regimes import Hold, Regime, regimes_of
 from pdekit.symbolic.report import Finding
-from pdekit.symbolic.rows import TracedRow, as_row, cell_widths, offsets_of
+from pdekit.symbolic.rows import ExactRow, TracedRow, as_row, cell_widths, offsets_of
 
 KAPPA = sympy.Symbol("kappa", real=True)  # neighbouring cells are h ∓ κh²: any smooth stretching
-LOAD = -1  # its residual's place among those of the derivatives
+LOAD = -1  # the key of the load's residual, beside the orders of V's derivatives
 HIGHEST_DERIVATIVE = 16  # of a coefficient: more than any expansion reaches
 TYPICAL_CELL = sympy.Rational(1, 4)  # with a = b = S = 1, it is the Péclet number too
+USUAL_POWER = -2  # of h in a stiffness weight, which is like a / h²
+WEIGHT_NAMES = {-1: "lower", 0: "diagonal", 1: "upper"}  # by the node's place in the stencil
 
-Residuals = dict[int, Errors]  # by the derivative of V that they multiply
+Residuals = dict[int, Errors]  # by the order of the derivative of V that they multiply
 
 
 def _derivative(function: sympy.FunctionClass, n: int) -> sympy.Symbol:
+    """The symbol for a coefficient's nth derivative at the row's centre."""
     if function == a and n == 0:
         return sympy.Symbol("a", positive=True)
     return derivative_symbol(function, n, "S")
+
+
+_DIFFUSION = _derivative(a, 0)
 
 
 def _general_regime(row: TracedRow, is_tied: bool) -> Regime:
@@ -45,47 +51,66 @@ def _general_regime(row: TracedRow, is_tied: bool) -> Regime:
     scaling = dict(zip(cell_widths(row.reach), widths, strict=True))
     higher = range(1, HIGHEST_DERIVATIVE)
     if is_tied:
-        scaling |= {_derivative(term, n): sympy.S.Zero for term in (a, b, c) for n in higher}
-    diffusion = _derivative(a, 0)
-    # A diffusion is small as a whole. Near zero, a geometric one is like S², and its drift like S.
-    near_zero = [diffusion, diffusion, _derivative(a, 1), _derivative(b, 0)]
+        for coefficient, n in itertools.product((a, b, c), higher):
+            scaling[_derivative(coefficient, n)] = sympy.S.Zero
+    # A diffusion is small as a whole. Near zero, a geometric one is like S², so it is listed
+    # twice, and its slope and the drift are like S.
+    near_zero = [_DIFFUSION, _DIFFUSION, _derivative(a, 1), _derivative(b, 0)]
     companions = {
-        diffusion: [_derivative(a, n) for n in higher],
+        _DIFFUSION: [_derivative(a, n) for n in higher],
         row.centre: near_zero if row.geometric else [],
     }
     return Regime(h, row.centre, _derivative, scaling, companions)
 
 
+def _monomial(offset: sympy.Expr, degree: int) -> sympy.Expr:
+    """offsetᵐ / m!, whose derivative is the one of the degree below."""
+    return offset**degree / sympy.factorial(degree) if degree >= 0 else 0
+
+
+def _steepest_power(weights: ExactRow, series: Callable[[sympy.Expr, int], Errors]) -> int:
+    """The lowest power of h in the stiffness, or in the mass over h²; at most the usual one."""
+    powers = [USUAL_POWER]
+    for weight in weights.stiffness:
+        powers += list(series(weight, USUAL_POWER))
+    for weight in weights.mass:
+        powers += [power + USUAL_POWER for power in series(weight, 0)]
+    return min(powers)
+
+
 def _residuals(row: TracedRow, branch: Branch, regime: Regime, below: int) -> Residuals:
-    """For each m, the series of the row's residual on V = (x − S)ᵐ / m!, per unit of mass."""
-    stiffness, mass, load = as_row([regime.scaled(weight) for weight in branch.expressions])
+    """For each m, the series of the row's residual on V = (x − S)ᵐ / m!, per unit of mass.
+
+    Each series has the powers of h under `below`.
+    """
+    weights = as_row([regime.scaled(weight) for weight in branch.expressions])
     offsets = [sympy.expand(regime.scaled(d)) for d in offsets_of(cell_widths(row.reach))]
-    nodes = [regime.scaled(row.centre) + d for d in offsets]
-    expander, total = regime.expander(below + 2), sum(mass)
+    nodes = [regime.scaled(row.centre) + offset for offset in offsets]
+    expander = regime.expander(length=below - USUAL_POWER)
+    total_mass = sum(weights.mass)
 
     def series(expression: sympy.Expr, below: int) -> Errors:
-        return expander.coefficients(expression / total, below, row.rounding)
+        return expander.coefficients(expression / total_mass, below, row.rounding)
 
-    # A weight like h⁻ⁿ sees V's derivatives up to n beyond those that the order does.
-    steepest = min(
-        [min(series(weight, -2), default=-2) for weight in stiffness]
-        + [min(series(weight, 0), default=0) - 2 for weight in mass]
-    )
+    stencil = list(zip(weights.stiffness, weights.mass, offsets, nodes, strict=True))
     residuals = {}
-    for m in range(below - steepest):
+    # A weight like h⁻ⁿ sees V's derivatives up to n beyond those that the order does.
+    for m in range(below - _steepest_power(weights, series)):
         residual = 0
-        for weight, share, d, x in zip(stiffness, mass, offsets, nodes, strict=True):
-            value, slope, curvature = (
-                d ** (m - n) / sympy.factorial(m - n) if m >= n else 0 for n in range(3)
-            )
-            residual += weight * value - share * (a(x) * curvature + b(x) * slope + c(x) * value)
+        for stiffness, mass, offset, x in stencil:
+            value = _monomial(offset, m)
+            slope = _monomial(offset, m - 1)
+            curvature = _monomial(offset, m - 2)
+            rate = a(x) * curvature + b(x) * slope + c(x) * value
+            residual += stiffness * value - mass * rate
         residuals[m] = series(residual, below)
-    source = sum(share * f(x) for share, x in zip(mass, nodes, strict=True))
-    residuals[LOAD] = series(load - source, below)
+    source = sum(mass * f(x) for mass, x in zip(weights.mass, nodes, strict=True))
+    residuals[LOAD] = series(weights.load - source, below)
     return residuals
 
 
 def _errors(residuals: Residuals) -> Errors:
+    """The truncation error: each residual times its derivative of V, summed by power of h."""
     errors: Errors = {}
     for m, series in residuals.items():
         derivative = 1 if m == LOAD else derivative_symbol("V", m, "S")
@@ -94,23 +119,32 @@ def _errors(residuals: Residuals) -> Errors:
     return errors
 
 
-def _own_regimes(case: Case, general: Regime, declared: int) -> list[Regime]:
-    """A test such as tanh(Pe) > 0.9 shows that it needs a = O(h) only once that is tried."""
+def _regimes_of_case(case: Case, general: Regime, declared: int) -> list[Regime]:
+    """The regimes in which the case holds.
+
+    A test such as tanh(Pe) > 0.9 shows that it needs a = O(h) only once that is tried.
+    """
     regimes = regimes_of(case, general, declared)
-    if all(regime.hold == Hold.NEVER_FINE for regime in regimes):
-        convective = general.near(_derivative(a, 0), sympy.S.Zero).holding(Hold.WHILE_COARSE)
-        others = regimes_of(case, convective, declared)
-        return [regime for regime in others if regime.hold != Hold.NEVER_FINE] or regimes
-    return regimes
+    if any(regime.hold != Hold.NEVER_FINE for regime in regimes):
+        return regimes
+    convective = general.near(_DIFFUSION, sympy.S.Zero).holding(Hold.WHILE_COARSE)
+    retried = regimes_of(case, convective, declared)
+    lasting = [regime for regime in retried if regime.hold != Hold.NEVER_FINE]
+    return lasting or regimes
 
 
 def _is_typical(row: TracedRow, branch: Branch) -> bool:
-    def sign(expression: sympy.Expr) -> sympy.Expr:
-        decaying = {call: -1 for call in expression.atoms(AppliedUndef) if call.func == c}
-        frozen = row.frozen(sympy.sympify(expression.xreplace(decaying)), 1, 1)
-        return sympy.sign(frozen.subs({h: TYPICAL_CELL, row.centre: 1}))
+    """Whether the branch holds on an even grid of typical cells, at a = b = S = 1 and c = −1."""
 
-    return any(all(sign(e) in signs for e, signs in case) for case in branch.cases)
+    def holds(comparison: Comparison) -> bool:
+        expression = comparison.expression
+        reactions = [call for call in expression.atoms(AppliedUndef) if call.func == c]
+        decaying = sympy.sympify(expression.xreplace(dict.fromkeys(reactions, -1)))
+        frozen = row.frozen(decaying, diffusion=1, convection=1)
+        value = frozen.subs({h: TYPICAL_CELL, row.centre: 1})
+        return sympy.sign(value) in comparison.signs
+
+    return any(all(map(holds, case)) for case in branch.cases)
 
 
 class OperatorAnalysis:
@@ -121,13 +155,11 @@ class OperatorAnalysis:
         self.is_tied = is_tied
         self.reach = rows[0].reach
         self.residuals: dict[Branch, Residuals] = {}  # of each formula, with nothing scaled
-        self.proofs = [
-            self._prove(row, branch, " for a geometric equation" if row.geometric else "")
-            for row in rows
-            for branch in row.branches()
-        ]
+        self.proofs: list[Proof] = []
+        for row in rows:
+            self.proofs += [self._prove(row, branch) for branch in row.branches()]
 
-    def _prove(self, row: TracedRow, branch: Branch, scope: str) -> Proof:
+    def _prove(self, row: TracedRow, branch: Branch) -> Proof:
         general = _general_regime(row, self.is_tied)
 
         def truncation(regime: Regime, below: int) -> Errors:
@@ -136,52 +168,74 @@ class OperatorAnalysis:
                 self.residuals[branch] = residuals
             return _errors(residuals)
 
-        regimes = [r for case in branch.cases for r in _own_regimes(case, general, self.declared)]
+        regimes = []
+        for case in branch.cases:
+            regimes += _regimes_of_case(case, general, self.declared)
         errors = formula_errors(truncation, general, self.declared)
+        needs_small_spot = all(row.centre in regime.narrowed for regime in regimes)
         return Proof(
             branch,
             errors,
-            order_within(truncation, errors, regimes, self.declared),
-            min(regime.hold for regime in regimes),
-            functools.partial(is_monotone, row, branch),
+            order=order_within(truncation, errors, regimes, self.declared),
+            hold=min(regime.hold for regime in regimes),
+            is_monotone=functools.partial(is_monotone, row, branch),
             is_typical=_is_typical(row, branch),
-            is_first_row=row.geometric and all(row.centre in r.narrowed for r in regimes),
-            scope=scope,
+            is_first_row=row.geometric and needs_small_spot,
+            scope=" for a geometric equation" if row.geometric else "",
         )
 
     def findings(self) -> Iterator[Finding]:
-        """The order, and for the branch that is furthest below it, what is off."""
+        """The order, and what is off: in an inconsistent branch, or else in the main one."""
         if self.is_tied:
             text = "constant coefficients, with steps k = ν h²; geometric equations on numbers only"
             yield Finding("scope", "found", text)
         main = main_proof(self.proofs)
-        is_stretching = main.errors and main.errors[min(main.errors)].subs(KAPPA, 0) == 0
-        remark = " on a stretched grid" if is_stretching and main.order < self.declared else ""
+        blames_grid = _is_due_to_stretching(main.errors) and main.order < self.declared
+        remark = " on a stretched grid" if blames_grid else ""
         yield from order_findings(self.proofs, self.declared, h, remark)
         worst = min([main, *self.proofs], key=lambda proof: proof.order)
         faulty = worst if worst.order <= 0 else main
         if faulty.order < self.declared:
-            yield from _location(self.residuals[faulty.branch], self.declared, self.reach)
+            faults = _faults(self.residuals[faulty.branch], self.declared)
+            yield from _derivative_findings(faults)
+            yield from _weight_findings(faults, self.reach)
 
 
-def _location(residuals: Residuals, declared: int, reach: int) -> Iterator[Finding]:
-    """Which derivative is mistreated, and which weights would have to change to mend it."""
-    faults = {
-        m: sum(e * h**n for n, e in series.items() if n < declared)
-        for m, series in residuals.items()
-    }
-    faults = {m: fault for m, fault in faults.items() if fault != 0}
+def _is_due_to_stretching(errors: Errors) -> bool:
+    """Whether the leading error vanishes on an even grid."""
+    if not errors:
+        return False
+    leading = errors[min(errors)]
+    return bool(leading.subs(KAPPA, 0) == 0)
+
+
+def _faults(residuals: Residuals, declared: int) -> dict[int, sympy.Expr]:
+    """The part of each residual that is below the declared order, where there is one."""
+    faults = {}
+    for m, series in residuals.items():
+        fault = sum(term * h**power for power, term in series.items() if power < declared)
+        if fault != 0:
+            faults[m] = fault
+    return faults
+
+
+def _derivative_findings(faults: dict[int, sympy.Expr]) -> Iterator[Finding]:
+    """Which derivatives the row mistreats."""
     for m, fault in faults.items():
         name = "the load" if m == LOAD else f"the coefficient of {derivative_symbol('V', m, 'S')}"
         yield Finding(name, "failed", "is off by", sympy.factor(fault))
+
+
+def _weight_findings(faults: dict[int, sympy.Expr], reach: int) -> Iterator[Finding]:
+    """Which weights would have to change to mend the faults, if a change of weights can."""
     places = range(-reach, reach + 1)
     if not faults or LOAD in faults or max(faults) >= len(places):
         return
-    powers = range(len(places))
-    moments = sympy.Matrix([[(j * h) ** m / sympy.factorial(m) for j in places] for m in powers])
-    even = sympy.Matrix([sympy.S(faults.get(m, 0)).subs(KAPPA, 0) for m in powers])
-    names = {-1: "lower", 0: "diagonal", 1: "upper"}
-    for j, excess in zip(places, moments.inv() * even, strict=True):
+    degrees = range(len(places))
+    moments = sympy.Matrix([[_monomial(j * h, m) for j in places] for m in degrees])
+    on_even_grid = sympy.Matrix([sympy.S(faults.get(m, 0)).subs(KAPPA, 0) for m in degrees])
+    excesses = moments.inv() * on_even_grid
+    for j, excess in zip(places, excesses, strict=True):
         if sympy.expand(excess) != 0:
-            name = f"the {names.get(j, j)} weight"
+            name = f"the {WEIGHT_NAMES.get(j, j)} weight"
             yield Finding(name, "failed", "on an even grid is too large by", sympy.factor(excess))

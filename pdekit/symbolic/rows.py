@@ -11,7 +11,7 @@ from pdekit.core import Coefficients, SpatialOperator
 from pdekit.core.equation import Span, Term
 from pdekit.core.operator import checked_row
 from pdekit.symbolic.branching import Branch, branches_of
-from pdekit.symbolic.inequalities import Case, Comparison, Signs
+from pdekit.symbolic.inequalities import NONNEGATIVE, Comparison
 from pdekit.symbolic.notation import S, a, b, c, f, h
 from pdekit.symbolic.tracing import Traced, exact, traced
 
@@ -19,16 +19,22 @@ MESH_RATIO = sympy.Symbol("nu", positive=True)  # k / h²
 _ANY_SPOT = sympy.Symbol("S", real=True)
 
 
+def _centre_symbol(geometric: bool) -> sympy.Symbol:
+    """Only a geometric equation promises that S is positive."""
+    return S if geometric else _ANY_SPOT
+
+
 def cell_widths(reach: int) -> list[sympy.Symbol]:
     """From the left. h_l is the cell left of the centre, and h_ll the one beyond it."""
-    names = [*("l" * n for n in range(reach, 0, -1)), *("r" * n for n in range(1, reach + 1))]
-    return [sympy.Symbol(f"h_{name}", positive=True) for name in names]
+    on_left = ["l" * n for n in range(reach, 0, -1)]
+    on_right = ["r" * n for n in range(1, reach + 1)]
+    return [sympy.Symbol(f"h_{suffix}", positive=True) for suffix in on_left + on_right]
 
 
 def offsets_of(widths: Sequence[sympy.Expr]) -> list[sympy.Expr]:
-    """Each node's distance from the centre."""
-    behind = sum(widths[: len(widths) // 2])
-    return [sum(widths[:j]) - behind for j in range(len(widths) + 1)]
+    """Each node's signed distance from the centre, for cells of those widths."""
+    left_of_centre = sum(widths[: len(widths) // 2])
+    return [sum(widths[:j]) - left_of_centre for j in range(len(widths) + 1)]
 
 
 class TracedRow(NamedTuple):
@@ -37,12 +43,12 @@ class TracedRow(NamedTuple):
     weights: tuple[sympy.Expr, ...]
     reach: int
     geometric: bool
-    rounding: float
+    rounding: float  # of its coarsest constant
 
     @property
     def centre(self) -> sympy.Symbol:
-        """Only a geometric equation promises that S is positive."""
-        return S if self.geometric else _ANY_SPOT
+        """The middle node."""
+        return _centre_symbol(self.geometric)
 
     def is_like(self, other: "TracedRow") -> bool:
         """Whether they are one formula."""
@@ -50,10 +56,11 @@ class TracedRow(NamedTuple):
         return renamed == self.weights
 
     def branches(self) -> list[Branch]:
-        """A geometric equation's grid may begin at 0, and no lower."""
+        """Those that are possible. A geometric equation's grid may begin at 0, and no lower."""
+        if not self.geometric:
+            return branches_of(self.weights)
         first_node = self.centre + offsets_of(cell_widths(self.reach))[0]
-        given: Case = (Comparison(first_node, Signs({0, 1})),) if self.geometric else ()
-        return branches_of(self.weights, given)
+        return branches_of(self.weights, given=(Comparison(first_node, NONNEGATIVE),))
 
     def frozen(
         self, expression: sympy.Expr, diffusion: sympy.Expr, convection: sympy.Expr
@@ -65,8 +72,8 @@ class TracedRow(NamedTuple):
         return sympy.sympify(expression.xreplace(calls | even))
 
     def frozen_branches(self, diffusion: sympy.Expr, convection: sympy.Expr) -> list[Branch]:
-        """Those that remain, when it is `frozen`."""
-        return branches_of([self.frozen(w, diffusion, convection) for w in self.weights])
+        """The branches that remain once the weights are `frozen`."""
+        return branches_of([self.frozen(weight, diffusion, convection) for weight in self.weights])
 
 
 class ExactRow(NamedTuple):
@@ -80,21 +87,22 @@ class ExactRow(NamedTuple):
 def as_row(weights: Sequence[sympy.Expr]) -> ExactRow:
     """From the stiffness, the mass and the load, one after another."""
     size = len(weights) // 2
-    return ExactRow(weights[:size], weights[size:-1], weights[-1])
+    return ExactRow(stiffness=weights[:size], mass=weights[size:-1], load=weights[-1])
 
 
 def per_unit_mass(weights: Sequence[sympy.Expr]) -> ExactRow:
-    """The same, scaled so that the mass sums to one."""
+    """`as_row`, scaled so that the mass sums to one."""
     total = sum(as_row(weights).mass)
     return as_row([sympy.factor(weight / total) for weight in weights])
 
 
 def _term(function: Callable[[sympy.Expr], sympy.Expr]) -> Term:
+    """A function of sympy expressions, as a coefficient that `row` can call."""
     return lambda spot: Traced(function(exact(spot)))
 
 
-class _Steady:
-    """An `Equation` with constant a, b and c, for an operator that is tied to time."""
+class _ConstantEquation:
+    """Stands in for an `Equation` with constant a, b and c, for an operator that is tied."""
 
     source = f
 
@@ -107,7 +115,8 @@ class _Steady:
         )
 
     def at(self, t: object) -> Coefficients:
-        span = Span(self, 0, Traced(MESH_RATIO * h**2))  # type: ignore[arg-type]
+        step = Traced(MESH_RATIO * h**2)
+        span = Span(self, 0, step)  # type: ignore[arg-type]
         return evolve(self.coefficients, span=span)
 
     def term(self, function: object, spot: Traced, t: object) -> Traced:
@@ -116,17 +125,19 @@ class _Steady:
 
 def trace_row(operator: SpatialOperator, geometric: bool) -> TracedRow:
     """The operator's own `row`, on uneven cells."""
-    centre = S if geometric else _ANY_SPOT
+    centre = _centre_symbol(geometric)
     nodes = [centre + offset for offset in offsets_of(cell_widths(operator.reach))]
     if operator.stepper is None:
         equation = Coefficients(_term(a), _term(b), _term(c), _term(f), geometric)
     else:
-        equation = _Steady(centre).at(0)
+        equation = _ConstantEquation(centre).at(0)
     row = checked_row(operator, [Traced(node) for node in nodes], equation)
     mass = [traced(weight) for weight in row.mass_weights]
     load = row.load
     if load is None:
         load = sum(weight * Traced(f(node)) for weight, node in zip(mass, nodes, strict=True))
-    weights = [*map(traced, row.stiffness), *mass, traced(load)]
+    stiffness = [traced(weight) for weight in row.stiffness]
+    weights = [*stiffness, *mass, traced(load)]
+    expressions = tuple(weight.expression for weight in weights)
     rounding = max(weight.rounding for weight in weights)
-    return TracedRow(tuple(map(exact, weights)), operator.reach, geometric, rounding)
+    return TracedRow(expressions, operator.reach, geometric, rounding)

@@ -4,23 +4,23 @@ sympy's own `series` takes minutes on a stencil with variable coefficients. This
 coefficients in a sparse polynomial ring, and treats whatever is not a polynomial as a new variable.
 """
 
+import contextlib
 import functools
 import math
-import operator
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import sympy
 from sympy.core.function import AppliedUndef
-from sympy.polys.rings import ring
+from sympy.polys.rings import PolyElement, ring
 
 from pdekit.symbolic.deciding import is_zero, tidy
 from pdekit.symbolic.report import UndecidedError
 from pdekit.symbolic.tracing import exprel
 
-VARIABLES = 72
+MOST_VARIABLES = 72  # a ring's size is fixed; a formula with more distinct parts is undecided
 MOST_EXTRA_TERMS = 8  # that are carried when cancellation uses the others up
-_RING = ring([f"g{i}" for i in range(VARIABLES)], sympy.QQ)[0]
+_RING = ring([f"g{i}" for i in range(MOST_VARIABLES)], sympy.QQ)[0]
 _EPSILON = sympy.Dummy("epsilon", positive=True)
 _POINT = sympy.Dummy("point")
 
@@ -28,7 +28,7 @@ _POINT = sympy.Dummy("point")
 class Series(NamedTuple):
     """Σ terms[n] hⁿ + O(h^precision)."""
 
-    terms: dict[int, Any]
+    terms: dict[int, PolyElement]
     precision: float = math.inf
 
     @property
@@ -37,13 +37,23 @@ class Series(NamedTuple):
         return min(self.terms, default=self.precision)
 
 
+class SeriesTerm(NamedTuple):
+    """coefficient · h^power. The power is a whole number, or infinite if there is no term."""
+
+    power: float
+    coefficient: sympy.Expr
+
+
+TaylorTerms = Sequence[tuple[int, sympy.Expr]]  # each power, with its coefficient
+
+
 class _TooShortError(Exception):
     """Cancellation used up the terms that were carried."""
 
 
-def _sum(parts: Iterable[Series]) -> Series:
-    terms: dict[int, Any] = {}
-    precision = math.inf
+def _sum(parts: Iterable[Series], precision: float = math.inf) -> Series:
+    """To the precision of the least precise part, and at most to the one given."""
+    terms: dict[int, PolyElement] = {}
     for part in parts:
         precision = min(precision, part.precision)
         for power, term in part.terms.items():
@@ -51,32 +61,54 @@ def _sum(parts: Iterable[Series]) -> Series:
     return Series({n: term for n, term in terms.items() if term and n < precision}, precision)
 
 
+def _by_power_of(variable: PolyElement, polynomial: PolyElement) -> dict[int, PolyElement]:
+    """The polynomial's coefficient of each power of that ring variable."""
+    place = _RING.gens.index(variable)
+    monomials: dict[int, dict[tuple[int, ...], object]] = {}
+    for powers, number in polynomial.items():
+        other_powers = (*powers[:place], 0, *powers[place + 1 :])
+        monomials.setdefault(powers[place], {})[other_powers] = number
+    return {power: _RING(terms) for power, terms in monomials.items()}
+
+
 @functools.cache
-def _taylor(function: Any, centre: Any, count: int) -> tuple[tuple[int, Any], ...]:
-    """The powers and coefficients of function(centre + ε), below ε^count."""
+def _taylor(function: sympy.FunctionClass, centre: sympy.Expr, count: int) -> TaylorTerms:
+    """The terms of function(centre + ε), below ε^count."""
     if function is exprel and centre == 0:
-        return tuple((n, 1 / sympy.factorial(n + 1)) for n in range(count))
+        return [(n, 1 / sympy.factorial(n + 1)) for n in range(count)]
     if centre.free_symbols:  # so no singularity, and differentiating is far the quicker
-        derivative, found = function(_POINT).rewrite(exprel, sympy.exp), []
-        for n in range(count):
-            found.append((n, derivative.subs(_POINT, centre) / sympy.factorial(n)))
-            derivative = derivative.diff(_POINT)
-        return tuple(found)
+        return _taylor_by_derivatives(function, centre, count)
+    return _taylor_by_sympy(function, centre, count)
+
+
+def _taylor_by_derivatives(
+    function: sympy.FunctionClass, centre: sympy.Expr, count: int
+) -> TaylorTerms:
+    derivative = function(_POINT).rewrite(exprel, sympy.exp)
+    terms = []
+    for n in range(count):
+        terms.append((n, derivative.subs(_POINT, centre) / sympy.factorial(n)))
+        derivative = derivative.diff(_POINT)
+    return terms
+
+
+def _taylor_by_sympy(function: sympy.FunctionClass, centre: sympy.Expr, count: int) -> TaylorTerms:
+    """The centre may be a pole, which gives negative powers."""
     value = function(centre + _EPSILON)
-    expansion = sympy.series(
-        value.rewrite(sympy.exp) if function is exprel else value, _EPSILON, 0, count
-    )
-    terms = [
-        term.as_coeff_exponent(_EPSILON)
-        for term in sympy.Add.make_args(sympy.expand(expansion.removeO()))
-    ]
-    if any(coefficient.has(_EPSILON) or not power.is_integer for coefficient, power in terms):
-        raise UndecidedError(f"{function} has no power series at {centre}")
-    return tuple((int(power), coefficient) for coefficient, power in terms)
+    if function is exprel:
+        value = value.rewrite(sympy.exp)
+    expansion = sympy.series(value, _EPSILON, 0, count).removeO()
+    terms = []
+    for term in sympy.Add.make_args(sympy.expand(expansion)):
+        coefficient, power = term.as_coeff_exponent(_EPSILON)
+        if coefficient.has(_EPSILON) or not power.is_integer:
+            raise UndecidedError(f"{function} has no power series at {centre}")
+        terms.append((int(power), coefficient))
+    return terms
 
 
 class Expander:
-    """Expands expressions in `small`.
+    """Expands expressions in `small`, carrying `length` terms, or more where those cancel.
 
     `derivative(f, n)` names an unknown f's nth derivative at `centre`. A symbol among
     `definitions` stands for its expression, which is so expanded only once.
@@ -95,114 +127,126 @@ class Expander:
         self.derivative = derivative
         self.length = length
         self.definitions = definitions or {}
-        self.variables: dict[Any, Any] = {}
-        self.divisors: dict[Any, Any] = {}  # for each variable that is a reciprocal, of what
-        self.known: dict[Any, Series] = {}
+        self.variables: dict[sympy.Expr, PolyElement] = {}  # the ring's, by what each stands for
+        self.divisors: dict[PolyElement, PolyElement] = {}  # of each variable that is a reciprocal
+        self.known: dict[sympy.Expr, Series] = {}
 
     def coefficients(
         self, expression: sympy.Expr, below: int, rounding: float = 0.0
     ) -> dict[int, sympy.Expr]:
-        """The nonzero coefficients of the powers under `below`."""
+        """The nonzero coefficients of the powers under `below`, by power."""
+        series = self._expand_to(expression, below)
+        tidied = {
+            power: tidy(self._as_fraction(term), rounding)
+            for power, term in series.terms.items()
+            if power < below
+        }
+        return {power: tidied[power] for power in sorted(tidied) if not is_zero(tidied[power])}
+
+    def first_term(self, expression: sympy.Expr) -> SeriesTerm:
+        """The first nonzero one. Its power is infinite if there is none to be found."""
         for _ in range(MOST_EXTRA_TERMS):
-            try:
-                series = self.expand(expression)
-                if series.precision >= below:
-                    found = {
-                        n: tidy(self.as_fraction(term), rounding)
-                        for n, term in series.terms.items()
-                        if n < below
-                    }
-                    return {n: found[n] for n in sorted(found) if not is_zero(found[n])}
-            except _TooShortError:
-                pass
-            self.length, self.known = self.length + 1, {}
+            with contextlib.suppress(_TooShortError):
+                power, coefficient = self._leading(self._expand(expression))
+                return SeriesTerm(power, coefficient)
+            self._carry_another_term()
+        return SeriesTerm(math.inf, sympy.S.Zero)
+
+    def _expand_to(self, expression: sympy.Expr, precision: int) -> Series:
+        for _ in range(MOST_EXTRA_TERMS):
+            with contextlib.suppress(_TooShortError):
+                series = self._expand(expression)
+                if series.precision >= precision:
+                    return series
+            self._carry_another_term()
         raise UndecidedError("the expansion cancels to every order tried")
 
-    def first_term(self, expression: sympy.Expr) -> tuple[float, sympy.Expr]:
-        """Its power and its coefficient. The power is infinite if there is none to be found."""
-        for _ in range(MOST_EXTRA_TERMS):
-            try:
-                return self.leading(self.expand(expression))
-            except _TooShortError:
-                self.length, self.known = self.length + 1, {}
-        return math.inf, sympy.S.Zero
+    def _carry_another_term(self) -> None:
+        self.length += 1
+        self.known = {}
 
-    def as_expression(self, polynomial: Any) -> Any:
-        """A ring element in the original symbols."""
-        return sympy.Add(
-            *(
-                _RING.domain.to_sympy(number)
-                * sympy.Mul(*(v**p for v, p in zip(self.variables, powers, strict=False) if p))
-                for powers, number in polynomial.items()
-            )
-        )
+    # Between sympy's expressions and the ring.
 
-    def as_fraction(self, polynomial: Any) -> sympy.Expr:
-        """The same, with its reciprocals cleared in the ring, which is far the quicker."""
-        bottom = sympy.S.One
-        for reciprocal, divisor in reversed(self.divisors.items()):
-            place, parts = _RING.gens.index(reciprocal), dict[int, Any]()
-            for powers, number in polynomial.items():
-                others = (*powers[:place], 0, *powers[place + 1 :])
-                parts.setdefault(powers[place], {})[others] = number
-            highest = max([0, *parts])
-            terms = (_RING(part) * divisor ** (highest - n) for n, part in parts.items())
-            polynomial = sum(terms, _RING.zero)
-            bottom *= self.as_expression(divisor) ** highest
-        return self.as_expression(polynomial) / bottom
-
-    def variable(self, expression: Any) -> Series:
-        """A new ring variable for something that is not a polynomial in the old ones."""
+    def _variable(self, expression: sympy.Expr) -> PolyElement:
+        """The ring variable for something that is not a polynomial in the other ones."""
         if expression not in self.variables:
-            if len(self.variables) == VARIABLES:
+            if len(self.variables) == MOST_VARIABLES:
                 raise UndecidedError("the formula has too many distinct parts to expand")
             self.variables[expression] = _RING.gens[len(self.variables)]
-        return Series({0: self.variables[expression]})
+        return self.variables[expression]
 
-    def expand(self, expression: Any) -> Series:
-        """The series of an expression."""
+    def _as_expression(self, polynomial: PolyElement) -> sympy.Expr:
+        """A ring element in the original symbols."""
+        terms = []
+        for powers, number in polynomial.items():
+            in_use = zip(self.variables, powers, strict=False)
+            monomial = sympy.Mul(*(base**power for base, power in in_use if power))
+            terms.append(_RING.domain.to_sympy(number) * monomial)
+        return sympy.Add(*terms)
+
+    def _as_fraction(self, polynomial: PolyElement) -> sympy.Expr:
+        """The same, with its reciprocals cleared in the ring, which is far the quicker."""
+        numerator = polynomial
+        denominator = sympy.S.One
+        for reciprocal, divisor in reversed(self.divisors.items()):
+            parts = _by_power_of(reciprocal, numerator)
+            highest = max([0, *parts])
+            numerator = _RING.zero
+            for power, part in parts.items():
+                numerator += part * divisor ** (highest - power)
+            denominator *= self._as_expression(divisor) ** highest
+        return self._as_expression(numerator) / denominator
+
+    # The series of each kind of expression.
+
+    def _expand(self, expression: sympy.Expr) -> Series:
         if expression not in self.known:
-            self.known[expression] = self._expand(expression)
+            self.known[expression] = self._expand_afresh(expression)
         return self.known[expression]
 
-    def _expand(self, e: Any) -> Series:
-        if e == self.small:
+    def _expand_afresh(self, expression: sympy.Expr) -> Series:
+        if expression == self.small:
             return Series({1: _RING.one})
-        if e in self.definitions:
-            return self.expand(self.definitions[e])
-        if e.is_Rational:
-            return Series({0: _RING(e)} if e else {})
-        if e.is_Add:
-            return _sum(map(self.expand, e.args))
-        if e.is_Mul:
-            return functools.reduce(self.product, map(self.expand, e.args))
-        if e.is_Pow and e.exp.is_Integer:
-            base = (
-                self.expand(e.base if e.exp > 0 else 1 / e.base)
-                if e.exp != -1
-                else self.inverse(self.expand(e.base))
-            )
-            return functools.reduce(self.product, [base] * abs(int(e.exp)))
-        if isinstance(e, AppliedUndef):
-            return self.unknown(e)
-        if e.has(sympy.nan, sympy.zoo, sympy.oo):
+        if expression in self.definitions:
+            return self._expand(self.definitions[expression])
+        if expression.is_Rational:
+            return Series({0: _RING(expression)} if expression else {})
+        if expression.is_Add:
+            return _sum(map(self._expand, expression.args))
+        if expression.is_Mul:
+            return functools.reduce(self._product, map(self._expand, expression.args))
+        if expression.is_Pow and expression.exp.is_Integer:
+            return self._expand_whole_power(expression.base, int(expression.exp))
+        if isinstance(expression, AppliedUndef):
+            return self._expand_unknown(expression)
+        if expression.has(sympy.nan, sympy.zoo, sympy.oo):
             raise UndecidedError("the formula divides by zero")
-        if not e.has(self.small, AppliedUndef):
-            return self.variable(e)
-        if e.is_Pow and e.exp.is_Rational:
-            return self.root(self.expand(e.base), e.exp)
-        if e.is_Pow:
-            return self.expand(
-                sympy.exp(sympy.Mul(e.exp, sympy.log(e.base), evaluate=False), evaluate=False)
-            )
-        if len(e.args) != 1:
-            raise UndecidedError(f"{e.func} has no series")
-        centre, offset = self.split(self.expand(e.args[0]))
-        return self.compose(_taylor(e.func, centre, self.length), offset)
+        if not expression.has(self.small, AppliedUndef):
+            return Series({0: self._variable(expression)})
+        if expression.is_Pow and expression.exp.is_Rational:
+            return self._root(self._expand(expression.base), expression.exp)
+        if expression.is_Pow:
+            # As exp(p log x), which sympy would turn back into xᵖ if it were evaluated.
+            logarithm = sympy.Mul(expression.exp, sympy.log(expression.base), evaluate=False)
+            return self._expand(sympy.exp(logarithm, evaluate=False))
+        return self._expand_function(expression)
 
-    def unknown(self, call: AppliedUndef) -> Series:
+    def _expand_whole_power(self, base: sympy.Expr, exponent: int) -> Series:
+        if exponent == -1:
+            return self._inverse(self._expand(base))
+        factor = self._expand(base if exponent > 0 else 1 / base)
+        return self._power(factor, abs(exponent))
+
+    def _expand_function(self, call: sympy.Expr) -> Series:
+        """Taylor's series of a function that sympy knows."""
+        if len(call.args) != 1:
+            raise UndecidedError(f"{call.func} has no series")
+        limit, offset = self._limit_and_offset(self._expand(call.args[0]))
+        return self._compose(_taylor(call.func, limit, self.length), offset)
+
+    def _expand_unknown(self, call: AppliedUndef) -> Series:
         """Taylor's series of an unknown function."""
-        limit, offset = self.split(self.expand(call.args[0] - self.centre))
+        limit, offset = self._limit_and_offset(self._expand(call.args[0] - self.centre))
 
         def derivative(n: int) -> sympy.Expr:
             if is_zero(limit):
@@ -212,85 +256,94 @@ class Expander:
             return sympy.Symbol(f"{call.func}{primes}({self.centre + limit})")
 
         taylor = [(n, derivative(n) / sympy.factorial(n)) for n in range(self.length)]
-        return self.compose(taylor, offset)
+        return self._compose(taylor, offset)
 
-    def root(self, series: Series, exponent: sympy.Rational) -> Series:
-        """series^exponent, by the binomial series."""
-        first, coefficient = self.leading(series)
-        if not (first * exponent).is_Integer:
-            raise UndecidedError(f"the formula holds a fractional power of {self.small}")
-        tail = {n: term for n, term in series.terms.items() if n > first}
-        head = Series({first: series.terms[first]})
-        offset = self.product(Series(tail, series.precision), self.inverse(head))
-        binomial = [(n, sympy.binomial(exponent, n)) for n in range(self.length)]
-        factor = self.expand(coefficient**exponent * self.small ** (first * exponent))
-        return self.product(factor, self.compose(binomial, offset))
+    # The arithmetic of series.
 
-    def product(self, left: Series, right: Series) -> Series:
-        """The product, to `length` terms."""
-        precision = min(left.lowest + right.precision, right.lowest + left.precision)
-        if (
-            left.terms
-            and right.terms
-            and max(left.terms) + max(right.terms) >= left.lowest + right.lowest + self.length
-        ):
-            precision = min(precision, left.lowest + right.lowest + self.length)
-        return _sum(
-            [Series({}, precision)]
-            + [
-                Series({m + n: u * v for n, v in right.terms.items() if m + n < precision})
-                for m, u in left.terms.items()
-            ]
-        )
-
-    def leading(self, series: Series) -> tuple[int, Any]:
+    def _leading(self, series: Series) -> tuple[int, sympy.Expr]:
         """The first power whose coefficient is not zero, and that coefficient."""
         for power in sorted(series.terms):
-            if not is_zero(coefficient := self.as_expression(series.terms[power])):
+            coefficient = self._as_expression(series.terms[power])
+            if not is_zero(coefficient):
                 return power, coefficient
         raise _TooShortError
 
-    def inverse(self, series: Series) -> Series:
-        """1 / series, by long division."""
-        first, coefficient = self.leading(series)
-        if len(series.terms[first]) == 1:  # a monomial inverts by negating its powers
-            ((powers, number),) = series.terms[first].items()
-            reciprocal = _RING.from_dict({tuple(map(operator.neg, powers)): 1 / number})
-        else:
-            reciprocal = self.variable(1 / coefficient).terms[0]
-            self.divisors[reciprocal] = series.terms[first]
-        if len(series.terms) == 1 and series.precision == math.inf:
-            return Series({-first: reciprocal})
-        count, quotient = int(min(self.length, series.precision - first)), [reciprocal]
-        for n in range(1, count):
-            carried = sum(
-                (
-                    series.terms.get(first + j, _RING.zero) * quotient[n - j]
-                    for j in range(1, n + 1)
-                ),
-                _RING.zero,
-            )
-            quotient.append(-carried * reciprocal)
-        return Series({n - first: term for n, term in enumerate(quotient) if term}, count - first)
-
-    def split(self, series: Series) -> tuple[Any, Series]:
+    def _limit_and_offset(self, series: Series) -> tuple[sympy.Expr, Series]:
         """The limit, and the part that vanishes with the small length."""
         if series.precision <= 0:
             raise _TooShortError
         if series.lowest < 0:
             raise UndecidedError("a function's argument grows without bound as the grid is refined")
-        offset = Series({n: term for n, term in series.terms.items() if n}, series.precision)
-        return self.as_expression(series.terms.get(0, _RING.zero)), offset
+        limit = self._as_expression(series.terms.get(0, _RING.zero))
+        vanishing = {power: term for power, term in series.terms.items() if power > 0}
+        return limit, Series(vanishing, series.precision)
 
-    def compose(self, taylor: Iterable[tuple[int, Any]], offset: Series) -> Series:
-        """Σ coefficient · offsetⁿ."""
-        precision = self.length if offset.lowest < math.inf else math.inf
-        powers, parts = {0: Series({0: _RING.one})}, [Series({}, precision)]
-        for n in range(1, self.length):
-            powers[n] = _sum([self.product(powers[n - 1], offset), parts[0]])
-        for n, coefficient in taylor:
-            power = (
-                powers[n] if n >= 0 else functools.reduce(self.product, [self.inverse(offset)] * -n)
+    def _product(self, left: Series, right: Series) -> Series:
+        """The product, to `length` terms."""
+        precision = min(left.lowest + right.precision, right.lowest + left.precision)
+        first_dropped = left.lowest + right.lowest + self.length
+        if left.terms and right.terms and max(left.terms) + max(right.terms) >= first_dropped:
+            precision = min(precision, first_dropped)
+        parts = []
+        for m, u in left.terms.items():
+            parts.append(
+                Series({m + n: u * v for n, v in right.terms.items() if m + n < precision})
             )
-            parts.append(self.product(self.expand(coefficient), power))
-        return _sum(parts)
+        return _sum(parts, precision)
+
+    def _power(self, series: Series, exponent: int) -> Series:
+        """For an exponent of at least 1."""
+        power = series
+        for _ in range(exponent - 1):
+            power = self._product(power, series)
+        return power
+
+    def _root(self, series: Series, exponent: sympy.Rational) -> Series:
+        """seriesᵖ = headᵖ · (1 + tail / head)ᵖ, by the binomial series."""
+        first, coefficient = self._leading(series)
+        if not (first * exponent).is_Integer:
+            raise UndecidedError(f"the formula holds a fractional power of {self.small}")
+        head = Series({first: series.terms[first]})
+        tail = Series({n: term for n, term in series.terms.items() if n > first}, series.precision)
+        ratio = self._product(tail, self._inverse(head))
+        binomial = [(n, sympy.binomial(exponent, n)) for n in range(self.length)]
+        head_power = self._expand(coefficient**exponent * self.small ** (first * exponent))
+        return self._product(head_power, self._compose(binomial, ratio))
+
+    def _inverse(self, series: Series) -> Series:
+        """1 / series, by long division."""
+        first, coefficient = self._leading(series)
+        reciprocal = self._reciprocal(series.terms[first], coefficient)
+        if len(series.terms) == 1 and series.precision == math.inf:
+            return Series({-first: reciprocal})
+        count = int(min(self.length, series.precision - first))
+        quotient = [reciprocal]
+        for n in range(1, count):
+            carried = _RING.zero
+            for j in range(1, n + 1):
+                carried += series.terms.get(first + j, _RING.zero) * quotient[n - j]
+            quotient.append(-carried * reciprocal)
+        return Series({n - first: term for n, term in enumerate(quotient) if term}, count - first)
+
+    def _reciprocal(self, polynomial: PolyElement, expression: sympy.Expr) -> PolyElement:
+        """1 / polynomial, in the ring. `expression` is the polynomial in the original symbols."""
+        if len(polynomial) == 1:  # a monomial inverts by negating its powers
+            ((powers, number),) = polynomial.items()
+            negated = tuple(-power for power in powers)
+            return _RING.from_dict({negated: 1 / number})
+        reciprocal = self._variable(1 / expression)
+        self.divisors[reciprocal] = polynomial
+        return reciprocal
+
+    def _compose(self, taylor: TaylorTerms, offset: Series) -> Series:
+        """Σ coefficient · offsetⁿ, over the Taylor terms."""
+        is_offset_zero = offset.lowest == math.inf
+        precision = math.inf if is_offset_zero else self.length
+        powers = {0: Series({0: _RING.one})}
+        for n in range(1, self.length):
+            powers[n] = _sum([self._product(powers[n - 1], offset)], precision)
+        parts = []
+        for n, coefficient in taylor:
+            power = powers[n] if n >= 0 else self._power(self._inverse(offset), -n)
+            parts.append(self._product(self._expand(coefficient), power))
+        return _sum(parts, precision)

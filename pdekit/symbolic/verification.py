@@ -15,13 +15,11 @@ from pdekit.symbolic.operators import OperatorAnalysis
 from pdekit.symbolic.orders import digits_findings
 from pdekit.symbolic.pairs import von_neumann
 from pdekit.symbolic.regimes import Hold
-from pdekit.symbolic.report import Finding, Report
+from pdekit.symbolic.report import FAULTS, Finding, Report
 from pdekit.symbolic.rows import TracedRow, trace_row
-from pdekit.symbolic.splitting import (
-    SplittingAnalysis,
-    check_splitting_on_numbers,
-    splitting_stability,
-)
+from pdekit.symbolic.splitting import SplittingAnalysis
+from pdekit.symbolic.splitting_crosscheck import check_splitting_on_numbers
+from pdekit.symbolic.splitting_stability import splitting_stability
 from pdekit.symbolic.stability import modes_of, stability, zero_stability
 from pdekit.symbolic.steppers import StepperAnalysis
 from pdekit.symbolic.tableau import Tableau, trace_stepper
@@ -31,17 +29,18 @@ ORDER = claim("order")
 WITHOUT_A_PROOF = crosscheck.Promise(order=1, tolerance=ROUNDED_WEIGHTS)
 
 
-def _rows(operator: SpatialOperator, kinds: list[bool]) -> list[TracedRow]:
-    """The geometric one counts only if it differs. A tied operator's coefficients are constant."""
-    if operator.stepper is not None:
+def _distinct_rows(operator: SpatialOperator, geometric_flags: list[bool]) -> list[TracedRow]:
+    """Its row for each value of `geometric`. The second counts only if it differs."""
+    if operator.stepper is not None:  # it is proved for constant coefficients only
         return [trace_row(operator, geometric=False)]
-    first, *others = (trace_row(operator, geometric) for geometric in kinds)
-    return [first, *(row for row in others if not row.is_like(first))]
+    first, *others = (trace_row(operator, geometric) for geometric in geometric_flags)
+    return [first] + [row for row in others if not row.is_like(first)]
 
 
 def _prove_operator(
     operator: SpatialOperator, rows: list[TracedRow], inquiry: Inquiry
 ) -> crosscheck.Promise:
+    """Add the findings on its order, and return what the cross-check must then show."""
     is_tied = operator.stepper is not None
     analysis = inquiry.work_out(ORDER, lambda: OperatorAnalysis(rows, operator.order, is_tied))
     if analysis is None:
@@ -50,33 +49,37 @@ def _prove_operator(
     inquiry.find(ORDER, analysis.findings)
     inquiry.findings += digits_findings(rounding)
     # These are the branches that the cross-check's cells reach, as they shrink.
-    orders = [p.order for p in analysis.proofs if p.hold == Hold.ALWAYS or p.is_typical]
-    return crosscheck.Promise(min([operator.order, *orders]), tolerance_for(rounding))
+    reached = [proof for proof in analysis.proofs if proof.hold == Hold.ALWAYS or proof.is_typical]
+    order = min([operator.order] + [proof.order for proof in reached])
+    return crosscheck.Promise(order, tolerance_for(rounding))
 
 
 def _examine_operator(operator: SpatialOperator, inquiry: Inquiry) -> TracedRow | None:
-    """Returns its first row, if that could be traced."""
+    """Prove and cross-check it. Returns its first row, if that could be traced."""
     if has_own_matrices(operator):
         text = "it overrides `matrices`, and only `row` runs on symbols"
         inquiry.findings.append(Finding("order", "undecided", text))
         return None
-    kinds = inquiry.work_out(ON_NUMBERS, lambda: crosscheck.kinds_taken(operator))
-    if kinds is None:
+    geometric_flags = inquiry.work_out(
+        ON_NUMBERS, lambda: crosscheck.geometric_flags_taken(operator)
+    )
+    if geometric_flags is None:
         return None
-    if len(kinds) == 1:
-        text = f"it takes only those with geometric={kinds[0]}"
+    if len(geometric_flags) == 1:
+        text = f"it takes only those with geometric={geometric_flags[0]}"
         inquiry.findings.append(Finding("equations", "found", text))
-    rows = inquiry.work_out(ORDER, lambda: _rows(operator, kinds))
+    rows = inquiry.work_out(ORDER, lambda: _distinct_rows(operator, geometric_flags))
     promise = _prove_operator(operator, rows, inquiry) if rows else WITHOUT_A_PROOF
     if not inquiry.has_failed:
         inquiry.find(
-            ON_NUMBERS, lambda: crosscheck.check_operator_on_numbers(operator, kinds, promise)
+            ON_NUMBERS,
+            lambda: crosscheck.check_operator_on_numbers(operator, geometric_flags, promise),
         )
     return rows[0] if rows else None
 
 
 def _examine_splitting(scheme: SplittingScheme, inquiry: Inquiry) -> Tableau | None:
-    """Returns its tableau in one factor, if it has passed."""
+    """Prove and cross-check it. Returns its tableau in one factor, if it has passed."""
     analysis = inquiry.work_out(ORDER, lambda: SplittingAnalysis(scheme))
     if analysis:
         inquiry.find(ORDER, analysis.findings)
@@ -89,32 +92,39 @@ def _examine_splitting(scheme: SplittingScheme, inquiry: Inquiry) -> Tableau | N
     return inquiry.work_out(description("stability"), lambda: trace_stepper(scheme))
 
 
+def _prove_stepper(analysis: StepperAnalysis, inquiry: Inquiry) -> crosscheck.Promise:
+    """Add the findings on its order, and return what the cross-check must then show."""
+    tableau = analysis.tableau
+    inquiry.find(ORDER, analysis.findings)
+    inquiry.findings += digits_findings(tableau.rounding)
+    inquiry.find(claim("zero-stable"), lambda: zero_stability(tableau))
+    worst_order = min(proof.order for proof in analysis.proofs)
+    return crosscheck.Promise(
+        order=min(analysis.stepper.order, worst_order),
+        tolerance=tolerance_for(tableau.rounding),
+        on_uneven_steps=not analysis.needs_equal_steps,
+    )
+
+
 def _examine_stepper(stepper: TimeStepper, inquiry: Inquiry) -> Tableau | None:
-    """Returns its tableau, if that could be analysed."""
+    """Prove and cross-check it. Returns its tableau, if that could be analysed."""
     if isinstance(stepper, SplittingScheme):
         return _examine_splitting(stepper, inquiry)
     analysis = inquiry.work_out(ORDER, lambda: StepperAnalysis(stepper, trace_stepper(stepper)))
-    promise = WITHOUT_A_PROOF
-    if analysis:
-        inquiry.find(ORDER, analysis.findings)
-        inquiry.findings += digits_findings(analysis.tableau.rounding)
-        inquiry.find(claim("zero-stable"), lambda: zero_stability(analysis.tableau))
-        promise = crosscheck.Promise(
-            order=min(stepper.order, *(proof.order for proof in analysis.proofs)),
-            tolerance=tolerance_for(analysis.tableau.rounding),
-            on_uneven_steps=not analysis.needs_equal_steps,
-        )
+    promise = _prove_stepper(analysis, inquiry) if analysis else WITHOUT_A_PROOF
     if not inquiry.has_failed:
         inquiry.find(ON_NUMBERS, lambda: crosscheck.check_stepper_on_numbers(stepper, promise))
     return analysis.tableau if analysis else None
 
 
-def _faults(part: object, inquiry: Inquiry) -> list[Finding]:
-    faults = (finding for finding in inquiry.findings if finding.status in ("failed", "undecided"))
+def _faults(part: SpatialOperator | TimeStepper, inquiry: Inquiry) -> list[Finding]:
+    """The findings that stop one part of a pair from passing, each under that part's name."""
+    faults = [finding for finding in inquiry.findings if finding.status in FAULTS]
     return [evolve(fault, name=f"{type(part).__name__}: {fault.name}") for fault in faults]
 
 
 def _verify_pair(operator: SpatialOperator, stepper: TimeStepper, inquiry: Inquiry) -> None:
+    """Add either part's faults, or if there are none, von Neumann's analysis of the pair."""
     of_operator = Inquiry(inquiry.start, inquiry.seconds)
     of_stepper = Inquiry(inquiry.start, inquiry.seconds)
     row = _examine_operator(operator, of_operator)
@@ -140,9 +150,16 @@ def verify(
     scheme: its order with and without a mixed term, and where it is stable. For an operator
     and a stepper: the amplification factor and the step limit. A wrong declared order fails the
     report, and whatever sympy cannot settle within `seconds` leaves it undecided.
+
+    Args:
+        scheme: The operator, stepper or splitting scheme to prove.
+        stepper: The stepper to pair it with, if `scheme` is an operator.
+        seconds: The wall-clock time for the whole proof, in seconds. Each check on numbers gets
+            at least five seconds, even past that.
     """
     checks.Number(above=0).check("seconds", seconds)
-    inquiry, subject = Inquiry(time.monotonic(), seconds), type(scheme).__name__
+    inquiry = Inquiry(time.monotonic(), seconds)
+    subject = type(scheme).__name__
     if stepper is not None:
         check_operator(scheme)
         check_stepper(stepper)
@@ -151,7 +168,8 @@ def verify(
         subject += f" with {type(stepper).__name__}"
     elif isinstance(scheme, TimeStepper):
         check_stepper(scheme)
-        if tableau := _examine_stepper(scheme, inquiry):
+        tableau = _examine_stepper(scheme, inquiry)
+        if tableau:
             inquiry.find(description("stability"), lambda: stability(tableau))
     else:
         check_operator(scheme)
