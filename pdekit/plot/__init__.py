@@ -7,13 +7,8 @@ from pdekit.plot.fits import fit
 from pdekit.plot.planes import exercise_region
 from pdekit.plot.smiles import smiles
 from pdekit.plot.solutions import error, exercise_boundary, greek, surface, value
-from pdekit.plot.studies import (
-    convergence,
-    error_against_time,
-    l2_error,
-    stability_map,
-    stability_region,
-)
+from pdekit.plot.stability import stability_region
+from pdekit.plot.studies import convergence, error_against_time, l2_error, stability_map
 
 __all__ = [
     "convergence",

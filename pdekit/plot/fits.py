@@ -1,33 +1,56 @@
 """A fitted local volatility, and its smiles beside the quotes."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.core import Array, checks
 from pdekit.extras import require
-from pdekit.plot.canvas import finish
+from pdekit.kernels.jit import Indices, Mask
+from pdekit.plot.canvas import finish, logarithmic_colours
 from pdekit.pricing.fitting.fit import Fit
 from pdekit.pricing.implied import implied_rows
 from pdekit.pricing.inputs import checked_options, worker_count
 from pdekit.problems import VolatilitySpline
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+
+SIZE = (14.0, 8.0)  # inches
 MOST_SMILES = 12
+MOST_COLUMNS = 3  # of smiles
 DEVIATIONS = 4.0  # from the money, within which the pictures are framed
-SIZE = 14.0, 8.0  # inches
+FEWEST_NEAR = 3  # quotes within that frame: a smile that has fewer is drawn whole
+SURFACE_CELLS = 300  # along the spot
+
+
+class _UsedQuotes(NamedTuple):
+    """The quotes that were fitted to. `bid`, `ask` and `fitted` are implied volatilities."""
+
+    strike: Array
+    expiry: Indices  # its place in the fit's `quotes.times`
+    bid: Array
+    ask: Array
+    fitted: Array
+    contradicts: Mask
 
 
 def _deviation(fit: Fit, years: float) -> float:
-    """Of ln S, from the local volatility at the spot."""
+    """The standard deviation of ln S after that time, from the local volatility at the spot."""
     return fit.market.model.deviation(fit.market.spot, years)
 
 
 def _implied(fit: Fit, prices: Array) -> Array:
-    """Of the quotes that were used, in the fitted market."""
-    market, options = fit.market, fit.quotes.options.take(np.ravel(fit.is_used))
-    _, options, _ = checked_options(
+    """The volatilities that the used quotes' prices imply, at the fitted rates and dividends."""
+    market = fit.market
+    is_used = np.ravel(fit.is_used)
+    options = fit.quotes.options.take(is_used)
+    _, in_market, _ = checked_options(
         {
             "kind": np.where(options.call > 0, "call", "put"),
             "style": np.where(options.american > 0, "american", "european"),
@@ -41,62 +64,102 @@ def _implied(fit: Fit, prices: Array) -> Array:
             "dividends": market.dividends,
         }
     )
-    return implied_rows(options, np.ravel(prices)[np.ravel(fit.is_used)], worker_count(None))[0]
+    volatilities, _ = implied_rows(in_market, np.ravel(prices)[is_used], worker_count(None))
+    return volatilities
 
 
-def _smiles(fit: Fit, figure: Any) -> None:
-    quotes, used, spot = fit.quotes, np.ravel(fit.is_used), fit.market.spot
-    strikes, expiries = quotes.options.strike[used], quotes.expiry[used]
-    bids, asks, own = (_implied(fit, prices) for prices in (quotes.bid, quotes.ask, fit.price))
-    contradicts, every = np.ravel(fit.contradicts)[used], np.unique(expiries)
-    shown = every[np.linspace(0, every.size - 1, min(every.size, MOST_SMILES)).round().astype(int)]
-    columns = min(math.ceil(math.sqrt(shown.size)), 3)
-    for number, expiry in enumerate(shown, start=1):
-        ax = figure.add_subplot(math.ceil(shown.size / columns), columns, number)
-        rows = np.flatnonzero(expiries == expiry)
-        rows, years = rows[np.argsort(strikes[rows])], quotes.times[expiry]
-        is_near = abs(np.log(strikes[rows] / spot)) < DEVIATIONS * _deviation(fit, years)
-        rows = rows[is_near] if is_near.sum() > 2 else rows
-        ax.fill_between(strikes[rows], bids[rows], asks[rows], color="C1", alpha=0.4, lw=0)
-        ax.plot(np.tile(strikes[rows], 2), np.append(bids[rows], asks[rows]), "_", c="C1", ms=3)
-        ax.plot(strikes[rows], own[rows], color="C0", lw=1)
-        doubted = rows[contradicts[rows]]
-        ax.plot(strikes[doubted], (bids + asks)[doubted] / 2, "x", color="C3")
-        ax.set_title(f"{DAYS_IN_A_YEAR * years:.4g} days", fontsize="small")
-        ax.tick_params(labelsize="small")
-        ax.grid(alpha=0.3)
-    part = f" ({shown.size} of {every.size} expiries)" if shown.size < every.size else ""
-    marks = "; × contradicts others" if contradicts.any() else ""
-    figure.suptitle(f"The fit (blue), and bid to ask (orange){marks}{part}", fontsize="medium")
+def _used_quotes(fit: Fit) -> _UsedQuotes:
+    is_used = np.ravel(fit.is_used)
+    return _UsedQuotes(
+        strike=fit.quotes.options.strike[is_used],
+        expiry=fit.quotes.expiry[is_used],
+        bid=_implied(fit, fit.quotes.bid),
+        ask=_implied(fit, fit.quotes.ask),
+        fitted=_implied(fit, fit.price),
+        contradicts=np.ravel(fit.contradicts)[is_used],
+    )
+
+
+def _rows_in_frame(fit: Fit, quotes: _UsedQuotes, expiry: int) -> Indices:
+    """That expiry's quotes near the money, by strike."""
+    rows = np.flatnonzero(quotes.expiry == expiry)
+    rows = rows[np.argsort(quotes.strike[rows])]
+    log_moneyness = np.log(quotes.strike[rows] / fit.market.spot)
+    is_near = abs(log_moneyness) < DEVIATIONS * _deviation(fit, fit.quotes.times[expiry])
+    return rows[is_near] if is_near.sum() >= FEWEST_NEAR else rows
+
+
+def _draw_smile(ax: Axes, quotes: _UsedQuotes, rows: Indices, years: float) -> None:
+    strikes = quotes.strike[rows]
+    bids = quotes.bid[rows]
+    asks = quotes.ask[rows]
+    ax.fill_between(strikes, bids, asks, color="C1", alpha=0.4, lw=0)
+    ax.plot(np.tile(strikes, 2), np.append(bids, asks), "_", c="C1", ms=3)
+    ax.plot(strikes, quotes.fitted[rows], color="C0", lw=1)
+    mids = (bids + asks) / 2
+    contradicts = quotes.contradicts[rows]
+    ax.plot(strikes[contradicts], mids[contradicts], "x", color="C3")
+    ax.set_title(f"{DAYS_IN_A_YEAR * years:.4g} days", fontsize="small")
+    ax.tick_params(labelsize="small")
+    ax.grid(alpha=0.3)
+
+
+def _draw_smiles(fit: Fit, figure: SubFigure) -> None:
+    """One for each expiry, or for an even selection of them if there are too many."""
+    quotes = _used_quotes(fit)
+    expiries = np.unique(quotes.expiry)
+    count = min(expiries.size, MOST_SMILES)
+    selection = np.linspace(0, expiries.size - 1, count).round().astype(int)
+    columns = min(math.ceil(math.sqrt(count)), MOST_COLUMNS)
+    for number, expiry in enumerate(expiries[selection], start=1):
+        ax = figure.add_subplot(math.ceil(count / columns), columns, number)
+        _draw_smile(ax, quotes, _rows_in_frame(fit, quotes, expiry), fit.quotes.times[expiry])
+    title = "The fit (blue), and bid to ask (orange)"
+    if quotes.contradicts.any():
+        title += "; × contradicts others"
+    if count < expiries.size:
+        title += f" ({count} of {expiries.size} expiries)"
+    figure.suptitle(title, fontsize="medium")
     figure.supxlabel("strike", fontsize="medium")
     figure.supylabel("implied volatility", fontsize="medium")
 
 
-def _surface(fit: Fit, ax: Any) -> None:
-    spline, spot = fit.market.model.volatility, fit.market.spot
+def _draw_local_volatility(fit: Fit, ax: Axes) -> None:
+    spot = fit.market.spot
+    spline = fit.market.model.volatility
     assert isinstance(spline, VolatilitySpline)
     reach = np.exp(DEVIATIONS * _deviation(fit, spline.times[-1]))
     lowest = max(np.min(spline.spots), spot / reach)
     highest = min(np.max(spline.spots), spot * reach)
-    edges = np.linspace(lowest, highest, 301)
+    spot_edges = np.linspace(lowest, highest, SURFACE_CELLS + 1)
+    middles = (spot_edges[:-1] + spot_edges[1:]) / 2
     times = np.array(spline.times)
-    heights = spline((edges[:-1] + edges[1:]) / 2, times[:, None])
-    norm = require("matplotlib.colors", "plot").LogNorm()
+    day_edges = DAYS_IN_A_YEAR * np.append(0, times)
+    volatilities = spline(middles, times[:, None])
     mesh = ax.pcolormesh(
-        edges, DAYS_IN_A_YEAR * np.append(0, times), heights, norm=norm, rasterized=True
+        spot_edges, day_edges, volatilities, norm=logarithmic_colours(), rasterized=True
     )
     bar = ax.figure.colorbar(mesh, ax=ax, format="%g")
     bar.ax.yaxis.set_minor_formatter("{x:g}")
-    finish(ax, "spot", "days", "Local volatility").grid(False)
+    finish(ax, "spot", "days", "Local volatility")
+    ax.grid(False)
 
 
-def fit(fit: Fit, figure: Any = None) -> Any:
-    """The fitted smiles in their bid–ask bands, and the local volatility, on a whole Figure."""
+def fit(fit: Fit, figure: Figure | None = None) -> Figure:
+    """The fitted smiles in their bid–ask bands, and the local volatility, on a whole Figure.
+
+    Volatilities are per √year, and times are in days from today, at 365 to the year. At most twelve
+    expiries get a smile.
+
+    Args:
+        fit: The result of `fit_local_volatility`.
+        figure: An empty Figure, which is resized to 14 by 8 inches, or None for a new one.
+    """
     checks.Instance(Fit, "fit_local_volatility(...)").check("fit", fit)
     if figure is None:
         figure = require("matplotlib.pyplot", "plot").figure(layout="constrained")
-    figure.set_size_inches(*SIZE)
-    left, right = figure.subfigures(1, 2, width_ratios=[3, 2])
-    _smiles(fit, left)
-    _surface(fit, right.add_subplot())
+    figure.set_size_inches(SIZE)
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[3, 2]).flat
+    _draw_smiles(fit, left)
+    _draw_local_volatility(fit, right.add_subplot())
     return figure

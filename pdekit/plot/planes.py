@@ -1,61 +1,84 @@
 """Pictures of a solution in two factors."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pdekit.core import Array, Solution
 from pdekit.core.engine.plane.solution import OUTER_SHARE, TwoFactorSolution
 from pdekit.plot.canvas import axes, finish
+from pdekit.plot.window import Between
 
-Between = tuple[float, float] | None
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from mpl_toolkits.mplot3d import Axes3D
+
 POINTS = 241  # along each axis
-SHOWN = (
-    OUTER_SHARE,
-    1 - OUTER_SHARE,
-)  # of the nodes of a grid that pdekit chose: the rest lie far out
+INNER_QUANTILES = (OUTER_SHARE, 1 - OUTER_SHARE)  # of the nodes: the others may lie far out
 VAST = 20  # times its middle node: a given grid that reaches so far is not drawn whole
+NEAR_ZERO = 10  # if a range's top is over this many times its bottom, it is drawn from a node at 0
+CONTOURS = 8  # about how many of the value's are drawn over an exercise region
 
 
-def _range(nodes: Array, is_chosen: bool) -> tuple[float, float]:
-    low, high = np.quantile(nodes, SHOWN) if is_chosen else nodes[[0, -1]]
-    is_near_the_end = nodes[0] == 0 and low < high / 10
-    return float(nodes[0] if is_near_the_end else low), float(high)
+def _range_along(nodes: Array, is_trimmed: bool) -> tuple[float, float]:
+    """From the first node to the last; or if it is trimmed, without the outer ones."""
+    if not is_trimmed:
+        return float(nodes[0]), float(nodes[-1])
+    low, high = np.quantile(nodes, INNER_QUANTILES)
+    if nodes[0] == 0 and low < high / NEAR_ZERO:
+        low = nodes[0]
+    return float(low), float(high)
 
 
-def window(solution: TwoFactorSolution, between: Between = None) -> tuple[Array, Array]:
+def points_to_draw(solution: TwoFactorSolution, between: Between = None) -> tuple[Array, Array]:
     """The places along each axis that are worth drawing. `between` limits the first."""
     x, y = solution.nodes
+    is_chosen = solution.error is not None  # by pdekit, whose grids reach far out
     is_vast = bool(x[-1] > VAST * np.median(x) > 0)
-    low, high = between or _range(x, solution.error is not None or is_vast)
-    if not max(low, x[0]) < min(high, x[-1]):
+    low, high = between or _range_along(x, is_trimmed=is_chosen or is_vast)
+    left = max(low, x[0])
+    right = min(high, x[-1])
+    if not left < right:
         raise ValueError(f"between is {between!r}; pass (low, high) within {x[0]:g} to {x[-1]:g}")
-    first = np.linspace(max(low, x[0]), min(high, x[-1]), POINTS)
-    return first, np.linspace(*_range(y, solution.error is not None), POINTS)
+    bottom, top = _range_along(y, is_trimmed=is_chosen)
+    return np.linspace(left, right, POINTS), np.linspace(bottom, top, POINTS)
 
 
-def _names(solution: Solution) -> tuple[str, str]:
+def _axis_labels(solution: Solution) -> tuple[str, str]:
     problem = solution.setup.problem
     if problem.spot_count == 2:
         return "first spot", "second spot"
-    has_variance = hasattr(getattr(problem, "model", None), "variance")
-    return "spot", "variance" if has_variance else "second factor"
+    model = getattr(problem, "model", None)
+    if hasattr(model, "variance"):
+        return "spot", "variance"
+    return "spot", "second factor"
 
 
-def over_the_plane(solution: TwoFactorSolution, name: str, ax: Any, between: Between) -> Any:
+def over_the_plane(solution: TwoFactorSolution, name: str, ax: Axes, between: Between) -> Axes:
     """The value or a Greek of the first spot: as a surface on 3-D Axes, or else in colours."""
-    x, y = np.meshgrid(*window(solution, between))
-    heights = getattr(solution, name)(x, y).reshape(*x.shape, -1)[..., 0]
+    along_x, along_y = points_to_draw(solution, between)
+    x, y = np.meshgrid(along_x, along_y)
+    values = getattr(solution, name)(x, y)
+    # With two spots, delta and gamma have further axes, whose first entry is the first spot's.
+    heights = values.reshape(*x.shape, -1)[..., 0]
+    label = f"{name} of the first spot" if name in ("delta", "gamma") else name
+    draw_heights(ax, x, y, heights, label)
+    xlabel, ylabel = _axis_labels(solution)
+    return finish(ax, xlabel, ylabel)
+
+
+def draw_heights(ax: Axes, x: Array, y: Array, heights: Array, colour_label: str) -> None:
+    """As a surface on 3-D Axes, or else in colours, with a labelled bar."""
     if ax.name == "3d":
-        draw_surface(ax, x, y, heights)
+        _draw_surface(ax, x, y, heights)
     else:
-        label = f"{name} of the first spot" if name in ("delta", "gamma") else name
-        ax.figure.colorbar(ax.pcolormesh(x, y, heights, shading="gouraud"), ax=ax, label=label)
-    return finish(ax, *_names(solution))
+        mesh = ax.pcolormesh(x, y, heights, shading="gouraud")
+        ax.figure.colorbar(mesh, ax=ax, label=colour_label)
 
 
-def draw_surface(ax: Any, x: Array, y: Array, values: Array) -> None:
-    """On 3-D Axes."""
+def _draw_surface(ax: Axes3D, x: Array, y: Array, values: Array) -> None:
     ax.plot_surface(x, y, values, cmap="viridis")
     ax.set_zlabel("value")
     ax.view_init(elev=25, azim=-120)
@@ -63,16 +86,30 @@ def draw_surface(ax: Any, x: Array, y: Array, values: Array) -> None:
     ax.set_box_aspect(None, zoom=0.85)
 
 
-def exercise_region(solution: Solution, ax: Any = None, between: Between = None) -> Any:
-    """Where a holder exercises today, in the plane of two factors, with the value's contours."""
+def exercise_region(solution: Solution, ax: Axes | None = None, between: Between = None) -> Axes:
+    """Where a holder exercises today, in the plane of two factors, with the value's contours.
+
+    Args:
+        solution: The result of `solve`, for a problem with two factors and early exercise.
+        ax: The Axes to draw on, or None for those of a new figure.
+        between: The lowest and the highest first spot to draw, in units of the price. By default,
+            all of a given grid, or the inner part of one that pdekit chose or that reaches far out.
+    """
     if not isinstance(solution, TwoFactorSolution):
         raise ValueError(f"solution is {solution!r:.80}, in one factor; use exercise_boundary")
-    region, (x, y) = solution.exercise_region, window(solution, between)
+    is_exercised = solution.exercise_region
+    x, y = points_to_draw(solution, between)
     ax = axes(ax)
-    ax.contourf(*solution.nodes, 1.0 * region.T, [0.5, 1.5], colors="C1", alpha=0.4)
+    x_nodes, y_nodes = solution.nodes
+    indicator = is_exercised.T.astype(float)
+    ax.contourf(x_nodes, y_nodes, indicator, levels=[0.5, 1.5], colors="C1", alpha=0.4)
+    values = solution.value(x, y[:, None])
+    contours = ax.contour(x, y, values, levels=CONTOURS, colors="C0", linewidths=0.8)
+    ax.clabel(contours, fontsize="small")
+    # Contours have no entry in a legend, so empty shapes stand in for them.
     ax.fill([], [], "C1", alpha=0.4, label="exercise")
-    lines = ax.contour(x, y, solution.value(x, y[:, None]), 8, colors="C0", linewidths=0.8)
-    ax.clabel(lines, fontsize="small")
     ax.plot([], [], "C0", lw=0.8, label="value")
-    ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
-    return finish(ax, *_names(solution), "" if region.any() else "Exercise is not optimal today")
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    xlabel, ylabel = _axis_labels(solution)
+    title = "" if is_exercised.any() else "Exercise is not optimal today"
+    return finish(ax, xlabel, ylabel, title)

@@ -1,6 +1,8 @@
 """Pictures of one solution."""
 
-from typing import Any, TypeGuard
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
@@ -9,89 +11,124 @@ from pdekit.core.engine.plane.solution import TwoFactorSolution
 from pdekit.core.functions import sample
 from pdekit.core.problem import posed
 from pdekit.kernels.jit import Mask
-from pdekit.plot.canvas import axes, finish
-from pdekit.plot.planes import Between, draw_surface, exercise_region, over_the_plane, window
-from pdekit.plot.window import meaningful_spots, where_it_bends
+from pdekit.plot.canvas import axes, finish, legend_labels
+from pdekit.plot.planes import draw_heights, exercise_region, over_the_plane, points_to_draw
+from pdekit.plot.window import Between, meaningful_spots, where_it_bends
 from pdekit.problems import BondOption, Compound, closed_form
 from pdekit.studies.measuring import Exact, exact_values, label
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def _shown(solution: Solution, between: Between) -> tuple[Array, Mask]:
+TIME_ROUNDING = 1e-12  # of the maturity: how far past its time level a point may be and match it
+
+
+def _nodes_to_draw(solution: Solution, between: Between) -> tuple[Array, Mask]:
     """The spots of the nodes that are drawn, and which nodes those are."""
     checks.Instance(Solution, "the result of solve").check("solution", solution)
     spots: Array = solution.setup.problem.spot(solution.nodes, 0.0)
     low, high = where_it_bends(solution) if between is None else between
-    chosen = (spots >= low) & (spots <= high)
-    if chosen.sum() < 2:
+    is_drawn = (spots >= low) & (spots <= high)
+    if is_drawn.sum() < 2:
         raise ValueError(
             f"between is {between!r}, which holds fewer than two nodes; pass (low, high) within "
             f"{spots.min():g} to {spots.max():g}"
         )
-    return spots[chosen], chosen
+    return spots[is_drawn], is_drawn
 
 
-def _spots(solution: Solution, between: Between) -> Array:
-    """With a second factor, a curve is drawn at today's value of that."""
+def _spots_to_draw(solution: Solution, between: Between) -> Array:
+    """Those of a curve. With a second factor, the curve is drawn at today's value of that."""
     if isinstance(solution, TwoFactorSolution):
-        return window(solution, between)[0]
-    return _shown(solution, between)[0]
+        spots, _ = points_to_draw(solution, between)
+    else:
+        spots, _ = _nodes_to_draw(solution, between)
+    return spots
 
 
 def _has_two_spots(solution: Solution) -> TypeGuard[TwoFactorSolution]:
     return isinstance(solution, TwoFactorSolution) and solution.setup.problem.spot_count == 2
 
 
-def value(solution: Solution, ax: Any = None, between: Between = None) -> Any:
-    """Today's value, with the payoff, `between` two spots or else where it bends."""
+def value(solution: Solution, ax: Axes | None = None, between: Between = None) -> Axes:
+    """Today's value against the spot, with the payoff. Both are in units of the price.
+
+    With two spots it is drawn over their plane. Another second factor stays at today's value.
+
+    Args:
+        solution: The result of `solve`.
+        ax: The Axes to draw on, or None for those of a new figure.
+        between: The lowest and the highest spot to draw, in units of the price. By default, the
+            far reaches of a wide grid are left out.
+    """
+    ax = axes(ax)
     if _has_two_spots(solution):
-        return over_the_plane(solution, "value", axes(ax), between)
-    ax, spots, problem = axes(ax), _spots(solution, between), solution.setup.problem
+        return over_the_plane(solution, "value", ax, between)
+    spots = _spots_to_draw(solution, between)
     ax.plot(spots, solution.value(spots), label=label(solution.setup))
-    payoff = getattr(getattr(problem, "option", problem), "payoff", None)
-    is_of_the_spot = not isinstance(problem, BondOption | Compound)
-    if callable(payoff) and is_of_the_spot and "payoff" not in ax.get_legend_handles_labels()[1]:
+    problem = solution.setup.problem
+    contract = getattr(problem, "option", problem)
+    payoff = getattr(contract, "payoff", None)
+    pays_on_the_spot = not isinstance(problem, BondOption | Compound)
+    if callable(payoff) and pays_on_the_spot and "payoff" not in legend_labels(ax):
         ax.plot(spots, payoff(spots), "k:", label="payoff")
     return finish(ax, "spot", "value")
 
 
-def _surface_in_money(solution: Solution, spots: Array, chosen: Mask) -> Array:
-    change = posed(solution.setup.problem, solution.nodes)[0].coordinates
-    if change is None or not callable(change.scale):
-        return solution.surface[:, chosen]
+def _surface_in_money(solution: Solution, spots: Array, is_drawn: Mask) -> Array:
+    """The values at those spots, a row for each time, where the PDE may have units of its own."""
+    pde = posed(solution.setup.problem, solution.nodes)[0]
+    coordinates = pde.coordinates
+    if coordinates is None or not callable(coordinates.scale):
+        return solution.surface[:, is_drawn]
     times = solution.times[:, None]
-    states, units = (sample("the state", f, spots, times) for f in (change.state, change.scale))
-    rows = zip(states, solution.surface, strict=True)
-    return np.asarray(units * [np.interp(x, solution.nodes, row) for x, row in rows])
+    states = sample("the state", coordinates.state, spots, times)
+    scales = sample("the state", coordinates.scale, spots, times)
+    unscaled = [
+        np.interp(states_then, solution.nodes, values_then)
+        for states_then, values_then in zip(states, solution.surface, strict=True)
+    ]
+    return np.asarray(scales * unscaled)
 
 
-def surface(solution: Solution, ax: Any = None, between: Between = None) -> Any:
-    """The value over spot and time, from a solve with `keep_surface`. Flat Axes get colours.
+def surface(solution: Solution, ax: Axes | None = None, between: Between = None) -> Axes:
+    """The value, in units of the price, over the spot and calendar time in years.
 
     With two factors it is today's value over both.
+
+    Args:
+        solution: The result of `solve`, with `keep_surface=True` if it has one factor.
+        ax: 3-D Axes get a surface, and flat ones get colours. None makes a new 3-D figure.
+        between: The lowest and the highest spot to draw, in units of the price. By default, the
+            far reaches of a wide grid are left out.
     """
     if isinstance(solution, TwoFactorSolution):
         return over_the_plane(solution, "value", axes(ax, projection="3d"), between)
-    spots, chosen = _shown(solution, between)
-    values = _surface_in_money(solution, spots, chosen)
+    spots, is_drawn = _nodes_to_draw(solution, between)
+    values = _surface_in_money(solution, spots, is_drawn)
     ax = axes(ax, projection="3d")
-    if ax.name == "3d":
-        over_spots, over_times = np.meshgrid(spots, solution.times)
-        draw_surface(ax, over_spots, over_times, values)
-    else:
-        ax.figure.colorbar(
-            ax.pcolormesh(spots, solution.times, values, shading="gouraud"), ax=ax, label="value"
-        )
+    over_spots, over_times = np.meshgrid(spots, solution.times)
+    draw_heights(ax, over_spots, over_times, values, "value")
     return finish(ax, "spot", "time")
 
 
 def error(
     solution: Solution,
-    ax: Any = None,
+    ax: Axes | None = None,
     exact: Exact = None,
     between: Between = None,
-) -> Any:
-    """Today's error against the spot, from the closed form or from `exact(S, t)`."""
-    spots = _spots(solution, between)
+) -> Axes:
+    """Today's computed value less the exact one, in units of the price, against the spot.
+
+    Args:
+        solution: The result of `solve`.
+        ax: The Axes to draw on, or None for those of a new figure.
+        exact: The true value: a number, or a function of S and of calendar time t in years. By
+            default it is the problem's closed form.
+        between: The lowest and the highest spot to draw, in units of the price. By default, the
+            far reaches of a wide grid are left out.
+    """
+    spots = _spots_to_draw(solution, between)
     truth = exact_values(solution.setup.problem, spots, exact)
     if truth is None:
         raise ValueError("exact is None, and this problem has no closed form; pass exact")
@@ -103,50 +140,70 @@ def error(
 def greek(
     solution: Solution,
     name: str = "delta",
-    ax: Any = None,
+    ax: Axes | None = None,
     between: Between = None,
-) -> Any:
-    """Delta, gamma or theta against the spot, with the closed form's if there is one."""
+) -> Axes:
+    """One of today's Greeks against the spot, with the closed form's if there is one.
+
+    With two spots it is drawn over their plane, and delta and gamma are those of the first.
+
+    Args:
+        solution: The result of `solve`.
+        name: "delta" for ∂V/∂S, "gamma" for ∂²V/∂S², or "theta" for ∂V/∂t, per year of calendar
+            time.
+        ax: The Axes to draw on, or None for those of a new figure.
+        between: The lowest and the highest spot to draw, in units of the price. By default, the
+            far reaches of a wide grid are left out.
+    """
     checks.OneOf("delta", "gamma", "theta").check("name", name)
+    ax = axes(ax)
     if _has_two_spots(solution):
-        return over_the_plane(solution, name, axes(ax), between)
-    ax, spots, problem = axes(ax), _spots(solution, between), solution.setup.problem
-    ax.plot(spots, getattr(solution, name)(spots), label=label(solution.setup))
-    if (
-        exact_values(problem, spots) is not None
-        and "closed form" not in ax.get_legend_handles_labels()[1]
-    ):
-        ax.plot(
-            spots,
-            getattr(closed_form(problem, spots), name),
-            "k--",
-            lw=1,
-            label="closed form",
-        )
+        return over_the_plane(solution, name, ax, between)
+    spots = _spots_to_draw(solution, between)
+    computed = getattr(solution, name)(spots)
+    ax.plot(spots, computed, label=label(solution.setup))
+    problem = solution.setup.problem
+    has_closed_form = exact_values(problem, spots) is not None
+    if has_closed_form and "closed form" not in legend_labels(ax):
+        truth = getattr(closed_form(problem, spots), name)
+        ax.plot(spots, truth, "k--", lw=1, label="closed form")
     return finish(ax, "spot", name)
 
 
-def exercise_boundary(solution: Solution, ax: Any = None) -> Any:
-    """The spot at which early exercise begins, against calendar time; or `exercise_region`."""
+def _boundary_points_to_draw(solution: Solution, spots: Array) -> Mask:
+    """On a grid that pdekit chose, those in its inner part, if there are any. Else all."""
+    inner = meaningful_spots(solution)
+    is_inner: Mask = (spots >= inner[0]) & (spots <= inner[-1])
+    if solution.error is None or not is_inner.any():
+        return np.ones_like(is_inner)
+    return is_inner
+
+
+def _draw_boundary(ax: Axes, levels: Array, times: Array, spots: Array, name: str) -> None:
+    """A line through the points, which a NaN breaks wherever it skips one of the time levels."""
+    level_numbers = np.searchsorted(levels, times - TIME_ROUNDING * levels[-1])
+    gaps = np.flatnonzero(np.diff(level_numbers) != 1) + 1
+    ax.plot(np.insert(times, gaps, np.nan), np.insert(spots, gaps, np.nan), ".-", ms=2, label=name)
+
+
+def exercise_boundary(solution: Solution, ax: Axes | None = None) -> Axes:
+    """The spot at which early exercise begins, against calendar time in years.
+
+    With two factors it draws `exercise_region` instead.
+
+    Args:
+        solution: The result of `solve`, for a problem with early exercise.
+        ax: The Axes to draw on, or None for those of a new figure.
+    """
     if isinstance(solution, TwoFactorSolution):
         return exercise_region(solution, ax)
-    ax, (times, spots, below) = axes(ax), solution.exercise_boundary
-    inner = meaningful_spots(solution)
-    shown = (spots >= inner[0]) & (spots <= inner[-1])
-    if solution.error is None or not shown.any():
-        shown[:] = True
-    for side, name in ((shown & below, "exercise below"), (shown & ~below, "exercise above")):
-        # A line breaks wherever a time level has no such edge.
-        level = np.searchsorted(solution.times, times[side] - 1e-12 * solution.times[-1])
-        gaps = np.flatnonzero(np.diff(level) != 1) + 1
-        if side.any():
-            ax.plot(
-                *(np.insert(column[side], gaps, np.nan) for column in (times, spots)),
-                ".-",
-                ms=2,
-                label=name,
-            )
+    ax = axes(ax)
+    times, spots, below = solution.exercise_boundary
+    is_drawn = _boundary_points_to_draw(solution, spots)
+    sides = {"exercise below": is_drawn & below, "exercise above": is_drawn & ~below}
+    for name, on_side in sides.items():
+        if on_side.any():
+            _draw_boundary(ax, solution.times, times[on_side], spots[on_side], name)
     ax.set_xlim(0, solution.times[-1])
-    return finish(
-        ax, "time", "spot", "" if times.size else "Exercise is never optimal between events"
-    )
+    title = "" if times.size else "Exercise is never optimal between events"
+    return finish(ax, "time", "spot", title)

@@ -1,102 +1,134 @@
 """Pictures of the studies' tables."""
 
+from __future__ import annotations
+
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pdekit.core import Array, TimeStepper
-from pdekit.core.engine.stability import amplification
-from pdekit.extras import require
-from pdekit.plot.canvas import axes, finish
-from pdekit.plot.window import around_the_edge
+from pdekit.core import Array
+from pdekit.plot.canvas import axes, finish, logarithmic_colours
 from pdekit.studies import Table
 
-MARKERS = "osD^vP*X<>ph"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+MARKERS = "osD^vP*X<>ph"  # matplotlib's codes, one for each stepper
+MILLISECONDS_IN_A_SECOND = 1e3
+# The sizes between which a stability map's colours run. An unstable run may overflow.
+SMALLEST_SIZE = 1e-12
+LARGEST_SIZE = 1e3
+MOST_TICKS = 11  # along each axis of that map
 
 
-def convergence(table: Table, ax: Any = None) -> Any:
-    """A convergence table's error, or else its changes, against intervals on logarithmic axes."""
+def convergence(table: Table, ax: Axes | None = None) -> Axes:
+    """The error's size, in units of the price, against the intervals, on logarithmic axes.
+
+    Without an exact value, it draws the change from each level to the next.
+
+    Args:
+        table: The result of `studies.convergence`.
+        ax: The Axes to draw on, or None for those of a new figure.
+    """
+    ax = axes(ax)
     column = "error" if "error" in table.columns else "change"
-    ax, order = axes(ax), table.rows[-1].get("order")
-    name = table.title + ("" if order is None else f" (order {order:.2f})")
-    ax.loglog(table["intervals"], abs(table[column]), "o-", label=name)
-    ax.set_xticks(table["intervals"], [str(n) for n in table["intervals"]])
+    order = table.rows[-1].get("order")
+    name = table.title if order is None else f"{table.title} (order {order:.2f})"
+    intervals = table["intervals"]
+    ax.loglog(intervals, abs(table[column]), "o-", label=name)
+    ax.set_xticks(intervals, [str(count) for count in intervals])
     ax.set_xticks([], minor=True)
     return finish(ax, "intervals", f"|{column}|")
 
 
-def error_against_time(table: Table, ax: Any = None) -> Any:
-    """Error against seconds, from `studies.error_against_time` or `studies.compare`."""
-    ax = axes(ax)
-    if "scheme" in table.columns:
-        for scheme in dict.fromkeys(table["scheme"]):
-            rows = table["scheme"] == scheme
-            ax.loglog(table["seconds"][rows], abs(table["error"][rows]), "o-", label=scheme)
-        return finish(ax, "seconds", "|error|")
-    operators, steppers = (list(dict.fromkeys(table[name])) for name in ("operator", "stepper"))
-    colours = {operator: f"C{i}" for i, operator in enumerate(operators)}
-    markers = dict(zip(steppers, itertools.cycle(MARKERS)))
-    for row in (row for row in table.rows if "error" in row):
-        style = colours[row["operator"]] + markers[row["stepper"]]
-        ax.loglog(row["ms"] / 1e3, abs(row["error"]), style, alpha=0.8)
+def _distinct(table: Table, column: str) -> list[str]:
+    """The names in that column, in the order in which they first appear."""
+    return list(dict.fromkeys(table[column]))
+
+
+def _draw_refinements(table: Table, ax: Axes) -> None:
+    """A line for each scheme."""
+    for scheme in _distinct(table, "scheme"):
+        rows = table["scheme"] == scheme
+        ax.loglog(table["seconds"][rows], abs(table["error"][rows]), "o-", label=scheme)
+
+
+def _draw_pairs(table: Table, ax: Axes) -> None:
+    """A point for each pair that ran, with its operator's colour and its stepper's marker."""
+    colours = {operator: f"C{i}" for i, operator in enumerate(_distinct(table, "operator"))}
+    markers = dict(zip(_distinct(table, "stepper"), itertools.cycle(MARKERS)))
+    for row in table.rows:
+        if "error" in row:
+            style = colours[row["operator"]] + markers[row["stepper"]]
+            ax.loglog(row["ms"] / MILLISECONDS_IN_A_SECOND, abs(row["error"]), style, alpha=0.8)
+    # Empty lines give the legend one entry for each colour and each marker.
     for operator, colour in colours.items():
         ax.plot([], [], f"{colour}-", lw=6, label=operator)
     for stepper, marker in markers.items():
         ax.plot([], [], f"k{marker}", label=stepper)
+
+
+def error_against_time(table: Table, ax: Axes | None = None) -> Axes:
+    """The error's size, in units of the price, against the seconds that each solve took.
+
+    Args:
+        table: The result of `studies.error_against_time` or `studies.compare`.
+        ax: The Axes to draw on, or None for those of a new figure.
+    """
+    ax = axes(ax)
+    if "scheme" in table.columns:
+        _draw_refinements(table, ax)
+    else:
+        _draw_pairs(table, ax)
     return finish(ax, "seconds", "|error|")
 
 
-def l2_error(table: Table, ax: Any = None) -> Any:
-    """The L² error against calendar time."""
+def l2_error(table: Table, ax: Axes | None = None) -> Axes:
+    """The L² error, √∫ error² dS, against calendar time in years.
+
+    Args:
+        table: The result of `studies.l2_error`.
+        ax: The Axes to draw on, or None for those of a new figure.
+    """
     ax = axes(ax)
     ax.plot(table["time"], table["l2_error"], label=table.title)
     return finish(ax, "time", "L² error")
 
 
-def stability_map(table: Table, ax: Any = None) -> Any:
-    """The error's size, or else the largest value's, over (ΔS, Δt); crosses mark instability."""
+def _label_cells(axis: Axis, values: Array) -> None:
+    """Write its value beside each cell of an image, or beside every few if there are many."""
+    stride = 1 + values.size // MOST_TICKS
+    cells = np.arange(0, values.size, stride)
+    axis.set_ticks(cells, [f"{value:.2g}" for value in values[cells]])
+
+
+def stability_map(table: Table, ax: Axes | None = None) -> Axes:
+    """The error's size in colours, over ΔS in the grid's units and Δt in years.
+
+    Without an exact value, it draws the largest value's size. Both are in units of the price.
+    Crosses mark the runs that are predicted to be unstable.
+
+    Args:
+        table: The result of `studies.stability_map`.
+        ax: The Axes to draw on, or None for those of a new figure.
+    """
     column = "error" if "error" in table.columns else "largest"
-    (spacings, across), (steps, up) = (
-        np.unique(table[name], return_inverse=True) for name in ("spacing", "time_step")
-    )
+    spacings, across = np.unique(table["spacing"], return_inverse=True)
+    steps, up = np.unique(table["time_step"], return_inverse=True)
     sizes = np.full((steps.size, spacings.size), np.nan)
-    sizes[up, across] = np.clip(abs(table[column]), 1e-12, 1e3)
-    ax, unstable = axes(ax), ~table["stable"]
-    image = ax.imshow(
-        sizes,
-        origin="lower",
-        aspect="auto",
-        cmap="viridis_r",
-        norm=require("matplotlib.colors", "plot").LogNorm(),
-    )
-    ax.figure.colorbar(image, ax=ax, label=f"|{column}|, capped at 1000")
-    if unstable.any():
-        ax.plot(across[unstable], up[unstable], "rx", label="predicted unstable")
-    for axis, ticks in ((ax.xaxis, spacings), (ax.yaxis, steps)):
-        shown = np.arange(0, ticks.size, 1 + ticks.size // 11)
-        axis.set_ticks(shown, [f"{tick:.2g}" for tick in ticks[shown]])
-    finish(ax, "ΔS", "Δt", table.title).grid(False)
-    return ax
-
-
-def _and_beyond(low: float, high: float, count: int) -> Array:
-    """Even points, and a few far outside them, in case a later plot widens the window."""
-    beyond = (high - low) * np.geomspace(0.01, 1000, 30)
-    return np.concatenate([low - beyond[::-1], np.linspace(low, high, count), high + beyond])
-
-
-def stability_region(stepper: TimeStepper, ax: Any = None) -> Any:
-    """The edge of the z = λk for which the stepper damps V' = λV; the stable side is shaded."""
+    sizes[up, across] = np.clip(abs(table[column]), SMALLEST_SIZE, LARGEST_SIZE)
     ax = axes(ax)
-    left, right, top = around_the_edge(stepper)
-    if ax.has_data():  # the window grows to hold each region
-        (shown_left, shown_right), shown_top = ax.get_xlim(), ax.get_ylim()[1]
-        left, right, top = min(left, shown_left), max(right, shown_right), max(top, shown_top)
-    real, imaginary = np.meshgrid(_and_beyond(left, right, 400), _and_beyond(-top, top, 200))
-    growth = amplification(stepper, (real + 1j * imaginary).ravel()).reshape(real.shape)
-    colour = ax.plot([], [], label=repr(stepper))[0].get_color()
-    ax.contour(real, imaginary, growth, [1], colors=[colour])
-    ax.contourf(real, imaginary, growth, [0, 1], colors=[colour], alpha=0.08)
-    ax.set(xlim=(left, right), ylim=(-top, top))
-    return finish(ax, "Re z", "Im z", "Stable where shaded")
+    image = ax.imshow(
+        sizes, origin="lower", aspect="auto", cmap="viridis_r", norm=logarithmic_colours()
+    )
+    ax.figure.colorbar(image, ax=ax, label=f"|{column}|, capped at {LARGEST_SIZE:g}")
+    is_unstable = ~table["stable"]
+    if is_unstable.any():
+        ax.plot(across[is_unstable], up[is_unstable], "rx", label="predicted unstable")
+    _label_cells(ax.xaxis, spacings)
+    _label_cells(ax.yaxis, steps)
+    finish(ax, "ΔS", "Δt", table.title)
+    ax.grid(False)
+    return ax
