@@ -32,7 +32,7 @@ def work(factors):
         total += CALL + stretches["size"] @ stages * (2 if is_refinement else 1)
         run_batch(batch, in_lanes)
 
-    layout.FACTORS, solvers.run_batch = layout.Factors(*map(float, factors)), counted
+    layout.FACTORS, solvers.run_batch = layout.SpanFactors(*map(float, factors)), counted
     for options in BOOKS:
         before = total
         price(**options, style="american", workers=1)
@@ -46,5 +46,5 @@ if __name__ == "__main__":
     simplex = np.log(start) + np.vstack([np.zeros(start.size), -0.15 * np.eye(start.size)])
     options = {"initial_simplex": simplex, "maxfev": 260}
     best = minimize(lambda x: work(np.exp(x)), simplex[0], method="Nelder-Mead", options=options)
-    print(layout.Factors(*np.exp(best.x).round(2).tolist()))
+    print(layout.SpanFactors(*np.exp(best.x).round(2).tolist()))
     print(f"{best.fun / before:.2f} of the present factors' work")

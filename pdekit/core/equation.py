@@ -23,7 +23,7 @@ Term = Callable[[Quantity], Quantity]  # a coefficient at one moment, as a funct
 DIFFERENCE_STEP = 1e-3  # of max(|S|, 1): the spacing at which a `Forcing` is differentiated
 
 
-class Span(NamedTuple):
+class TiedStep(NamedTuple):
     """The step that an operator tied to time is assembled for."""
 
     equation: "Equation"  # at all times, so that the operator can average it over the step
@@ -101,7 +101,7 @@ class Coefficients:
     reaction: Term
     source: Term
     geometric: bool = False
-    span: Span | None = None
+    span: TiedStep | None = None
 
 
 @frozen
@@ -168,5 +168,5 @@ class Equation:
             reaction=lambda spot: evaluate("reaction", self.reaction, spot, t),
             source=lambda spot: evaluate("source", self.source, spot, t),
             geometric=self.geometric,
-            span=None if step is None else Span(self, t, step),
+            span=None if step is None else TiedStep(self, t, step),
         )

@@ -23,11 +23,12 @@ from numba.extending import (
     type_callable,
 )
 
+from pdekit.kernels.cache import Numba
+
 WIDTH = 16  # enough independent work to hide the latency of a division
 
 Lanes = Any  # in a kernel: a number, or one for each lane
 Truths = Any  # likewise, a truth or a mask
-Numba = Any  # an object of Numba's compiler or of llvmlite, neither of which is typed
 
 
 class _LaneType(types.Type):

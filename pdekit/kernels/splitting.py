@@ -25,7 +25,7 @@ REACH = 2  # nodes on each side, for a first difference in the mixed term
 POINTS = 2 * REACH + 1
 
 
-class Window(NamedTuple):
+class LikeSteps(NamedTuple):
     """Some steps, each of which runs the same operations."""
 
     operations: Records
@@ -144,7 +144,9 @@ def hold_above(floor: Array, size: float, multiplier: Array, values: Array) -> N
 
 
 @leaf
-def _step(window: Window, s: int, axes: tuple[Lines, Lines], part: Explicit, state: State) -> None:
+def _step(
+    window: LikeSteps, s: int, axes: tuple[Lines, Lines], part: Explicit, state: State
+) -> None:
     """Run the operations of step s, each into its own slot."""
     slots = state.slots
     for n in range(len(window.operations)):
@@ -174,7 +176,7 @@ def _copy(values: Array, out: Array) -> None:
 
 @compiled
 def march(
-    window: Window,
+    window: LikeSteps,
     axes: tuple[Lines, Lines],
     part: Explicit,
     floor: Array,

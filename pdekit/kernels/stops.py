@@ -46,7 +46,7 @@ class TableStop(NamedTuple):
     actions: Records
 
 
-class Samples(NamedTuple):
+class StopRoom(NamedTuple):
     """Room to evaluate a stop. `x[0]` holds the points, and each MOVE adds a row."""
 
     x: Array
@@ -57,16 +57,16 @@ class Samples(NamedTuple):
 class Scratch(NamedTuple):
     """Room to cross a stop: for the nodes, for a few other points, and for the kinks."""
 
-    nodes: Samples
-    probes: Samples
+    nodes: StopRoom
+    probes: StopRoom
     kinks: Array
 
 
 def scratch_for(size: int, actions: int, pieces: int) -> Scratch:
     """Room for that many nodes, actions in a stop, and pieces among its tables."""
 
-    def samples(count: int) -> Samples:
-        return Samples(np.empty((actions + 2, count)), np.empty(count), np.empty(count))
+    def samples(count: int) -> StopRoom:
+        return StopRoom(np.empty((actions + 2, count)), np.empty(count), np.empty(count))
 
     # Each table brings its own kinks, even if it is shared, and may cross V in every cell.
     kinks = np.empty((actions + 1) * (pieces + size + 2))
@@ -74,7 +74,7 @@ def scratch_for(size: int, actions: int, pieces: int) -> Scratch:
 
 
 @leaf
-def _read_after(stop: TableStop, samples: Samples, count: int) -> int:
+def _read_after(stop: TableStop, samples: StopRoom, count: int) -> int:
     """Follow the points through every MOVE, and read the table there. Returns their row."""
     row = 0
     for n in range(len(stop.actions) - 1, -1, -1):
@@ -105,7 +105,7 @@ def _act(action: Record, x: Array, operand: Array, values: Array) -> None:
 
 
 @leaf
-def _evaluate(stop: TableStop, samples: Samples, count: int) -> None:
+def _evaluate(stop: TableStop, samples: StopRoom, count: int) -> None:
     """Leave the function before the stop, at the first `count` points, in `samples.values`."""
     row = _read_after(stop, samples, count)
     for action in stop.actions:
@@ -119,7 +119,7 @@ def _evaluate(stop: TableStop, samples: Samples, count: int) -> None:
 
 @leaf
 def _crossing(
-    stop: TableStop, table: int, probes: Samples, a: float, gap_a: float, b: float, gap_b: float
+    stop: TableStop, table: int, probes: StopRoom, a: float, gap_a: float, b: float, gap_b: float
 ) -> float:
     """Where the stop's function crosses a table between a and b, by the Illinois method."""
     close = ON_THE_NODE * abs(b - a) / CROSSING_FINENESS

@@ -13,7 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from pdekit.kernels.lanes import LANES, WIDTH, Numba, in_kernels
+from pdekit.kernels.cache import Numba
+from pdekit.kernels.lanes import LANES, WIDTH, in_kernels
 
 View = Any  # it exists only in compiled code
 types: Numba = numba.types  # its stubs lack half of them

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
+from pdekit.core import Solution, checks
 from pdekit.extras import require
 
 if TYPE_CHECKING:
@@ -37,6 +38,11 @@ def logarithmic_colours() -> LogNorm:
     """The `norm` that spreads colours evenly over orders of magnitude."""
     norm: LogNorm = require("matplotlib.colors", "plot").LogNorm()
     return norm
+
+
+def check_solution(solution: object) -> None:
+    """Raise unless there is a solution to draw."""
+    checks.Instance(Solution, "the result of solve").check("solution", solution)
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str, title: str = "") -> Axes:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdekit.core import Array, Solution
-from pdekit.core.engine.plane.solution import OUTER_SHARE, TwoFactorSolution
-from pdekit.plot.canvas import axes, finish
+from pdekit.core.engine.plane.solution import FRINGE_SHARE, TwoFactorSolution
+from pdekit.plot.canvas import axes, check_solution, finish
 from pdekit.plot.window import Between
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mpl_toolkits.mplot3d import Axes3D
 
 POINTS = 241  # along each axis
-INNER_QUANTILES = (OUTER_SHARE, 1 - OUTER_SHARE)  # of the nodes: the others may lie far out
+INNER_QUANTILES = (FRINGE_SHARE, 1 - FRINGE_SHARE)  # of the nodes: the others may lie far out
 VAST = 20  # times its middle node: a given grid that reaches so far is not drawn whole
 NEAR_ZERO = 10  # if a range's top is over this many times its bottom, it is drawn from a node at 0
 CONTOURS = 8  # about how many of the value's are drawn over an exercise region
@@ -95,6 +95,7 @@ def exercise_region(solution: Solution, ax: Axes | None = None, between: Between
         between: The lowest and the highest first spot to draw, in units of the price. By default,
             all of a given grid, or the inner part of one that pdekit chose or that reaches far out.
     """
+    check_solution(solution)
     if not isinstance(solution, TwoFactorSolution):
         raise ValueError(f"solution is {solution!r:.80}, in one factor; use exercise_boundary")
     is_exercised = solution.exercise_region

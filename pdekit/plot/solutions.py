@@ -11,7 +11,7 @@ from pdekit.core.engine.plane.solution import TwoFactorSolution
 from pdekit.core.functions import sample
 from pdekit.core.problem import posed
 from pdekit.kernels.jit import Mask
-from pdekit.plot.canvas import axes, finish, legend_labels
+from pdekit.plot.canvas import axes, check_solution, finish, legend_labels
 from pdekit.plot.planes import draw_heights, exercise_region, over_the_plane, points_to_draw
 from pdekit.plot.window import Between, meaningful_spots, where_it_bends
 from pdekit.problems import BondOption, Compound, closed_form
@@ -25,7 +25,7 @@ TIME_ROUNDING = 1e-12  # of the maturity: how far past its time level a point ma
 
 def _nodes_to_draw(solution: Solution, between: Between) -> tuple[Array, Mask]:
     """The spots of the nodes that are drawn, and which nodes those are."""
-    checks.Instance(Solution, "the result of solve").check("solution", solution)
+    check_solution(solution)
     spots: Array = solution.setup.problem.spot(solution.nodes, 0.0)
     low, high = where_it_bends(solution) if between is None else between
     is_drawn = (spots >= low) & (spots <= high)
@@ -186,6 +186,15 @@ def _draw_boundary(ax: Axes, levels: Array, times: Array, spots: Array, name: st
     ax.plot(np.insert(times, gaps, np.nan), np.insert(spots, gaps, np.nan), ".-", ms=2, label=name)
 
 
+def _bounds_no_area(times: Array, spots: Array) -> Mask:
+    """The two edges of a lone exercised node, as occur at the instant that a region vanishes."""
+    is_as_next = (np.diff(times) == 0) & (np.diff(spots) == 0)
+    is_in_a_pair = np.zeros(times.size, dtype=bool)
+    is_in_a_pair[:-1] |= is_as_next
+    is_in_a_pair[1:] |= is_as_next
+    return is_in_a_pair
+
+
 def exercise_boundary(solution: Solution, ax: Axes | None = None) -> Axes:
     """The spot at which early exercise begins, against calendar time in years.
 
@@ -195,11 +204,12 @@ def exercise_boundary(solution: Solution, ax: Axes | None = None) -> Axes:
         solution: The result of `solve`, for a problem with early exercise.
         ax: The Axes to draw on, or None for those of a new figure.
     """
+    check_solution(solution)
     if isinstance(solution, TwoFactorSolution):
         return exercise_region(solution, ax)
     ax = axes(ax)
     times, spots, below = solution.exercise_boundary
-    is_drawn = _boundary_points_to_draw(solution, spots)
+    is_drawn = _boundary_points_to_draw(solution, spots) & ~_bounds_no_area(times, spots)
     sides = {"exercise below": is_drawn & below, "exercise above": is_drawn & ~below}
     for name, on_side in sides.items():
         if on_side.any():

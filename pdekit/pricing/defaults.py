@@ -31,7 +31,7 @@ FEWEST_TO_HALVE = 5  # nodes: a smaller grid is checked for monotonicity as it i
 WORK_LIMIT = 1e8  # intervals × steps of the finest run behind a price: a second or two
 
 
-class Choice(NamedTuple):
+class AskedScheme(NamedTuple):
     """The operator and the stepper that were asked for, with None for the usual one."""
 
     operator: SpatialOperator | None = None

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pdekit.core import Array, Coefficient, checks
 from pdekit.kernels.jit import Indices, Mask
-from pdekit.pricing.defaults import Choice
+from pdekit.pricing.defaults import AskedScheme
 from pdekit.pricing.falling import lowest_volatility, may_fall_to
 from pdekit.pricing.inputs import MOST_VOLATILITY, Options, checked_options, worker_count
 from pdekit.pricing.plain.block import ex_dividend, in_blocks
@@ -112,7 +112,7 @@ def implied_rows(options: Options, quote: Array, workers: int) -> Implied:
     """The implied volatilities of checked options, a block at a time."""
     volatility = np.empty(quote.size)
     reason = np.empty(quote.size, np.int64)
-    solver = solver_for(Choice(), options)
+    solver = solver_for(AskedScheme(), options)
 
     def work(rows: slice) -> None:
         volatility[rows], reason[rows] = _implied_block(options.take(rows), quote[rows], solver)

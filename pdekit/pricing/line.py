@@ -13,7 +13,13 @@ from pdekit.core.engine.sampling import Runs, Samples, at_spots, scale_of
 from pdekit.kernels.jit import Indices
 from pdekit.pricing.buckets import by_adjoint, values_at
 from pdekit.pricing.cells import Curve, Table
-from pdekit.pricing.defaults import DEFAULT_TOLERANCE, WORK_LIMIT, Choice, finest_share, first_posed
+from pdekit.pricing.defaults import (
+    DEFAULT_TOLERANCE,
+    WORK_LIMIT,
+    AskedScheme,
+    finest_share,
+    first_posed,
+)
 from pdekit.pricing.fields import Target, fields_of
 from pdekit.pricing.results import Method, Results
 from pdekit.pricing.shifting import derivative
@@ -30,7 +36,7 @@ COUPLED_INTERVALS, COUPLED_STEPS = 1.5, 2 / 3
 COUPLING_SHARE = 0.2
 
 
-def _prepared(problem: Problem, spots: Array, choice: Choice, intervals: int) -> Prepared:
+def _prepared(problem: Problem, spots: Array, choice: AskedScheme, intervals: int) -> Prepared:
     grid_of = partial(problem.grid_around, spots)
     first = first_posed(problem, grid_of, intervals)
     return prepare(problem, first, choice.scheme(first), grid_of, spots)
@@ -43,7 +49,7 @@ def _fineness(share: float) -> float:
 
 
 def value_problem(
-    problem: Problem, spots: Array, tolerance: Array | None, choice: Choice
+    problem: Problem, spots: Array, tolerance: Array | None, choice: AskedScheme
 ) -> Results:
     """One problem at some spots, from one solve that is fine enough for them all."""
     share = finest_share(problem, tolerance)
@@ -79,7 +85,7 @@ def value_problem(
 
 
 def sensitivity(
-    problem: Problem, spots: Array, choice: Choice, resolution: Indices, target: Target
+    problem: Problem, spots: Array, choice: AskedScheme, resolution: Indices, target: Target
 ) -> Array:
     """The derivative at each spot, on the price's own grid and steps."""
     intervals, steps = resolution.tolist()
@@ -99,7 +105,7 @@ def sensitivity(
     return derivative(problem, target, value)
 
 
-def method(problem: Problem, spots: Array, choice: Choice, resolution: Indices) -> Method:
+def method(problem: Problem, spots: Array, choice: AskedScheme, resolution: Indices) -> Method:
     """How the problem was solved at that resolution."""
     intervals, steps = resolution.tolist()
     climber = Climber(problem, _prepared(problem, spots, choice, intervals))

@@ -7,12 +7,12 @@ import numpy as np
 
 from pdekit.core import Array, Problem
 from pdekit.core.engine.estimate import SPACE_GRAIN, TIME_GRAIN, multiple_of
-from pdekit.core.engine.plane.ladder import Climber, Runs, at_points, scale_of
+from pdekit.core.engine.plane.ladder import PlaneClimber, Runs, at_points, scale_of
 from pdekit.core.engine.plane.solution import points_of
 from pdekit.core.engine.sampling import Samples
 from pdekit.core.grid import tensor_grid
 from pdekit.kernels.jit import Indices
-from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice, finest_share
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE, AskedScheme, finest_share
 from pdekit.pricing.fields import Target
 from pdekit.pricing.results import Method, Results
 from pdekit.pricing.shifting import derivative
@@ -41,10 +41,10 @@ def _first_resolution(share: float) -> tuple[int, int]:
 
 
 def value_problem(
-    problem: Problem, spots: Array, tolerance: Array | None, choice: Choice
+    problem: Problem, spots: Array, tolerance: Array | None, choice: AskedScheme
 ) -> Results:
     """One problem at some spots, from one solve that is fine enough for them all."""
-    climber = Climber(problem, choice.on_plane(), partial(problem.grid_around, spots))
+    climber = PlaneClimber(problem, choice.on_plane(), partial(problem.grid_around, spots))
 
     def sample(runs: Runs) -> Samples:
         scale = scale_of(runs, problem.scale)
@@ -68,7 +68,7 @@ def value_problem(
 
 
 def sensitivity(
-    problem: Problem, spots: Array, choice: Choice, resolution: Indices, target: Target
+    problem: Problem, spots: Array, choice: AskedScheme, resolution: Indices, target: Target
 ) -> Array:
     """The derivative at each spot, on the price's own grid and steps."""
     intervals, steps = resolution.tolist()
@@ -76,14 +76,14 @@ def sensitivity(
     scheme = choice.on_plane()
 
     def value(shifted: Problem) -> Array:
-        climb = Climber(shifted, scheme, grid).climb(intervals, steps, runs=2)
+        climb = PlaneClimber(shifted, scheme, grid).climb(intervals, steps, runs=2)
         x, y = _points(climb.runs, spots)
         return np.asarray(sum(part.today.value(x, y) for part in climb.best()))
 
     return derivative(problem, target, value)
 
 
-def method(problem: Problem, spots: Array, choice: Choice, resolution: Indices) -> Method:
+def method(problem: Problem, spots: Array, choice: AskedScheme, resolution: Indices) -> Method:
     """How the problem was solved at that resolution."""
     intervals, steps = resolution.tolist()
     x, y = tensor_grid(problem.grid_around(spots, intervals)).nodes

@@ -11,7 +11,7 @@ from pdekit.core import Array, Problem, checks
 from pdekit.core.engine.threads import in_threads
 from pdekit.kernels.jit import Indices
 from pdekit.pricing import line, plane
-from pdekit.pricing.defaults import Choice
+from pdekit.pricing.defaults import AskedScheme
 from pdekit.pricing.fields import Target, cell_shape
 from pdekit.pricing.inputs import checked_number, common_shape
 from pdekit.pricing.results import FIRST_LEG, Method, Results
@@ -45,7 +45,7 @@ class Problems:
         problem: Problem = self.problems[self.which[row]]
         return problem
 
-    def value(self, tolerance: Array | None, choice: Choice, workers: int) -> Results:
+    def value(self, tolerance: Array | None, choice: AskedScheme, workers: int) -> Results:
         """Every row's price, error, delta, gamma and theta."""
         results = Results.zeros(*self.spots.shape)
 
@@ -59,7 +59,7 @@ class Problems:
         return results
 
     def sensitivity(
-        self, target: Target, choice: Choice, resolution: Indices, workers: int
+        self, target: Target, choice: AskedScheme, resolution: Indices, workers: int
     ) -> Array:
         """Every row's derivative, with the cells' axes last."""
         shapes = {cell_shape(problem, target) for problem in self.problems} or {()}
@@ -79,7 +79,7 @@ class Problems:
         in_threads(work, self._groups(), workers)
         return derivatives
 
-    def method(self, row: int, choice: Choice, resolution: Indices) -> Method:
+    def method(self, row: int, choice: AskedScheme, resolution: Indices) -> Method:
         """How one row was solved."""
         spots = self.spots[self.which == self.which[row]]
         problem = self._problem_of(row)

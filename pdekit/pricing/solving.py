@@ -3,7 +3,6 @@
 import warnings
 from functools import partial
 
-from attrs import evolve
 from numpy.typing import ArrayLike
 
 from pdekit.core import (
@@ -29,7 +28,7 @@ from pdekit.core.engine.sampling import across_the_grid
 from pdekit.core.engine.verbatim import run
 from pdekit.core.grid import tensor_grid
 from pdekit.core.timeline import Steps
-from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice, first_posed
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE, AskedScheme, first_posed
 
 # The resolutions that refinement starts from, in one factor and in two.
 FIRST_INTERVALS, FIRST_STEPS = 240, 48
@@ -73,10 +72,13 @@ def solve(
         Today's values on the grid, in the units of the payoff, with their Greeks at any spot.
     """
     checks.Instance(Problem, "Option(...) or PDE(...)").check("problem", problem)
+    checks.Instance(ComplementaritySolver, "PolicyIteration()").check(
+        "complementarity", complementarity
+    )
     if smoothing is None:
         smoothing = grid is None
     if problem.factor_count == 2:
-        scheme = Choice(operator, stepper).on_plane()
+        scheme = AskedScheme(operator, stepper).on_plane()
         scheme = scheme._replace(smoothing=smoothing, complementarity=complementarity)
         return _on_plane(problem, grid, scheme, steps, keep_surface, allow_unstable)
 
@@ -84,21 +86,20 @@ def solve(
         first = first_posed(problem, problem.grid, FIRST_INTERVALS)
     else:
         first = pose(problem, grid)
-    usual = Choice(operator, stepper).scheme(first)
+    usual = AskedScheme(operator, stepper).scheme(first)
     pasting = usual.pasting and grid is None
     scheme = Scheme(usual.operator, usual.stepper, smoothing, complementarity, pasting)
-    setup = _setup(problem, first.grid, scheme, steps)
     if grid is not None and steps is not None:
-        return run(setup, keep_surface, allow_unstable, first)
+        return run(_setup(problem, first.grid, scheme, steps), keep_surface, allow_unstable, first)
 
     grid_of = problem.grid if grid is None else None  # a given grid is not refined
     prepared = prepare(problem, first, scheme, grid_of)
     keep = Keep.SURFACE if keep_surface else Keep.EDGES
     climber = Climber(problem, prepared, steps, keep, allow_unstable)
-    return _refined(setup, climber)
+    return _refined(climber)
 
 
-def _setup(problem: Problem, grid: Grid | ArrayLike, scheme: Scheme, steps: Steps | None) -> Setup:
+def _setup(problem: Problem, grid: Grid | ArrayLike, scheme: Scheme, steps: Steps) -> Setup:
     return Setup(
         problem,
         grid,
@@ -141,7 +142,7 @@ def _on_plane(
     if grid is not None and steps is not None:
         return run(_setup(problem, grid, scheme, steps), keep_surface, allow_unstable)
     grid_of = problem.grid if grid is None else tensor_grid(grid)
-    climber = plane.Climber(problem, scheme, grid_of, steps, keep_surface, allow_unstable)
+    climber = plane.PlaneClimber(problem, scheme, grid_of, steps, keep_surface, allow_unstable)
     sample = partial(plane.across_the_grid, share=PLANE_TOLERANCE, declared=problem.scale)
     attempt = climber.refine(PLANE_INTERVALS, PLANE_STEPS, sample, WORK_LIMIT)
     climb = attempt.ladder.result
@@ -153,19 +154,19 @@ def _on_plane(
     return TwoFactorSolution(setup, climb.best(), _error_of(attempt))
 
 
-def _refined(setup: Setup, climber: Climber) -> Solution:
+def _refined(climber: Climber) -> Solution:
     """The solution, where the error control chooses the grid or the steps that were left out."""
     sample = partial(
         across_the_grid,
         inner=climber.prepared.inner,
         share=DEFAULT_TOLERANCE,
-        declared=setup.problem.scale,
+        declared=climber.problem.scale,
     )
     attempt = climber.refine(climber.first.intervals, FIRST_STEPS, sample, WORK_LIMIT)
     climb = attempt.ladder.result
     error = _error_of(attempt, climber.prepared.cut_off)
-    steps = setup.steps
+    steps = climber.steps
     if steps is None:
         steps = GradedSteps(sum(climber.counts(climb.steps)), climber.power)
-    setup = evolve(setup, grid=climb.posed.grid, steps=steps)
+    setup = _setup(climber.problem, climb.posed.grid, climber.scheme, steps)
     return Solution(setup, best_of(climb, climber.scheme), error)

@@ -30,7 +30,7 @@ from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.sampling import Samples
 from pdekit.core.engine.schedule import stops_of
 from pdekit.core.timeline import SAME_TIME, GradedSteps, Steps, is_after, snapped
-from pdekit.pricing.defaults import DEFAULT_TOLERANCE, Choice
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE, AskedScheme
 from pdekit.pricing.terms import Schedule
 from pdekit.problems import Call, Model, Option, Payoff, TwoFactorModel
 from pdekit.problems.contracts.bonds import RateClaim
@@ -284,7 +284,7 @@ def state_prices(
         checks.Number(at_least=model.lowest_spot).check("spot", spot)
     if smoothing is None:
         smoothing = grid is None
-    scheme = Choice(operator, stepper).scheme()._replace(smoothing=smoothing)
+    scheme = AskedScheme(operator, stepper).scheme()._replace(smoothing=smoothing)
 
     if steps is None:  # one solve serves all the times
         problem = _CallWithStops(underlying, spot, ordered)

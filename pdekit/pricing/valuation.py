@@ -19,7 +19,7 @@ from pdekit.core import (
     checks,
 )
 from pdekit.kernels.jit import Indices, Mask
-from pdekit.pricing.defaults import Choice
+from pdekit.pricing.defaults import AskedScheme
 from pdekit.pricing.fields import RHO, VEGA, Target
 from pdekit.pricing.inputs import checked_options, worker_count
 from pdekit.pricing.plain.block import PlainOptions
@@ -35,11 +35,11 @@ class Priced(Protocol):
     """What was priced, by either front end."""
 
     def sensitivity(
-        self, target: Target, choice: Choice, resolution: Indices, workers: int
+        self, target: Target, choice: AskedScheme, resolution: Indices, workers: int
     ) -> Array:
         """Every row's derivative, with the cells' axes last."""
 
-    def method(self, row: int, choice: Choice, resolution: Indices) -> Method:
+    def method(self, row: int, choice: AskedScheme, resolution: Indices) -> Method:
         """How one row was solved."""
 
 
@@ -62,7 +62,7 @@ class Valuation:
     theta: Numbers
     # These two names are in the released constructor.
     _options: Priced
-    _terms: Choice
+    _terms: AskedScheme
     _resolution: Indices
     _workers: int
 
@@ -203,7 +203,7 @@ def price(
         "dividends": dividends,
         "barrier": barrier,
     }
-    choice = Choice(operator, stepper)
+    choice = AskedScheme(operator, stepper)
     if _holds_problems(kind, required):
         _refuse_terms(terms)
         valuation, results = _value_problems(kind, spot, tolerance, workers, choice)
@@ -266,7 +266,7 @@ def _refuse_overflow(results: Results, shape: tuple[int, ...]) -> None:
 
 
 def _valuation(
-    results: Results, shape: tuple[int, ...], priced: Priced, choice: Choice, workers: int
+    results: Results, shape: tuple[int, ...], priced: Priced, choice: AskedScheme, workers: int
 ) -> Valuation:
     """The rows' results, in the arguments' shape."""
     _refuse_overflow(results, shape)
@@ -284,7 +284,11 @@ def _valuation(
 
 
 def _value_problems(
-    given: object, spot: ArrayLike, tolerance: ArrayLike | None, workers: int | None, choice: Choice
+    given: object,
+    spot: ArrayLike,
+    tolerance: ArrayLike | None,
+    workers: int | None,
+    choice: AskedScheme,
 ) -> tuple[Valuation, Results]:
     shape, problems, tolerances = problems_of(given, spot, tolerance)
     threads = worker_count(workers)
@@ -293,7 +297,7 @@ def _value_problems(
 
 
 def _value_plain(
-    arguments: Mapping[str, object], workers: int | None, choice: Choice
+    arguments: Mapping[str, object], workers: int | None, choice: AskedScheme
 ) -> tuple[Valuation, Results]:
     shape, options, _ = checked_options(arguments)
     plain = PlainOptions(options)
@@ -304,5 +308,5 @@ def _value_plain(
 
 def valuation_of(arguments: Mapping[str, object], workers: int | None) -> tuple[Valuation, Mask]:
     """The plain `price` without its warning, and which rows missed their tolerance."""
-    valuation, results = _value_plain(arguments, workers, Choice())
+    valuation, results = _value_plain(arguments, workers, AskedScheme())
     return valuation, results.error > results.tolerance

@@ -164,6 +164,11 @@ def fitted_volume_row(
         geometric: Whether the flux is fitted by a power of S, or else by an exponential.
         first_cell: Whether S_left is 0. This needs `geometric`.
     """
+    if first_cell and not geometric:
+        raise ValueError(
+            "first_cell is True, but only a geometric equation has a first cell of its own; leave "
+            "it out, or pass geometric=True"
+        )
     form = conservative_form(terms)
     fluxes = fitted_flux(geometric)
 

@@ -8,7 +8,7 @@ from attrs import evolve
 from sympy.core.function import AppliedUndef
 
 from pdekit.core import Coefficients, SpatialOperator
-from pdekit.core.equation import Span, Term
+from pdekit.core.equation import Term, TiedStep
 from pdekit.core.operator import checked_row
 from pdekit.symbolic.branching import Branch, branches_of
 from pdekit.symbolic.inequalities import NONNEGATIVE, Comparison
@@ -116,7 +116,7 @@ class _ConstantEquation:
 
     def at(self, t: object) -> Coefficients:
         step = Traced(MESH_RATIO * h**2)
-        span = Span(self, 0, step)  # type: ignore[arg-type]
+        span = TiedStep(self, 0, step)  # type: ignore[arg-type]
         return evolve(self.coefficients, span=span)
 
     def term(self, function: object, spot: Traced, t: object) -> Traced:

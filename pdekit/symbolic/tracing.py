@@ -42,6 +42,9 @@ class Traced(NDArrayOperatorsMixin):
         self.expression = expression
         self.rounding = rounding
 
+    def __repr__(self) -> str:
+        return str(self.expression)
+
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *inputs: object, **options: Any
     ) -> "Traced":

@@ -15,7 +15,7 @@ from pdekit import (
     discretize,
     solve,
 )
-from pdekit.problems import American, BlackScholes, Option
+from pdekit.problems import American, BlackScholes, Option, Put, UncertainVolatility
 from pdekit.schemes import BDF2, CentralDifference, ImplicitEuler
 from tests.support.built_ins import OPERATORS
 from tests.support.options import EVENTFUL_PUT, PAYOFFS, TWO_BOUNDARIES
@@ -84,3 +84,10 @@ def test_a_users_complementarity_solver():
     exact = solve(*arguments).values
     assert solve(*arguments, complementarity=GaussSeidel()).values == pytest.approx(exact, abs=1e-9)
     assert abs(solve(*arguments, complementarity=GaussSeidel(1)).values - exact).max() > 1e-3
+
+
+def test_a_solver_that_fails_within_a_control_is_named():
+    put = Option(Put(100), 1, UncertainVolatility(0.05, 0.1, 0.3, "worst"), American())
+    hasty = ProjectedSOR(max_iterations=1)
+    with pytest.raises(ConvergenceError, match="in place of ProjectedSOR"):
+        solve(put, put.grid(400), steps=20, complementarity=hasty)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pdekit import plot, solve
-from pdekit.problems import Lookback
+from pdekit.problems import American, BlackScholes, Lookback, Option, Put
 from tests.support.options import FLAT
 
 
@@ -15,3 +15,18 @@ def test_a_surface_is_in_money():
     spots = 110 / solution.nodes[110 / solution.nodes >= 80]
     at_maturity = np.asarray(ax.collections[0].get_array())[-1]
     assert at_maturity == pytest.approx(110 - spots, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "name", ["value", "surface", "error", "greek", "exercise_boundary", "exercise_region"]
+)
+def test_only_a_solution_is_drawn(name):
+    with pytest.raises(TypeError, match="solution is 3"):
+        getattr(plot, name)(3)
+
+
+def test_a_put_across_dividends_is_only_exercised_below():
+    dividends = [(0.25, 0.6), (0.5, 0.6), (0.75, 0.6)]
+    put = Option(Put(100), 1, BlackScholes(0.06, 0.2), American(), dividends=dividends)
+    ax = plot.exercise_boundary(solve(put))
+    assert [line.get_label() for line in ax.lines] == ["exercise below"]

@@ -100,3 +100,8 @@ def test_derivations_against_the_textbook():
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_the_closed_forms_solve_the_equation(kind):
     assert list(closed_form_residuals(kind).values()) == [0] * 6
+
+
+def test_only_a_geometric_equation_has_a_first_cell():
+    with pytest.raises(ValueError, match="first_cell is True"):
+        fitted_volume_row(geometric=False, first_cell=True)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.core.checks import fits_in_memory, is_finite
+from pdekit.core.complementarity import PolicyIteration
 from pdekit.core.composite import Controlled, Coupled, Coupling
 from pdekit.core.engine.assembly import is_tridiagonal
 from pdekit.core.engine.coupled import CoupledMarch
@@ -236,7 +237,11 @@ def _failure(
     j = window.stretches[stretch % len(window.stretches)]
     t = float(run.timeline.times[run.timeline.first[j] + failure.stage])
     if run.choices > 1 or run.pde.ceiling:
-        return ConvergenceError(
-            f"policy iteration did not converge at t = {t:.6g}; take more steps"
-        )
+        remedy = "take more steps"
+        if run.pde.obstacle and scheme.complementarity != PolicyIteration():
+            # The loop does not say which of the two failed.
+            remedy += (
+                f", or use PolicyIteration() within it, in place of {scheme.complementarity!r}"
+            )
+        return ConvergenceError(f"policy iteration did not converge at t = {t:.6g}; {remedy}")
     return scheme.failure(t)

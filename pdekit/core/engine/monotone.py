@@ -40,7 +40,10 @@ def check_monotone(run: Run) -> None:
         )
     fastest_decay = (-stiffness[:, :, DIAGONAL] / mass[:, DIAGONAL]).max()
     if (stiffness[:, :, OFF_DIAGONALS] < 0).any():
-        cause = "the grid is too coarse for the drift; refine it, or pass FittedFiniteVolume()"
+        cause = (
+            "the grid is too coarse for the drift; refine it and keep it away from S = 0, or pass "
+            "ExponentialFitting(), which is monotone on any grid"
+        )
     elif not _has_monotone_stages(run.timeline, fastest_decay):
         cause = "the stepper is not monotone with steps this long; pass ImplicitEuler()"
     else:

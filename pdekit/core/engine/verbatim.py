@@ -3,7 +3,7 @@
 from pdekit.core.engine.driver import Case
 from pdekit.core.engine.ladder import Posed, pose
 from pdekit.core.engine.linking import solve_linked
-from pdekit.core.engine.plane.ladder import Climber
+from pdekit.core.engine.plane.ladder import PlaneClimber
 from pdekit.core.engine.plane.solution import TwoFactorSolution
 from pdekit.core.engine.run import Keep, Scheme
 from pdekit.core.engine.schedule import stops_of
@@ -27,7 +27,9 @@ def run(
     )
     if setup.problem.factor_count == 2:
         grid = tensor_grid(setup.grid)
-        climber = Climber(setup.problem, scheme, grid, setup.steps, keep_surface, allow_unstable)
+        climber = PlaneClimber(
+            setup.problem, scheme, grid, setup.steps, keep_surface, allow_unstable
+        )
         return TwoFactorSolution(setup, climber.solve())
     here = here or pose(setup.problem, setup.grid)
     planner = scheme.planner()

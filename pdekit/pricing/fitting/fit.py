@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from pdekit.core import Array, Coefficient
 from pdekit.kernels.jit import Mask
-from pdekit.pricing.defaults import Choice
+from pdekit.pricing.defaults import AskedScheme
 from pdekit.pricing.fitting.carry import Carry, forwards_by_parity, in_steps, intrinsic_values
 from pdekit.pricing.fitting.premium import premiums_of, tolerances_of
 from pdekit.pricing.fitting.quotes import Quotes, checked_quotes
@@ -92,7 +92,7 @@ def _under_black_scholes(quotes: Quotes, implies_forward: bool, workers: int) ->
     european = options.take(rows)._replace(
         volatility=volatility[has_volatility], american=np.zeros(rows.size)
     )
-    premiums[rows] = quotes.mid[rows] - PlainOptions(european).value(Choice(), workers).price
+    premiums[rows] = quotes.mid[rows] - PlainOptions(european).value(AskedScheme(), workers).price
     return _Start(premiums, is_usable)
 
 

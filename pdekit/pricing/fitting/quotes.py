@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pdekit.core import Array, checks
 from pdekit.kernels.jit import Indices, Mask
 from pdekit.pricing.black import black_time_value
-from pdekit.pricing.defaults import Choice
+from pdekit.pricing.defaults import AskedScheme
 from pdekit.pricing.forwards import numbered
 from pdekit.pricing.inputs import LIMITS, Options, checked_options, common_shape
 from pdekit.pricing.plain.block import PlainOptions, ex_dividend
@@ -101,7 +101,7 @@ def _prices_at(options: Options, volatility: Array, workers: int) -> Array:
         volatility=np.where(is_known, volatility, 1.0), tolerance=TABLE_ACCURACY * options.tolerance
     )
     if options.dividends or options.american.any():
-        prices = PlainOptions(options).value(Choice(), workers).price
+        prices = PlainOptions(options).value(AskedScheme(), workers).price
     else:
         prices = _black_prices(options)
     return np.where(is_known, prices, np.nan)

@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 from pdekit.core import Array
 from pdekit.core.engine.threads import in_threads
 from pdekit.kernels.jit import Indices, Mask
-from pdekit.pricing.defaults import Choice
+from pdekit.pricing.defaults import AskedScheme
 from pdekit.pricing.fields import Target
 from pdekit.pricing.inputs import Options
 from pdekit.pricing.plain.legs import is_touch
@@ -47,7 +47,7 @@ class PlainOptions:
 
     options: Options
 
-    def value(self, choice: Choice, workers: int) -> Results:
+    def value(self, choice: AskedScheme, workers: int) -> Results:
         """Every row's price, error, delta, gamma and theta."""
         count = len(self.options.spot)
         results = Results.zeros(count)
@@ -60,7 +60,7 @@ class PlainOptions:
         return results._replace(tolerance=self.options.tolerance)
 
     def sensitivity(
-        self, target: Target, choice: Choice, resolution: Indices, workers: int
+        self, target: Target, choice: AskedScheme, resolution: Indices, workers: int
     ) -> Array:
         """Every row's derivative, with the cells' axes last."""
         derivatives = np.empty((len(resolution), *self.options.cell_shape(target)))
@@ -73,7 +73,7 @@ class PlainOptions:
         in_blocks(work, len(derivatives), workers)
         return derivatives
 
-    def method(self, row: int, choice: Choice, resolution: Indices) -> Method:
+    def method(self, row: int, choice: AskedScheme, resolution: Indices) -> Method:
         """How one row was solved."""
         option = ex_dividend(self.options.take([row]))
         return solver_for(choice, option).method(option, resolution)

@@ -9,7 +9,7 @@ from pdekit.kernels.jit import Array, Mask, Record, Records, compiled, leaf
 from pdekit.pricing.plain.domains import DOMAIN_SHARE
 
 
-class Factors(NamedTuple):
+class SpanFactors(NamedTuple):
     """How a leg with several spans differs from one with a single span. They affect only time.
 
     `python benchmarks/first_guess.py` fits them, for the least work with refinements counted.
@@ -30,7 +30,7 @@ class Factors(NamedTuple):
     scale_power: float = 0.42  # of the spread of the paths at its end, for its cells
 
 
-FACTORS = Factors()
+FACTORS = SpanFactors()
 HANDED_OVER = 1.4  # cells that only sample a kink may be this much wider than those that spread it
 FEWEST_CELLS_TO_KINK = 4  # from a barrier: a nearer kink would stretch the cells too much
 
@@ -89,7 +89,7 @@ def _for_whole_life(leg: Record, span: Record, cells: float, digits: float) -> G
 
 
 @leaf
-def _guess(leg: Record, spans: Records, s: int, factors: Factors) -> Guess:
+def _guess(leg: Record, spans: Records, s: int, factors: SpanFactors) -> Guess:
     """The guess for span s, which counts back from the maturity."""
     span = spans[s]
     widest = spans[0].scale
@@ -124,7 +124,7 @@ def _begins_at_a_kink(leg: Record, span: Record) -> bool:
 
 
 @leaf
-def _guess_spans(leg: Record, spans: Records, factors: Factors) -> None:
+def _guess_spans(leg: Record, spans: Records, factors: SpanFactors) -> None:
     """Give each span its intervals and steps, and the leg the most of them and its `resolving`."""
     deviation = math.sqrt(2 * leg.diffusion * leg.maturity)
     age = 0.0  # the variance since the last kink
@@ -160,7 +160,7 @@ def _as_shares(leg: Record, spans: Records) -> None:
 
 
 @compiled
-def guess_resolutions(legs: Records, spans: Records, factors: Factors) -> None:
+def guess_resolutions(legs: Records, spans: Records, factors: SpanFactors) -> None:
     """Fill in each leg's first resolution, and the shares of it that its `spans` take."""
     for i in range(len(legs)):
         its_spans = spans[i][: legs[i].stretches]

@@ -14,7 +14,7 @@ from pdekit.core.engine.run import Scheme
 from pdekit.kernels.contact import READING
 from pdekit.kernels.jit import Indices, Mask, Records
 from pdekit.pricing import problems
-from pdekit.pricing.defaults import OPERATOR, STEPPER, WORK_LIMIT, Choice
+from pdekit.pricing.defaults import OPERATOR, STEPPER, WORK_LIMIT, AskedScheme
 from pdekit.pricing.fields import Target
 from pdekit.pricing.inputs import CURVED, Options
 from pdekit.pricing.plain import layout
@@ -64,7 +64,7 @@ def _is_linked(options: Options) -> Mask:
     return np.asarray((options.american > 0) & knocks_in)
 
 
-def solver_for(choice: Choice, options: Options) -> Solver:
+def solver_for(choice: AskedScheme, options: Options) -> Solver:
     """Tables where they will do: they need one tridiagonal row, and plans that scale with time."""
     scheme = choice.scheme()
     planner = scheme.planner()
@@ -278,7 +278,7 @@ class InTables:
 class OneByOne:
     """Each option as an `Option`, through the front end for any problem."""
 
-    choice: Choice
+    choice: AskedScheme
 
     def value(self, options: Options) -> Results:
         """The results, to the options' tolerances."""

@@ -8,6 +8,7 @@ from pdekit.schemes import (
     CentralDifference,
     CompactDifference,
     CrankNicolson,
+    ExponentialFitting,
     FittedFiniteVolume,
     ImplicitEuler,
 )
@@ -23,3 +24,4 @@ def test_a_pairing_that_is_not_monotone_is_refused_or_warned_of():
             solve(problem, problem.grid(100), FittedFiniteVolume(), stepper, 10)
     with pytest.warns(AccuracyWarning, match="too coarse"):
         solve(problem, UniformGrid(0, 200, 20), CentralDifference(), ImplicitEuler(), 10)
+    solve(problem, UniformGrid(0, 200, 20), ExponentialFitting(), ImplicitEuler(), 10)  # as advised

@@ -51,7 +51,7 @@ def _moments_in(parts: Iterable[ArrayLike]) -> int:
     return max(np.shape(part)[0] if np.ndim(part) == 3 else 1 for part in parts)
 
 
-class Assembly:
+class PlaneAssembly:
     """Gives the parts of the system at any calendar times t asked for.
 
     Axis 0 is x, and axis 1 is y. A field has a value at each node, with y running fastest.

@@ -10,13 +10,13 @@ from pdekit.core.checks import fits_in_memory, is_finite
 from pdekit.core.complementarity import PolicyIteration
 from pdekit.core.engine import threads
 from pdekit.core.engine.assembly import is_tridiagonal
-from pdekit.core.engine.plane.assembly import Assembly
+from pdekit.core.engine.plane.assembly import PlaneAssembly
 from pdekit.core.engine.plane.lanes import InLanes
-from pdekit.core.engine.plane.sheet import Sheet
+from pdekit.core.engine.plane.sheet import PlaneSheet
 from pdekit.core.engine.plane.sparse import SplitBySparseLU, UnsplitBySparseLU
 from pdekit.core.engine.plane.stability import check_steps
 from pdekit.core.engine.plane.stops import cross, first_values
-from pdekit.core.engine.plane.stretch import Listener, March, Stretch
+from pdekit.core.engine.plane.stretch import Listener, March, PlaneStretch
 from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.schedule import Stop, Timeline, binds
@@ -24,14 +24,14 @@ from pdekit.core.splitting import SplittingScheme
 from pdekit.kernels.jit import Array
 
 
-class Outcome(NamedTuple):
+class PlaneResult(NamedTuple):
     """What one solve found."""
 
-    today: Sheet
+    today: PlaneSheet
     timeline: Timeline
     surface: Array | None  # time × x × y, from today on
 
-    def extrapolated(self, halved: "Outcome", weight: float) -> "Outcome":
+    def extrapolated(self, halved: "PlaneResult", weight: float) -> "PlaneResult":
         """This outcome, with today's values extrapolated with the run on half as many steps.
 
         The surface is not copied, so this one's first level changes too.
@@ -62,7 +62,7 @@ def check_scheme(scheme: Scheme) -> None:
         )
 
 
-def _march_for(scheme: Scheme, assembly: Assembly, planner: Planner) -> March:
+def _march_for(scheme: Scheme, assembly: PlaneAssembly, planner: Planner) -> March:
     if runs_in_lanes(scheme):
         return InLanes(assembly, planner)
     if isinstance(scheme.stepper, SplittingScheme):
@@ -70,10 +70,10 @@ def _march_for(scheme: Scheme, assembly: Assembly, planner: Planner) -> March:
     return UnsplitBySparseLU(assembly, planner)
 
 
-class Solver:
+class PlaneSolver:
     """Solves on one grid, with any timelines. They share the tables and the first values."""
 
-    def __init__(self, assembly: Assembly, stops: Sequence[Stop], scheme: Scheme) -> None:
+    def __init__(self, assembly: PlaneAssembly, stops: Sequence[Stop], scheme: Scheme) -> None:
         self.assembly = assembly
         self.stops = stops
         self.scheme = scheme
@@ -81,7 +81,7 @@ class Solver:
         self._march = _march_for(scheme, assembly, self.planner)
         self._first_values = first_values(stops[0], assembly, scheme)
 
-    def run(self, timeline: Timeline, keep_surface: bool, allow_unstable: bool) -> Outcome:
+    def run(self, timeline: Timeline, keep_surface: bool, allow_unstable: bool) -> PlaneResult:
         """Solve with the timeline's steps."""
         assembly = self.assembly
         sizes = np.diff(timeline.levels)
@@ -97,18 +97,18 @@ class Solver:
         if not (allow_unstable or is_finite(today.values)):
             raise self.scheme.overflow()
         surface = None if levels is None else np.reshape(levels[::-1], (-1, *assembly.shape))
-        return Outcome(today, timeline, surface)
+        return PlaneResult(today, timeline, surface)
 
-    def _back_to_today(self, timeline: Timeline, listener: Listener) -> Sheet:
+    def _back_to_today(self, timeline: Timeline, listener: Listener) -> PlaneSheet:
         """Cross each stop and march through each stretch, in turn."""
         assembly = self.assembly
         maturity = self.stops[0]._replace(jumps=[])  # the first values have crossed them
-        sheet = Sheet(assembly, self._first_values, maturity, self.scheme.stencil)
+        sheet = PlaneSheet(assembly, self._first_values, maturity, self.scheme.stencil)
         for number, end in enumerate(self.stops[1:]):
             values = sheet.values
             if sheet.stop.jumps:
                 values = cross(sheet.stop, assembly, self.scheme, values, sheet.line_at)
-            stretch = Stretch(timeline, number, binds(assembly.pde, end.tau))
+            stretch = PlaneStretch(timeline, number, binds(assembly.pde, end.tau))
             values = self._march(stretch, values.ravel(), listener)
             sheet = evolve(sheet, values=values.reshape(assembly.shape), stop=end)
         return sheet

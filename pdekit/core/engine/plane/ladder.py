@@ -9,8 +9,8 @@ from pdekit.core.engine import control, estimate
 from pdekit.core.engine.coarsening import every_other
 from pdekit.core.engine.cutoff import OUTER_SHARE
 from pdekit.core.engine.ladder import SPARSE_COST, VARYING_COST, with_enough_steps
-from pdekit.core.engine.plane.assembly import Assembly
-from pdekit.core.engine.plane.driver import Outcome, Solver, check_scheme, runs_in_lanes
+from pdekit.core.engine.plane.assembly import PlaneAssembly
+from pdekit.core.engine.plane.driver import PlaneResult, PlaneSolver, check_scheme, runs_in_lanes
 from pdekit.core.engine.plane.stability import times_to_check
 from pdekit.core.engine.plane.survey import check_reflection, pauses_on_plane
 from pdekit.core.engine.run import Scheme
@@ -34,10 +34,10 @@ LAGGED_MULTIPLIER_ORDER = 1
 FILL_IN_COST = 10  # times that of SuperLU in one factor, since a plane's factors fill in
 UNSAMPLED_SHARE = 2 * OUTER_SHARE  # of the nodes, beside each side: runs are not compared there
 
-Runs = list[list[Outcome]]  # part × run
+Runs = list[list[PlaneResult]]  # part × run
 
 
-class Climb(NamedTuple):
+class PlaneClimb(NamedTuple):
     """A problem's runs at one resolution."""
 
     grid: TensorGrid
@@ -45,7 +45,7 @@ class Climb(NamedTuple):
     runs: Runs
     scheme: Scheme
 
-    def best(self) -> list[Outcome]:
+    def best(self) -> list[PlaneResult]:
         """Each part's finest run, extrapolated if the first two runs differ in their steps."""
         weight = estimate.extrapolation_weight(self.scheme)
         best = []
@@ -64,7 +64,7 @@ def _settling_levels(count: int) -> Array:
     return even + (1 - even) * even**4
 
 
-class Climber:
+class PlaneClimber:
     """Solves the ladder of one problem at any resolution.
 
     `grid` is one to keep, or a function that gives one with that many intervals. If `steps` are
@@ -90,7 +90,7 @@ class Climber:
         self.planner = scheme.planner()
         self._pauses: list[float] | None = None if steps is None else []  # until it is surveyed
 
-    def climb(self, intervals: int, steps: int, runs: int = estimate.RUNS) -> Climb:
+    def climb(self, intervals: int, steps: int, runs: int = estimate.RUNS) -> PlaneClimb:
         """Solve the first few runs of the ladder, with more steps if stability needs them."""
         grid = tensor_grid(self.grid(intervals) if callable(self.grid) else self.grid)
         x, y = grid.nodes
@@ -101,19 +101,19 @@ class Climber:
         if any(map(self._has_lagging_multiplier, parts)):
             scheme = scheme._replace(highest_time_order=LAGGED_MULTIPLIER_ORDER)
 
-        def attempt(steps: int) -> Climb:
+        def attempt(steps: int) -> PlaneClimb:
             by_part = [self._runs(pde, x, y, steps, runs) for pde in parts]
-            return Climb(grid, steps, by_part, scheme)
+            return PlaneClimb(grid, steps, by_part, scheme)
 
         return with_enough_steps(attempt, steps) if self.steps is None else attempt(steps)
 
-    def solve(self) -> list[Outcome]:
+    def solve(self) -> list[PlaneResult]:
         """Each part, on the grid and the steps that were given."""
         return self.climb(intervals=0, steps=0, runs=2).best()  # neither count is read
 
     def refine(
         self, intervals: int, steps: int, sample: Callable[[Runs], Samples], work_limit: float
-    ) -> control.Attempt[Climb]:
+    ) -> control.Attempt[PlaneClimb]:
         """The last attempt of the error control, which starts from that resolution.
 
         `sample` reads the runs where they are compared. `work_limit` is in nodes × steps, for the
@@ -124,7 +124,7 @@ class Climber:
         ready = [self._ladder(first, sample)]
         traits = self._traits(ready[0].result, work_limit)
 
-        def ladder(resolution: control.Resolution) -> control.Ladder[Climb]:
+        def ladder(resolution: control.Resolution) -> control.Ladder[PlaneClimb]:
             return ready.pop() if ready else self._ladder(resolution, sample)
 
         return control.refine_one_row(ladder, first, ready[0].result.scheme, traits)
@@ -163,7 +163,9 @@ class Climber:
             return Timeline(stops, levels, self.planner)
         return Timeline(stops, Counts(counts, power), self.planner)
 
-    def _runs(self, pde: TwoFactorPDE, x: Array, y: Array, steps: int, count: int) -> list[Outcome]:
+    def _runs(
+        self, pde: TwoFactorPDE, x: Array, y: Array, steps: int, count: int
+    ) -> list[PlaneResult]:
         """The first `count` runs of one part. Those that would be the same are solved once."""
         rungs = estimate.rungs(count, in_space=callable(self.grid), in_time=self.steps is None)
         stops = stops_of(pde, pasting=False, pauses=self._pauses or ())
@@ -171,14 +173,14 @@ class Climber:
         timelines = {time: self._timeline(pde, stops, steps, time) for time in time_divisors}
         marks = [*getattr(pde.terminal, "kinks", ()), pde.domain.lower, pde.domain.upper]
 
-        solved: dict[estimate.Rung, Outcome] = {}
+        solved: dict[estimate.Rung, PlaneResult] = {}
         for space in sorted({rung.space for rung in rungs}):
             if space > 1:
                 x, y = every_other(x, marks), every_other(y)
-            assembly = Assembly(pde, x, y, self.scheme.operator)
+            assembly = PlaneAssembly(pde, x, y, self.scheme.operator)
             if space == 1:
                 assembly.correlation(times_to_check(assembly))  # which raises if it is beyond 1
-            solver = Solver(assembly, stops, self.scheme)
+            solver = PlaneSolver(assembly, stops, self.scheme)
             for rung in sorted({rung for rung in rungs if rung.space == space}):
                 keep_surface = self.keep_surface and rung == rungs[0]
                 solved[rung] = solver.run(timelines[rung.time], keep_surface, self.allow_unstable)
@@ -186,7 +188,7 @@ class Climber:
 
     def _ladder(
         self, resolution: control.Resolution, sample: Callable[[Runs], Samples]
-    ) -> control.Ladder[Climb]:
+    ) -> control.Ladder[PlaneClimb]:
         """Climb at that resolution, and give the result as one row for the error control."""
         climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
         samples = sample(climb.runs)
@@ -206,7 +208,7 @@ class Climber:
             result=climb,
         )
 
-    def _traits(self, first: Climb, work_limit: float) -> control.Traits:
+    def _traits(self, first: PlaneClimb, work_limit: float) -> control.Traits:
         parts = [runs[0].today.assembly.pde for runs in first.runs]
         equation = parts[0].equation
         if not runs_in_lanes(self.scheme):

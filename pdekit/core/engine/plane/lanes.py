@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.core.engine.plane.assembly import Assembly
+from pdekit.core.engine.plane.assembly import PlaneAssembly
 from pdekit.core.engine.plane.program import Program, programs_for
-from pdekit.core.engine.plane.stretch import Listener, Stretch
+from pdekit.core.engine.plane.stretch import Listener, PlaneStretch
 from pdekit.core.engine.planner import Planner
 from pdekit.core.plane import takes_time
 from pdekit.kernels import splitting
@@ -43,7 +43,7 @@ def _in_blocks(table: Array) -> Array:
 class InLanes:
     """Marches on one grid. It keeps the tables that do not vary."""
 
-    def __init__(self, assembly: Assembly, planner: Planner) -> None:
+    def __init__(self, assembly: PlaneAssembly, planner: Planner) -> None:
         self.assembly = assembly
         self.planner = planner
         self._kept: dict[Hashable, Array] = {}
@@ -54,7 +54,7 @@ class InLanes:
         self._source_varies = takes_time(pde.equation.source)
         self._floor_varies = pde.obstacle is not None and takes_time(pde.obstacle.payoff)
 
-    def __call__(self, stretch: Stretch, values: Array, listener: Listener) -> Array:
+    def __call__(self, stretch: PlaneStretch, values: Array, listener: Listener) -> Array:
         self._forget_stale_tables(stretch)
         programs = programs_for(self.planner, stretch.plan.levels)
         state = self._state(values, programs)
@@ -67,7 +67,7 @@ class InLanes:
                 opens = False
         return np.array(state.slots[0])
 
-    def _forget_stale_tables(self, stretch: Stretch) -> None:
+    def _forget_stale_tables(self, stretch: PlaneStretch) -> None:
         """Kept tables last until the obstacle's start is passed, or if stepwise, for a stretch."""
         is_stepwise = self.assembly.pde.equation.is_stepwise
         purpose = (stretch.binds, stretch.number if is_stepwise else None)
@@ -92,8 +92,8 @@ class InLanes:
 
     def _take(
         self,
-        window: splitting.Window,
-        stretch: Stretch,
+        window: splitting.LikeSteps,
+        stretch: PlaneStretch,
         times: Array,
         state: splitting.State,
         listener: Listener,

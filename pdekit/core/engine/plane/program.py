@@ -13,7 +13,7 @@ from pdekit.core.functions import on_arrays
 from pdekit.core.splitting import NOT_A_VALUE, SplittingScheme, checked_axis
 from pdekit.core.stepper import ROUNDED_WEIGHTS
 from pdekit.kernels.jit import Array, Indices, Records
-from pdekit.kernels.splitting import EXPLICIT, OPERATION, SLOPE, SOLVE, Window
+from pdekit.kernels.splitting import EXPLICIT, OPERATION, SLOPE, SOLVE, LikeSteps
 from pdekit.kernels.tables import NOTHING
 
 SAME_MOMENT = 13  # decimals, of a stretch's length: times that agree to so many are one
@@ -120,7 +120,7 @@ class _Recorder:
 
 
 class Program(NamedTuple):
-    """Consecutive steps that run the same operations, as in a `Window`, in a plan's own time."""
+    """Consecutive steps that run the same operations, as in a `LikeSteps`, in a plan's own time."""
 
     operations: Records
     weights: Array  # step × operation × slot
@@ -130,7 +130,7 @@ class Program(NamedTuple):
     times: Array  # in order, each once
     first_moments: Indices  # when each step begins
 
-    def window(self, steps: slice, unit: float, opens: bool) -> tuple[Window, Array]:
+    def window(self, steps: slice, unit: float, opens: bool) -> tuple[LikeSteps, Array]:
         """Some of the steps, where 1 in the plan lasts `unit`, and the times of their moments.
 
         If the window `opens` its stretch, the sides are imposed on its first values.
@@ -140,7 +140,7 @@ class Program(NamedTuple):
         earliest = min(moments.min(), start)
         holds_slope = np.concatenate([[False], self.operations["kind"][:-1] != SOLVE])  # by slot
         opening = int(start - earliest) if opens else NOTHING
-        window = Window(
+        window = LikeSteps(
             self.operations,
             self.weights[steps] * np.where(holds_slope, unit, 1.0),
             self.implicit_weights[steps] * unit,

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from pdekit.core import checks
-from pdekit.core.engine.plane.assembly import Assembly
+from pdekit.core.engine.plane.assembly import PlaneAssembly
 from pdekit.core.engine.plane.stops import on_line
 from pdekit.core.engine.schedule import HAIR, Stop, binds
 from pdekit.core.engine.sheet import Jet
@@ -39,18 +39,18 @@ def _cell_width(nodes: Array, at: Array) -> Array:
 
 
 @frozen(eq=False)
-class Sheet:
+class PlaneSheet:
     """`values` are x × y, and hold just after any event at the `stop`.
 
     The methods take points as two flat arrays, x and y.
     """
 
-    assembly: Assembly
+    assembly: PlaneAssembly
     values: Array
     stop: Stop
     stencil: int
 
-    def extrapolated(self, halved: "Sheet", weight: float) -> "Sheet":
+    def extrapolated(self, halved: "PlaneSheet", weight: float) -> "PlaneSheet":
         """This sheet, plus `weight` times its change from one with half as many steps.
 
         Contact stays where this one has it.

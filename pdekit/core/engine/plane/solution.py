@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from pdekit.core.checks import finite_array
 from pdekit.core.engine.history import ExerciseBoundary
-from pdekit.core.engine.plane.assembly import Assembly
-from pdekit.core.engine.plane.driver import Outcome
-from pdekit.core.engine.plane.sheet import Sheet
+from pdekit.core.engine.plane.assembly import PlaneAssembly
+from pdekit.core.engine.plane.driver import PlaneResult
+from pdekit.core.engine.plane.sheet import PlaneSheet
 from pdekit.core.engine.solution import Solution
 from pdekit.core.errors import AccuracyWarning
 from pdekit.core.plane import TwoFactorPDE
 from pdekit.kernels.jit import Array, Mask
 
-OUTER_SHARE = 0.2  # of the nodes, beside a side that only cuts a range off
+FRINGE_SHARE = 0.2  # of the nodes, beside a side that only cuts a range off
 
 
 def points_of(pde: TwoFactorPDE, spot: ArrayLike, second: ArrayLike | None) -> Sequence[Array]:
@@ -43,7 +43,7 @@ class TwoFactorSolution(Solution):
     The results' units are those of a `Solution`.
     """
 
-    _parts: Sequence[Outcome]  # type: ignore[assignment]
+    _parts: Sequence[PlaneResult]  # type: ignore[assignment]
     error: float | None = None
 
     def __repr__(self) -> str:
@@ -55,7 +55,7 @@ class TwoFactorSolution(Solution):
         )
 
     @property
-    def _assembly(self) -> Assembly:
+    def _assembly(self) -> PlaneAssembly:
         return self._parts[0].today.assembly
 
     @property
@@ -116,7 +116,7 @@ class TwoFactorSolution(Solution):
         if self._pde.spot_count == 2:  # far out along a lone spot, V is straight, and so right
             axes.append((x, x_nodes))
         for at, nodes in axes:
-            low, high = np.quantile(nodes, [OUTER_SHARE, 1 - OUTER_SHARE])
+            low, high = np.quantile(nodes, [FRINGE_SHARE, 1 - FRINGE_SHARE])
             if nodes[0] == 0:  # a side at zero cuts nothing off
                 low = nodes[0]
             if ((at < low) | (at > high)).any():
@@ -132,7 +132,7 @@ class TwoFactorSolution(Solution):
         self,
         spot: ArrayLike,
         second: ArrayLike | None,
-        read: Callable[[Sheet, Array, Array], Array],
+        read: Callable[[PlaneSheet, Array, Array], Array],
     ) -> Array | float:
         """The sum of what is read from each part, in the points' shape and then a Greek's own."""
         x, y = points_of(self._pde, spot, second)
@@ -150,4 +150,4 @@ class TwoFactorSolution(Solution):
         return self._sum(spot, second, lambda sheet, x, y: sheet.read(x, y).curvature)
 
     def theta(self, spot: ArrayLike, second: ArrayLike | None = None) -> Any:
-        return self._sum(spot, second, Sheet.theta)
+        return self._sum(spot, second, PlaneSheet.theta)

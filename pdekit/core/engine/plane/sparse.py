@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from pdekit.core.engine.plane.assembly import Assembly
+from pdekit.core.engine.plane.assembly import PlaneAssembly
 from pdekit.core.engine.plane.program import programs_for
-from pdekit.core.engine.plane.stretch import Listener, Stretch
+from pdekit.core.engine.plane.stretch import Listener, PlaneStretch
 from pdekit.core.engine.plane.system import (
     Direction,
     diagonal,
@@ -66,14 +66,14 @@ class _Factors:
 class BySparseLU(ABC):
     """Marches on one grid. A subclass takes the steps."""
 
-    def __init__(self, assembly: Assembly, planner: Planner) -> None:
+    def __init__(self, assembly: PlaneAssembly, planner: Planner) -> None:
         self.assembly = assembly
         self.planner = planner
         self._factors = _Factors()
         self._interior = functools.lru_cache(maxsize=4)(functools.partial(interior, assembly))
         self._moment = functools.lru_cache(maxsize=2)(self._assembled)
 
-    def __call__(self, stretch: Stretch, values: Array, listener: Listener) -> Array:
+    def __call__(self, stretch: PlaneStretch, values: Array, listener: Listener) -> Array:
         for after_step in self._steps(stretch, values):
             if listener.surface is not None:
                 listener.surface.append(after_step)
@@ -81,10 +81,10 @@ class BySparseLU(ABC):
         return after_step
 
     @abstractmethod
-    def _steps(self, stretch: Stretch, values: Array) -> Iterator[Array]:
+    def _steps(self, stretch: PlaneStretch, values: Array) -> Iterator[Array]:
         """The values after each step of a stretch, from those at its start."""
 
-    def _assembled(self, stretch: Stretch, elapsed: float) -> _Moment:
+    def _assembled(self, stretch: PlaneStretch, elapsed: float) -> _Moment:
         """The system at a time in the stretch's plan."""
         assembly = self.assembly
         t = stretch.calendar(np.array([elapsed]))
@@ -111,7 +111,7 @@ class BySparseLU(ABC):
 class SplitBySparseLU(BySparseLU):
     """Takes a splitting scheme's steps, as `kernels.splitting` does."""
 
-    def _steps(self, stretch: Stretch, values: Array) -> Iterator[Array]:
+    def _steps(self, stretch: PlaneStretch, values: Array) -> Iterator[Array]:
         multiplier = np.zeros(values.size)  # the source that holds V on the obstacle
         for part in self._moment(stretch, 0.0).parts:  # a stage of no length imposes the sides
             values = self._stage(part, 0.0, values)
@@ -160,7 +160,7 @@ def _with_constraints(part: Direction, values: Array) -> Array:
 class UnsplitBySparseLU(BySparseLU):
     """Takes the steps of a one-factor stepper's plan, solving for the whole plane at once."""
 
-    def _steps(self, stretch: Stretch, values: Array) -> Iterator[Array]:
+    def _steps(self, stretch: PlaneStretch, values: Array) -> Iterator[Array]:
         plan = stretch.plan
         # The last few stages' values and slopes, the latest first.
         past_values = [values]

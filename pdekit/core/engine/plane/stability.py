@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdekit.core.engine.plane.assembly import Assembly
+from pdekit.core.engine.plane.assembly import PlaneAssembly
 from pdekit.core.engine.plane.system import diagonal, interior
 from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.stability import (
@@ -70,7 +70,7 @@ def _is_always_stable(planner: Planner) -> bool:
     return planner.is_stable
 
 
-def check_steps(assembly: Assembly, planner: Planner, sizes: Array) -> None:
+def check_steps(assembly: PlaneAssembly, planner: Planner, sizes: Array) -> None:
     """Raise if steps of those lengths would blow up."""
     stepper = planner.stepper
     longest = float(sizes.max())
@@ -124,13 +124,13 @@ def _require_stable_split(
         )
 
 
-def times_to_check(assembly: Assembly) -> Array:
+def times_to_check(assembly: PlaneAssembly) -> Array:
     """The calendar times at which to freeze the coefficients."""
     count = MOMENTS if assembly.pde.equation.varies_in_time else 1
     return assembly.pde.maturity * (np.arange(count) + 0.5) / count
 
 
-def _spectrum(assembly: Assembly, axis: int, t: float) -> ComplexArray:
+def _spectrum(assembly: PlaneAssembly, axis: int, t: float) -> ComplexArray:
     """The frozen rates along one axis, with its lines laid end to end as one long line."""
     by_line = assembly.node_numbers(axis).ravel()
     mass, stiffness = (matrix[by_line][:, by_line] for matrix in interior(assembly, axis, t))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from attrs import evolve
 
-from pdekit.core.engine.plane.assembly import Assembly
+from pdekit.core.engine.plane.assembly import PlaneAssembly
 from pdekit.core.engine.plane.smoothing import smoothed
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.schedule import AnyJump, Stop
@@ -51,7 +51,7 @@ def _cross_in_place(stop: Stop, nodes: Array, scheme: Scheme, lines: Array) -> N
 
 def cross(
     stop: Stop,
-    assembly: Assembly,
+    assembly: PlaneAssembly,
     scheme: Scheme,
     values: Array,
     line_at: Callable[[float], Profile],
@@ -70,7 +70,7 @@ def cross(
     return lines.T
 
 
-def first_values(stop: Stop, assembly: Assembly, scheme: Scheme) -> Array:
+def first_values(stop: Stop, assembly: PlaneAssembly, scheme: Scheme) -> Array:
     """The terminal value, across any events at the maturity, as x × y."""
     x, y = assembly.nodes
     terminal = assembly.pde.terminal
@@ -92,7 +92,7 @@ def first_values(stop: Stop, assembly: Assembly, scheme: Scheme) -> Array:
     return smoothed(payoff, x, y) if scheme.smoothing else payoff(x[:, None], y)
 
 
-def _crossed_by_lines(stop: Stop, assembly: Assembly, scheme: Scheme) -> Array:
+def _crossed_by_lines(stop: Stop, assembly: PlaneAssembly, scheme: Scheme) -> Array:
     """The terminal value, carried across the stop one line at a time, as x × y."""
     x, y = assembly.nodes
     terminal = assembly.pde.terminal

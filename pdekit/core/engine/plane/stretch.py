@@ -11,7 +11,7 @@ from pdekit.core.plane import TwoFactorEquation
 from pdekit.kernels.jit import Array
 
 
-class Stretch(NamedTuple):
+class PlaneStretch(NamedTuple):
     """The time between two stops."""
 
     timeline: Timeline
@@ -49,5 +49,5 @@ class Listener(NamedTuple):
 class March(Protocol):
     """Takes the steps of a stretch, in lanes or by sparse LU."""
 
-    def __call__(self, stretch: Stretch, values: Array, listener: Listener) -> Array:
+    def __call__(self, stretch: PlaneStretch, values: Array, listener: Listener) -> Array:
         """The flat values at the stretch's end, from those at its start."""

@@ -12,7 +12,7 @@ from attrs import frozen
 
 from pdekit.core.checks import Number
 from pdekit.core.engine import assembly as one_factor
-from pdekit.core.engine.plane.assembly import Assembly, Sides
+from pdekit.core.engine.plane.assembly import PlaneAssembly, Sides
 from pdekit.core.equation import Equation
 from pdekit.core.grid import TensorGrid
 from pdekit.core.operator import SpatialOperator
@@ -45,7 +45,7 @@ class Interior(NamedTuple):
     stiffness: scipy.sparse.csr_array
 
 
-def interior(assembly: Assembly, axis: int, t: float) -> Interior:
+def interior(assembly: PlaneAssembly, axis: int, t: float) -> Interior:
     """M and A at calendar time t, from the operator's own matrices for each line."""
     masses = []
     stiffnesses = []
@@ -68,7 +68,7 @@ def interior(assembly: Assembly, axis: int, t: float) -> Interior:
     return Interior(on_plane(masses), on_plane(stiffnesses))
 
 
-def direction(assembly: Assembly, axis: int, inner: Interior, sides: Sides) -> Direction:
+def direction(assembly: PlaneAssembly, axis: int, inner: Interior, sides: Sides) -> Direction:
     """One axis's part, from its interior and its sides at one moment."""
     size = assembly.size
     numbers = assembly.node_numbers(axis).T  # node × line
@@ -101,7 +101,9 @@ def diagonal(entries: Mask | Array) -> scipy.sparse.csr_array:
     return scipy.sparse.diags_array(entries.astype(float), format="csr")
 
 
-def explicit_matrix(assembly: Assembly, t: float, sides: Sequence[Sides]) -> scipy.sparse.csr_array:
+def explicit_matrix(
+    assembly: PlaneAssembly, t: float, sides: Sequence[Sides]
+) -> scipy.sparse.csr_array:
     """The matrix of the mixed term and the coupling at calendar time t, given each axis's sides."""
     d_dx, d_dy = (_first_derivative(assembly, axis, sides[axis].constrained) for axis in (0, 1))
     coefficient = assembly.mixed(np.array([t])).sum(axis=0)  # 0 if it is absent
@@ -114,8 +116,10 @@ def explicit_matrix(assembly: Assembly, t: float, sides: Sequence[Sides]) -> sci
     return matrix
 
 
-def _first_derivative(assembly: Assembly, axis: int, constrained: Mask) -> scipy.sparse.csr_array:
-    """`Assembly.differences`, as a matrix on one line."""
+def _first_derivative(
+    assembly: PlaneAssembly, axis: int, constrained: Mask
+) -> scipy.sparse.csr_array:
+    """`PlaneAssembly.differences`, as a matrix on one line."""
     size = assembly.shape[axis]
     weights = assembly.differences(axis, constrained)  # point × node
     rows = np.tile(np.arange(size), POINTS)
@@ -207,7 +211,7 @@ def discretize_on_plane(
     x, y = grid.nodes
     pde = posed_on_plane(problem, x, y)[0]
     Number(at_least=0, at_most=pde.maturity).check("t", t)
-    assembly = Assembly(pde, x, y, operator)
+    assembly = PlaneAssembly(pde, x, y, operator)
     inner = [interior(assembly, axis, t) for axis in (0, 1)]
 
     def sides_at(axis: int, time: float) -> Sides:
