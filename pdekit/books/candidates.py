@@ -1,5 +1,9 @@
-"""The ways that each quantity could be read, in columns and units, the likeliest first."""
+"""The ways that each quantity could be read, in columns and units, the likeliest first.
 
+A quantity that a table may give in several ways is a question, and each way is an answer.
+"""
+
+import itertools
 import re
 from collections.abc import Hashable, Mapping
 
@@ -8,7 +12,7 @@ from pdekit.books.cells import Frame
 from pdekit.books.matching import Matcher, Naming, Statements, named_column
 from pdekit.books.parsing import DATES, Column
 
-Answer = Mapping[str, Column]  # one way to read a quantity: a bid and an ask, say, for the price
+Answer = Mapping[str, Column]  # by field: a bid and an ask, say, for the price
 
 # The quantities that the data can speak to, with the fields that each may be read from.
 QUESTIONS = {
@@ -20,69 +24,102 @@ QUESTIONS = {
     "volatility": ("volatility",),
     "price": ("price", "bid", "ask", "last"),
 }
+_FIELDS_IN_QUESTION = set(itertools.chain.from_iterable(QUESTIONS.values()))
 _CERTAIN = (Naming.USER, Naming.LAYOUT, Naming.USUAL)
+_GUESSED = (Naming.OTHER,)
 
 
 class Candidates:
-    """For a sample of a table, whose serial dates count from `epoch`."""
+    """The answers to each question, for a sample of a table whose serial dates count from `epoch`.
 
-    def __init__(self, frame: Frame, stated: Statements, yielding: list[str], epoch: str) -> None:
-        self._matcher = Matcher(frame, stated, yielding)
-        self.layout, self.symbol = self._matcher.layout, self._matcher.symbol
-        self.stated, self._epoch = stated, epoch
-        self._matches = {f: self._matcher.matches(f) for f in names.NAMES if f != "symbol"}
-        self._units = dict(self._stated_unit(frame, *item) for item in stated.units.items())
+    `replaceable`, `layout` and `symbol` are those of a `Matcher`.
+    """
 
-    def _stated_unit(self, frame: Frame, key: str, unit: str) -> tuple[str, str]:
-        """Its key is a field, or the name of a column."""
+    def __init__(
+        self, frame: Frame, stated: Statements, replaceable: list[str], epoch: str
+    ) -> None:
+        self.stated = stated
+        self._epoch = epoch
+        self._matcher = Matcher(frame, stated, replaceable)
+        self.layout = self._matcher.layout
+        self.symbol = self._matcher.symbol
+        self._matches = {
+            field: self._matcher.matches(field) for field in names.NAMES if field != "symbol"
+        }
+        self._stated_units: dict[str, str] = {}  # by quantity
+        for key, unit in stated.units.items():
+            field = self._field_meant_by(key, frame)
+            self._stated_units[units.quantity_of(field)] = units.checked_unit(field, unit)
+
+    def _field_meant_by(self, key: str, frame: Frame) -> str:
+        """A user states a unit for a field, or for a column by its name."""
         field = names.field_named(key)
         if not units.units_of(field):
-            column = named_column(frame, key)
-            owners = (f for f, found in self._matches.items() for m in found if m.column == column)
-            field = next(owners, field)
-        if field == "expiry" and not self._matches["expiry"]:
-            field = "maturity"
-        return units.quantity_of(field), units.checked_unit(field, unit)
+            field = self._field_in(named_column(frame, key)) or field
+        if field == "expiry" and not self._matches["expiry"]:  # its column holds lengths of time
+            return "maturity"
+        return field
+
+    def _field_in(self, column: Hashable) -> str | None:
+        """The first field that the column could serve."""
+        for field, matches in self._matches.items():
+            if any(match.column == column for match in matches):
+                return field
+        return None
 
     def is_unit_stated(self, field: str) -> bool:
-        """Then the data do not overrule it."""
-        return units.quantity_of(field) in self._units
+        """Whether the user states the field's unit. The data then do not overrule it."""
+        return units.quantity_of(field) in self._stated_units
 
     def is_unit_named(self, field: str, column: Hashable) -> bool:
-        """By the user or by the header."""
+        """Whether the user or the column's header names the unit."""
         return self.is_unit_stated(field) or bool(names.parsed(column).unit)
 
-    def _column(self, field: str, name: Hashable) -> Column:
-        """In the unit that the user states, or else the header, or else the usual one."""
-        own = self._epoch if field in DATES else names.parsed(name).unit
-        unit = own if own in units.units_of(field) else units.usual_unit(field)
-        return Column(name, self._units.get(units.quantity_of(field), unit))
+    def _column(self, field: str, header: Hashable) -> Column:
+        """The column in the unit that the user states, or else the file, or else the usual one."""
+        if self.is_unit_stated(field):
+            return Column(header, self._stated_units[units.quantity_of(field)])
+        files_unit = self._epoch if field in DATES else names.parsed(header).unit
+        if files_unit in units.units_of(field):
+            return Column(header, files_unit)
+        return Column(header, units.usual_unit(field))
 
     def _singles(self, field: str, namings: tuple[Naming, ...] = tuple(Naming)) -> list[Answer]:
-        found = (match.column for match in self._matches[field] if match.naming in namings)
-        return [{field: self._column(field, name)} for name in found]
+        """An answer for each of the field's columns that is named in one of those ways."""
+        return [
+            {field: self._column(field, match.column)}
+            for match in self._matches[field]
+            if match.naming in namings
+        ]
 
     def _pairs(self, bid: str, ask: str) -> list[Answer]:
+        """The likeliest bid with the likeliest ask, and so on."""
         pairs = zip(self._singles(bid), self._singles(ask), strict=False)
-        return [{**first, **second} for first, second in pairs]
+        return [{**of_bid, **of_ask} for of_bid, of_ask in pairs]
 
     def fixed(self) -> dict[str, Column]:
         """The columns of the fields that no question is asked about."""
-        asked = {field for fields in QUESTIONS.values() for field in fields}
-        columns = {} if self.symbol is None else {"symbol": Column(self.symbol)}
-        for field, found in self._matches.items():
-            if found and field not in asked:
-                columns[field] = self._column(field, found[0].column)
+        columns = {}
+        if self.symbol is not None:
+            columns["symbol"] = Column(self.symbol)
+        for field, matches in self._matches.items():
+            if matches and field not in _FIELDS_IN_QUESTION:
+                columns[field] = self._column(field, matches[0].column)
         return columns
 
+    def _is_named_by_user(self, field: str) -> bool:
+        return any(match.naming == Naming.USER for match in self._matches[field])
+
     def answers(self, question: str) -> list[Answer]:
-        """One for each column that could serve. A column that the user names comes alone."""
-        found = self.witnesses(question)
-        named = [a for a in found if any(self._singles(field, (Naming.USER,)) for field in a)]
-        return named[:1] or found
+        """The answers to choose from. One whose column the user names comes alone."""
+        witnesses = self.witnesses(question)
+        for answer in witnesses:
+            if any(map(self._is_named_by_user, answer)):
+                return [answer]
+        return witnesses
 
     def witnesses(self, question: str) -> list[Answer]:
-        """Every way to read that quantity."""
+        """Every way to read that quantity, whether or not the user has chosen one."""
         if question == "spot":
             return self._singles("spot") + self._pairs("spot_bid", "spot_ask")
         if question == "maturity":
@@ -92,29 +129,31 @@ class Candidates:
                 *self._singles("price", _CERTAIN),
                 *self._pairs("bid", "ask"),
                 *self._singles("last", _CERTAIN),
-                *self._singles("price", (Naming.OTHER,)),
-                *self._singles("last", (Naming.OTHER,)),
+                *self._singles("price", _GUESSED),
+                *self._singles("last", _GUESSED),
             ]
         if question == "strike" and not self._matches["strike"] and self.symbol is not None:
             return [{"strike": self._column("strike", self.symbol)}]
         return self._singles(question)
 
     def _times(self) -> list[Answer]:
-        """Years come first, then dates, then days. An empty answer leaves it to the symbol."""
-        days = self._singles("days")
-        # A fraction of a day is what two plain dates leave out.
-        finer = [answer for answer in days if self._has_fractions(answer["days"].name)]
+        """Years come first, then dates, then whole days."""
+        in_days = self._singles("days")
+        # These come before dates, since a fraction of a day is what two plain dates leave out.
+        fractional_days = [answer for answer in in_days if self._has_fractions(answer["days"].name)]
+        whole_days = [answer for answer in in_days if answer not in fractional_days]
         has_date = bool(self._matches["date"]) or "date" in self.stated.given
-        is_only_way = not (days or self._matches["maturity"])
-        return [
-            *self._singles("maturity", _CERTAIN),
-            *finer,
-            *(self._singles("expiry") if has_date or is_only_way else []),
-            *(answer for answer in days if answer not in finer),
-            *self._singles("maturity", (Naming.OTHER,)),
-            *([{}] if has_date and self.symbol is not None else []),
-        ]
+        is_expiry_the_only_way = not in_days and not self._matches["maturity"]
+
+        answers = self._singles("maturity", _CERTAIN) + fractional_days
+        if has_date or is_expiry_the_only_way:
+            answers += self._singles("expiry")
+        answers += whole_days
+        answers += self._singles("maturity", _GUESSED)
+        if has_date and self.symbol is not None:
+            answers.append({})  # no column, which leaves the expiry to the symbol
+        return answers
 
     def _has_fractions(self, column: Hashable) -> bool:
-        own = self._matcher.cells[column]
-        return cells.mostly(own, lambda cell: re.search(r"[.,]\d*[1-9]", str(cell)))
+        contents = self._matcher.cells[column]
+        return cells.mostly(contents, lambda cell: re.search(r"[.,]\d*[1-9]", str(cell)))

@@ -1,8 +1,8 @@
 """Settle a file's decimal mark and its order of day and month, from all of its rows."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable
-from typing import Generic, TypeVar
+from collections.abc import Callable, Collection, Hashable, Iterable
+from typing import Generic, NamedTuple, TypeVar
 
 from attrs import evolve
 
@@ -10,76 +10,98 @@ from pdekit.books import cells, dates
 from pdekit.books.cells import Frame
 from pdekit.books.parsing import DATES, TEXTS, Reading
 
-Convention = TypeVar("Convention")
+Convention = TypeVar("Convention")  # a decimal mark, or a value of `day_first`
+
+_NOT_NUMBERS = (*TEXTS, *DATES, "symbol")
+_MARK_BESIDE_A_DIGIT = re.compile(r"\d[.,]|[.,]\d")
 _THREE_DECIMALS = re.compile(r"\s*\d+\.\d{3}\s*")
 
 
+class Conventions(NamedTuple):
+    """What the user says of a file's numbers and dates. None leaves it to the file."""
+
+    decimal: str | None = None
+    day_first: bool | None = None
+
+
 class _Evidence(Generic[Convention]):
-    """A cell that shows each convention, and one that needs a convention to be chosen."""
+    """What a file's cells say about one choice of convention."""
 
     def __init__(self) -> None:
-        self.shown: dict[Convention, str] = {}
-        self.ambiguous: str | None = None
+        self.shown: dict[Convention, str] = {}  # for each: the first cell that only it can read
+        self.ambiguous: str | None = None  # the first cell whose value depends on the choice
 
-    def note(self, possible: Iterable[Convention], matters: bool, where: str) -> None:
-        possible = list(possible)
+    def note(self, possible: Collection[Convention], matters: bool, cell: str) -> None:
+        """Note a cell that those conventions can read, and whether it `matters` which does."""
         if len(possible) == 1:
-            self.shown.setdefault(possible[0], where)
-        elif possible and matters:
-            self.ambiguous = self.ambiguous or where
+            (convention,) = possible
+            self.shown.setdefault(convention, cell)
+        elif possible and matters and not self.ambiguous:
+            self.ambiguous = cell
 
-    def verdict(self, question: str, remedy: str) -> Convention | None:
+    def verdict(self, choice: str, remedy: str) -> Convention | None:
+        """The convention shown first, if any is. Raises if a cell needs one that is not settled."""
         if self.ambiguous and len(self.shown) != 1:
             reason = "nothing in the file settles it"
             if self.shown:
                 reason = f"{' and '.join(self.shown.values())} disagree"
-            raise ValueError(
-                f"{self.ambiguous} leaves {question} open, and {reason}; pass {remedy}"
-            )
+            raise ValueError(f"{self.ambiguous} leaves {choice} open, and {reason}; pass {remedy}")
         return next(iter(self.shown), None)
 
 
-def _texts(frame: Frame, column: Hashable) -> list[str]:
-    if frame[column].dtype.kind not in "OU":
+def _texts(frame: Frame, header: Hashable) -> list[str]:
+    """The column's distinct cells of text."""
+    column = frame[header]
+    if column.dtype.kind not in "OU":  # neither objects nor strings
         return []
-    return [cell for cell in frame[column].dropna().unique() if isinstance(cell, str)]
+    return [cell for cell in column.dropna().unique() if isinstance(cell, str)]
 
 
-def _note_marks(marks: _Evidence[str], texts: list[str], column: Hashable, is_usual: bool) -> None:
+def _note_marks(
+    marks: _Evidence[str], frame: Frame, header: Hashable, point_is_usual: bool
+) -> None:
+    texts = _texts(frame, header)
     if "." in marks.shown and "," not in "".join(texts):
         return  # the usual case, which has nothing new to show
     for text in texts:
-        is_assumed = is_usual and "," not in marks.shown and _THREE_DECIMALS.fullmatch(text)
-        if re.search(r"\d[.,]|[.,]\d", text) and not is_assumed:
-            marks.note(cells.decimal_marks(text), True, f"{column} {text!r}")
+        if point_is_usual and "," not in marks.shown and _THREE_DECIMALS.fullmatch(text):
+            continue  # 1.234 is taken for a decimal
+        if _MARK_BESIDE_A_DIGIT.search(text):
+            marks.note(cells.decimal_marks(text), matters=True, cell=f"{header} {text!r}")
+
+
+def _note_orders(orders: _Evidence[bool], frame: Frame, header: Hashable) -> None:
+    for text in _texts(frame, header):
+        days = dates.day_orders(text) or {}
+        orders.note(days.keys(), matters=len(set(days.values())) > 1, cell=f"{header} {text!r}")
 
 
 def settle(
     frames: Iterable[Frame],
     reading: Reading,
-    decimal: str | None,
+    stated: Conventions,
     point_is_usual: bool,
-    fits: Callable[[Reading], bool],
+    dates_fit: Callable[[Reading], bool] | None = None,
 ) -> Reading:
-    """The reading, with its conventions. `decimal` and its own `day_first` stand, if given.
+    """The reading, with the conventions that are stated, or else those that its columns show.
 
-    `fits` says whether the rest of the file bears a reading's dates out.
+    Where no date shows its order, `dates_fit` is asked under which the other columns bear the
+    dates out. `point_is_usual` is the `Source`'s.
     """
-    marks, orders = _Evidence[str](), _Evidence[bool]()
+    marks = _Evidence[str]()
+    orders = _Evidence[bool]()
     for frame in frames:
-        for field, (column, _) in reading.columns.items():
-            if field in DATES and reading.day_first is None:
-                for text in _texts(frame, column):
-                    days = dates.day_orders(text) or {}
-                    orders.note(days, len(set(days.values())) > 1, f"{column} {text!r}")
-            elif field not in (*TEXTS, *DATES, "symbol") and decimal is None:
-                _note_marks(marks, _texts(frame, column), column, point_is_usual)
-    decimal = decimal or marks.verdict("the decimal mark", "--decimal . or --decimal ,") or "."
-    reading = evolve(reading, decimal=decimal)
-    if reading.day_first is not None:
+        for field, column in reading.columns.items():
+            if field in DATES and stated.day_first is None:
+                _note_orders(orders, frame, column.name)
+            elif field not in _NOT_NUMBERS and stated.decimal is None:
+                _note_marks(marks, frame, column.name, point_is_usual)
+    decimal = stated.decimal or marks.verdict("the decimal mark", "--decimal . or --decimal ,")
+    reading = evolve(reading, decimal=decimal or ".", day_first=stated.day_first)
+    if stated.day_first is not None:
         return reading
-    if orders.ambiguous and not orders.shown:
-        fitting = (order for order in (True, False) if fits(evolve(reading, day_first=order)))
-        orders.note(fitting, False, "the other columns")
+    if dates_fit and orders.ambiguous and not orders.shown:
+        fitting = [order for order in (True, False) if dates_fit(evolve(reading, day_first=order))]
+        orders.note(fitting, matters=False, cell="the other columns")
     day_first = orders.verdict("the order of day and month", "--day-first or --month-first")
     return evolve(reading, day_first=day_first)

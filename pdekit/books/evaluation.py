@@ -1,6 +1,7 @@
 """Price or imply one chunk. This is the task that a cluster runs."""
 
-from collections.abc import Callable, Mapping
+import datetime
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ from attrs import frozen
 from pdekit.books import dates, symbols
 from pdekit.books.arguments import Arguments
 from pdekit.books.cells import Frame
+from pdekit.books.fields import Fields, Values
 from pdekit.books.forwards import Expiry, Yield, yields_of
-from pdekit.books.parsing import Fields, Reading, Values
+from pdekit.books.goals import Goal
+from pdekit.books.parsing import Reading
 from pdekit.kernels.jit import Array, Indices
 from pdekit.pricing.implied import REASONS, implied_rows
 from pdekit.pricing.inputs import checked_options, worker_count
@@ -20,154 +23,209 @@ from pdekit.pricing.plain.limits import forward
 from pdekit.pricing.valuation import valuation_of
 
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
+VALUATION = ("price", "error", *GREEKS)
 RESULTS = {
-    "book": ("price", "error", *GREEKS),
-    "implied": ("years", "quote", "implied_volatility", *GREEKS),
+    Goal.PRICE: VALUATION,
+    Goal.IMPLY: ("years", "quote", "implied_volatility", *GREEKS),
 }
-OK, MALFORMED, NOT_AN_OPTION = "ok", "malformed: ", "not an option"
+
+# What a row's status may be, besides a reason why its quote has no volatility.
+OK = "ok"
+MALFORMED = "malformed: "  # and then the fault
+NOT_AN_OPTION = "not an option"
+NO_QUOTE = "no quote"
+CROSSED = "no quote: the bid is above the ask"
 MISSED = "the tolerance was missed within the limit on work"
+_STATUS_BY_REASON = np.array([reason or OK for reason in REASONS], dtype=object)
 
 
 @frozen
 class Job:
-    """All that is needed to work on any chunk of a table, on any machine."""
+    """All that is needed to work on any chunk of a table, on any machine.
 
-    task: str  # "book" or "implied"
+    Attributes:
+        goal: Prices, or implied volatilities.
+        reading: How the chunk's cells are read.
+        tolerance: The absolute error allowed in each price.
+        workers: Threads for each chunk.
+        yields: Those that the whole table's quotes imply, if they are to be used.
+        market: The one that a book is priced in.
+    """
+
+    goal: Goal
     reading: Reading
     tolerance: float | None
     workers: int | None
-    yields: Mapping[Expiry, Yield] | None = None  # that the quotes imply
-    market: Market | None = None  # that a book is priced in
+    yields: Mapping[Expiry, Yield] | None = None
+    market: Market | None = None
 
     @property
-    def results(self) -> tuple[str, ...]:
-        """The new columns. Those after `status` come only with what they need."""
-        found = (*RESULTS[self.task], "status")
-        if self.task == "book" and "quantity" in self.reading.columns:
-            found += ("position_value",)
+    def results(self) -> list[str]:
+        """The names of the new columns."""
+        results = [*RESULTS[self.goal], "status"]
+        if self.goal is Goal.PRICE and "quantity" in self.reading.columns:
+            results.append("position_value")
         if "bid" in self.reading.columns:
-            found += ("bid_volatility", "ask_volatility")
+            results += ["bid_volatility", "ask_volatility"]
         if self.yields is not None:
-            found += ("forward", "implied_yield", "pairs")
-        return found
+            results += ["forward", "implied_yield", "pairs"]
+        return results
+
+
+class Terms(NamedTuple):
+    """What summaries and pictures need of each row, as it was read."""
+
+    kind: Values
+    spot: Array
+    strike: Array
+    maturity: Array  # in years
+    day: Array  # the valuation date's day number, or NaN
+    underlying: Values
+    position: Array  # in units of the underlying; NaN where unknown, and in a chain
 
 
 class Outcome(NamedTuple):
-    """The new columns, and the parsed fields."""
+    """A chunk's new columns, by name, and the terms that they are for."""
 
     columns: dict[str, Values]
-    fields: dict[str, Values]
+    terms: Terms
 
 
 class _Evaluation:
-    """Of one chunk."""
+    """The work on one chunk, whose results are filled in a batch of rows at a time."""
 
     def __init__(self, frame: Frame, job: Job) -> None:
         self.job = job
         self.fields = Fields(frame, job.reading)
-        self.arguments = Arguments(self.fields, has_volatility=job.task == "book")
+        self.arguments = Arguments(self.fields, has_volatility=job.goal is Goal.PRICE)
         self.results: dict[str, Values] = {
             name: np.full(len(frame), np.nan) for name in job.results
         }
-        self.status = self.results["status"] = np.full(len(frame), OK, dtype=object)
-        self.sides: dict[str, Array] = {}  # the bid and the ask, where they are quotes
-        if job.task == "implied":
+        self.status = np.full(len(frame), OK, dtype=object)
+        self.sides: dict[str, Array] = {}  # the bid and the ask, where they are the quotes
+        if job.goal is Goal.IMPLY:
             self._read_quotes()
-        if job.market:
-            self._hold_to(job.market)
-
-    def _hold_to(self, market: Market) -> None:
-        """Rows of another underlying or date are not its to price."""
-        tickers, days = self.arguments.underlying, self.arguments.day
-        if market.underlying:
-            others = [t for t in set(tickers) if t and not symbols.key_for(t, [market.underlying])]
-            self.fields.fault(
-                np.isin(tickers, others),
-                lambda i: (
-                    f"the underlying is {tickers[i]}, and the market is {market.underlying}'s"
-                ),
-            )
-        if market.date:
-            self.fields.fault(
-                np.isfinite(days) & (days != market.date.toordinal()),
-                lambda i: (
-                    f"the date is {dates.as_text(days[i])}, and the market's is "
-                    f"{market.date}; pass --column date= to use that"
-                ),
-            )
+        if job.yields is not None:
+            self._take_yields(job.yields)
+        if job.market and job.market.underlying:
+            self._refuse_other_underlyings(job.market.underlying)
+        if job.market and job.market.date:
+            self._refuse_other_dates(job.market.date)
 
     def _read_quotes(self) -> None:
-        fields, columns = self.fields, self.arguments.columns
-        self.results["years"], self.results["quote"] = columns["maturity"], fields.quote()
+        quote = self.fields.quote()
+        self.results["quote"] = quote
+        self.results["years"] = self.arguments.columns["maturity"]
         if "bid" in self.job.reading.columns:
-            self.sides = {side: fields.quoted(side) for side in ("bid", "ask")}
-            self.status[self.sides["bid"] > self.sides["ask"]] = (
-                "no quote: the bid is above the ask"
-            )
-            self.status[~(self.sides["ask"] > 0)] = "no quote"
-        self.status[np.isnan(self.results["quote"])] = "no quote"
-        fields.refuse_exotics()
-        if self.job.yields is not None:
-            yields, self.results["pairs"] = yields_of(fields, self.job.yields)
-            self.arguments.set_yields(yields)
-            self.results["implied_yield"] = yields
+            bid = self.fields.quoted("bid")
+            ask = self.fields.quoted("ask")
+            self.sides = {"bid": bid, "ask": ask}
+            self.status[bid > ask] = CROSSED
+            self.status[~(ask > 0)] = NO_QUOTE
+        self.status[np.isnan(quote)] = NO_QUOTE
+        self.fields.refuse_exotics()
 
-    def _market(self, rows: Indices) -> dict[str, object]:
+    def _take_yields(self, yields: Mapping[Expiry, Yield]) -> None:
+        values, pairs = yields_of(self.fields, yields)
+        self.arguments.set_yields(values)
+        self.results["implied_yield"] = values
+        self.results["pairs"] = pairs
+
+    def _refuse_other_underlyings(self, markets_ticker: str) -> None:
+        tickers = self.arguments.underlying
+        named = set(tickers) - {""}
+        others = [ticker for ticker in named if not symbols.key_for(ticker, [markets_ticker])]
+        self.fields.mark_faults(
+            np.isin(tickers, others),
+            lambda row: f"the underlying is {tickers[row]}, and the market is {markets_ticker}'s",
+        )
+
+    def _refuse_other_dates(self, markets_date: datetime.date) -> None:
+        days = self.arguments.day
+        self.fields.mark_faults(
+            np.isfinite(days) & (days != markets_date.toordinal()),
+            lambda row: (
+                f"the date is {dates.as_text(days[row])}, and the market's is {markets_date}; "
+                "pass --column date= to use that"
+            ),
+        )
+
+    def _arguments_of(self, rows: Indices) -> dict[str, object]:
         return self.arguments.of(rows) | {"tolerance": self.job.tolerance}
 
-    def price(self, rows: Indices, **volatility: Array) -> None:
-        """With the Greeks."""
-        found, missed = valuation_of(self._market(rows) | volatility, self.job.workers)
-        for name in self.results.keys() & {"price", "error", *GREEKS}:
-            self.results[name][rows] = getattr(found, name)
-        self.status[rows[missed]] = MISSED
+    def _price(self, rows: Indices, arguments: Mapping[str, object]) -> None:
+        """Fill in whichever of the price, its error and the Greeks are among the results."""
+        valuation, is_missed = valuation_of(arguments, self.job.workers)
+        for name in VALUATION:
+            if name in self.results:
+                self.results[name][rows] = getattr(valuation, name)
+        self.status[rows[is_missed]] = MISSED
 
-    def imply(self, rows: Indices) -> None:
-        """The volatilities, and the Greeks at the mid's."""
-        _, options, _ = checked_options(self._market(rows) | {"volatility": 0.0})
+    def _imply(self, rows: Indices) -> None:
+        """Fill in the volatilities, and the Greeks at that of the quote."""
+        _, options, _ = checked_options(self._arguments_of(rows) | {"volatility": 0.0})
         workers = worker_count(self.job.workers)
         volatility, reason = implied_rows(options, self.results["quote"][rows], workers)
         self.results["implied_volatility"][rows] = volatility
-        self.status[rows] = np.array([OK, *REASONS[1:]], dtype=object)[reason]
+        self.status[rows] = _STATUS_BY_REASON[reason]
         for side, quotes in self.sides.items():
-            at_side, _ = implied_rows(options, quotes[rows], workers)
-            self.results[f"{side}_volatility"][rows] = at_side
+            sides_volatility, _ = implied_rows(options, quotes[rows], workers)
+            self.results[f"{side}_volatility"][rows] = sides_volatility
         if "forward" in self.results:
             self.results["forward"][rows] = forward(ex_dividend(options))
-        if (solved := np.isfinite(volatility)).any():
-            self.price(rows[solved], volatility=volatility[solved])
+        is_solved = np.isfinite(volatility)
+        if is_solved.any():
+            solved = rows[is_solved]
+            self._price(solved, self._arguments_of(solved) | {"volatility": volatility[is_solved]})
 
-    def attempt(self, work: Callable[[Indices], None], rows: Indices) -> None:
-        """If it is refused, halve the rows until those at fault stand alone."""
+    def attempt(self, rows: Indices) -> None:
+        """Work on a batch. If it is refused, halve it until the rows at fault stand alone."""
         try:
-            work(rows)
+            if self.job.goal is Goal.IMPLY:
+                self._imply(rows)
+            else:
+                self._price(rows, self._arguments_of(rows))
         except ValueError as error:
             if rows.size == 1:
+                # The message indexes the argument, as in "strike[0] is", which would mislead.
                 self.fields.faults[rows] = str(error).replace("[0] is", " is", 1)
                 return
             for half in np.array_split(rows, 2):
-                self.attempt(work, half)
+                self.attempt(half)
+
+    def _terms(self) -> Terms:
+        columns = self.arguments.columns
+        is_book = self.job.goal is Goal.PRICE
+        return Terms(
+            kind=columns["kind"],
+            spot=columns["spot"],
+            strike=columns["strike"],
+            maturity=columns["maturity"],
+            day=self.arguments.day,
+            underlying=self.arguments.underlying,
+            position=self.fields.position() if is_book else np.full(self.status.size, np.nan),
+        )
 
     def outcome(self) -> Outcome:
-        """With no result in a row that is at fault."""
-        faults, arguments = self.fields.faults, self.arguments
-        is_faulty = faults != ""
-        self.status[is_faulty] = MALFORMED + faults[is_faulty]
+        """The results, with none in a row that is at fault."""
+        is_faulty = ~self.fields.is_sound
+        self.status[is_faulty] = MALFORMED + self.fields.faults[is_faulty]
         if is_faulty.any():
             self.status[self.fields.holds_no_option()] = NOT_AN_OPTION
-        fields = arguments.columns | {"date": arguments.day, "underlying": arguments.underlying}
-        if self.job.task == "book":
-            fields["position"] = self.fields.position()
+        terms = self._terms()
         if "position_value" in self.results:
-            self.results["position_value"] = fields["position"] * self.results["price"]
-        columns = {name: np.where(is_faulty, np.nan, own) for name, own in self.results.items()}
-        return Outcome(columns | {"status": self.status}, fields | self.sides)
+            self.results["position_value"] = terms.position * self.results["price"]
+        columns = {
+            name: np.where(is_faulty, np.nan, values) for name, values in self.results.items()
+        }
+        columns["status"] = self.status
+        return Outcome(columns, terms)
 
 
 def evaluate(frame: Frame, job: Job) -> Outcome:
-    """Every row gets a status, and a row that fails leaves the others alone."""
-    own = _Evaluation(frame, job)
-    sound = np.flatnonzero((own.fields.faults == "") & (own.status == OK))
-    for rows in own.arguments.batches(sound):
-        own.attempt(own.imply if job.task == "implied" else own.price, rows)
-    return own.outcome()
+    """Do the job on a chunk. Every row gets a status, and one that fails leaves the rest alone."""
+    evaluation = _Evaluation(frame, job)
+    is_ready = evaluation.fields.is_sound & (evaluation.status == OK)
+    for rows in evaluation.arguments.batches(np.flatnonzero(is_ready)):
+        evaluation.attempt(rows)
+    return evaluation.outcome()

@@ -8,19 +8,25 @@ import numpy as np
 from pdekit.books import dates
 from pdekit.books.arguments import Arguments
 from pdekit.books.cells import Frame
-from pdekit.books.parsing import Fields, Reading
-from pdekit.books.reading import SURPLUS, Remark
+from pdekit.books.fields import Fields, whole_table
+from pdekit.books.parsing import Reading
+from pdekit.books.remarks import Remark, listed, warning
 from pdekit.books.units import DAYS_IN_A_YEAR
-from pdekit.extras import require
 from pdekit.kernels.jit import Array, Mask
 from pdekit.pricing.forwards import FEWEST_PAIRS, implied_yields, numbered
 from pdekit.pricing.inputs import checked_options
 
-NAMED = 5  # expiries, in a message
+DAY_DECIMALS = 6  # to which the days left are rounded, so that those of one expiry are equal
 
 
 class Expiry(NamedTuple):
-    """Where no ticker tells two underlyings apart, their spots do. An unknown day is 0."""
+    """What the options that share a forward have in common.
+
+    Attributes:
+        underlying: The ticker. Where there is none, the spot tells underlyings apart: "spot 100".
+        day: The valuation date's day number, or 0 if it is unknown.
+        days_left: The calendar days from then to the expiry.
+    """
 
     underlying: str
     day: float
@@ -29,89 +35,99 @@ class Expiry(NamedTuple):
     def __str__(self) -> str:
         if not self.day:
             return f"{self.underlying} at {self.days_left:g} days"
-        expires, day = (dates.as_text(self.day + days) for days in (self.days_left, 0))
-        return f"{self.underlying} {expires} on {day}"
+        expires = dates.as_text(self.day + self.days_left)
+        return f"{self.underlying} {expires} on {dates.as_text(self.day)}"
 
 
 class Yield(NamedTuple):
-    """NaN if there is none; and the pairs behind it, of which a borrowed one has 0."""
+    """An expiry's implied yield.
+
+    Attributes:
+        value: Continuous and yearly, or NaN if there is none.
+        pairs: How many strikes' calls and puts it rests on; 0 if it is borrowed.
+    """
 
     value: float
     pairs: int
 
 
+NO_YIELD = Yield(np.nan, pairs=0)
+
+
 def expiries_of(fields: Fields) -> list[Expiry]:
-    """Each row's."""
-    names, day = fields.field("underlying", needed=False), fields.day("date")
-    spots = fields.field("spot")[names == ""]
-    names[names == ""] = [f"spot {spot:g}" for spot in spots]
-    left = fields.maturity() * DAYS_IN_A_YEAR
+    """Each row's expiry."""
+    underlyings = fields.field("underlying", needed=False)
+    day = fields.day("date")
+    is_unnamed = underlyings == ""
+    underlyings[is_unnamed] = [f"spot {spot:g}" for spot in fields.field("spot")[is_unnamed]]
+    days_left = fields.maturity() * DAYS_IN_A_YEAR
     if fields.reading.is_dated:  # quotes that are minutes apart are one expiry's
-        left = fields.day("expiry") - day
-    return list(map(Expiry, names, np.nan_to_num(day).tolist(), left.round(6).tolist()))
+        days_left = fields.day("expiry") - day
+    day = np.nan_to_num(day)
+    days_left = days_left.round(DAY_DECIMALS)
+    return list(map(Expiry, underlyings, day.tolist(), days_left.tolist()))
 
 
 def yields_of(fields: Fields, yields: Mapping[Expiry, Yield]) -> tuple[Array, Array]:
-    """Each row's value and pairs."""
-    found = [yields.get(expiry, Yield(np.nan, 0)) for expiry in expiries_of(fields)]
-    values, pairs = np.reshape(found, (-1, len(Yield._fields))).T
+    """The value and the pairs of each row's `Yield`."""
+    by_row = [yields.get(expiry, NO_YIELD) for expiry in expiries_of(fields)]
+    values = np.array([implied.value for implied in by_row], dtype=float)
+    pairs = np.array([implied.pairs for implied in by_row], dtype=float)
     return values, pairs
 
 
 def _is_firm(fields: Fields) -> Mask:
-    """A mid means little without a bid."""
+    """Where a quote can be relied on. A mid means little without a bid."""
     if "bid" not in fields.reading.columns:
         return np.asarray(fields.quote() > 0)
-    bid, ask = fields.quoted("bid"), fields.quoted("ask")
+    bid = fields.quoted("bid")
+    ask = fields.quoted("ask")
     return np.asarray((bid > 0) & (bid <= ask))
-
-
-def whole_table(frames: Iterable[Frame], reading: Reading) -> Fields:
-    """All the chunks at once, with only the columns that are read."""
-    read = {SURPLUS, *(column.name for column in reading.columns.values())}
-    kept = [frame[[name for name in frame.columns if name in read]] for frame in frames]
-    return Fields(require("pandas", "tables").concat(kept), reading)
 
 
 def implied_by(
     frames: Iterable[Frame], reading: Reading, tolerance: float | None, workers: int
 ) -> dict[Expiry, Yield]:
-    """From the whole table."""
+    """The yield of each expiry in the whole table."""
     fields = whole_table(frames, reading)
-    arguments, expiries = Arguments(fields, has_volatility=False), expiries_of(fields)
+    arguments = Arguments(fields, has_volatility=False)
+    all_expiries = expiries_of(fields)
     fields.refuse_exotics()
-    quote = np.where(_is_firm(fields), fields.quote(), 0.0)
-    found: dict[Expiry, Yield] = {}
-    for rows in arguments.batches(np.flatnonzero(fields.faults == "")):
-        given = {"volatility": 0.0, "dividend_yield": 0.0, "tolerance": tolerance}
-        _, options, _ = checked_options(arguments.of(rows) | given)
-        own = [expiries[row] for row in rows]
-        underlying, day, days_left = zip(*own, strict=True)
-        market = numbered(underlying, day)
-        values, pairs = implied_yields(
-            options, quote[rows], market, numbered(market, days_left), workers
+    quotes = np.where(_is_firm(fields), fields.quote(), 0.0)  # a quote of zero is none
+    unknowns = {"volatility": 0.0, "dividend_yield": 0.0}
+    yields: dict[Expiry, Yield] = {}
+    for rows in arguments.batches(np.flatnonzero(fields.is_sound)):
+        _, options, _ = checked_options(arguments.of(rows) | unknowns | {"tolerance": tolerance})
+        expiries = [all_expiries[row] for row in rows]
+        market_numbers = numbered(
+            [expiry.underlying for expiry in expiries], [expiry.day for expiry in expiries]
         )
-        found |= dict(zip(own, map(Yield, values.tolist(), pairs.tolist()), strict=True))
-    return found
-
-
-def _listed(expiries: list[Expiry]) -> str:
-    more = f" and {len(expiries) - NAMED:,} more" if len(expiries) > NAMED else ""
-    return ", ".join(map(str, expiries[:NAMED])) + more
+        expiry_numbers = numbered(market_numbers, [expiry.days_left for expiry in expiries])
+        values, pairs = implied_yields(
+            options, quotes[rows], market_numbers, expiry_numbers, workers
+        )
+        for expiry, value, count in zip(expiries, values.tolist(), pairs.tolist(), strict=True):
+            yields[expiry] = Yield(value, count)
+    return yields
 
 
 def remarks_on(yields: Mapping[Expiry, Yield]) -> Iterator[Remark]:
-    """How many were found, and which were not."""
-    own = [each.value for each in yields.values() if each.pairs]
-    if own:
-        yield Remark(f"implied yields of {len(own):,} expiries: {min(own):.2%} to {max(own):.2%}")
-    lacking = [expiry for expiry, each in yields.items() if not each.pairs and expiry.days_left > 0]
-    cause = f"too few pairs, under {FEWEST_PAIRS} strikes whose call and put imply a yield"
-    if borrowed := [expiry for expiry in lacking if np.isfinite(yields[expiry].value)]:
+    """How many expiries implied a yield of their own, and which did not."""
+    values = [implied.value for implied in yields.values() if implied.pairs]
+    if values:
         yield Remark(
-            f"{cause}, so it is borrowed from the neighbouring expiries: {_listed(borrowed)}"
+            f"implied yields of {len(values):,} expiries: {min(values):.2%} to {max(values):.2%}"
         )
-    if alone := [expiry for expiry in lacking if np.isnan(yields[expiry].value)]:
-        text = f"{cause}, and no neighbour to borrow from: {_listed(alone)}; "
-        text += "the given yield holds there"
-        yield Remark(text, is_warning=True)
+    lacking = [expiry for expiry in yields if not yields[expiry].pairs and expiry.days_left > 0]
+    borrowing = [expiry for expiry in lacking if np.isfinite(yields[expiry].value)]
+    alone = [expiry for expiry in lacking if np.isnan(yields[expiry].value)]
+    cause = f"too few pairs, under {FEWEST_PAIRS} strikes whose call and put imply a yield"
+    if borrowing:
+        yield Remark(
+            f"{cause}, so it is borrowed from the neighbouring expiries: {listed(borrowing)}"
+        )
+    if alone:
+        yield warning(
+            f"{cause}, and no neighbour to borrow from: {listed(alone)}; "
+            "the given yield holds there"
+        )

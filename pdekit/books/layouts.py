@@ -7,7 +7,14 @@ from pdekit.books.names import plain
 
 
 class Layout(NamedTuple):
-    """It is known by having all its `marks`. All names are as `names.plain` makes them."""
+    """One vendor's way to lay a table out. Headers are spelt as `names.plain` makes them.
+
+    Attributes:
+        name: What the user is told that it is.
+        marks: The headers, parted by spaces, that a table must all have to be of this layout.
+        columns: The header of each field that the usual names would miss or mistake.
+        units: The unit of each quantity that is not in its usual one.
+    """
 
     name: str
     marks: str
@@ -23,23 +30,23 @@ LAYOUTS = (
     Layout(
         "ORATS",
         "stkpx expirdate yte",
-        {
+        columns={
             "spot": "stkpx",
             "expiry": "expirdate",
             "rate": "irate",
             "dividend_yield": "divrate",
         },
     ),
-    Layout("Barchart flow", "price bidxsize askxsize", {"spot": "price"}),
+    Layout("Barchart flow", "price bidxsize askxsize", columns={"spot": "price"}),
     Layout(
         "NSE bhavcopy",
         "strikepr optiontyp settlepr",
-        {"strike": "strikepr", "kind": "optiontyp", "price": "settlepr"},
+        columns={"strike": "strikepr", "kind": "optiontyp", "price": "settlepr"},
     ),
     Layout(
         "UDiFF bhavcopy",
         "xprydt strkpric optntp",
-        {
+        columns={
             "kind": "optntp",
             "spot": "undrlygpric",
             "strike": "strkpric",
@@ -51,12 +58,17 @@ LAYOUTS = (
     ),
     Layout("Interactive Brokers positions", "datadiscriminator symbol costprice closeprice"),
     # Its volatilities belong with the yield that was implied, whatever other the chain had.
-    Layout("pdekit implied", "impliedyield forward pairs", {"dividend_yield": "impliedyield"}),
+    Layout(
+        "pdekit implied", "impliedyield forward pairs", columns={"dividend_yield": "impliedyield"}
+    ),
 )
 NO_LAYOUT = Layout("", "")
 
 
 def layout_of(headers: Iterable[object]) -> Layout:
-    """The first that fits."""
+    """The first layout whose marks are all among the headers, or else `NO_LAYOUT`."""
     names = set(map(plain, headers))
-    return next((each for each in LAYOUTS if names.issuperset(each.marks.split())), NO_LAYOUT)
+    for layout in LAYOUTS:
+        if names.issuperset(layout.marks.split()):
+            return layout
+    return NO_LAYOUT

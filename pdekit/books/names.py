@@ -18,7 +18,7 @@ class Names(NamedTuple):
 
     @property
     def all(self) -> list[str]:
-        """Of both sorts."""
+        """The usual names, and then the others."""
         return f"{self.usual} {self.other}".split()
 
 
@@ -93,18 +93,25 @@ NAMES = {
         "underlyingsymbol underlyingticker underlying ticker root symbol", "stock actsymbol secid"
     ),
 }
-FIELDS_NAMED = {
-    name: [field for field, names in NAMES.items() if name in names.all]
-    for names in NAMES.values()
-    for name in names.all
-}
+
+
+def _fields_by_name() -> dict[str, list[str]]:
+    fields: dict[str, list[str]] = {}
+    for field, names in NAMES.items():
+        for name in names.all:
+            fields.setdefault(name, []).append(field)
+    return fields
+
+
+FIELDS_NAMED = _fields_by_name()
 # These often head something else: a volume, a quantity, a position's worth, the day of a purchase.
 AMBIGUOUS = {"vol", "q", "r", "k", "s", "premium", "value", "tradedate"}
 
 _BRACKETS = re.compile(r"\((.*?)\)|\[(.*?)\]")
+# Where a unit may end a header, as in tenor_days or "time in trading days".
 _LAST_WORDS = re.compile(r"(?<=[a-z])[\s_]+(?:in[\s_]+)?((?:(?:trading|business)[\s_])?[a-z]+)$")
 _CURRENCIES = ("usd", "eur", "gbp")
-_SNAPSHOT = re.compile(r"(?<=[a-z])(\d{4}|eod)$")  # as in bid_1545
+_SNAPSHOT_TIME = re.compile(r"(?<=[a-z])(\d{4}|eod)$")  # as in bid_1545
 
 
 class Header(NamedTuple):
@@ -114,84 +121,109 @@ class Header(NamedTuple):
     unit: str
 
 
+def _as_text(header: object) -> str:
+    return "" if header is None else str(header)
+
+
 def unwrapped(header: object) -> str:
-    """Without the brackets around the whole, as in [STRIKE], or a repeated name's number."""
-    text = re.sub(r"\.\d+$", "", "" if header is None else str(header).strip())
-    return text[1:-1] if re.fullmatch(r"\[[^\]]*\]|<[^>]*>", text) else text
+    """The header without brackets around the whole, as in [STRIKE], or the number from `unique`."""
+    text = re.sub(r"\.\d+$", "", _as_text(header).strip())
+    is_wrapped = re.fullmatch(r"\[[^\]]*\]|<[^>]*>", text)
+    return text[1:-1] if is_wrapped else text
 
 
 def _squeezed(text: str) -> str:
+    """The text's letters and digits."""
     return re.sub(r"[\W_]+", "", text)
 
 
+def _notes(text: str) -> list[str]:
+    """What stands in each pair of round or square brackets."""
+    return [in_round or in_square for in_round, in_square in _BRACKETS.findall(text)]
+
+
 def _unit_named(text: str, shortest: int = 2) -> str:
+    """The unit that the text spells in at least so many letters, or ""."""
     spelling = _squeezed(text.removeprefix("in "))
     return SPELLINGS.get(spelling, "") if len(spelling) >= shortest else ""
 
 
 @functools.lru_cache(maxsize=4096)
 def _parsed(text: str) -> Header:
-    units = [
-        _unit_named(match[1] or match[2] or "", shortest=1) for match in _BRACKETS.finditer(text)
-    ]
-    units.append("percent" if "%" in text else "")
+    """Of the places that may name a unit, the first that does so counts."""
+    units = [_unit_named(note, shortest=1) for note in _notes(text)]
+    if "%" in text:
+        units.append("percent")
     text = _BRACKETS.sub("", text).strip()
-    if (last := _LAST_WORDS.search(text)) and (_unit_named(last[1]) or last[1] in _CURRENCIES):
-        units.append(_unit_named(last[1]))
-        text = text[: last.start()]
-    if first := re.match(r"years|months|weeks", text):
-        units.append(first[0])
-    return Header(_squeezed(text), next(filter(None, units), ""))
+    if ending := _LAST_WORDS.search(text):
+        unit = _unit_named(ending[1])
+        if unit or ending[1] in _CURRENCIES:
+            units.append(unit)
+            text = text[: ending.start()]
+    if beginning := re.match(r"years|months|weeks", text):
+        units.append(beginning[0])
+    return Header(_squeezed(text), unit=next(filter(None, units), ""))
 
 
 def parsed(header: object) -> Header:
-    """Its name and its unit."""
+    """The header's name and its unit."""
     return _parsed(unwrapped(header).lower())
 
 
 def has_unknown_unit(header: object) -> bool:
-    """Whether it has a lone word in brackets that is neither a unit nor a name."""
-    notes = (_squeezed(m[1] or m[2] or "") for m in _BRACKETS.finditer(unwrapped(header).lower()))
-    is_explained = (note in FIELDS_NAMED or note.startswith("to") for note in notes)
-    return not parsed(header).unit and not all(is_explained)
+    """Whether it has a note in brackets that is no unit, no name, and nothing like "to expiry"."""
+    if parsed(header).unit:
+        return False
+    notes = map(_squeezed, _notes(unwrapped(header).lower()))
+    return not all(note in FIELDS_NAMED or note.startswith("to") for note in notes)
 
 
 def field_named(key: str) -> str:
-    """A field, as a user may spell it."""
+    """The field that a user means by a key such as "Dividend yield"."""
     return re.sub("[ -]", "_", key.strip().lower())
 
 
 def flag_of(field: str) -> str:
-    """The one that gives it."""
+    """The command-line flag that gives the field."""
     return f"--{field.replace('_', '-')}"
 
 
 def plain(header: object) -> str:
-    """Its name alone."""
+    """The header's name, without its unit."""
     return parsed(header).name
 
 
 def stem(header: object) -> str:
-    """Its name, or else a known one within it: bid for bid_1545, or for last_quote.bid."""
+    """The header's name, or else a known one within it: bid for bid_1545 or last_quote.bid."""
     name = plain(header)
-    inner = _SNAPSHOT.sub("", name), plain(unwrapped(header).rpartition(".")[2])
-    return next((each for each in (name, *inner) if each in FIELDS_NAMED), name)
+    without_time = _SNAPSHOT_TIME.sub("", name)
+    _, _, after_last_dot = unwrapped(header).rpartition(".")
+    for candidate in (name, without_time, plain(after_last_dot)):
+        if candidate in FIELDS_NAMED:
+            return candidate
+    return name
 
 
 def fields_of(header: object) -> list[str]:
-    """Those that it may head."""
+    """The fields that a column with that header may hold."""
     return FIELDS_NAMED.get(stem(header), [])
 
 
+def quoted(header: object) -> str:
+    """The header as a message shows it."""
+    return repr(str(header).strip())
+
+
 def unique(headers: list[object]) -> list[str]:
-    """A repeated header gets a number that no other has: note, note.1."""
-    texts = ["" if header is None else str(header) for header in headers]
-    taken = set(texts)
-    found: dict[str, None] = {}
+    """The headers as text. A repeated one gets a number that no other has: note, note.1."""
+    texts = [_as_text(header) for header in headers]
+    originals = set(texts)
+    chosen: dict[str, None] = {}  # an ordered set
     for text in texts:
-        name, number = text, 0
-        while name in found or (number and name in taken):
+        name = text
+        number = 0
+        while name in chosen or (number > 0 and name in originals):
             number += 1
             name = f"{text}.{number}"
-        found[name] = None
-    return list(found)
+        chosen[name] = None
+    return list(chosen)

@@ -6,211 +6,279 @@ import itertools
 import pickle
 import re
 import tempfile
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pdekit.books import captions, names
+from pdekit.books import captions, dates, names
 from pdekit.books.cells import Cell, Frame
 from pdekit.books.files import delimited, records, unpacking, workbooks
-from pdekit.books.sections import HEAD, Line, RowSource, Sections, check_width, find_header
+from pdekit.books.files.workbooks import Sheet
+from pdekit.books.remarks import Remark, warning
+from pdekit.books.sections import (
+    HEAD,
+    HeaderGuess,
+    Line,
+    RowSource,
+    Sections,
+    check_width,
+    find_header,
+)
 from pdekit.extras import require
 
 CHUNK = 10_000  # rows
 SURPLUS = "__surplus__"  # a column for the cells that a row has beyond the header
-_JSON = re.compile(r'\s*(\[\s*)?\{\s*"|\s*\[\s*\]\s*$')
+_JSON = re.compile(r'\s*(\[\s*)?\{\s*"|\s*\[\s*\]\s*$')  # {" or [{" at the start, or [] alone
+_JSON_LINES = 5  # within which that start must be
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1"
+_PARQUET_BUFFER = 1 << 20  # bytes
 _SHOWN = 60  # characters of a row that is left out
 
 
-class Remark(NamedTuple):
-    """A line for the user: what was found or chosen, or else what stays in doubt."""
-
-    text: str
-    is_warning: bool = False
-
-
 class Source(NamedTuple):
-    """A table that can be read more than once, and what was found out in opening it."""
+    """A table that can be read more than once, and what was found out in opening it.
+
+    Attributes:
+        frames: Each call gives the chunks from the start. There is at least one, if only empty.
+        remarks: What the user should know of how the file was opened.
+        sections: Those of a file of rows; None for Parquet or a DataFrame.
+        fact_columns: The columns that were made from captions.
+        point_is_usual: Whether 1.234 may be taken for a decimal without evidence.
+        is_text: Whether its numbers are text too.
+        epoch: The date system of its serial numbers.
+        has_schema: Whether the file gives each column a type, as Parquet does.
+        has_other_sheets: Whether the file holds more than this table's sheet.
+    """
 
     frames: Callable[[], Iterator[Frame]]
     remarks: Sequence[Remark] = ()
-    sections: Sections | None = None  # of a file of rows
-    facts: Sequence[str] = ()  # the columns that were made from captions
-    point_is_usual: bool = True  # whether 1.234 may be taken for a decimal without evidence
-    is_text: bool = False  # whether its numbers are text too
-    epoch: str = "1900"
-    schema: Any = None  # of a Parquet file
-    has_more: bool = False  # whether the file holds other sheets
+    sections: Sections | None = None
+    fact_columns: Sequence[str] = ()
+    point_is_usual: bool = True
+    is_text: bool = False
+    epoch: str = dates.USUAL_EPOCH
+    has_schema: bool = False
+    has_other_sheets: bool = False
 
-    def left_out(self) -> list[Remark]:
-        """The rows that the last pass found to be no part of the table."""
+    def left_out(self) -> Iterator[Remark]:
+        """Remarks on the rows that the last pass found to be no part of the table."""
         if self.sections is None:
-            return []
-        found = []
+            return
         if skipped := self.sections.captions:
-            text = ", ".join(map(str, captions.filled(skipped[-1])))[:_SHOWN]
-            found.append(
-                Remark(f"headings, totals and footers: {len(skipped):,}, such as {text!r}")
-            )
+            example = ", ".join(map(str, captions.filled(skipped[-1])))[:_SHOWN]
+            yield Remark(f"headings, totals and footers: {len(skipped):,}, such as {example!r}")
         if count := self.sections.unread:
-            text = (
+            yield warning(
                 f"{count:,} rows of numbers lie above the header or under another, and are not "
                 "read; save any options among them as a file of their own"
             )
-            found.append(Remark(text, is_warning=True))
-        if late := self.sections.unheeded():
-            text = (
-                f"the heading {captions.filled(late[0])[0]!r} is not heeded, since none like it "
+        if unheeded := self.sections.unheeded():
+            heading = captions.filled(unheeded[0])[0]
+            yield warning(
+                f"the heading {heading!r} is not heeded, since none like it "
                 f"is in the first {HEAD:,} rows; give the first section a heading too"
             )
-            found.append(Remark(text, is_warning=True))
-        return found
 
 
-def _from_rows(rows: RowSource, start: int) -> Source:
-    pandas, sections = require("pandas", "tables"), Sections(rows, start)
-    facts = [captions.COLUMNS[field] for field in sections.facts]
-    columns = names.unique([*sections.header, *facts, SURPLUS])
-    in_percent = [i for i, name in enumerate(columns) if names.parsed(name).unit == "percent"]
+def _from_rows(rows: RowSource, header_place: int) -> Source:
+    """The columns are the header's, then one for each fact of the captions, then `SURPLUS`."""
+    pandas = require("pandas", "tables")
+    sections = Sections(rows, header_place)
+    fact_headers = [captions.COLUMNS[field] for field in sections.fact_fields]
+    columns = names.unique([*sections.header, *fact_headers, SURPLUS])
+    places_in_percent = [
+        place for place, name in enumerate(columns) if names.parsed(name).unit == "percent"
+    ]
 
     def record(line: Line) -> list[Cell]:
-        for place in in_percent:  # the sign keeps the header from scaling it again
-            if isinstance(share := line.cells[place], workbooks.Percentage):
-                line.cells[place] = f"{100 * share:.15g}%"
-        return [*line.cells, *map(line.facts.get, sections.facts), line.surplus]
+        for place in places_in_percent:
+            cell = line.cells[place]
+            if isinstance(cell, workbooks.Percentage):
+                line.cells[place] = cell.as_text()  # whose sign keeps the header from scaling it
+        facts = map(line.facts.get, sections.fact_fields)
+        return [*line.cells, *facts, line.surplus]
 
     def frames() -> Iterator[Frame]:
         stream = map(record, sections.lines())
         chunk = list(itertools.islice(stream, CHUNK))
-        while True:
+        yield pandas.DataFrame(chunk, columns=columns, dtype=object)  # even if it is empty
+        while chunk := list(itertools.islice(stream, CHUNK)):
             yield pandas.DataFrame(chunk, columns=columns, dtype=object)
-            if not (chunk := list(itertools.islice(stream, CHUNK))):
-                return
 
-    return Source(frames, sections=sections, facts=columns[len(sections.header) : -1])
+    return Source(frames, sections=sections, fact_columns=columns[len(sections.header) : -1])
 
 
 class NoHeaderError(ValueError):
     """No row has any of the names that were looked for."""
 
 
-def _no_header(rows: RowSource) -> NoHeaderError:
-    list(itertools.islice(rows(), CHUNK))  # a fault in reading comes first
-    return NoHeaderError(
+def _check_header(guess: HeaderGuess, rows: RowSource) -> None:
+    if guess.is_found:
+        return
+    list(itertools.islice(rows(), CHUNK))  # so that a fault in reading is raised instead
+    raise NoHeaderError(
         "the file has no header row with a name such as strike; add one, or name the columns "
         "with --column"
     )
 
 
-def _from_text(path: Path, stated: str | None, extra: Collection[str]) -> Source:
-    encoding, remarks = stated or delimited.encoding_of(path), []
-    if not stated and encoding in delimited.FALLBACKS:
+def _from_json(path: Path, encoding: str, extra_names: Collection[str]) -> Source:
+    all_rows = records.rows_of(delimited.lines_of(path, encoding))
+
+    def rows() -> Iterator[captions.Row]:
+        return iter(all_rows)
+
+    guess = find_header(rows, extra_names)
+    _check_header(guess, rows)
+    return _from_rows(rows, guess.place)
+
+
+def _from_delimited(path: Path, encoding: str, extra_names: Collection[str]) -> Source:
+    """The delimiter is the one that gives the best header."""
+
+    def rows_by(delimiter: str) -> RowSource:
+        return functools.partial(delimited.rows_of, path, encoding, delimiter)
+
+    guesses = {mark: find_header(rows_by(mark), extra_names) for mark in delimited.DELIMITERS}
+    delimiter = max(guesses, key=lambda mark: guesses[mark].score)
+    _check_header(guesses[delimiter], rows_by(delimiter))
+    source = _from_rows(rows_by(delimiter), guesses[delimiter].place)
+    # Semicolons are usual where the decimal mark is a comma.
+    return source._replace(point_is_usual=delimiter != ";", is_text=True)
+
+
+def _from_text(path: Path, stated_encoding: str | None, extra_names: Collection[str]) -> Source:
+    encoding = stated_encoding or delimited.encoding_of(path)
+    remarks = []
+    if not stated_encoding and encoding in delimited.FALLBACKS:
         text = f"not UTF-8, so read as {encoding}; pass --encoding if text looks wrong"
         remarks.append(Remark(text))
-    candidates: dict[str, RowSource] = {
-        delimiter: functools.partial(delimited.rows_of, path, encoding, delimiter)
-        for delimiter in delimited.DELIMITERS
-    }
-    if _JSON.match("".join(itertools.islice(delimited.lines_of(path, encoding), 5))):
-        candidates = {"json": records.rows_of(delimited.lines_of(path, encoding)).__iter__}
-    starts = {key: find_header(rows, extra) for key, rows in candidates.items()}
-    best = max(starts, key=lambda key: starts[key].score)
-    if starts[best].score < 1:
-        raise _no_header(candidates[best])
-    source = _from_rows(candidates[best], starts[best].place)
-    return source._replace(remarks=remarks, point_is_usual=best != ";", is_text=best != "json")
+    beginning = "".join(itertools.islice(delimited.lines_of(path, encoding), _JSON_LINES))
+    if _JSON.match(beginning):
+        source = _from_json(path, encoding, extra_names)
+    else:
+        source = _from_delimited(path, encoding, extra_names)
+    return source._replace(remarks=remarks)
 
 
 def _spooled(rows: RowSource, path: Path) -> RowSource:
-    """A sheet is slow to read, and is needed several times."""
-    stream, count = rows(), 0
+    """The same rows, from a copy at `path`. A sheet is slow to read, and is needed many times."""
+    stream = rows()
+    chunk_count = 0
     with path.open("wb") as file:
         while chunk := list(itertools.islice(stream, CHUNK)):
             pickle.dump(chunk, file)
-            count += 1
+            chunk_count += 1
 
-    def again() -> Iterator[captions.Row]:
+    def from_copy() -> Iterator[captions.Row]:
         with path.open("rb") as file:
-            for _ in range(count):
+            for _ in range(chunk_count):
                 yield from pickle.load(file)
 
-    return again
+    return from_copy
 
 
-def _from_workbook(path: Path, wanted: str | None, extra: Collection[str], folder: Path) -> Source:
+def _rows_of_sheet(path: Path, sheet: Sheet) -> RowSource:
+    """A sheet's name, such as Calls, becomes its title."""
+    titles = [[sheet.name]] if captions.kinds_in([sheet.name]) else []
+    return lambda: itertools.chain(titles, workbooks.rows_of(path, sheet.name))
+
+
+def _best_sheet(guesses: Mapping[Sheet, HeaderGuess]) -> Sheet:
+    """A visible sheet with several known names; then the best header; then the active sheet."""
+
+    def merit(sheet: Sheet) -> tuple[bool, int, bool]:
+        score = guesses[sheet].score
+        return sheet.is_visible and score > 1, score, sheet.is_active
+
+    return max(guesses, key=merit)
+
+
+def _remark_on_choice(chosen: Sheet, guesses: Mapping[Sheet, HeaderGuess]) -> Remark:
+    """A warning, if the sheet is hidden or another has as good a header."""
+    rivals = [
+        sheet
+        for sheet, guess in guesses.items()
+        if sheet != chosen and sheet.is_visible and guess.score >= guesses[chosen].score
+    ]
+    noun = "sheet" if chosen.is_visible else "hidden sheet"
+    text = f"reading only the {noun} {chosen.name!r}"
+    if rivals:
+        text += f", though {rivals[0].name!r} holds options too"
+    is_doubtful = bool(rivals) or not chosen.is_visible
+    return Remark(f"{text}; pass --sheet for another", is_warning=is_doubtful)
+
+
+def _from_workbook(
+    path: Path, wanted_sheet: str | None, extra_names: Collection[str], scratch: Path
+) -> Source:
     book = workbooks.contents(path)
-    sheets = [sheet for sheet in book.sheets if wanted in (None, sheet.name)]
+    sheets = [sheet for sheet in book.sheets if wanted_sheet in (None, sheet.name)]
     if not sheets:
         listed = ", ".join(repr(sheet.name) for sheet in book.sheets)
-        raise ValueError(f"--sheet is {wanted!r}; the sheets of cells are {listed or 'none'}")
-
-    def rows_of(sheet: workbooks.Sheet) -> RowSource:
-        title = [[sheet.name]] if captions.kinds_in([sheet.name]) else []
-        return lambda: itertools.chain(title, workbooks.rows_of(path, sheet.name))
-
-    scores = {sheet: find_header(rows_of(sheet), extra) for sheet in sheets}
-    best = max(
-        sheets, key=lambda s: (s.is_visible and scores[s].score > 1, scores[s].score, s.is_active)
-    )
-    if scores[best].score < 1:
-        raise _no_header(rows_of(best))
+        raise ValueError(f"--sheet is {wanted_sheet!r}; the sheets of cells are {listed or 'none'}")
+    guesses = {sheet: find_header(_rows_of_sheet(path, sheet), extra_names) for sheet in sheets}
+    chosen = _best_sheet(guesses)
+    rows = _rows_of_sheet(path, chosen)
+    _check_header(guesses[chosen], rows)
+    has_other_sheets = book.sheet_count > 1
     remarks = []
-    if book.size > 1 and wanted is None:
-        rivals = [
-            s
-            for s in sheets
-            if s != best and s.is_visible and scores[s].score >= scores[best].score
-        ]
-        text = f"reading only the {'' if best.is_visible else 'hidden '}sheet {best.name!r}"
-        if rivals:
-            text += f", though {rivals[0].name!r} holds options too"
-        remarks.append(
-            Remark(f"{text}; pass --sheet for another", bool(rivals) or not best.is_visible)
-        )
-    source = _from_rows(_spooled(rows_of(best), folder / "rows"), scores[best].place)
-    return source._replace(remarks=remarks, epoch=book.epoch, has_more=book.size > 1)
+    if has_other_sheets and wanted_sheet is None:
+        remarks.append(_remark_on_choice(chosen, guesses))
+    source = _from_rows(_spooled(rows, scratch / "rows"), guesses[chosen].place)
+    return source._replace(remarks=remarks, epoch=book.epoch, has_other_sheets=has_other_sheets)
 
 
 def _from_parquet(path: Path) -> Source:
-    parquet, pandas = require("pyarrow.parquet", "tables"), require("pandas", "tables")
+    parquet = require("pyarrow.parquet", "tables")
+    pandas = require("pandas", "tables")
     schema = parquet.read_schema(path).remove_metadata()
     check_width(len(schema.names))
 
     def frames() -> Iterator[Frame]:
-        with parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
+        with parquet.ParquetFile(path, buffer_size=_PARQUET_BUFFER, pre_buffer=False) as file:
             batches = file.iter_batches(CHUNK) if file.metadata.num_rows else [schema.empty_table()]
             for batch in batches:
                 named = batch.rename_columns(names.unique(schema.names))
                 yield named.to_pandas(types_mapper=pandas.ArrowDtype, ignore_metadata=True)
 
-    return Source(frames, schema=schema)
+    return Source(frames, has_schema=True)
 
 
 @contextlib.contextmanager
 def open_table(
-    path: Path, encoding: str | None, sheet: str | None, extra_names: Collection[object]
+    path: Path, encoding: str | None, sheet: str | None, extra_headers: Collection[object]
 ) -> Iterator[Source]:
-    """The first bytes give the format, and the row with the most known names is the header."""
-    extra = set(map(names.plain, extra_names)) - {""}
-    with tempfile.TemporaryDirectory(prefix="pdekit-") as scratch:
-        plain, sheet = unpacking.unpacked(path, Path(scratch), sheet)
-        mark = unpacking.first_bytes(plain)
+    """The file's table. Its first bytes give the format.
+
+    The header is the row with the most known names, among which `extra_headers` count.
+    """
+    extra_names = set(map(names.plain, extra_headers)) - {""}
+    with tempfile.TemporaryDirectory(prefix="pdekit-") as folder:
+        scratch = Path(folder)
+        plain_file, sheet = unpacking.unpacked(path, scratch, sheet)
+        mark = unpacking.first_bytes(plain_file)
         if mark.startswith(_OLD_WORKBOOK):
             raise ValueError(
                 f"{path} is an old .xls workbook, or has a password; save it as plain .xlsx or CSV"
             )
         if mark.startswith(unpacking.ZIP):
-            yield _from_workbook(plain, sheet, extra, Path(scratch))
+            yield _from_workbook(plain_file, sheet, extra_names, scratch)
         elif sheet is not None:
             raise ValueError(f"--sheet is {sheet!r}, but {path} has none of that name; drop it")
-        elif mark.startswith(b"PAR1"):
-            yield _from_parquet(plain)
+        elif mark.startswith(_PARQUET):
+            yield _from_parquet(plain_file)
         else:
-            yield _from_text(plain, encoding, extra)
+            yield _from_text(plain_file, encoding, extra_names)
 
 
 def from_frame(frame: Frame) -> Source:
-    """A DataFrame, in chunks."""
+    """A DataFrame as a source."""
     starts = range(0, max(len(frame), 1), CHUNK)
-    return Source(lambda: (frame.iloc[start : start + CHUNK] for start in starts))
+
+    def frames() -> Iterator[Frame]:
+        for start in starts:
+            yield frame.iloc[start : start + CHUNK]
+
+    return Source(frames)

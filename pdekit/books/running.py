@@ -2,7 +2,7 @@
 
 import collections
 from collections.abc import Collection, Hashable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from attrs import evolve
 
@@ -10,46 +10,59 @@ from pdekit.books.cells import Frame
 from pdekit.books.evaluation import Job, Outcome, evaluate
 from pdekit.books.reading import SURPLUS, Source
 
-Client = Any  # a dask.distributed.Client, or None
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+CHUNKS_PER_THREAD = 2  # that a cluster is sent ahead, which keeps it busy and bounds the memory
 
 
 def free_name(name: str, columns: Collection[Hashable]) -> str:
-    """The user's columns keep their names, so ours give way."""
+    """A result's name that none of the user's columns has, since those keep theirs."""
     while name in columns:
         name += "_pdekit"
     return name
 
 
 def new_names(job: Job, columns: Collection[Hashable]) -> dict[str, str]:
-    """What each result is called."""
+    """What each of the job's results is called, beside those columns."""
     return {name: free_name(name, columns) for name in job.results}
 
 
-def _outcomes(source: Source, job: Job, client: Client) -> Iterator[tuple[Frame, Outcome]]:
-    if client is None:
-        yield from ((frame, evaluate(frame, job)) for frame in source.frames())
-        return
-    # Each task carries its own rows, so the scheduler can rerun it if a worker is lost.
+def _evaluated_here(source: Source, job: Job) -> Iterator[tuple[Frame, Outcome]]:
+    for frame in source.frames():
+        yield frame, evaluate(frame, job)
+
+
+def _evaluated_on(client: "Client", source: Source, job: Job) -> Iterator[tuple[Frame, Outcome]]:
+    """Each task carries its own rows, so the scheduler can rerun it if a worker is lost."""
     job = evolve(job, workers=job.workers or 1)
-    read = {SURPLUS, *(column.name for column in job.reading.columns.values())}
-    pending = collections.deque[tuple[Frame, Any]]()
+    pending: collections.deque[tuple[Frame, Future]] = collections.deque()
+
+    def oldest() -> tuple[Frame, Outcome]:
+        frame, future = pending.popleft()
+        return frame, future.result()
+
     try:
         for frame in source.frames():
-            used = frame[[c for c in frame.columns if c in read]]
-            pending.append((frame, client.submit(evaluate, used, job, pure=False)))
-            if len(pending) > 2 * sum(client.nthreads().values()) + 1:
-                frame, future = pending.popleft()
-                yield frame, future.result()
+            future = client.submit(evaluate, job.reading.needed_part(frame), job, pure=False)
+            pending.append((frame, future))
+            threads = sum(client.nthreads().values())  # which changes as workers come and go
+            if len(pending) > CHUNKS_PER_THREAD * threads + 1:
+                yield oldest()
         while pending:
-            frame, future = pending.popleft()
-            yield frame, future.result()
+            yield oldest()
     finally:
         client.cancel([future for _, future in pending])
 
 
-def run(source: Source, job: Job, client: Client) -> Iterator[tuple[Frame, Outcome]]:
-    """Each chunk with its results joined on, in order."""
-    for frame, outcome in _outcomes(source, job, client):
+def run(source: Source, job: Job, client: "Client | None") -> Iterator[tuple[Frame, Outcome]]:
+    """Each chunk with its results joined on, and its outcome, in order."""
+    if client is None:
+        evaluated = _evaluated_here(source, job)
+    else:
+        evaluated = _evaluated_on(client, source, job)
+    for frame, outcome in evaluated:
         names = new_names(job, frame.columns)
         results = {names[name]: column for name, column in outcome.columns.items()}
-        yield frame.drop(columns=SURPLUS, errors="ignore").assign(**results), outcome
+        users_columns = frame.drop(columns=SURPLUS, errors="ignore")
+        yield users_columns.assign(**results), outcome

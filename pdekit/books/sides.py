@@ -8,125 +8,171 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.books import cells, names, symbols
-from pdekit.books.cells import KINDS, Frame
+from pdekit.books.cells import KINDS, Cell, Frame
 from pdekit.extras import require
+from pdekit.kernels.jit import Array
 
 # A lone letter must stand apart from the name, so that Cost and Post are no pair.
 _PREFIXED = re.compile(
-    r"(?P<side>(?i:calls?|puts?|[cp]e?(?=[\s_.:-])|[cp](?=bid|ask|last))|[cpCP](?=[A-Z][a-z]))"
-    r"[\s_.:-]*(?P<name>.*)"
+    r"(?P<side>"
+    r"(?i:calls?|puts?|[cp]e?(?=[\s_.:-])|[cp](?=bid|ask|last))"  # Call Bid, C_BID or cbid
+    r"|[cpCP](?=[A-Z][a-z])"  # cBidPx
+    r")[\s_.:-]*(?P<name>.*)"
 )
 _SUFFIXED = re.compile(r"(?i)(?P<name>.+?)[\s_.:(-]+(?P<side>calls?|puts?|[cp]e?)\)?")
 _QUOTES = {"price", "bid", "ask", "last"}
 
 
 class Pair(NamedTuple):
-    """The two columns that become one."""
+    """A column for the calls and one for the puts, and the name of the one that they become."""
 
     name: str
     call: Hashable
     put: Hashable
 
 
-def marked_side(header: object) -> tuple[str, str] | None:
-    """For a header like Call Bid, C_BID, cBidPx or bid_put: its kind, and the rest of it."""
+class MarkedSide(NamedTuple):
+    """A header that says whose column it is, taken apart: Call Bid is "call" and "Bid"."""
+
+    kind: str
+    name: str
+
+
+def marked_side(header: object) -> MarkedSide | None:
+    """The parts of a header like Call Bid, C_BID, cBidPx or bid_put; None for any other."""
     text = names.unwrapped(header)
     match = _PREFIXED.fullmatch(text) or _SUFFIXED.fullmatch(text)
-    return (KINDS[match["side"].lower()], match["name"]) if match else None
+    if not match:
+        return None
+    return MarkedSide(KINDS[match["side"].lower()], match["name"])
 
 
 def _marked_pairs(frame: Frame) -> list[Pair]:
-    found: dict[names.Header, dict[str, Hashable]] = collections.defaultdict(dict)
-    spelt: dict[names.Header, str] = {}
+    """The pairs whose headers say which is the call's."""
+    by_kind: dict[names.Header, dict[str, Hashable]] = collections.defaultdict(dict)
+    spellings: dict[names.Header, str] = {}
     for column in frame.columns:
         if side := marked_side(column):
-            kind, name = side
-            found[names.parsed(name)].setdefault(kind, column)
-            spelt.setdefault(names.parsed(name), name)
-    return [
-        Pair(spelt[key] or _name_by_contents(frame[columns["call"]]), **columns)
-        for key, columns in found.items()
-        if len(columns) == len(("call", "put"))
-    ]
+            key = names.parsed(side.name)
+            by_kind[key].setdefault(side.kind, column)
+            spellings.setdefault(key, side.name)
+    pairs = []
+    for key, columns in by_kind.items():
+        if "call" in columns and "put" in columns:
+            name = spellings[key] or _name_by_contents(frame[columns["call"]])
+            pairs.append(Pair(name, columns["call"], columns["put"]))
+    return pairs
 
 
-def _name_by_contents(column: Sequence[cells.Cell]) -> str:
-    """For columns that are headed only Calls and Puts."""
+def _name_by_contents(column: Sequence[Cell]) -> str:
+    """A name for columns that are headed only Calls and Puts."""
     return "Price" if cells.mostly(column, cells.is_number) else "Symbol"
 
 
 def _repeated_pairs(frame: Frame) -> list[Pair]:
-    """With the first of each taken for the call's."""
-    found: dict[str, list[Hashable]] = collections.defaultdict(list)
+    """The pairs that have one header twice. The left column is taken for the call's."""
+    by_name: dict[str, list[Hashable]] = collections.defaultdict(list)
     for column in frame.columns:
-        found[names.unwrapped(column).lower()].append(column)
-    return [
-        Pair(names.unwrapped(columns[0]), *columns)
-        for name, columns in found.items()
-        if name and len(columns) == len(("call", "put"))
-    ]
+        by_name[names.unwrapped(column).lower()].append(column)
+    pairs = []
+    for name, columns in by_name.items():
+        if name and len(columns) == 2:
+            left, right = columns
+            pairs.append(Pair(names.unwrapped(left), call=left, put=right))
+    return pairs
 
 
-def _numbers(frame: Frame, column: Hashable) -> np.typing.NDArray[np.float64]:
-    """Only their order matters, so either decimal mark will do."""
+def _rough_numbers(frame: Frame, column: Hashable) -> Array:
+    """The column's numbers, or NaN. Only their order matters, so either decimal mark will do."""
 
-    def rough(cell: cells.Cell) -> float:
+    def rough(cell: Cell) -> float:
+        decimal = max(cells.decimal_marks(str(cell)), default=".")  # the point, if both will do
         try:
-            return cells.number(cell, max(cells.decimal_marks(str(cell)), default="."))
+            return cells.number(cell, decimal)
         except ValueError:
             return np.nan
 
     return np.array([rough(cell) for cell in frame[column].tolist()])
 
 
-def _first_kind(frame: Frame, strike: Hashable, pair: Pair) -> str:
-    """Which kind the pair's first column holds, by the data: a call falls as the strike rises."""
-    gap = _numbers(frame, pair.call) - _numbers(frame, pair.put)
-    trend = np.nansum(np.sign(np.diff(gap) * np.diff(_numbers(frame, strike))))
-    return "" if trend == 0 else "call" if trend < 0 else "put"
+def _left_kind_by_trend(frame: Frame, strike: Hashable, quotes: Pair) -> str:
+    """The kind in a repeated pair's left column, or "". C − P falls as the strike rises."""
+    difference = _rough_numbers(frame, quotes.call) - _rough_numbers(frame, quotes.put)
+    strikes = _rough_numbers(frame, strike)
+    trend = np.nansum(np.sign(np.diff(difference) * np.diff(strikes)))
+    if trend == 0:
+        return ""
+    return "call" if trend < 0 else "put"
 
 
 def _is_quote(pair: Pair) -> bool:
     return bool(_QUOTES.intersection(names.fields_of(pair.name)))
 
 
-def pairs_in(frame: Frame, first_in_title: str = "") -> list[Pair]:
-    """None, unless quotes or volatilities come twice and no column gives the kind."""
-    for column in frame.columns:
-        if "kind" in names.fields_of(column) and cells.mostly(frame[column], _is_kind):
-            return []
-    marked, repeated = _marked_pairs(frame), _repeated_pairs(frame)
-    place = frame.columns.get_loc
-    strike = next((c for c in frame.columns if "strike" in names.fields_of(c)), None)
-    quote = next(filter(_is_quote, repeated), None)
-    if quote is None or strike is None:
-        is_priced = any(_is_quote(p) or "volatility" in names.fields_of(p.name) for p in marked)
-        return marked if is_priced else []
-    is_around = place(quote.call) < place(strike) < place(quote.put)
-    is_blocked = any(pair.call == strike for pair in repeated)
-    if not (is_around or is_blocked or marked or first_in_title):
+def _is_volatility(pair: Pair) -> bool:
+    return "volatility" in names.fields_of(pair.name)
+
+
+def _gives_a_kind(cell: Cell) -> bool:
+    return cells.is_kind(cell) or bool(symbols.contract(cell))
+
+
+def _has_column_of_kinds(frame: Frame) -> bool:
+    return any(
+        "kind" in names.fields_of(column) and cells.mostly(frame[column], _gives_a_kind)
+        for column in frame.columns
+    )
+
+
+def pairs_in(frame: Frame, left_kind_in_title: str = "") -> list[Pair]:
+    """The paired columns, if quotes or volatilities come twice and no column gives the kind."""
+    if _has_column_of_kinds(frame):
         return []
-    by_marks = ["call" if place(p.call) < place(p.put) else "put" for p in marked]
-    first = next(filter(None, [*by_marks, first_in_title, _first_kind(frame, strike, quote)]), "")
-    if first == "put":
+    marked = _marked_pairs(frame)
+    repeated = _repeated_pairs(frame)
+    strikes = [column for column in frame.columns if "strike" in names.fields_of(column)]
+    repeated_quotes = [pair for pair in repeated if _is_quote(pair)]
+    if not strikes or not repeated_quotes:
+        is_priced = any(_is_quote(pair) or _is_volatility(pair) for pair in marked)
+        return marked if is_priced else []
+
+    # Repeated headers are two sides only if something else says so too.
+    strike = strikes[0]
+    quotes = repeated_quotes[0]
+    place = frame.columns.get_loc
+    is_strike_between = place(quotes.call) < place(strike) < place(quotes.put)
+    is_strike_repeated = any(pair.call == strike for pair in repeated)
+    if not (is_strike_between or is_strike_repeated or marked or left_kind_in_title):
+        return []
+
+    if marked:
+        left_kind = "call" if place(marked[0].call) < place(marked[0].put) else "put"
+    else:
+        left_kind = left_kind_in_title or _left_kind_by_trend(frame, strike, quotes)
+    if left_kind == "put":
         repeated = [Pair(pair.name, call=pair.put, put=pair.call) for pair in repeated]
-    return sorted([*marked, *repeated], key=lambda pair: place(pair.call))
-
-
-def _is_kind(cell: cells.Cell) -> bool:
-    return cells.word_key(cell) in KINDS or bool(symbols.contract(cell))
+    return sorted(marked + repeated, key=lambda pair: place(pair.call))
 
 
 def one_side_a_row(frame: Frame, pairs: Sequence[Pair], last: Sequence[Hashable]) -> Frame:
-    """The shared columns, Type, the paired ones, and then those in `last`."""
+    """Each line as a call's row and then a put's.
+
+    The columns are the shared ones, Type, the paired ones, and then those in `last`.
+    """
     pandas = require("pandas", "tables")
-    paired = {column for pair in pairs for column in (pair.call, pair.put)}
-    shared = [c for c in frame.columns if c not in paired and c not in last]
+    of_calls = [pair.call for pair in pairs]
+    of_puts = [pair.put for pair in pairs]
+    not_shared = {*of_calls, *of_puts, *last}
+    shared = [column for column in frame.columns if column not in not_shared]
     headers = names.unique([*shared, "Type", *(pair.name for pair in pairs), *last])
-    halves = []
-    for kind in ("call", "put"):
-        half = frame[[*shared, *(getattr(pair, kind) for pair in pairs), *last]].copy()
-        half.insert(len(shared), object(), pandas.array([kind] * len(frame), dtype=object))
-        halves.append(half.set_axis(headers, axis="columns"))
-    alternating = np.arange(2 * len(frame)).reshape(2, -1).T.ravel()
-    return pandas.concat(halves).iloc[alternating]
+
+    def half(kind: str, paired: list[Hashable]) -> Frame:
+        rows = frame[[*shared, *paired, *last]].copy()
+        kinds = pandas.array([kind] * len(frame), dtype=object)
+        rows.insert(len(shared), object(), kinds)  # under a label that no column can have
+        return rows.set_axis(headers, axis="columns")
+
+    stacked = pandas.concat([half("call", of_calls), half("put", of_puts)])
+    lines = np.arange(len(frame))
+    alternating = np.column_stack([lines, len(frame) + lines]).ravel()
+    return stacked.iloc[alternating]

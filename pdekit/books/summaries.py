@@ -6,93 +6,113 @@ import numpy as np
 
 from pdekit.books.cells import Frame
 from pdekit.books.evaluation import GREEKS, NOT_AN_OPTION, Job, Outcome
-from pdekit.books.reading import Remark
+from pdekit.books.goals import Goal
+from pdekit.books.remarks import Remark, warning
 from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.extras import require
+from pdekit.kernels.jit import Array, Indices
 from pdekit.pricing.forwards import FEWEST_PAIRS, medians, nearest_the_money, numbered, pairs_among
 
-SUMMED = {"value": "price", **{name: name for name in GREEKS}}
 LARGE_GAP = 0.0025  # of volatility: several times what a liquid chain's own forward leaves
 
 
 class Totals:
-    """Of the positions' values and Greeks, by underlying."""
+    """The sums of the positions' values and Greeks, by underlying."""
 
     def __init__(self) -> None:
-        self._parts: list[Frame] = []
+        self._subtotals: list[Frame] = []
         self._days: set[float] = set()
 
     def add(self, outcome: Outcome) -> None:
-        """The next chunk's."""
-        position, columns = outcome.fields["position"], outcome.columns
-        is_counted = np.isfinite(position * columns["price"])
+        """Add the next chunk's options."""
+        columns, terms = outcome
+        value = terms.position * columns["price"]
+        is_counted = np.isfinite(value)
+        summands = {"underlying": terms.underlying, "options": is_counted, "value": value}
+        for greek in GREEKS:
+            summands[greek] = terms.position * columns[greek]
+        summands["left_out"] = ~is_counted
+        rows = require("pandas", "tables").DataFrame(summands)
         is_option = columns["status"] != NOT_AN_OPTION
-        part = require("pandas", "tables").DataFrame(
-            {"underlying": outcome.fields["underlying"], "options": is_counted}
-            | {total: position * columns[name] for total, name in SUMMED.items()}
-            | {"left_out": ~is_counted}
-        )
-        days = outcome.fields["date"][is_counted]
+        self._subtotals.append(rows[is_option].groupby("underlying").sum())
+        days = terms.day[is_counted]
         self._days.update(days[np.isfinite(days)].tolist())
-        self._parts.append(part[is_option].groupby("underlying").sum())
 
     def table(self) -> Frame:
-        """`left_out` counts the options that have no price or no quantity."""
-        return require("pandas", "tables").concat(self._parts).groupby("underlying").sum()
+        """A row for each underlying. `left_out` counts its options with no price or no position."""
+        return require("pandas", "tables").concat(self._subtotals).groupby("underlying").sum()
 
     def remarks(self) -> Iterator[Remark]:
-        """A warning, if they are not whole, or may count a position once for each day."""
+        """Warnings, if the totals may count a position once for each day, or are not whole."""
         if len(self._days) > 1:
-            text = f"the totals add up the rows of {len(self._days):,} valuation dates"
-            yield Remark(text, is_warning=True)
-        if count := self.table()["left_out"].sum():
-            text = f"the totals leave out {count:,} options with no price, quantity or multiplier"
-            yield Remark(text, is_warning=True)
+            yield warning(f"the totals add up the rows of {len(self._days):,} valuation dates")
+        left_out = self.table()["left_out"].sum()
+        if left_out:
+            yield warning(
+                f"the totals leave out {left_out:,} options with no price, quantity or multiplier"
+            )
+
+
+def _median_gaps(outcome: Outcome, expiry: Indices) -> Array:
+    """For each expiry, the median of call less put volatility near the money.
+
+    It is 0 where it rests on too few pairs, or lies within the quotes' own spreads.
+    """
+    columns, terms = outcome
+    volatility = columns["implied_volatility"]
+    count = expiry.max() + 1
+    pairs = pairs_among(np.isfinite(volatility), terms.kind == "call", terms.strike, expiry)
+    pairs = nearest_the_money(pairs, columns["quote"])
+    gaps = medians(volatility[pairs.call] - volatility[pairs.put], pairs.expiry, count)
+    is_significant = np.bincount(pairs.expiry, minlength=count) >= FEWEST_PAIRS
+    if "ask_volatility" in columns:
+        half_spread = columns["ask_volatility"] - volatility
+        spreads = medians(half_spread[pairs.call] + half_spread[pairs.put], pairs.expiry, count)
+        is_significant &= abs(gaps) > spreads
+    return np.where(is_significant, gaps, 0.0)
 
 
 class Gaps:
-    """The widest of the expiries' median gaps between calls and puts near the money."""
+    """The widest gap, over the expiries, between the volatilities of calls and of puts."""
 
     def __init__(self) -> None:
-        self.widest = 0.0
-        self.place = ""
+        self._widest = 0.0  # positive where the calls' are higher
+        self._place = ""
 
     def add(self, outcome: Outcome) -> None:
-        """The next chunk's. A gap within the quotes' own spreads does not count."""
-        fields, columns = outcome.fields, outcome.columns
-        volatility = columns["implied_volatility"]
-        if not np.isfinite(volatility).any():
+        """Take in the next chunk's expiries."""
+        columns, terms = outcome
+        if not np.isfinite(columns["implied_volatility"]).any():
             return
-        days = (fields["maturity"] * DAYS_IN_A_YEAR).round()
-        expiry = numbered(fields["underlying"].astype(str), fields["date"], fields["spot"], days)
-        pairs = pairs_among(
-            np.isfinite(volatility), fields["kind"] == "call", fields["strike"], expiry
-        )
-        pairs, count = nearest_the_money(pairs, columns["quote"]), expiry.max() + 1
-        gap = medians(volatility[pairs.call] - volatility[pairs.put], pairs.expiry, count)
-        counts = np.bincount(pairs.expiry, minlength=count) >= FEWEST_PAIRS
-        if "ask_volatility" in columns:
-            half = columns["ask_volatility"] - volatility
-            counts &= abs(gap) > medians(half[pairs.call] + half[pairs.put], pairs.expiry, count)
-        widest = np.argmax(np.where(counts, abs(gap), 0.0))
-        if counts[widest] and abs(gap[widest]) > abs(self.widest):
+        days_left = (terms.maturity * DAYS_IN_A_YEAR).round()
+        expiry = numbered(terms.underlying.astype(str), terms.day, terms.spot, days_left)
+        gaps = _median_gaps(outcome, expiry)
+        widest = np.argmax(abs(gaps))
+        if abs(gaps[widest]) > abs(self._widest):
             row = np.argmax(expiry == widest)
-            self.widest = gap[widest]
-            self.place = f"{fields['underlying'][row]} at {days[row]:g} days".strip()
+            self._widest = gaps[widest]
+            self._place = f"{terms.underlying[row]} at {days_left[row]:g} days".strip()
 
     def remarks(self) -> Iterator[Remark]:
-        """A warning, if it is large."""
-        if abs(self.widest) > LARGE_GAP:
-            text = (
-                f"calls near the money imply {100 * abs(self.widest):.2g} volatility points "
-                f"{'more' if self.widest > 0 else 'less'} than puts ({self.place}), so the forward "
-                "is off; pass --imply-forward, or check the spot, rate, dividends and style"
+        """A warning, if the gap is large."""
+        if abs(self._widest) > LARGE_GAP:
+            points = 100 * abs(self._widest)
+            direction = "more" if self._widest > 0 else "less"
+            yield warning(
+                f"calls near the money imply {points:.2g} volatility points {direction} than puts "
+                f"({self._place}), so the forward is off; pass --imply-forward, or check the spot, "
+                "rate, dividends and style"
             )
-            yield Remark(text, is_warning=True)
 
 
 def summary_for(job: Job, wants_totals: bool = False) -> Totals | Gaps | None:
-    """Totals need quantities, unless they are asked for. An implied forward leaves no gap."""
-    if job.task == "implied":
+    """What to keep of the job's chunks.
+
+    A book has totals if it has quantities, or if they are asked for. A chain has gaps, unless its
+    forwards are implied, which closes them.
+    """
+    if job.goal is Goal.IMPLY:
         return Gaps() if job.yields is None else None
-    return Totals() if wants_totals or "quantity" in job.reading.columns else None
+    if wants_totals or "quantity" in job.reading.columns:
+        return Totals()
+    return None

@@ -24,12 +24,19 @@ _PARTS = {
 
 
 class Format(NamedTuple):
-    """A pattern in terms of `_PARTS`. The strike is written `per` times as large as it is."""
+    """One way to spell a contract.
+
+    Attributes:
+        example: A symbol of this format.
+        pattern: A regular expression, with the names of `_PARTS` in braces.
+        per: How many times too large the strike is written.
+        hour: That of the expiry, in UTC, where the exchange fixes one.
+    """
 
     example: str
     pattern: str
     per: float = 1.0
-    hour: float = math.nan  # of expiry, in UTC, where the exchange fixes one
+    hour: float = math.nan
 
 
 FORMATS = (
@@ -46,12 +53,15 @@ FORMATS = (
     Format("SPY Oct 01 '25 $500 Call", r"{root}\s+{spelt}\s+{strike}\s+{kind}"),
     Format("SPY|20251001|500.00C", r"{root}\|20{yymmdd}\|{strike}w?{kind}"),
 )
-_COMPILED = [(re.compile(each.pattern.format(**_PARTS), re.I), each) for each in FORMATS]
+_COMPILED = [(re.compile(form.pattern.format(**_PARTS), re.IGNORECASE), form) for form in FORMATS]
 WEEKLIES = {"SPXW", "NDXP", "RUTW", "VIXW"}
 _LIKE_A_CONTRACT = re.compile(
-    r"(?i)\d\W?[cp]\W?\d|\d\W*([cp]e?\s*$|(call|put)\b)|\b(call|put)\W*\d"
+    r"(?i)\d\W?[cp]\W?\d"  # 251001C500
+    r"|\d\W*([cp]e?\s*$|(call|put)\b)"  # 500 CE, or 500 Call
+    r"|\b(call|put)\W*\d"  # Call $500
 )
-_LONGEST = 60  # characters
+_LONGEST_SYMBOL = 60  # characters; a longer cell is not tried
+_CACHED = 1 << 15  # symbols or tickers
 
 
 class Contract(NamedTuple):
@@ -74,52 +84,65 @@ def parent(root: str) -> str:
     return root[:-1] if root in WEEKLIES or re.fullmatch(r"\D+\d", root) else root
 
 
-@functools.lru_cache(maxsize=1 << 15)
+@functools.lru_cache(maxsize=_CACHED)
 def _bare(name: str) -> str:
-    """BRK.B, BRK-B and BRK/B US EQUITY are one stock."""
+    """The ticker's letters and digits, since BRK.B, BRK-B and BRK/B US EQUITY are one stock."""
     return re.sub(r"( [A-Z]{2})? (EQUITY|INDEX)$|[\W_]", "", name)
 
 
 def key_for(name: str, keys: Collection[str]) -> str | None:
-    """The one of those tickers that serves an underlying. "" serves any."""
+    """Which of the tickers in `keys` serves that underlying, or None. The key "" serves any."""
     for wanted in (name, parent(name)):
         if wanted in keys:
             return wanted
-        if alike := [key for key in keys if _bare(key) == _bare(wanted)]:
-            return alike[0]
+        for key in keys:
+            if _bare(key) == _bare(wanted):
+                return key
     return "" if "" in keys else None
 
 
 def contract(cell: Cell) -> Contract | None:
-    """None if the cell is no option's symbol."""
-    return _parsed(cell.strip()) if isinstance(cell, str) and len(cell) <= _LONGEST else None
+    """The contract that the cell spells, or None if it is no option's symbol."""
+    if not isinstance(cell, str) or len(cell) > _LONGEST_SYMBOL:
+        return None
+    return _parsed(cell.strip())
 
 
 def resembles_contract(cell: Cell) -> bool:
-    """Whether it may be a mistyped symbol, or one of an unknown format."""
-    return bool(re.search(_LIKE_A_CONTRACT, str(cell)))
+    """Whether the cell may be a mistyped symbol, or one of an unknown format."""
+    return bool(_LIKE_A_CONTRACT.search(str(cell)))
 
 
-@functools.lru_cache(maxsize=1 << 15)  # each of a chunk's fields asks again
+def _expiry_date(match: re.Match[str]) -> dt.date:
+    """Raises ValueError if there is no such day."""
+    year = dates.full_year(int(match["year"]))
+    month = int(match["month"]) if match["month"].isdigit() else dates.month_number(match["month"])
+    return dt.date(year, month, int(match["day"]))
+
+
+def _strike(text: str) -> float:
+    """The decimal mark may be a d, as in 0d625, or a comma before one or two last digits."""
+    with_point = re.sub(r"d|,(?=\d\d?$)", ".", text.lower())
+    return float(with_point.replace(",", ""))
+
+
+@functools.lru_cache(maxsize=_CACHED)  # each of a chunk's fields asks again
 def _parsed(text: str) -> Contract | None:
     for pattern, form in _COMPILED:
         match = pattern.fullmatch(text)
+        # SPY_100125C500 also fits an earlier format, which would take its month for the year.
         if not match or match["root"].endswith("_"):
             continue
-        month = (
-            int(match["month"]) if match["month"].isdigit() else dates.month_number(match["month"])
-        )
         try:
-            day = dt.date(dates.full_year(int(match["year"])), month, int(match["day"]))
+            day = _expiry_date(match).toordinal()
         except ValueError:
             continue
-        digits = re.sub(r"d|,(?=\d\d?$)", ".", match["strike"].lower()).replace(",", "")
-        root, _, currency = ticker(match["root"]).partition("_USD")
+        root, _, stablecoin = ticker(match["root"]).partition("_USD")
         return Contract(
             underlying=root,
             kind="call" if match["kind"] in "Cc" else "put",
-            strike=float(digits) / form.per,
-            expiry=dates.Moment(day.toordinal(), form.hour / 24, zone=0.0),
-            is_in_cash=bool(currency or match.groupdict().get("cash")),
+            strike=_strike(match["strike"]) / form.per,
+            expiry=dates.Moment(day, clock=form.hour / dates.HOURS_IN_A_DAY, zone=0.0),
+            is_in_cash=bool(stablecoin or match.groupdict().get("cash")),
         )
     return None

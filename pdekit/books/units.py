@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from pdekit.books.cells import by_spelling
+
 DAYS_IN_A_YEAR = 365
 COIN = "coin"  # a quote as a share of the spot
 
@@ -16,7 +18,7 @@ _TIMES = {
     "hours": DAYS_IN_A_YEAR * 24.0,
     "minutes": DAYS_IN_A_YEAR * 24.0 * 60,
 }
-# For each quantity: how many of each unit make one of the first.
+# For each quantity: how many of each unit make one of the first, which is the usual unit.
 UNITS: Mapping[str, Mapping[str, float]] = {
     "spot": _MONEY,
     "strike": _MONEY,
@@ -27,16 +29,20 @@ UNITS: Mapping[str, Mapping[str, float]] = {
     "volatility": _FRACTIONS,
     "date": {"1900": 1.0, "1904": 1.0},  # the date system of a serial number
 }
+# The quantity of each field that does not bear its name.
 _QUANTITIES = {
-    **dict.fromkeys(["bid", "ask", "last", "quote"], "price"),
-    **dict.fromkeys(["spot_bid", "spot_ask"], "spot"),
+    "bid": "price",
+    "ask": "price",
+    "last": "price",
+    "quote": "price",
+    "spot_bid": "spot",
+    "spot_ask": "spot",
     "days": "maturity",
     "expiry": "date",
 }
 # How headers and cells name a unit. A single letter does so in brackets, or as in 3M.
-SPELLINGS = {
-    spelling: unit
-    for unit, spellings in {
+SPELLINGS = by_spelling(
+    {
         "percent": "% pct percent",
         "basis-points": "bp bps",
         "years": "y yr yrs year years",
@@ -47,38 +53,43 @@ SPELLINGS = {
         "hours": "h hrs hours",
         "minutes": "min mins minutes",
         COIN: "btc eth coin",
-    }.items()
-    for spelling in spellings.split()
-}
+    }
+)
 
 
 def quantity_of(field: str) -> str:
-    """Fields of one quantity share their units and their limits."""
+    """What the field measures. Fields of one quantity share their units and their limits."""
     return _QUANTITIES.get(field, field)
 
 
 def units_of(field: str) -> Mapping[str, float]:
-    """None, for a field of words or a plain amount."""
+    """The field's entry in `UNITS`. It is empty for a field of words or a plain amount."""
     return UNITS.get(quantity_of(field), {})
 
 
 def usual_unit(field: str) -> str:
-    """The one that is assumed, with nothing to say otherwise."""
-    return "days" if field == "days" else next(iter(units_of(field)), "")
+    """The unit that is assumed when nothing says otherwise, or "" if the field has none."""
+    if field == "days":
+        return "days"
+    return next(iter(units_of(field)), "")
 
 
 def suffixes_of(field: str) -> dict[str, float]:
-    """The units that a cell may name for itself."""
+    """The spellings by which a cell may name its own unit, each with its entry in `UNITS`."""
     units = units_of(field)
-    return {text: units[unit] for text, unit in SPELLINGS.items() if unit in units and unit != COIN}
+    return {
+        spelling: units[unit]
+        for spelling, unit in SPELLINGS.items()
+        if unit in units and unit != COIN
+    }
 
 
 def checked_unit(field: str, unit: object) -> str:
-    """The unit that a user states, by its own name."""
+    """The name that `UNITS` has for the unit that a user states."""
     if not units_of(field):
         raise ValueError(f"--unit names {field!r}; pass a column, or one of {', '.join(UNITS)}")
     text = str(unit).strip().lower().replace("_", "-")
-    known = SPELLINGS.get(text.replace("-", ""), text)
-    if known not in units_of(field):
+    name = SPELLINGS.get(text.replace("-", ""), text)
+    if name not in units_of(field):
         raise ValueError(f"--unit {field} is {unit!r}; pass one of {', '.join(units_of(field))}")
-    return known
+    return name

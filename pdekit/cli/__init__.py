@@ -3,20 +3,23 @@
 import gc
 import sys
 import warnings
-from typing import Any
 
 import typer
 from numba.core import event
 
 from pdekit.cli import pricing, research, verification
+from pdekit.cli.console import say
+from pdekit.cli.grouping import with_groups_spread
 
 __all__ = ["main"]
 
+FAILED = 2  # the exit status
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(pricing.price)
-app.command()(pricing.implied)
-app.command()(pricing.book)
-app.command()(pricing.fit)
+app.command()(with_groups_spread(pricing.price))
+app.command()(with_groups_spread(pricing.implied))
+app.command()(with_groups_spread(pricing.book))
+app.command()(with_groups_spread(pricing.fit))
 app.command()(research.compare)
 app.command()(research.reproduce)
 app.command()(verification.verify)
@@ -28,27 +31,33 @@ def _help() -> None:
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    said = False
+    """Explains the wait, when Numba first compiles anything."""
 
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            print("Compiling the kernels, once; later runs start at once.", file=sys.stderr)
+    has_spoken = False
 
-    def on_end(self, _: Any) -> None:
+    def on_start(self, _: event.Event) -> None:
+        if not self.has_spoken:
+            self.has_spoken = True
+            say("Compiling the kernels, once; later runs start at once.")
+
+    def on_end(self, _: event.Event) -> None:
         """Numba requires this half of the pair."""
+
+
+def _warning_line(message: Warning | str, *_: object, **__: object) -> str:
+    return f"warning: {message}\n"
 
 
 def main() -> None:
     """Run the command line. A failure is one line on standard error and exit status 2."""
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    warnings.formatwarning = _warning_line
     gc.freeze()  # so that no collection, least of all the one at exit, walks the libraries
     try:
         with event.install_listener("numba:compile", _CompileNotice()):
             app()
     except (ValueError, TypeError, ArithmeticError, ImportError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        say(f"error: {error}")
+        sys.exit(FAILED)
     except Exception as error:  # from a library, such as a lost cluster or a damaged workbook
-        print(f"error: {type(error).__name__}: {error}", file=sys.stderr)
-        sys.exit(2)
+        say(f"error: {type(error).__name__}: {error}")
+        sys.exit(FAILED)

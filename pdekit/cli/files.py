@@ -3,73 +3,105 @@
 import contextlib
 import signal
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import typer
 
 from pdekit.books import running
 from pdekit.books.cells import Frame
 from pdekit.books.files import writing
-from pdekit.books.planning import Plan, Request, plan
+from pdekit.books.planning import Plan, plan
 from pdekit.books.reading import from_frame, open_table
+from pdekit.books.request import Request
 from pdekit.books.summaries import Gaps, Totals, summary_for
-from pdekit.cli.market import market_of
-from pdekit.cli.options import Flags, assignments, drawing, say, tell
+from pdekit.cli.console import drawing, say, tell
+from pdekit.cli.options import ReadingFlags, RunFlags
 from pdekit.cli.tally import Smiles, Statuses
 from pdekit.extras import require
 
+if TYPE_CHECKING:
+    from distributed import Client
+    from rich.progress import Progress
+
 SHOWN_TOTALS = 40  # underlyings
+CONNECTION_TIMEOUT = 10  # seconds to reach a cluster's scheduler
 
 
-def _request(command: str, given: Mapping[str, object], flags: Flags) -> Request:
-    return Request(
-        "book" if command == "book" else "implied",
-        given,
-        columns=assignments("--column", flags["column"], "spot=Px"),
-        units=assignments("--unit", flags["unit"], "maturity=days"),
-        decimal=flags["decimal"],
-        day_first=flags["day_first"],
-        tolerance=flags.get("tolerance"),
-        workers=flags["workers"],
-        implies_forward=flags.get("imply_forward", False),
-        is_for_a_fit=command == "fit",
-        market=market_of(flags) if command == "book" else None,
-    )
+class Outputs(NamedTuple):
+    """The files that a command is asked to write."""
+
+    rows: Path | None  # the file's rows, with their results
+    totals: Path | None = None
+    plot: Path | None = None
+
+
+def check_apart(flag: str, path: Path, others: Iterable[Path | None]) -> None:
+    """Raise for an output that would replace another of the command's files."""
+    if path.resolve() in [other.resolve() for other in others if other]:
+        raise ValueError(f"{flag} is {path}, which is an input or the output; name another file")
+
+
+@contextlib.contextmanager
+def opened(
+    path: Path, request: Request, reading: ReadingFlags, output: Path | None
+) -> Iterator[Plan]:
+    """The file's plan, once it is known that the output can be written."""
+    require("pandas", "tables")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    with open_table(path, reading.encoding, reading.sheet, request.columns.values()) as source:
+        planned = plan(source, request)
+        if output:
+            writing.check_output(output, planned.size)
+            writing.check_in_place(output, path, source)
+        yield planned
 
 
 def introduce(planned: Plan) -> None:
-    """Say how the file is read."""
+    """Say how the file is read, and which results had to take another name."""
     tell(planned.remarks)
-    names = running.new_names(planned.job, next(planned.source.frames()).columns)
-    if renamed := [new for old, new in names.items() if new != old]:
+    headers = next(planned.source.frames()).columns
+    names = running.new_names(planned.job, headers)
+    renamed = [new for usual, new in names.items() if new != usual]
+    if renamed:
         say(f"the file's own columns keep their names; the results are in {', '.join(renamed)}")
 
 
 @contextlib.contextmanager
-def _cluster(address: str | None) -> Iterator[running.Client]:
+def _cluster(address: str | None) -> Iterator["Client | None"]:
     if not address:
         yield None
         return
-    with require("distributed", "cluster").Client(address, timeout=10) as client:
+    with require("distributed", "cluster").Client(address, timeout=CONNECTION_TIMEOUT) as client:
         if not client.nthreads():
             say("the cluster has no workers yet; waiting for one")
         yield client
 
 
-def _work(planned: Plan, flags: Flags, summary: Totals | Gaps | None) -> Statuses:
+def _progress_bar(output: Path | None) -> "Progress":
+    """It shows only on a terminal, and not on one that the rows are printed to."""
     from rich.console import Console
     from rich.progress import Progress
 
-    console, output = Console(stderr=True), flags["output"]
-    is_quiet = not console.is_terminal or (output is None and sys.stdout.isatty())
-    statuses, smiles = Statuses(), Smiles()
+    console = Console(stderr=True)
+    are_rows_on_screen = output is None and sys.stdout.isatty()
+    is_hidden = not console.is_terminal or are_rows_on_screen
+    return Progress(console=console, transient=True, disable=is_hidden, redirect_stdout=False)
+
+
+def _work_and_write(
+    planned: Plan, run: RunFlags, outputs: Outputs, summary: Totals | Gaps | None
+) -> Statuses:
+    """Write each chunk as soon as it is done, and add it to the summary and the picture."""
+    statuses = Statuses()
+    smiles = Smiles()
     with (
-        drawing(flags.get("plot")) as figure,
-        _cluster(flags["scheduler"]) as client,
-        Progress(console=console, transient=True, disable=is_quiet, redirect_stdout=False) as bar,
+        drawing(outputs.plot) as figure,
+        _cluster(run.scheduler) as client,
+        _progress_bar(outputs.rows) as bar,
     ):
-        rows = bar.add_task(f"{planned.size:,} rows", total=planned.size)
+        task = bar.add_task(f"{planned.size:,} rows", total=planned.size)
 
         def frames() -> Iterator[Frame]:
             for frame, outcome in running.run(planned.source, planned.job, client):
@@ -78,22 +110,16 @@ def _work(planned: Plan, flags: Flags, summary: Totals | Gaps | None) -> Statuse
                     summary.add(outcome)
                 if figure:
                     smiles.add(outcome)
-                bar.advance(rows, len(frame))
+                bar.advance(task, len(frame))
                 yield frame
 
-        writing.write(frames(), output, planned.source)
+        writing.write(frames(), outputs.rows, planned.source)
         if figure:
             smiles.draw(figure.add_subplot())
     return statuses
 
 
-def check_apart(flag: str, path: Path, others: Iterable[Path | str | None]) -> None:
-    """Raise for an output that would replace another of the command's files."""
-    if path.resolve() in [Path(other).resolve() for other in others if other]:
-        raise ValueError(f"{flag} is {path}, which is an input or the output; name another file")
-
-
-def _report(totals: Totals, path: Path | None) -> None:
+def _report_totals(totals: Totals, path: Path | None) -> None:
     table = totals.table().reset_index()
     if path:
         writing.write([table], path, from_frame(table))
@@ -102,31 +128,23 @@ def _report(totals: Totals, path: Path | None) -> None:
         say(shown.to_string(index=False, max_rows=SHOWN_TOTALS, float_format="{:,.2f}".format))
 
 
-@contextlib.contextmanager
-def opened(command: str, path: Path, given: Mapping[str, object], flags: Flags) -> Iterator[Plan]:
-    """The file's plan, once it is known that the output can be written."""
-    require("pandas", "tables")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
-    request = _request(command, given, flags)
-    with open_table(path, flags["encoding"], flags["sheet"], request.columns.values()) as source:
-        planned = plan(source, request)
-        if output := flags["output"]:
-            writing.check_output(output, planned.size)
-            writing.check_in_place(output, path, source)
-        yield planned
+def process(
+    path: Path, request: Request, reading: ReadingFlags, run: RunFlags, outputs: Outputs
+) -> None:
+    """Read, work and write in chunks; then sum up, and exit 1 if any row was malformed.
 
-
-def process(command: str, path: Path, given: Mapping[str, object], flags: Flags) -> None:
-    """Read, work and write in chunks; then sum up, and exit 1 if any row was malformed."""
-    with opened(command, path, given, flags) as planned:
-        if totals := flags.get("totals"):
-            writing.check_output(totals, 0, "--totals")
-            check_apart("--totals", totals, [path, flags["output"]])
+    The rows go to standard output unless `outputs` has a file for them.
+    """
+    with opened(path, request, reading, outputs.rows) as planned:
+        if outputs.totals:
+            writing.check_output(outputs.totals, rows=0, flag="--totals")
+            check_apart("--totals", outputs.totals, [path, outputs.rows])
         introduce(planned)
-        summary = summary_for(planned.job, wants_totals=bool(totals))
-        statuses = _work(planned, flags, summary)
+        summary = summary_for(planned.job, wants_totals=outputs.totals is not None)
+        statuses = _work_and_write(planned, run, outputs, summary)
     say(statuses.summary())
     if isinstance(summary, Totals):
-        _report(summary, totals)
-    tell(summary.remarks() if summary else ())
+        _report_totals(summary, outputs.totals)
+    if summary:
+        tell(summary.remarks())
     raise typer.Exit(1 if statuses.faults else 0)

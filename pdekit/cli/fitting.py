@@ -1,6 +1,6 @@
 """Fit a market to a file of quotes, for `pdekit fit`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import typer
@@ -10,49 +10,72 @@ from pdekit.books.cells import Frame
 from pdekit.books.chains import FittedChain, fit_chain
 from pdekit.books.files import writing
 from pdekit.books.planning import Plan, with_forwards
-from pdekit.cli.files import check_apart, introduce, opened
-from pdekit.cli.options import Flags, drawing, say, showing_progress, tell
+from pdekit.books.request import Request
+from pdekit.cli.console import drawing, say, showing_progress, tell
+from pdekit.cli.files import Outputs, check_apart, introduce, opened
+from pdekit.cli.options import ReadingFlags
 from pdekit.cli.tally import SHOWN_FAULTS
 from pdekit.saving import check_writable
 
 
-def _rows(chain: FittedChain, planned: Plan) -> Iterator[Frame]:
-    """`implied`'s, with the fit's results."""
-    done, columns = 0, chain.columns()
-    for frame, _ in running.run(planned.source, planned.job, None):
-        own = slice(done, done + len(frame))
-        names = {name: running.free_name(name, frame.columns) for name in columns}
-        yield frame.assign(**{names[name]: column[own] for name, column in columns.items()})
-        done += len(frame)
+def check_market_file(path: Path, inputs: Iterable[Path | None]) -> None:
+    """Raise now if the market could not be saved there, or would replace one of the inputs."""
+    if path.suffix.lower() != ".json":
+        raise ValueError(f"--market is {path}; end it with .json")
+    check_writable("--market", path)
+    check_apart("--market", path, inputs)
 
 
-def fit_file(path: Path, given: Mapping[str, object], flags: Flags) -> None:
-    """Save the market, and sum up. Exits 1 if any row was malformed."""
-    market = Path(flags["market"])
-    if market.suffix.lower() != ".json":
-        raise ValueError(f"--market is {market}; end it with .json")
-    check_writable("--market", market)
-    check_apart("--market", market, [path, flags["rate_curve"], flags["dividend_schedule"]])
-    implies_forward = flags["dividend_yield"] is None
-    with opened("fit", path, given, flags) as planned, drawing(flags["plot"]) as figure:
+def _frames_with_fit(chain: FittedChain, narrowed: Plan) -> Iterator[Frame]:
+    """The chunks that `pdekit implied` would write, with the fit's columns added."""
+    columns = chain.columns()
+    start = 0
+    for frame, _ in running.run(narrowed.source, narrowed.job, client=None):
+        end = start + len(frame)
+        added = {
+            running.free_name(name, frame.columns): column[start:end]
+            for name, column in columns.items()
+        }
+        yield frame.assign(**added)
+        start = end
+
+
+def _write_rows(chain: FittedChain, planned: Plan, implies_forward: bool, path: Path) -> None:
+    narrowed = chain.narrowed(planned)
+    if implies_forward:
+        narrowed = with_forwards(narrowed)
+    writing.write(_frames_with_fit(chain, narrowed), path, narrowed.source)
+
+
+def _sum_up(chain: FittedChain) -> None:
+    """The fit's figures go to standard output, and warnings and faults to standard error."""
+    tell(remark for remark in chain.remarks if remark.is_warning)
+    print("\n".join(remark.text for remark in chain.remarks if not remark.is_warning))
+    if chain.faults:
+        heading = f"{len(chain.faults):,} malformed rows are left out"
+        say("\n  ".join([heading, *chain.faults[:SHOWN_FAULTS]]))
+
+
+def fit_file(
+    path: Path,
+    request: Request,
+    reading: ReadingFlags,
+    underlying: str,
+    market_file: Path,
+    outputs: Outputs,
+) -> None:
+    """Fit, save the market, and sum up. Exits 1 if any row was malformed."""
+    implies_forward = request.given["dividend_yield"] is None
+    with opened(path, request, reading, outputs.rows) as planned, drawing(outputs.plot) as figure:
         introduce(planned)
         with showing_progress():
-            chain = fit_chain(planned, flags["underlying"] or "", implies_forward)
-        chain.fit.market.save(market)
-        if flags["output"]:
-            own = chain.narrowed(planned)
-            own = with_forwards(own) if implies_forward else own
-            writing.write(_rows(chain, own), flags["output"], own.source)
+            chain = fit_chain(planned, underlying, implies_forward)
+        chain.fit.market.save(market_file)
+        if outputs.rows:
+            _write_rows(chain, planned, implies_forward, outputs.rows)
         if figure:
             from pdekit import plot
 
             plot.fit(chain.fit, figure)
-    tell(remark for remark in chain.remarks if remark.is_warning)
-    print("\n".join(remark.text for remark in chain.remarks if not remark.is_warning))
-    if chain.faults:
-        say(
-            "\n  ".join(
-                [f"{len(chain.faults):,} malformed rows are left out", *chain.faults[:SHOWN_FAULTS]]
-            )
-        )
+    _sum_up(chain)
     raise typer.Exit(1 if chain.faults else 0)

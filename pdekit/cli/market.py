@@ -1,94 +1,135 @@
 """The market that flags give, from their own values or from the small files that they name."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from pdekit.books import dates, symbols
-from pdekit.books.curves import Conventions, read_dividends, read_rate_curve
+from pdekit.books.conventions import Conventions
+from pdekit.books.dividend_schedules import read_dividends
 from pdekit.books.names import flag_of
 from pdekit.books.payments import Payments, payments_from
 from pdekit.books.pillars import Pillars
-from pdekit.books.planning import FROM_A_MARKET
-from pdekit.books.reading import Remark
-from pdekit.cli.options import Flags, tell
+from pdekit.books.rate_curves import read_rate_curve
+from pdekit.books.remarks import Remark, warning
+from pdekit.cli.console import tell
+from pdekit.cli.options import MarketFlags
 from pdekit.core import Coefficient
 from pdekit.pricing.market import Market
 from pdekit.pricing.terms import Payment
 
 Contents = TypeVar("Contents")
 
+NO_DIVIDENDS = Payments(())
+
+
+def _both_given(first_flag: str, second_flag: str) -> ValueError:
+    return ValueError(f"{first_flag} and {second_flag} are both given; drop one")
+
 
 def _from_file(
-    flags: Flags,
-    name: str,
-    in_place_of: str,
+    flag: str,
+    path: Path,
     read: Callable[[Path, Conventions], tuple[Contents, list[Remark]]],
+    conventions: Conventions,
 ) -> Contents:
-    path = Path(flags[name])
-    if flags[in_place_of] not in (None, (), []):
-        raise ValueError(f"{flag_of(name)} and {flag_of(in_place_of)} are both given; drop one")
+    """Read the file that the flag names, and say how it was read."""
     try:
-        contents, remarks = read(path, Conventions(flags["decimal"], flags["day_first"]))
+        contents, remarks = read(path, conventions)
     except ValueError as error:
-        raise ValueError(f"{flag_of(name)} {path}: {error}") from None
-    tell(remarks, f"{path.name}: ")
+        raise ValueError(f"{flag} {path}: {error}") from None
+    tell(remarks, subject=f"{path.name}: ")
     return contents
 
 
-def market_of(flags: Flags, also_refused: Iterable[str] = ()) -> Market | None:
-    """From --market, which leaves no room for the flags that it stands for."""
-    if flags["market"] is None:
-        return None
-    for name in (*FROM_A_MARKET, "rate_curve", "dividend_schedule", *also_refused):
-        if flags[name] not in (None, (), []):
-            raise ValueError(f"--market and {flag_of(name)} are both given; drop one")
-    path = Path(flags["market"])
+def load_market(
+    path: Path, flags: MarketFlags, volatility: float | None, **also_refused: object
+) -> Market:
+    """The market in the file that --market names.
+
+    It leaves no room for the flags that it stands for, so those must be None, as must the others.
+    """
+    refused = {
+        "rate": flags.rate,
+        "dividend_yield": flags.dividend_yield,
+        "volatility": volatility,
+        "dividends": flags.dividends or None,
+        "rate_curve": flags.rate_curve,
+        "dividend_schedule": flags.dividend_schedule,
+        **also_refused,
+    }
+    for name, value in refused.items():
+        if value is not None:
+            raise _both_given("--market", flag_of(name))
     if not path.is_file():
         raise ValueError(f"--market is {path}, which is no file; make it with `pdekit fit`")
     return Market.load(path)
 
 
-def rate_of(flags: Flags) -> float | Pillars | None:
-    """From --rate or --rate-curve."""
-    if flags["rate_curve"] is None:
-        return flags["rate"]  # type: ignore[no-any-return]
-    return _from_file(flags, "rate_curve", "rate", read_rate_curve)
+def rate_of(flags: MarketFlags, conventions: Conventions) -> float | Pillars | None:
+    """The rate from --rate, or the curve from --rate-curve."""
+    if flags.rate_curve is None:
+        return flags.rate
+    if flags.rate is not None:
+        raise _both_given("--rate-curve", "--rate")
+    return _from_file("--rate-curve", flags.rate_curve, read_rate_curve, conventions)
 
 
-def dividends_of(flags: Flags) -> Payments | dict[str, Payments] | None:
-    """From --dividends, or by underlying from --dividend-schedule."""
-    if flags["dividend_schedule"] is not None:
-        return _from_file(flags, "dividend_schedule", "dividends", read_dividends)
-    text = ";".join(flags["dividends"] or ())
+def dividends_of(
+    flags: MarketFlags, conventions: Conventions
+) -> Payments | dict[str, Payments] | None:
+    """The dividends from --dividends, or each underlying's from --dividend-schedule."""
+    if flags.dividend_schedule is not None:
+        if flags.dividends:
+            raise _both_given("--dividend-schedule", "--dividends")
+        path = flags.dividend_schedule
+        return _from_file("--dividend-schedule", path, read_dividends, conventions)
+    text = ";".join(flags.dividends or ())
+    if not text:
+        return None
     try:
-        return payments_from(text, day_first=flags["day_first"]) if text else None
+        return payments_from(text, day_first=conventions.day_first)
     except ValueError as error:
         raise ValueError(f"--dividends is {text!r:.80}: {error}") from None
 
 
-def _of_underlying(schedule: dict[str, Payments], name: str) -> Payments:
-    key = symbols.key_for(name, schedule) if name or len(schedule) > 1 else next(iter(schedule))
-    if key is not None:
-        return schedule[key]
-    listed = f"--dividend-schedule is for {', '.join(schedule):.200}"
-    if not name:
-        raise ValueError(f"{listed}; pass one as --underlying")
-    tell([Remark(f"{listed}, so {name} has no dividends", is_warning=True)], "")
-    return Payments(())
-
-
-def for_one_option(flags: Flags) -> tuple[Coefficient, list[Payment]]:
-    """The rate and the dividends, as `price` takes them."""
+def _valuation_day(flags: MarketFlags, conventions: Conventions) -> float:
+    """The day number of --date, or NaN."""
+    if not flags.date:
+        return np.nan
     try:
-        today = dates.moment(flags["date"], flags["day_first"]).day if flags["date"] else np.nan
+        return dates.moment(flags.date, conventions.day_first).day
     except ValueError as error:
-        raise ValueError(f"--date is {flags['date']!r}: {error}") from None
-    rate, dividends = rate_of(flags), dividends_of(flags) or Payments(())
+        raise ValueError(f"--date is {flags.date!r}: {error}") from None
+
+
+def _of_underlying(schedules: Mapping[str, Payments], ticker: str) -> Payments:
+    """The ticker's dividends. It may be "" if there is only one schedule."""
+    if not ticker and len(schedules) == 1:
+        return next(iter(schedules.values()))
+    key = symbols.key_for(ticker, schedules)
+    if key is not None:
+        return schedules[key]
+    scope = f"--dividend-schedule is for {', '.join(schedules):.200}"
+    if not ticker:
+        raise ValueError(f"{scope}; pass one as --underlying")
+    tell([warning(f"{scope}, so {ticker} has no dividends")])
+    return NO_DIVIDENDS
+
+
+def rate_and_dividends(
+    flags: MarketFlags, conventions: Conventions, underlying: str | None
+) -> tuple[Coefficient, list[Payment]]:
+    """Those of one option, as `price` takes them."""
+    today = _valuation_day(flags, conventions)
+    rate = rate_of(flags, conventions)
+    dividends = dividends_of(flags, conventions) or NO_DIVIDENDS
     if rate is None:
         raise ValueError("there is no rate; pass --rate or --rate-curve")
     if isinstance(dividends, dict):
-        dividends = _of_underlying(dividends, symbols.ticker(flags["underlying"] or ""))
-    return rate.on(today) if isinstance(rate, Pillars) else rate, dividends.on(today)
+        dividends = _of_underlying(dividends, symbols.ticker(underlying or ""))
+    if isinstance(rate, Pillars):
+        return rate.on(today), dividends.on(today)
+    return rate, dividends.on(today)

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from pdekit.cli.options import Plot, drawing
+from pdekit.cli.console import drawing
+from pdekit.cli.options import Plot
 from pdekit.core import checks
 from pdekit.problems import BlackScholes, Call, Option, Put
 
@@ -28,7 +29,8 @@ def compare(
     payoff = Call(strike) if kind == "call" else Put(strike)
     option = Option(payoff, maturity, BlackScholes(rate, volatility, dividend_yield))
     with drawing(plot) as figure:
-        print(table := studies.compare(option, spot, intervals, steps))
+        table = studies.compare(option, spot, intervals, steps)
+        print(table)
         if figure:
             from pdekit.plot import error_against_time
 
@@ -51,11 +53,14 @@ def reproduce(
     from pdekit.plot.papers import draw
     from pdekit.studies import papers
 
-    for paper in [name] if name else papers.PAPERS:
-        with drawing(
-            plot if name or not plot else plot.with_stem(f"{plot.stem}-{paper}")
-        ) as figure:
+    chosen = [name] if name else papers.PAPERS
+    for paper in chosen:
+        path = plot
+        if plot and not name:
+            path = plot.with_stem(f"{plot.stem}-{paper}")
+        with drawing(path) as figure:
             tables = papers.reproduce(paper)
-            print(*tables, "", sep="\n\n", end="")
+            for table in tables:
+                print(table, end="\n\n")
             if figure:
                 draw(paper, tables, figure)

@@ -2,75 +2,109 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import shutil
 import sys
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 STANDARD_INPUT = "-"
-_COMPRESSED = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 ZIP = b"PK\x03\x04"
+# By the bytes that such a file begins with.
+_DECOMPRESSORS: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_ARCHIVE_ERRORS = (
+    EOFError,
+    RuntimeError,  # from a password
+    gzip.BadGzipFile,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+_IN_EVERY_WORKBOOK = "[Content_Types].xml"  # an xlsx workbook is a zip archive too
+_NOT_TABLES = (".md", ".pdf", "readme.txt")
+_SHOWN_MEMBERS = 20
 
 
 def first_bytes(path: Path) -> bytes:
-    """Enough to tell its format."""
+    """Enough of the file to tell its format."""
     with path.open("rb") as file:
         return file.read(16)
 
 
-def _copied(stream: IO[bytes], target: Path) -> Path:
+def _copied(stream: IO[bytes] | io.BufferedIOBase, target: Path) -> Path:
     with target.open("wb") as file:
         shutil.copyfileobj(stream, file)
     return target
 
 
-def _member(archive: zipfile.ZipFile, wanted: str | None) -> str:
-    paths = (PurePosixPath(each.filename) for each in archive.infolist() if not each.is_dir())
-    members = [str(p) for p in paths if not p.name.startswith(".") and "__MACOSX" not in p.parts]
-    tables = [name for name in members if not name.lower().endswith((".md", ".pdf", "readme.txt"))]
+def _rereadable(path: Path, scratch: Path) -> Path:
+    """The path itself, or a copy of what a pipe gives."""
+    if str(path) == STANDARD_INPUT:
+        return _copied(sys.stdin.buffer, scratch / "input")
+    if path.is_fifo() or path.is_char_device():
+        with path.open("rb") as pipe:
+            return _copied(pipe, scratch / "input")
+    if not path.is_file():
+        raise ValueError(f"{path} is not a file; check the path, or pass - for standard input")
+    return path
+
+
+def _decompressed(path: Path, scratch: Path) -> Path:
+    for mark, open_compressed in _DECOMPRESSORS.items():
+        if first_bytes(path).startswith(mark):
+            with open_compressed(path) as stream:
+                path = _copied(stream, scratch / "expanded")
+    return path
+
+
+def _is_hidden(member: PurePosixPath) -> bool:
+    return member.name.startswith(".") or "__MACOSX" in member.parts
+
+
+def _member_to_read(archive: zipfile.ZipFile, wanted: str | None) -> str:
+    """The wanted file, if the archive has it, or else its only table."""
+    paths = [PurePosixPath(entry.filename) for entry in archive.infolist() if not entry.is_dir()]
+    members = [str(path) for path in paths if not _is_hidden(path)]
     if wanted in members:
         return wanted
+    tables = [member for member in members if not member.lower().endswith(_NOT_TABLES)]
     if len(tables) != 1:
+        listed = ", ".join(members[:_SHOWN_MEMBERS]) or "nothing"
         raise ValueError(
-            f"the archive holds {', '.join(members[:20]) or 'nothing'}; pass --sheet with the name "
-            "of the file to read"
+            f"the archive holds {listed}; pass --sheet with the name of the file to read"
         )
     return tables[0]
 
 
-def unpacked(path: Path, folder: Path, sheet: str | None) -> tuple[Path, str | None]:
-    """The plain file, in that scratch folder if need be; and `sheet`, unless it named the file."""
-    if str(path) == STANDARD_INPUT:
-        path = _copied(sys.stdin.buffer, folder / "input")
-    elif path.is_fifo() or path.is_char_device():
-        with path.open("rb") as pipe:
-            path = _copied(pipe, folder / "input")
-    elif not path.is_file():
-        raise ValueError(f"{path} is not a file; check the path, or pass - for standard input")
+def _unzipped(path: Path, scratch: Path, sheet: str | None) -> tuple[Path, str | None]:
+    if not first_bytes(path).startswith(ZIP):
+        return path, sheet
+    with zipfile.ZipFile(path) as archive:
+        if _IN_EVERY_WORKBOOK in archive.namelist():
+            return path, sheet
+        member = _member_to_read(archive, sheet)
+        with archive.open(member) as stream:
+            extracted = _copied(stream, scratch / "member")
+    return extracted, None if sheet == member else sheet
+
+
+def unpacked(path: Path, scratch: Path, sheet: str | None) -> tuple[Path, str | None]:
+    """The plain file, which may be a copy in the folder `scratch`, and the sheet to read in it.
+
+    `sheet` may name a zip archive's file instead. It is then used up, and None comes back.
+    """
+    path = _rereadable(path, scratch)
     try:
-        for mark, opened in _COMPRESSED.items():
-            if first_bytes(path).startswith(mark):
-                with opened(path) as stream:  # type: ignore[operator]
-                    path = _copied(stream, folder / "expanded")
-        if first_bytes(path).startswith(ZIP):
-            with zipfile.ZipFile(path) as archive:
-                if "[Content_Types].xml" not in archive.namelist():  # which a workbook has
-                    member = _member(archive, sheet)
-                    with archive.open(member) as stream:
-                        path = _copied(stream, folder / "member")
-                    sheet = None if sheet == member else sheet
-    except (
-        EOFError,
-        RuntimeError,  # from a password
-        gzip.BadGzipFile,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+        return _unzipped(_decompressed(path, scratch), scratch, sheet)
+    except _ARCHIVE_ERRORS as error:
         raise ValueError(
             f"the file is not a readable archive or workbook ({error}); fetch or save it again"
         ) from None
-    return path, sheet

@@ -5,18 +5,25 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pdekit.books.cells import Cell
 from pdekit.extras import require
+
+if TYPE_CHECKING:
+    import openpyxl
 
 
 class Percentage(float):
     """A fraction that its cell shows as a percentage."""
 
+    def as_text(self) -> str:
+        """Such as 4.1% for 0.041, in the 15 digits that a spreadsheet keeps."""
+        return f"{100 * self:.15g}%"
+
 
 class Sheet(NamedTuple):
-    """A sheet of cells. One of charts is none."""
+    """A sheet of cells, as against one that holds only a chart."""
 
     name: str
     is_visible: bool
@@ -24,21 +31,22 @@ class Sheet(NamedTuple):
 
 
 class Workbook(NamedTuple):
-    """`epoch` is its date system, and `size` counts its sheets of every sort."""
+    """What a workbook holds, short of its cells."""
 
     sheets: list[Sheet]
-    epoch: str
-    size: int
+    epoch: str  # its date system
+    sheet_count: int  # with those that hold only a chart
 
 
 @contextlib.contextmanager
-def _opened(path: Path, values: bool) -> Iterator[Any]:
-    openpyxl = require("openpyxl", "tables")
+def _opened(path: Path, calculated: bool) -> Iterator["openpyxl.Workbook"]:
+    """The workbook, with each formula's last value if `calculated`, and otherwise its text."""
+    load_workbook = require("openpyxl", "tables").load_workbook
     with path.open("rb") as file:
         try:
             with warnings.catch_warnings():  # of styles and extensions, which are not read
                 warnings.simplefilter("ignore", UserWarning)
-                book = openpyxl.load_workbook(file, read_only=True, data_only=values)
+                book = load_workbook(file, read_only=True, data_only=calculated)
             yield book
         except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, EOFError) as error:
             raise ValueError(
@@ -47,18 +55,23 @@ def _opened(path: Path, values: bool) -> Iterator[Any]:
 
 
 def contents(path: Path) -> Workbook:
-    """What it holds."""
-    with _opened(path, values=True) as book:
+    """The workbook's sheets and its date system."""
+    with _opened(path, calculated=True) as book:
         sheets = [
-            Sheet(sheet.title, sheet.sheet_state == "visible", sheet is book.active)
+            Sheet(
+                sheet.title,
+                is_visible=sheet.sheet_state == "visible",
+                is_active=sheet is book.active,
+            )
             for sheet in book.worksheets
         ]
-        return Workbook(sheets, "1904" if book.epoch.year == 1904 else "1900", len(book.sheetnames))
+        epoch = "1904" if book.epoch.year == 1904 else "1900"
+        return Workbook(sheets, epoch, sheet_count=len(book.sheetnames))
 
 
 def rows_of(path: Path, sheet: str) -> Iterator[list[Cell]]:
-    """A formula that was never calculated has no value, so its text is kept."""
-    with _opened(path, values=True) as values, _opened(path, values=False) as formulas:
+    """Each row's values. A formula that was never calculated has none, so its text is kept."""
+    with _opened(path, calculated=True) as values, _opened(path, calculated=False) as formulas:
         for book in (values, formulas):
             book[sheet].reset_dimensions()  # some writers record them wrongly
         rows = zip(values[sheet].iter_rows(), formulas[sheet].values, strict=True)
@@ -66,9 +79,15 @@ def rows_of(path: Path, sheet: str) -> Iterator[list[Cell]]:
             yield [_value(cell, text) for cell, text in zip(row, texts, strict=True)]
 
 
-def _value(cell: Any, formula: Cell) -> Cell:
+def _is_percent_format(number_format: str) -> bool:
+    """A quoted or escaped sign is only a label, and does not scale the number."""
+    return number_format.rstrip("_) ").endswith("%") and not number_format.endswith("\\%")
+
+
+def _value(cell: "openpyxl.cell.ReadOnlyCell", formula: Cell) -> Cell:
     value: Cell = cell.value
-    if type(value) in (int, float) and cell.number_format.rstrip("_) ").endswith("%"):
-        # A quoted or escaped sign is only a label, and does not scale the number.
-        return value if cell.number_format.endswith("\\%") else Percentage(cell.value)
-    return formula if value is None else value
+    if value is None:
+        return formula
+    if type(value) in (int, float) and _is_percent_format(cell.number_format):
+        return Percentage(cell.value)
+    return value
