@@ -248,7 +248,7 @@ class Fields:
             values[missing] = self._given(name)[missing]
         if needed:
             self.mark_faults(is_missing(values), f"{name} is missing")
-        if name != "days":  # `maturity` checks those, with a clearer cause for an expired option
+        if name != "days":  # `maturity` checks those, and says if the option has expired
             self._check_limits(name, values)
         return values
 

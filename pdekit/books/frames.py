@@ -74,7 +74,7 @@ def price_book(
         decimal: The decimal mark, "." or ",", if numbers in text leave it open.
         day_first: Whether 01/02/2025 is in February, if the dates leave it open.
         tolerance: The absolute error allowed in each price, in the strike's currency. By default
-            it is 1e-6 of the strike.
+            it is 1e-6 of the strike, or of a digital's payout.
         workers: Threads for each chunk; by default one for each core, or one on a cluster.
         client: A `dask.distributed.Client` to run the chunks on.
         market: Gives the rate, the yield, the dividends and the volatility, in place of any

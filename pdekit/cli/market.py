@@ -49,7 +49,8 @@ def load_market(
 ) -> Market:
     """The market in the file that --market names.
 
-    It leaves no room for the flags that it stands for, so those must be None, as must the others.
+    It gives the rate, the dividends and the volatility, so their flags are refused beside it. So
+    is any flag in `also_refused` whose value is not None.
     """
     refused = {
         "rate": flags.rate,

@@ -136,13 +136,15 @@ class Pricer:
 
     def _payoff(self) -> Call | Put | CashDigital:
         contract = self.contract
-        vanilla = Call(contract.strike) if contract.kind == "call" else Put(contract.strike)
         if contract.payoff == "digital":
             return CashDigital(contract.kind, contract.strike)
-        return vanilla
+        return Call(contract.strike) if contract.kind == "call" else Put(contract.strike)
 
     def valuation(self, spots: ArrayLike, years: float) -> pdekit.Valuation:
-        """The valuation with so many years left. Several spots are a picture's, and need less."""
+        """The valuation with so many years left.
+
+        Several spots are for a picture, so under a model they are priced to a looser tolerance.
+        """
         if self.stock.model is None or years == 0:  # at expiry, the model plays no part
             return self._plain_valuation(spots, years)
         option = Option(

@@ -29,7 +29,10 @@ _SMALL_NUMBER = re.compile(r"-?\d(\.\d+)?e-\d+")
 
 
 def _as_number(text: str) -> int | float | None:
-    """The number that a CSV cell is, or None if that would lose anything: 007 is a name."""
+    """The number that a CSV cell is, or None if that would lose anything.
+
+    007 and 12E+05 are names.
+    """
     if match := _PLAIN_NUMBER.fullmatch(text):
         if not match["fraction"]:
             return int(text) if len(match["whole"]) <= SHEET_DIGITS else None
