@@ -12,7 +12,7 @@ from pdekit.books.arguments import Arguments
 from pdekit.books.cells import Frame
 from pdekit.books.fields import Fields, Values, whole_table
 from pdekit.books.parsing import Reading
-from pdekit.books.planning import Plan
+from pdekit.books.planning import PreparedTable
 from pdekit.books.remarks import Remark, listed, warning
 from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.kernels.jit import Array, Indices, Mask
@@ -51,7 +51,7 @@ class FittedChain(NamedTuple):
         statuses[self.rows[self.fit.contradicts]] = "contradicts others"
         return {"model_price": prices[self.is_kept], "fit_status": statuses[self.is_kept]}
 
-    def narrowed(self, planned: Plan) -> Plan:
+    def narrowed(self, planned: PreparedTable) -> PreparedTable:
         """The plan, for only the rows that are kept."""
 
         def frames() -> Iterator[Frame]:
@@ -195,14 +195,14 @@ def _labelled(fit: Fit, ticker: str, day: float) -> Fit:
     return evolve(fit, market=evolve(fit.market, underlying=ticker, date=date))
 
 
-def fit_chain(planned: Plan, underlying: str, implies_forward: bool) -> FittedChain:
+def fit_chain(planned: PreparedTable, underlying: str, implies_forward: bool) -> FittedChain:
     """Fit to a table that is planned for implied volatilities.
 
     `underlying` picks a ticker, and may be "" if the table has only one. With `implies_forward`,
     calls and puts give the yield.
     """
-    reading = planned.job.reading
-    workers = worker_count(planned.job.workers)
+    reading = planned.work.reading
+    workers = worker_count(planned.work.workers)
     fields = whole_table(planned.source.frames(), reading)
     arguments = Arguments(fields, has_volatility=False)
     all_prices = _quoted_prices(fields)

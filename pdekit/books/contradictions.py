@@ -31,7 +31,7 @@ SPARE_SHARE = 0.06  # of that time: for a year of 360 days against one of 365 or
 SYMBOL_STRIKE_STEP = 1e-3  # the last digit of the strike in an OCC symbol
 
 
-class Factor(NamedTuple):
+class Leeway(NamedTuple):
     """The ratio up to which two things agree: for the plain reading, and for a guess."""
 
     plain: float
@@ -43,12 +43,12 @@ class Factor(NamedTuple):
         return typical(ratios) > limit
 
 
-STRIKE_AND_SPOT = Factor(plain=5.0, on_trial=2.0)
-TWO_QUOTES = Factor(plain=2.0, on_trial=2.0)
+STRIKE_AND_SPOT = Leeway(plain=5.0, on_trial=2.0)
+TWO_QUOTES = Leeway(plain=2.0, on_trial=2.0)
 # Of volatilities. To mistake weeks for months, the nearest two units, would part them by 2.1.
-OURS_AND_VENDORS = Factor(plain=1.6, on_trial=1.15)
+OURS_AND_VENDORS = Leeway(plain=1.6, on_trial=1.15)
 # Likewise, but a book may well be priced at a volatility of its own.
-BOOKS_AND_MARKETS = Factor(plain=3.0, on_trial=1.5)
+BOOKS_AND_MARKETS = Leeway(plain=3.0, on_trial=1.5)
 
 
 def _most(failing: Mask, among: Mask) -> bool:
@@ -234,7 +234,7 @@ def quotes_out_of_bounds(sample: Sample) -> str:
     return ""
 
 
-def volatility_unlike_quotes(factor: Factor, sample: Sample) -> str:
+def volatility_unlike_quotes(factor: Leeway, sample: Sample) -> str:
     """The file has a column of volatilities, and its quotes imply others."""
     if "volatility" not in sample.reading.columns:
         return ""

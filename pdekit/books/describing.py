@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from pdekit.books import names, units
 from pdekit.books.fields import DEFAULTS
 from pdekit.books.goals import Goal
+from pdekit.books.opening import SURPLUS
 from pdekit.books.parsing import Column, Reading
 from pdekit.books.pillars import Pillars
-from pdekit.books.reading import SURPLUS
 from pdekit.books.remarks import Remark, warning
 from pdekit.books.request import Request
 from pdekit.books.sample import Sample

@@ -11,7 +11,7 @@ from pdekit.books import dates, symbols
 from pdekit.books.arguments import Arguments
 from pdekit.books.cells import Frame
 from pdekit.books.fields import Fields, Values
-from pdekit.books.forwards import Expiry, Yield, yields_of
+from pdekit.books.forwards import ForwardKey, Yield, yields_of
 from pdekit.books.goals import Goal
 from pdekit.books.parsing import Reading
 from pdekit.kernels.jit import Array, Indices
@@ -40,7 +40,7 @@ _STATUS_BY_REASON = np.array([reason or OK for reason in REASONS], dtype=object)
 
 
 @frozen
-class Job:
+class ChunkWork:
     """All that is needed to work on any chunk of a table, on any machine.
 
     Attributes:
@@ -56,7 +56,7 @@ class Job:
     reading: Reading
     tolerance: float | None
     workers: int | None
-    yields: Mapping[Expiry, Yield] | None = None
+    yields: Mapping[ForwardKey, Yield] | None = None
     market: Market | None = None
 
     @property
@@ -94,29 +94,29 @@ class Outcome(NamedTuple):
 class _Evaluation:
     """The work on one chunk, whose results are filled in a batch of rows at a time."""
 
-    def __init__(self, frame: Frame, job: Job) -> None:
-        self.job = job
-        self.fields = Fields(frame, job.reading)
-        self.arguments = Arguments(self.fields, has_volatility=job.goal is Goal.PRICE)
+    def __init__(self, frame: Frame, work: ChunkWork) -> None:
+        self.work = work
+        self.fields = Fields(frame, work.reading)
+        self.arguments = Arguments(self.fields, has_volatility=work.goal is Goal.PRICE)
         self.results: dict[str, Values] = {
-            name: np.full(len(frame), np.nan) for name in job.results
+            name: np.full(len(frame), np.nan) for name in work.results
         }
         self.status = np.full(len(frame), OK, dtype=object)
         self.sides: dict[str, Array] = {}  # the bid and the ask, where they are the quotes
-        if job.goal is Goal.IMPLY:
+        if work.goal is Goal.IMPLY:
             self._read_quotes()
-        if job.yields is not None:
-            self._take_yields(job.yields)
-        if job.market and job.market.underlying:
-            self._refuse_other_underlyings(job.market.underlying)
-        if job.market and job.market.date:
-            self._refuse_other_dates(job.market.date)
+        if work.yields is not None:
+            self._take_yields(work.yields)
+        if work.market and work.market.underlying:
+            self._refuse_other_underlyings(work.market.underlying)
+        if work.market and work.market.date:
+            self._refuse_other_dates(work.market.date)
 
     def _read_quotes(self) -> None:
         quote = self.fields.quote()
         self.results["quote"] = quote
         self.results["years"] = self.arguments.columns["maturity"]
-        if "bid" in self.job.reading.columns:
+        if "bid" in self.work.reading.columns:
             bid = self.fields.quoted("bid")
             ask = self.fields.quoted("ask")
             self.sides = {"bid": bid, "ask": ask}
@@ -125,7 +125,7 @@ class _Evaluation:
         self.status[np.isnan(quote)] = NO_QUOTE
         self.fields.refuse_exotics()
 
-    def _take_yields(self, yields: Mapping[Expiry, Yield]) -> None:
+    def _take_yields(self, yields: Mapping[ForwardKey, Yield]) -> None:
         values, pairs = yields_of(self.fields, yields)
         self.arguments.set_yields(values)
         self.results["implied_yield"] = values
@@ -151,11 +151,11 @@ class _Evaluation:
         )
 
     def _arguments_of(self, rows: Indices) -> dict[str, object]:
-        return self.arguments.of(rows) | {"tolerance": self.job.tolerance}
+        return self.arguments.of(rows) | {"tolerance": self.work.tolerance}
 
     def _price(self, rows: Indices, arguments: Mapping[str, object]) -> None:
         """Fill in whichever of the price, its error and the Greeks are among the results."""
-        valuation, is_missed = valuation_of(arguments, self.job.workers)
+        valuation, is_missed = valuation_of(arguments, self.work.workers)
         for name in VALUATION:
             if name in self.results:
                 self.results[name][rows] = getattr(valuation, name)
@@ -164,7 +164,7 @@ class _Evaluation:
     def _imply(self, rows: Indices) -> None:
         """Fill in the volatilities, and the Greeks at that of the quote."""
         _, options, _ = checked_options(self._arguments_of(rows) | {"volatility": 0.0})
-        workers = worker_count(self.job.workers)
+        workers = worker_count(self.work.workers)
         volatility, reason = implied_rows(options, self.results["quote"][rows], workers)
         self.results["implied_volatility"][rows] = volatility
         self.status[rows] = _STATUS_BY_REASON[reason]
@@ -181,7 +181,7 @@ class _Evaluation:
     def attempt(self, rows: Indices) -> None:
         """Work on a batch. If it is refused, halve it until the rows at fault stand alone."""
         try:
-            if self.job.goal is Goal.IMPLY:
+            if self.work.goal is Goal.IMPLY:
                 self._imply(rows)
             else:
                 self._price(rows, self._arguments_of(rows))
@@ -195,7 +195,7 @@ class _Evaluation:
 
     def _terms(self) -> Terms:
         columns = self.arguments.columns
-        is_book = self.job.goal is Goal.PRICE
+        is_book = self.work.goal is Goal.PRICE
         return Terms(
             kind=columns["kind"],
             spot=columns["spot"],
@@ -222,9 +222,9 @@ class _Evaluation:
         return Outcome(columns, terms)
 
 
-def evaluate(frame: Frame, job: Job) -> Outcome:
-    """Do the job on a chunk. Every row gets a status, and one that fails leaves the rest alone."""
-    evaluation = _Evaluation(frame, job)
+def evaluate(frame: Frame, work: ChunkWork) -> Outcome:
+    """Do the work on a chunk. Every row gets a status, and one that fails leaves the rest alone."""
+    evaluation = _Evaluation(frame, work)
     is_ready = evaluation.fields.is_sound & (evaluation.status == OK)
     for rows in evaluation.arguments.batches(np.flatnonzero(is_ready)):
         evaluation.attempt(rows)

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from pdekit.books import cells, symbols, units
 from pdekit.books.cells import Cell, Frame
 from pdekit.books.dates import Moment
+from pdekit.books.opening import SURPLUS
 from pdekit.books.parsing import DATES, TEXTS, Column, Reading, parser
 from pdekit.books.pillars import Pillars
-from pdekit.books.reading import SURPLUS
 from pdekit.books.units import DAYS_IN_A_YEAR
 from pdekit.core import arity, evaluate
 from pdekit.extras import require

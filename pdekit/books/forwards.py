@@ -19,7 +19,7 @@ from pdekit.pricing.inputs import checked_options
 DAY_DECIMALS = 6  # to which the days left are rounded, so that those of one expiry are equal
 
 
-class Expiry(NamedTuple):
+class ForwardKey(NamedTuple):
     """What the options that share a forward have in common.
 
     Attributes:
@@ -54,7 +54,7 @@ class Yield(NamedTuple):
 NO_YIELD = Yield(np.nan, pairs=0)
 
 
-def expiries_of(fields: Fields) -> list[Expiry]:
+def expiries_of(fields: Fields) -> list[ForwardKey]:
     """Each row's expiry."""
     underlyings = fields.field("underlying", needed=False)
     day = fields.day("date")
@@ -65,10 +65,10 @@ def expiries_of(fields: Fields) -> list[Expiry]:
         days_left = fields.day("expiry") - day
     day = np.nan_to_num(day)
     days_left = days_left.round(DAY_DECIMALS)
-    return list(map(Expiry, underlyings, day.tolist(), days_left.tolist()))
+    return list(map(ForwardKey, underlyings, day.tolist(), days_left.tolist()))
 
 
-def yields_of(fields: Fields, yields: Mapping[Expiry, Yield]) -> tuple[Array, Array]:
+def yields_of(fields: Fields, yields: Mapping[ForwardKey, Yield]) -> tuple[Array, Array]:
     """The value and the pairs of each row's `Yield`."""
     by_row = [yields.get(expiry, NO_YIELD) for expiry in expiries_of(fields)]
     values = np.array([implied.value for implied in by_row], dtype=float)
@@ -87,7 +87,7 @@ def _is_firm(fields: Fields) -> Mask:
 
 def implied_by(
     frames: Iterable[Frame], reading: Reading, tolerance: float | None, workers: int
-) -> dict[Expiry, Yield]:
+) -> dict[ForwardKey, Yield]:
     """The yield of each expiry in the whole table."""
     fields = whole_table(frames, reading)
     arguments = Arguments(fields, has_volatility=False)
@@ -95,7 +95,7 @@ def implied_by(
     fields.refuse_exotics()
     quotes = np.where(_is_firm(fields), fields.quote(), 0.0)  # a quote of zero is none
     unknowns = {"volatility": 0.0, "dividend_yield": 0.0}
-    yields: dict[Expiry, Yield] = {}
+    yields: dict[ForwardKey, Yield] = {}
     for rows in arguments.batches(np.flatnonzero(fields.is_sound)):
         _, options, _ = checked_options(arguments.of(rows) | unknowns | {"tolerance": tolerance})
         expiries = [all_expiries[row] for row in rows]
@@ -111,7 +111,7 @@ def implied_by(
     return yields
 
 
-def remarks_on(yields: Mapping[Expiry, Yield]) -> Iterator[Remark]:
+def remarks_on(yields: Mapping[ForwardKey, Yield]) -> Iterator[Remark]:
     """How many expiries implied a yield of their own, and which did not."""
     values = [implied.value for implied in yields.values() if implied.pairs]
     if values:

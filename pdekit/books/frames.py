@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from pdekit.books.cells import Frame
 from pdekit.books.conventions import Conventions
 from pdekit.books.goals import Goal
+from pdekit.books.opening import from_frame
 from pdekit.books.planning import plan
-from pdekit.books.reading import from_frame
 from pdekit.books.request import Request
 from pdekit.books.running import run
 from pdekit.books.summaries import Totals, summary_for
@@ -27,9 +27,9 @@ def _with_results(frame: Frame, request: Request, client: "Client | None") -> Fr
         repeated = list(frame.columns[frame.columns.duplicated()])
         raise ValueError(f"frame repeats the columns {repeated}; rename them")
     planned = plan(from_frame(frame), request)
-    summary = summary_for(planned.job)
+    summary = summary_for(planned.work)
     chunks = []
-    for chunk, outcome in run(planned.source, planned.job, client):
+    for chunk, outcome in run(planned.source, planned.work, client):
         chunks.append(chunk)
         if summary:
             summary.add(outcome)
@@ -44,7 +44,7 @@ def _with_results(frame: Frame, request: Request, client: "Client | None") -> Fr
     result = pandas.concat(chunks)
     if isinstance(summary, Totals):
         result.attrs["totals"] = summary.table().to_dict("index")
-    columns = planned.job.reading.columns.items()
+    columns = planned.work.reading.columns.items()
     result.attrs["columns"] = {field: column.name for field, column in columns}
     result.attrs["units"] = {field: column.unit for field, column in columns if column.unit}
     return result

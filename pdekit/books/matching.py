@@ -9,8 +9,8 @@ from pdekit.books import cells, dates, names, symbols, units
 from pdekit.books.cells import WORDS, Cell, Frame
 from pdekit.books.layouts import layout_of
 from pdekit.books.names import NAMES
+from pdekit.books.opening import SURPLUS
 from pdekit.books.parsing import DATES
-from pdekit.books.reading import SURPLUS
 
 LOOKED_AT = 200  # cells of a column, to judge what it holds
 _DIGITS_OF_A_SERIAL_DATE = 5  # as in 46101; a length of time has fewer

@@ -8,8 +8,8 @@ from attrs import frozen
 
 from pdekit.books import cells, dates, symbols, units
 from pdekit.books.cells import WORDS, Cell, Frame
+from pdekit.books.opening import SURPLUS
 from pdekit.books.payments import payments_from
-from pdekit.books.reading import SURPLUS
 
 # The fields that are not numbers.
 TEXTS = (*WORDS, "dividends", "underlying")

@@ -11,12 +11,12 @@ from pdekit.books.candidates import Candidates
 from pdekit.books.cells import Frame
 from pdekit.books.contradictions import other_times, times_differ
 from pdekit.books.conventions import settle
-from pdekit.books.evaluation import Job
+from pdekit.books.evaluation import ChunkWork
 from pdekit.books.fields import days_of
 from pdekit.books.goals import Goal
 from pdekit.books.matching import Statements, named_column
+from pdekit.books.opening import SURPLUS, Source
 from pdekit.books.parsing import Column, Reading
-from pdekit.books.reading import SURPLUS, Source
 from pdekit.books.remarks import Remark, warning
 from pdekit.books.request import Request, statements_of
 from pdekit.books.sample import MOST_ROWS, Sample, answered, sampled_rows
@@ -26,18 +26,18 @@ _POSITION_FIELDS = ("quantity", "multiplier", "side")
 _WITNESS = {Goal.PRICE: "price", Goal.IMPLY: "volatility"}  # what is read only to check the rest
 
 
-class Plan(NamedTuple):
+class PreparedTable(NamedTuple):
     """A table that is ready to be worked through.
 
     Attributes:
         source: The table, with one option a row.
-        job: How each chunk is read, and what is done with it.
+        work: How each chunk is read, and what is done with it.
         size: How many rows it has.
         remarks: What the user should know.
     """
 
     source: Source
-    job: Job
+    work: ChunkWork
     size: int
     remarks: list[Remark]
 
@@ -178,7 +178,7 @@ def _needed_reading(sample: Sample, goal: Goal) -> Reading:
     return evolve(reading, columns=columns)
 
 
-def plan(source: Source, request: Request) -> Plan:
+def plan(source: Source, request: Request) -> PreparedTable:
     """Work out how to read the table. Whatever is wrong with the whole of it is raised here."""
     goal = request.goal
     stated = statements_of(request)
@@ -205,15 +205,15 @@ def plan(source: Source, request: Request) -> Plan:
     ]
     if not pairs:
         source = _without_unread_facts(source, sample.reading)
-    job = Job(goal, reading, request.tolerance, request.workers, market=request.market)
-    planned = Plan(source, job, size, remarks)
+    work = ChunkWork(goal, reading, request.tolerance, request.workers, market=request.market)
+    planned = PreparedTable(source, work, size, remarks)
     return with_forwards(planned) if request.implies_forward else planned
 
 
-def with_forwards(planned: Plan) -> Plan:
+def with_forwards(planned: PreparedTable) -> PreparedTable:
     """The plan, with each expiry's yield taken from its calls and puts."""
-    job = planned.job
-    workers = worker_count(job.workers)
-    yields = forwards.implied_by(planned.source.frames(), job.reading, job.tolerance, workers)
+    work = planned.work
+    workers = worker_count(work.workers)
+    yields = forwards.implied_by(planned.source.frames(), work.reading, work.tolerance, workers)
     remarks = [*planned.remarks, *forwards.remarks_on(yields)]
-    return planned._replace(job=evolve(job, yields=yields), remarks=remarks)
+    return planned._replace(work=evolve(work, yields=yields), remarks=remarks)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pdekit.books.cells import Frame
-from pdekit.books.evaluation import GREEKS, NOT_AN_OPTION, Job, Outcome
+from pdekit.books.evaluation import GREEKS, NOT_AN_OPTION, ChunkWork, Outcome
 from pdekit.books.goals import Goal
 from pdekit.books.remarks import Remark, warning
 from pdekit.books.units import DAYS_IN_A_YEAR
@@ -105,14 +105,14 @@ class Gaps:
             )
 
 
-def summary_for(job: Job, wants_totals: bool = False) -> Totals | Gaps | None:
-    """What to keep of the job's chunks.
+def summary_for(work: ChunkWork, wants_totals: bool = False) -> Totals | Gaps | None:
+    """What to keep of the work's chunks.
 
     A book has totals if it has quantities, or if they are asked for. A chain has gaps, unless its
     forwards are implied, which closes them.
     """
-    if job.goal is Goal.IMPLY:
-        return Gaps() if job.yields is None else None
-    if wants_totals or "quantity" in job.reading.columns:
+    if work.goal is Goal.IMPLY:
+        return Gaps() if work.yields is None else None
+    if wants_totals or "quantity" in work.reading.columns:
         return Totals()
     return None

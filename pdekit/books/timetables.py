@@ -13,8 +13,8 @@ from pdekit.books import cells, dates, names, units
 from pdekit.books.cells import Cell
 from pdekit.books.conventions import Conventions, settle
 from pdekit.books.fields import Fields, days_of
+from pdekit.books.opening import SURPLUS, NoHeaderError, open_table
 from pdekit.books.parsing import Column, Reading
-from pdekit.books.reading import SURPLUS, NoHeaderError, open_table
 from pdekit.books.remarks import Remark, warning
 from pdekit.extras import require
 from pdekit.kernels.jit import Array

@@ -12,13 +12,13 @@ import typer
 from pdekit.books import running
 from pdekit.books.cells import Frame
 from pdekit.books.files import writing
-from pdekit.books.planning import Plan, plan
-from pdekit.books.reading import from_frame, open_table
+from pdekit.books.opening import from_frame, open_table
+from pdekit.books.planning import PreparedTable, plan
 from pdekit.books.request import Request
 from pdekit.books.summaries import Gaps, Totals, summary_for
 from pdekit.cli.console import drawing, say, tell
 from pdekit.cli.options import ReadingFlags, RunFlags
-from pdekit.cli.tally import Smiles, Statuses
+from pdekit.cli.tally import SmilesToDraw, Statuses
 from pdekit.extras import require
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ SHOWN_TOTALS = 40  # underlyings
 CONNECTION_TIMEOUT = 10  # seconds to reach a cluster's scheduler
 
 
-class Outputs(NamedTuple):
+class OutputPaths(NamedTuple):
     """The files that a command is asked to write."""
 
     rows: Path | None  # the file's rows, with their results
@@ -46,7 +46,7 @@ def check_apart(flag: str, path: Path, others: Iterable[Path | None]) -> None:
 @contextlib.contextmanager
 def opened(
     path: Path, request: Request, reading: ReadingFlags, output: Path | None
-) -> Iterator[Plan]:
+) -> Iterator[PreparedTable]:
     """The file's plan, once it is known that the output can be written."""
     require("pandas", "tables")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
@@ -58,11 +58,11 @@ def opened(
         yield planned
 
 
-def introduce(planned: Plan) -> None:
+def introduce(planned: PreparedTable) -> None:
     """Say how the file is read, and which results had to take another name."""
     tell(planned.remarks)
     headers = next(planned.source.frames()).columns
-    names = running.new_names(planned.job, headers)
+    names = running.new_names(planned.work, headers)
     renamed = [new for usual, new in names.items() if new != usual]
     if renamed:
         say(f"the file's own columns keep their names; the results are in {', '.join(renamed)}")
@@ -91,11 +91,11 @@ def _progress_bar(output: Path | None) -> "Progress":
 
 
 def _work_and_write(
-    planned: Plan, run: RunFlags, outputs: Outputs, summary: Totals | Gaps | None
+    planned: PreparedTable, run: RunFlags, outputs: OutputPaths, summary: Totals | Gaps | None
 ) -> Statuses:
     """Write each chunk as soon as it is done, and add it to the summary and the picture."""
     statuses = Statuses()
-    smiles = Smiles()
+    smiles = SmilesToDraw()
     with (
         drawing(outputs.plot) as figure,
         _cluster(run.scheduler) as client,
@@ -104,7 +104,7 @@ def _work_and_write(
         task = bar.add_task(f"{planned.size:,} rows", total=planned.size)
 
         def frames() -> Iterator[Frame]:
-            for frame, outcome in running.run(planned.source, planned.job, client):
+            for frame, outcome in running.run(planned.source, planned.work, client):
                 statuses.add(outcome)
                 if summary:
                     summary.add(outcome)
@@ -129,7 +129,7 @@ def _report_totals(totals: Totals, path: Path | None) -> None:
 
 
 def process(
-    path: Path, request: Request, reading: ReadingFlags, run: RunFlags, outputs: Outputs
+    path: Path, request: Request, reading: ReadingFlags, run: RunFlags, outputs: OutputPaths
 ) -> None:
     """Read, work and write in chunks; then sum up, and exit 1 if any row was malformed.
 
@@ -140,7 +140,7 @@ def process(
             writing.check_output(outputs.totals, rows=0, flag="--totals")
             check_apart("--totals", outputs.totals, [path, outputs.rows])
         introduce(planned)
-        summary = summary_for(planned.job, wants_totals=outputs.totals is not None)
+        summary = summary_for(planned.work, wants_totals=outputs.totals is not None)
         statuses = _work_and_write(planned, run, outputs, summary)
     say(statuses.summary())
     if isinstance(summary, Totals):

@@ -9,10 +9,10 @@ from pdekit.books import running
 from pdekit.books.cells import Frame
 from pdekit.books.chains import FittedChain, fit_chain
 from pdekit.books.files import writing
-from pdekit.books.planning import Plan, with_forwards
+from pdekit.books.planning import PreparedTable, with_forwards
 from pdekit.books.request import Request
 from pdekit.cli.console import drawing, say, showing_progress, tell
-from pdekit.cli.files import Outputs, check_apart, introduce, opened
+from pdekit.cli.files import OutputPaths, check_apart, introduce, opened
 from pdekit.cli.options import ReadingFlags
 from pdekit.cli.tally import SHOWN_FAULTS
 from pdekit.saving import check_writable
@@ -26,7 +26,7 @@ def check_market_file(path: Path, inputs: Iterable[Path | None]) -> None:
     check_apart("--market", path, inputs)
 
 
-def _frames_with_fit(chain: FittedChain, narrowed: Plan) -> Iterator[Frame]:
+def _frames_with_fit(chain: FittedChain, narrowed: PreparedTable) -> Iterator[Frame]:
     """The chunks that `pdekit implied` would write, with the fit's columns added."""
     columns = chain.columns()
     start = 0
@@ -40,7 +40,9 @@ def _frames_with_fit(chain: FittedChain, narrowed: Plan) -> Iterator[Frame]:
         start = end
 
 
-def _write_rows(chain: FittedChain, planned: Plan, implies_forward: bool, path: Path) -> None:
+def _write_rows(
+    chain: FittedChain, planned: PreparedTable, implies_forward: bool, path: Path
+) -> None:
     narrowed = chain.narrowed(planned)
     if implies_forward:
         narrowed = with_forwards(narrowed)
@@ -62,7 +64,7 @@ def fit_file(
     reading: ReadingFlags,
     underlying: str,
     market_file: Path,
-    outputs: Outputs,
+    outputs: OutputPaths,
 ) -> None:
     """Fit, save the market, and sum up. Exits 1 if any row was malformed."""
     implies_forward = request.given["dividend_yield"] is None

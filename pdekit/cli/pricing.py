@@ -128,7 +128,7 @@ def book(
         workers=run.workers,
         market=load_market(market_file, market, volatility) if market_file else None,
     )
-    files.process(file, request, reading, run, files.Outputs(rows=output, totals=totals))
+    files.process(file, request, reading, run, files.OutputPaths(rows=output, totals=totals))
 
 
 def fit(
@@ -166,7 +166,7 @@ def fit(
         workers=workers,
         is_for_a_fit=True,
     )
-    outputs = files.Outputs(rows=output, plot=plot)
+    outputs = files.OutputPaths(rows=output, plot=plot)
     fitting.fit_file(file, request, reading, underlying or "", market_file, outputs)
 
 
@@ -222,4 +222,4 @@ def implied(
         workers=run.workers,
         implies_forward=imply_forward,
     )
-    files.process(file, request, reading, run, files.Outputs(rows=output, plot=plot))
+    files.process(file, request, reading, run, files.OutputPaths(rows=output, plot=plot))

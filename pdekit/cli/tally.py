@@ -93,7 +93,7 @@ def _points(outcome: Outcome) -> NDArray[np.void]:
     return points
 
 
-class Smiles:
+class SmilesToDraw:
     """The volatilities of the first underlying and date that has any."""
 
     def __init__(self) -> None:

@@ -43,7 +43,7 @@ LONGEST_STEP = 1.5  # in x
 STEP_UP, STEP_DOWN = 0.4, 0.7  # in x, towards an open end of the bracket: about × 1.5 and ÷ 2
 
 
-class Implied(NamedTuple):
+class Volatilities(NamedTuple):
     """Each quote's volatility or NaN, and whether it lies above `MOST_VOLATILITY`."""
 
     volatility: Array
@@ -199,12 +199,12 @@ def _start(options: Options, quote: Array, floor: Array, is_pasted: Mask) -> _Se
 
 def search_volatility(
     options: Options, quote: Array, floor: Array, is_pasted: Mask, solver: Solver
-) -> Implied:
+) -> Volatilities:
     """The volatilities of quotes that lie above their `floor`, the price without volatility.
 
     `is_pasted` marks the options that are exercised at once if there is no volatility.
     """
-    outcome = Implied(np.full(len(quote), np.nan), np.zeros(len(quote), bool))
+    outcome = Volatilities(np.full(len(quote), np.nan), np.zeros(len(quote), bool))
     search = _start(options, quote, floor, is_pasted)
     for _ in range(MOST_ITERATIONS):
         trial = search.trial(options, solver)

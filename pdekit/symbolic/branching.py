@@ -48,7 +48,7 @@ class Branch(NamedTuple):
         return Branch(self.expressions, tuple(cases))
 
 
-class Factor(NamedTuple):
+class Multiplicand(NamedTuple):
     """base^power, as one factor of a test."""
 
     base: sympy.Expr
@@ -66,7 +66,7 @@ class _Options(NamedTuple):
     positive: sympy.Expr
     has_tie: bool = True
 
-    def select(self, factors: Sequence[Factor], signs: Sequence[int]) -> sympy.Expr:
+    def select(self, factors: Sequence[Multiplicand], signs: Sequence[int]) -> sympy.Expr:
         """The option for a test whose factors have those signs."""
         product = 1
         for factor, sign in zip(factors, signs, strict=True):
@@ -199,7 +199,7 @@ def _guarded_width(main: sympy.Expr, threshold: sympy.Expr, power: int) -> float
 
 
 @functools.lru_cache(maxsize=1024)
-def factors_of(test: sympy.Expr) -> list[Factor]:
+def factors_of(test: sympy.Expr) -> list[Multiplicand]:
     """Irreducible factors and their powers, whose product has the sign of the test."""
     factors = []
     for part in sympy.Mul.make_args(sympy.factor(test)):
@@ -209,11 +209,13 @@ def factors_of(test: sympy.Expr) -> list[Factor]:
         else:
             base = part
             power = 1
-        factors += [Factor(inner.base, inner.power * power) for inner in _factors_within(base)]
+        factors += [
+            Multiplicand(inner.base, inner.power * power) for inner in _factors_within(base)
+        ]
     return factors
 
 
-def _factors_within(base: sympy.Expr) -> list[Factor]:
+def _factors_within(base: sympy.Expr) -> list[Multiplicand]:
     """The factors that give an irreducible expression its sign: those of x, for tanh x."""
     if isinstance(base, _SIGN_PRESERVING):
         return factors_of(base.args[0])
@@ -221,7 +223,7 @@ def _factors_within(base: sympy.Expr) -> list[Factor]:
         return factors_of(base.args[0] - 1)
     if base.is_positive and not _vanishes_with_diffusion(base):
         return []
-    return [Factor(base, 1)]
+    return [Multiplicand(base, 1)]
 
 
 def _vanishes_with_diffusion(factor: sympy.Expr) -> bool:

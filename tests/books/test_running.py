@@ -8,13 +8,13 @@ import pytest
 from distributed import Client, LocalCluster
 
 from pdekit import Market, price_book
-from pdekit.books import reading
+from pdekit.books import opening
 from tests.support.chains import exact_price
 from tests.support.paths import EXAMPLE_BOOK, STORED_MARKET
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_output(command, monkeypatch):
-    monkeypatch.setattr(reading, "CHUNK", 100)
+    monkeypatch.setattr(opening, "CHUNK", 100)
     book = pd.DataFrame(peers.book(2000, 1))
     local, submitted = price_book(book, style="american"), []
     with (

@@ -17,9 +17,10 @@ ZIP = b"PK\x03\x04"
 # By the bytes that such a file begins with.
 _DECOMPRESSORS: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
+_MOST_LAYERS = 3  # of compression: a download may add one to a file that has its own
 _ARCHIVE_ERRORS = (
     EOFError,
     RuntimeError,  # from a password
@@ -58,10 +59,13 @@ def _rereadable(path: Path, scratch: Path) -> Path:
 
 
 def _decompressed(path: Path, scratch: Path) -> Path:
-    for mark, open_compressed in _DECOMPRESSORS.items():
-        if first_bytes(path).startswith(mark):
-            with open_compressed(path) as stream:
-                path = _copied(stream, scratch / "expanded")
+    for layer in range(_MOST_LAYERS):
+        start = first_bytes(path)
+        marks = [mark for mark in _DECOMPRESSORS if start.startswith(mark)]
+        if not marks:
+            break
+        with _DECOMPRESSORS[marks[0]](path) as stream:
+            path = _copied(stream, scratch / f"expanded{layer}")
     return path
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from pdekit.books.cells import Cell, Frame
-from pdekit.books.reading import SURPLUS, Source
+from pdekit.books.opening import SURPLUS, Source
 from pdekit.extras import require
 from pdekit.saving import check_writable, replacing
 from pdekit.text import inert

@@ -23,7 +23,7 @@ EXERCISE_AFTER, LOWER_BARRIER, UPPER_BARRIER, DROP, EXERCISE_BEFORE = range(5)
 ACTION_KINDS = (AT_LEAST, REPLACE, REPLACE, MOVE, AT_LEAST)
 
 
-class Line(NamedTuple):
+class StraightLine(NamedTuple):
     """height + slope · x, for x < until: one piece of each of some tables."""
 
     height: Array | float
@@ -35,20 +35,20 @@ class LineTabulator:
     """Collects tables whose pieces are straight lines, an array of them at a time."""
 
     def __init__(self) -> None:
-        self._lines: list[Array] = []  # each as the fields of `Line` × piece
+        self._lines: list[Array] = []  # each as the fields of `StraightLine` × piece
         self.count = 0  # of pieces
 
-    def add(self, *pieces: Line) -> Indices:
+    def add(self, *pieces: StraightLine) -> Indices:
         """Add a table of those pieces for each entry of their arrays. Returns the tables."""
         fields = [field for piece in pieces for field in piece]
         tables = np.broadcast(*fields).size
-        lines = np.empty((len(Line._fields), tables, len(pieces)))
+        lines = np.empty((len(StraightLine._fields), tables, len(pieces)))
         heights, slopes, untils = lines
         for n, piece in enumerate(pieces):
             heights[:, n] = piece.height
             slopes[:, n] = piece.slope
             untils[:, n] = piece.until
-        self._lines.append(lines.reshape(len(Line._fields), -1))
+        self._lines.append(lines.reshape(len(StraightLine._fields), -1))
         first = self.count
         self.count += tables * len(pieces)
         return np.arange(first, self.count, len(pieces))
@@ -95,8 +95,8 @@ def payoff_tables(legs: Records, tabulator: LineTabulator) -> Indices:
     slope = np.where(legs["per_share"], 1.0, -legs["shares"] / strike)
     nudge = np.where(legs["shares"] == 0, NUDGE * legs["sign"], 0.0)  # a digital pays at its strike
     kink = x_at(legs, legs["kink"]) * (1 + nudge)
-    below = Line(np.where(is_put, height, 0.0), np.where(is_put, slope, 0.0), until=kink)
-    above = Line(np.where(is_put, 0.0, height), np.where(is_put, 0.0, slope))
+    below = StraightLine(np.where(is_put, height, 0.0), np.where(is_put, slope, 0.0), until=kink)
+    above = StraightLine(np.where(is_put, 0.0, height), np.where(is_put, 0.0, slope))
     return tabulator.add(below, above)
 
 
@@ -106,12 +106,12 @@ def _write_barriers(legs: Records, tabulator: LineTabulator, actions: Records) -
     rebates = ends_in_x(legs, legs["low_rebate"], legs["high_rebate"])
 
     below = actions[:, LOWER_BARRIER]
-    below["table"] = tabulator.add(Line(rebates.lower, slope=0.0))
+    below["table"] = tabulator.add(StraightLine(rebates.lower, slope=0.0))
     below["lower"] = np.where(levels.lower > 0, levels.lower * (1 - NUDGE), -np.inf)
     below["upper"] = np.inf
 
     above = actions[:, UPPER_BARRIER]
-    above["table"] = tabulator.add(Line(rebates.upper, slope=0.0))
+    above["table"] = tabulator.add(StraightLine(rebates.upper, slope=0.0))
     above["lower"] = -np.inf
     above["upper"] = levels.upper * (1 + NUDGE)
 
@@ -137,11 +137,11 @@ def _write_drops(stretches: Stretches, tabulator: LineTabulator, drops: Records)
     deepest_in_the_money = np.where(legs["sign"] > 0, 0.0, FAR)
     least, most = ends_in_x(legs, deepest_in_the_money, _settled_from(stretches))
     drops["table"] = tabulator.add(
-        Line(least, slope=0.0, until=(least + cash) / kept),
-        Line(-cash, slope=kept, until=(most + cash) / kept),
-        Line(most, slope=0.0),
+        StraightLine(least, slope=0.0, until=(least + cash) / kept),
+        StraightLine(-cash, slope=kept, until=(most + cash) / kept),
+        StraightLine(most, slope=0.0),
     )
-    drops["inverse"] = tabulator.add(Line(cash / kept, slope=1 / kept))
+    drops["inverse"] = tabulator.add(StraightLine(cash / kept, slope=1 / kept))
 
 
 def _has_stop(stretches: Stretches, is_paid: Mask) -> Mask:

@@ -20,7 +20,7 @@ class Stretches(NamedTuple):
     first: Indices  # for each leg, the index of its first span, which ends at the maturity
 
 
-class Ends(NamedTuple):
+class GridEnds(NamedTuple):
     """What is known of each stretch's lowest and highest x."""
 
     lower: Array
@@ -52,10 +52,10 @@ def x_at(legs: Records, y: Array | float) -> Array:
     return np.asarray(np.exp(legs["sign"] * (y - legs["spot"])))
 
 
-def ends_in_x(legs: Records, low: Array, high: Array) -> Ends:
+def ends_in_x(legs: Records, low: Array, high: Array) -> GridEnds:
     """From what is known of the lowest and the highest y. For a call, x runs the other way."""
     is_put = legs["sign"] > 0
-    return Ends(lower=np.where(is_put, low, high), upper=np.where(is_put, high, low))
+    return GridEnds(lower=np.where(is_put, low, high), upper=np.where(is_put, high, low))
 
 
 def travel(legs: Records, spans: Records) -> Array:

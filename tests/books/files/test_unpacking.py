@@ -1,8 +1,10 @@
 """Archives, JSON and standard input."""
 
+import bz2
 import gzip
 import io
 import json
+import lzma
 import sys
 import zipfile
 from pathlib import Path
@@ -26,13 +28,24 @@ def zipped(**members):
     "content",
     [
         gzip.compress(NOTED_CHAIN.encode()),
+        bz2.compress(NOTED_CHAIN.encode(), compresslevel=1),
+        gzip.compress(lzma.compress(NOTED_CHAIN.encode())),
         zipped(**{"data/chain.csv": NOTED_CHAIN, "__MACOSX/._chain.csv": "x"}),
         json.dumps(RECORDS, indent=1),
         "\n".join(map(json.dumps, RECORDS)),
         json.dumps({"status": "ok", "result": [{"details": record} for record in RECORDS]}),
         NOTED_CHAIN.replace(",note", ',"one, two, 3, 4, five,\nsix ""quoted""\n"', 1),
     ],
-    ids=["gz", "zip", "json", "json lines", "nested json", "a note over lines"],
+    ids=[
+        "gz",
+        "quick bz2",
+        "xz in gz",
+        "zip",
+        "json",
+        "json lines",
+        "nested json",
+        "a note over lines",
+    ],
 )
 def test_containers(command, content):
     assert_read(command("implied", content, *RATE))

@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from pdekit.books import reading, running
+from pdekit.books import opening, running
 from tests.support.chains import RATE
 from tests.support.files import CALL_PRICE, CLEAN_BOOK, NOTED_CHAIN, NOTED_TABLE, PUT_PRICE
 
@@ -37,7 +37,7 @@ def test_an_interrupt_leaves_the_old_output_alone(command, monkeypatch, ending):
             raise KeyboardInterrupt
         return evaluate(frame, job)
 
-    monkeypatch.setattr(reading, "CHUNK", 1)
+    monkeypatch.setattr(opening, "CHUNK", 1)
     monkeypatch.setattr(running, "evaluate", interrupted)
     Path(f"out.{ending}").write_text("old")
     assert command("book", CLEAN_BOOK, "--output", f"out.{ending}")[0] != 0
