@@ -7,6 +7,7 @@ Usage: python benchmarks/against_quantlib.py [picture.png]
 
 import sys
 import time
+from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
@@ -30,6 +31,11 @@ DIVIDENDS = ql.DividendVector(
 )
 
 
+class Measured(NamedTuple):
+    seconds: float  # for each option
+    error: float  # the worst
+
+
 def best_of(repeats, prepare, work):
     """The least time that `work(prepare())` takes, and its result."""
     best = np.inf
@@ -41,18 +47,17 @@ def best_of(repeats, prepare, work):
 
 
 def ours(options, exact, repeats=5, **terms):
-    """Seconds per option, and the worst error."""
     seconds, found = best_of(repeats, dict, lambda _: price(**options, **terms, workers=1).price)
-    return seconds / np.size(found), np.max(abs(found - exact))
+    return Measured(seconds / np.size(found), np.max(abs(found - exact)))
 
 
 def theirs(options, exact, style, engine, rows=ROWS, repeats=2):
-    """The same for QuantLib, on the first `rows`."""
+    """QuantLib, on the first `rows`."""
     some = {name: np.atleast_1d(column)[:rows] for name, column in options.items()}
     seconds, found = best_of(
         repeats, lambda: instruments(some, style, engine), lambda built: [o.NPV() for o in built]
     )
-    return seconds / len(found), np.max(abs(found - np.atleast_1d(exact)[:rows]))
+    return Measured(seconds / len(found), np.max(abs(found - np.atleast_1d(exact)[:rows])))
 
 
 def differences(steps, nodes, *dividends):
@@ -67,66 +72,57 @@ def tree(steps):
     return lambda process: ql.BinomialVanillaEngine(process, "lr", steps)
 
 
-def targets(options, american):
-    european = reference(options, "european")
-    paying = book(ROWS, 2, with_yield=False)
-    terms = {"style": "american", "dividends": QUARTERLY}
-    with_dividends = price(**paying, **terms, tolerance=2e-5).price  # QuantLib has nothing finer
-    one = reference({name: np.array([x]) for name, x in ONE.items()}, "american")[0]
-    european_book = ours(options, european, tolerance=1e-4)
-    american_book = ours(options, american, style="american", tolerance=1e-4)
-    worth_quoting = american - price(**options | {"volatility": 0}, style="american").price > 0.25
-    market = {name: column for name, column in options.items() if name != "volatility"}
-    beside = ours(options, american, 15, style="american", tolerance=1e-4)
-    seconds, (found, _) = best_of(
-        15,
-        dict,
-        lambda _: implied_volatility(
-            price=american, **market, style="american", tolerance=1e-4, workers=1, on_failure="nan"
-        ),
-    )
-    implied = seconds / ROWS, abs(found - options["volatility"])[worth_quoting].max()
+def report(work, mine, peer_name, peer):
     print(
-        f"{'work':26}{'pdekit µs':>10}{'error':>9}  "
-        f"{'peer':24}{'µs':>8}{'error':>9}{'peer / pdekit':>15}"
+        f"{work:26}{1e6 * mine.seconds:10.1f}{mine.error:9.1e}  {peer_name:24}"
+        f"{1e6 * peer.seconds:8.1f}{peer.error:9.1e}{peer.seconds / mine.seconds:15.2f}"
     )
-    for work, mine, name, peer in [
-        (
-            "European, 1e-4",
-            european_book,
-            "Fd 200 × 1200",
-            theirs(options, european, "european", differences(200, 1200), 64),
-        ),
-        (
-            "European, 1e-4",
-            european_book,
-            "the closed form",
-            theirs(options, european, "european", ql.AnalyticEuropeanEngine),
-        ),
-        (
-            "American, 1e-4",
-            american_book,
-            "QdFp accurate",
-            theirs(options, american, "american", integral(ql.QdFpAmericanEngine.accurateScheme())),
-        ),
-        (
-            "American, dividends, 1e-3",
-            ours(paying, with_dividends, **terms, tolerance=1e-3),
-            "Fd 3200 × 600",
-            theirs(paying, with_dividends, "american", differences(3200, 600, DIVIDENDS), 24),
-        ),
-        (
-            "one American",
-            ours(ONE, one, 200, style="american"),
-            "Fd 100 × 100",
-            theirs(ONE, one, "american", differences(100, 100), repeats=200),
-        ),
-        ("American implied vol.", implied, "pdekit's price", beside),
-    ]:
-        print(
-            f"{work:26}{1e6 * mine[0]:10.1f}{mine[1]:9.1e}  "
-            f"{name:24}{1e6 * peer[0]:8.1f}{peer[1]:9.1e}{peer[0] / mine[0]:15.2f}"
-        )
+
+
+def european_book(options):
+    exact = reference(options, "european")
+    mine = ours(options, exact, tolerance=1e-4)
+    peer = theirs(options, exact, "european", differences(200, 1200), 64)
+    report("European, 1e-4", mine, "Fd 200 × 1200", peer)
+    formula = theirs(options, exact, "european", ql.AnalyticEuropeanEngine)
+    report("European, 1e-4", mine, "the closed form", formula)
+
+
+def american_book(options, exact):
+    mine = ours(options, exact, style="american", tolerance=1e-4)
+    peer = theirs(options, exact, "american", integral(ql.QdFpAmericanEngine.accurateScheme()))
+    report("American, 1e-4", mine, "QdFp accurate", peer)
+
+
+def dividend_book():
+    options = book(ROWS, 2, with_yield=False)
+    terms = {"style": "american", "dividends": QUARTERLY}
+    exact = price(**options, **terms, tolerance=2e-5).price  # QuantLib has nothing finer
+    mine = ours(options, exact, **terms, tolerance=1e-3)
+    peer = theirs(options, exact, "american", differences(3200, 600, DIVIDENDS), 24)
+    report("American, dividends, 1e-3", mine, "Fd 3200 × 600", peer)
+
+
+def one_american():
+    exact = reference({name: np.array([x]) for name, x in ONE.items()}, "american")[0]
+    mine = ours(ONE, exact, 200, style="american")
+    peer = theirs(ONE, exact, "american", differences(100, 100), repeats=200)
+    report("one American", mine, "Fd 100 × 100", peer)
+
+
+def implied_book(options, exact):
+    intrinsic = price(**options | {"volatility": 0}, style="american").price
+    is_worth_quoting = exact - intrinsic > 0.25
+    market = {name: column for name, column in options.items() if name != "volatility"}
+    terms = {"style": "american", "tolerance": 1e-4}
+
+    def imply(_):
+        return implied_volatility(price=exact, **market, **terms, workers=1, on_failure="nan")
+
+    pricing = ours(options, exact, 15, **terms)
+    seconds, (found, _) = best_of(15, dict, imply)
+    error = abs(found - options["volatility"])[is_worth_quoting].max()
+    report("American implied vol.", Measured(seconds / ROWS, error), "pdekit's price", pricing)
 
 
 def frontier(options, exact, path):
@@ -174,5 +170,13 @@ def frontier(options, exact, path):
 if __name__ == "__main__":
     options = book(ROWS, 1)
     american = reference(options, "american", nodes=64)
-    targets(options, american)
+    print(
+        f"{'work':26}{'pdekit µs':>10}{'error':>9}  "
+        f"{'peer':24}{'µs':>8}{'error':>9}{'peer / pdekit':>15}"
+    )
+    european_book(options)
+    american_book(options, american)
+    dividend_book()
+    one_american()
+    implied_book(options, american)
     frontier(options, american, sys.argv[1] if len(sys.argv) > 1 else "error_against_time.png")

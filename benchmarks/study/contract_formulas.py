@@ -110,10 +110,8 @@ def window(option, spot):
 def american_knock_in(option, spot):
     """QuantLib's American value at the level, over the time of the first passage."""
     model, level, maturity = option.model, option.barrier.level, option.maturity
-    drift, distance = (
-        model.rate - model.dividend_yield - model.volatility**2 / 2,
-        math.log(level / spot),
-    )
+    drift = model.rate - model.dividend_yield - model.volatility**2 / 2
+    distance = math.log(level / spot)
     angles, weights = gauss([0, 0.15, 0.5, math.pi / 2], 16)
     t = maturity * np.sin(angles) ** 2
     density = abs(distance) / t * stats.norm.pdf(distance, drift * t, model.volatility * np.sqrt(t))

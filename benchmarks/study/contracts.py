@@ -63,15 +63,12 @@ def _(random):
 
 @drawn("barrier in a window", "quadrature")
 def _(random):
-    (option, spot), way = vanilla(random), either(random, -1, 1)
-    start, end = (
-        either(random, 0, random.uniform(0.05, 0.45)),
-        either(random, 1, random.uniform(0.5, 0.95)),
-    )
-    kind, times = (
-        f"{'up' if way > 0 else 'down'}-and-out",
-        (start * option.maturity, end * option.maturity),
-    )
+    option, spot = vanilla(random)
+    way = either(random, -1, 1)
+    start = either(random, 0, random.uniform(0.05, 0.45))
+    end = either(random, 1, random.uniform(0.5, 0.95))
+    kind = "up-and-out" if way > 0 else "down-and-out"
+    times = start * option.maturity, end * option.maturity
     barrier = Barrier(kind, away(random, option, spot, way), window=times)
     return Case(evolve(option, barrier=barrier), spot, now_and_shifted(window))
 
@@ -142,11 +139,9 @@ def _(random):
 
 @drawn("Vasicek, HullWhite", "closed form")
 def _(random):
-    a, sigma, rate = (
-        spread(random, 0.01, 1),
-        spread(random, 0.002, 0.03),
-        random.uniform(0.002, 0.08),
-    )
+    a = spread(random, 0.01, 1)
+    sigma = spread(random, 0.002, 0.03)
+    rate = random.uniform(0.002, 0.08)
     curve = PiecewiseConstant([1, 3, 7], rate + random.uniform(-0.02, 0.02, 3))
     model = either(
         random, Vasicek(a, random.uniform(-0.01, 0.08), sigma), HullWhite(curve, a, sigma)

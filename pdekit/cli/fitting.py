@@ -30,7 +30,7 @@ def _frames_with_fit(chain: FittedChain, narrowed: PreparedTable) -> Iterator[Fr
     """The chunks that `pdekit implied` would write, with the fit's columns added."""
     columns = chain.columns()
     start = 0
-    for frame, _ in running.run(narrowed.source, narrowed.job, client=None):
+    for frame, _ in running.run(narrowed.source, narrowed.work, client=None):
         end = start + len(frame)
         added = {
             running.free_name(name, frame.columns): column[start:end]
