@@ -8,7 +8,7 @@ from pdekit.core import Array, checks
 from pdekit.problems.contracts.option import Option
 from pdekit.problems.models.black_scholes import constant_parameters
 
-FLOATS_PER_STEP = 10  # the memory that a tree is taken to need
+FLOATS_PER_LEVEL = 10  # the memory that a tree is taken to need
 FARTHEST = 600  # in ln S. Nodes beyond it carry no probability, and their spots would overflow
 
 
@@ -55,7 +55,7 @@ def _check_arguments(option: Option, spot: float, steps: int) -> None:
     checks.Instance(Option, "Option(...)").check("option", option)
     checks.Number(above=0).check("spot", spot)
     checks.Count().check("steps", steps)
-    checks.fits_in_memory("steps", steps, FLOATS_PER_STEP * steps)
+    checks.fits_in_memory("steps", steps, FLOATS_PER_LEVEL * steps)
     constant_parameters(option.model)
     if not option.is_plain:
         raise ValueError(

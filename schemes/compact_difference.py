@@ -17,7 +17,7 @@ class CompactDifference(SpatialOperator):
     """Tridiagonal and fourth order, with variable coefficients and on smoothly stretched grids.
 
     The row averages the equation over three nodes with weights (1/12 − δ, 10/12, 1/12 + δ).
-    Quantity δ leaves it exact for parabolas. The right δ cancels its error on the cubic that
+    Any δ leaves it exact for parabolas. The right δ cancels its error on the cubic that
     vanishes at the three nodes, and Numerov's 1/12 does the same for the quartic. A kinked
     payoff needs `smoothing=True` to keep the order.
     """

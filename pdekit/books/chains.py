@@ -51,19 +51,19 @@ class FittedChain(NamedTuple):
         statuses[self.rows[self.fit.contradicts]] = "contradicts others"
         return {"model_price": prices[self.is_kept], "fit_status": statuses[self.is_kept]}
 
-    def narrowed(self, planned: PreparedTable) -> PreparedTable:
-        """The plan, for only the rows that are kept."""
+    def narrowed(self, prepared: PreparedTable) -> PreparedTable:
+        """The table, for only the rows that are kept."""
 
         def frames() -> Iterator[Frame]:
             start = 0
-            for frame in planned.source.frames():
+            for frame in prepared.source.frames():
                 is_kept = self.is_kept[start : start + len(frame)]
                 if is_kept.any():
                     yield frame[is_kept]
                 start += len(frame)
 
-        source = planned.source._replace(frames=frames)
-        return planned._replace(source=source, size=int(self.is_kept.sum()))
+        source = prepared.source._replace(frames=frames)
+        return prepared._replace(source=source, size=int(self.is_kept.sum()))
 
 
 def _faults(fields: Fields) -> list[str]:
@@ -195,15 +195,15 @@ def _labelled(fit: Fit, ticker: str, day: float) -> Fit:
     return evolve(fit, market=evolve(fit.market, underlying=ticker, date=date))
 
 
-def fit_chain(planned: PreparedTable, underlying: str, implies_forward: bool) -> FittedChain:
-    """Fit to a table that is planned for implied volatilities.
+def fit_chain(prepared: PreparedTable, underlying: str, implies_forward: bool) -> FittedChain:
+    """Fit to a table that is prepared for implied volatilities.
 
     `underlying` picks a ticker, and may be "" if the table has only one. With `implies_forward`,
     calls and puts give the yield.
     """
-    reading = planned.work.reading
-    workers = worker_count(planned.work.workers)
-    fields = whole_table(planned.source.frames(), reading)
+    reading = prepared.work.reading
+    workers = worker_count(prepared.work.workers)
+    fields = whole_table(prepared.source.frames(), reading)
     arguments = Arguments(fields, has_volatility=False)
     all_prices = _quoted_prices(fields)
     fields.refuse_exotics()

@@ -18,12 +18,12 @@ from pdekit.core import arity, evaluate
 from pdekit.extras import require
 from pdekit.kernels.jit import Array, Mask
 from pdekit.pricing.inputs import LIMITS
-from pdekit.pricing.plain.spans import SAME_DATE
 from pdekit.problems.models.curves import integral
 
 # One field's values: floats, or objects for one of `TEXTS`. Dates have a `Moment`'s three columns.
 Values = NDArray[Any]
 
+SHORTEST_LIFE = 1e-12  # years: stands in for none, where a curve is averaged over the life
 IN_SYMBOLS = ("kind", "strike", "expiry", "underlying")
 DEFAULTS = {
     "style": "european",
@@ -195,7 +195,7 @@ class Fields:
         power = 2 if field == "volatility" else 1
         _, longest, _ = LIMITS["maturity"]
         years = self.maturity()
-        years = np.where(years > 0, np.minimum(years, longest), SAME_DATE)
+        years = np.where(years > 0, np.minimum(years, longest), SHORTEST_LIFE)
         means = np.full(years.size, np.nan)
         distinct = {id(curve): curve for curve in curves if curve is not None}
         for curve in distinct.values():

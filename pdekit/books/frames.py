@@ -8,7 +8,7 @@ from pdekit.books.cells import Frame
 from pdekit.books.conventions import Conventions
 from pdekit.books.goals import Goal
 from pdekit.books.opening import from_frame
-from pdekit.books.planning import plan
+from pdekit.books.planning import prepare_table
 from pdekit.books.request import Request
 from pdekit.books.running import run
 from pdekit.books.summaries import Totals, summary_for
@@ -26,15 +26,15 @@ def _with_results(frame: Frame, request: Request, client: "Client | None") -> Fr
     if not frame.columns.is_unique:
         repeated = list(frame.columns[frame.columns.duplicated()])
         raise ValueError(f"frame repeats the columns {repeated}; rename them")
-    planned = plan(from_frame(frame), request)
-    summary = summary_for(planned.work)
+    prepared = prepare_table(from_frame(frame), request)
+    summary = summary_for(prepared.work)
     chunks = []
-    for chunk, outcome in run(planned.source, planned.work, client):
+    for chunk, outcome in run(prepared.source, prepared.work, client):
         chunks.append(chunk)
         if summary:
             summary.add(outcome)
 
-    remarks = list(planned.remarks)
+    remarks = list(prepared.remarks)
     if summary:
         remarks += summary.remarks()
     for remark in remarks:
@@ -44,7 +44,7 @@ def _with_results(frame: Frame, request: Request, client: "Client | None") -> Fr
     result = pandas.concat(chunks)
     if isinstance(summary, Totals):
         result.attrs["totals"] = summary.table().to_dict("index")
-    columns = planned.work.reading.columns.items()
+    columns = prepared.work.reading.columns.items()
     result.attrs["columns"] = {field: column.name for field, column in columns}
     result.attrs["units"] = {field: column.unit for field, column in columns if column.unit}
     return result

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from pdekit.books import captions, dates, names
 from pdekit.books.cells import Cell, Frame
 from pdekit.books.files import delimited, records, unpacking, workbooks
-from pdekit.books.files.workbooks import Sheet
+from pdekit.books.files.workbooks import Worksheet
 from pdekit.books.remarks import Remark, warning
 from pdekit.books.sections import (
     HEAD,
@@ -179,23 +179,23 @@ def _spooled(rows: RowSource, path: Path) -> RowSource:
     return from_copy
 
 
-def _rows_of_sheet(path: Path, sheet: Sheet) -> RowSource:
+def _rows_of_sheet(path: Path, sheet: Worksheet) -> RowSource:
     """A sheet's name, such as Calls, becomes its title."""
     titles = [[sheet.name]] if captions.kinds_in([sheet.name]) else []
     return lambda: itertools.chain(titles, workbooks.rows_of(path, sheet.name))
 
 
-def _best_sheet(guesses: Mapping[Sheet, HeaderGuess]) -> Sheet:
+def _best_sheet(guesses: Mapping[Worksheet, HeaderGuess]) -> Worksheet:
     """A visible sheet with several known names; then the best header; then the active sheet."""
 
-    def merit(sheet: Sheet) -> tuple[bool, int, bool]:
+    def merit(sheet: Worksheet) -> tuple[bool, int, bool]:
         score = guesses[sheet].score
         return sheet.is_visible and score > 1, score, sheet.is_active
 
     return max(guesses, key=merit)
 
 
-def _remark_on_choice(chosen: Sheet, guesses: Mapping[Sheet, HeaderGuess]) -> Remark:
+def _remark_on_choice(chosen: Worksheet, guesses: Mapping[Worksheet, HeaderGuess]) -> Remark:
     """A warning, if the sheet is hidden or another has as good a header."""
     rivals = [
         sheet

@@ -178,7 +178,7 @@ def _needed_reading(sample: Sample, goal: Goal) -> Reading:
     return evolve(reading, columns=columns)
 
 
-def plan(source: Source, request: Request) -> PreparedTable:
+def prepare_table(source: Source, request: Request) -> PreparedTable:
     """Work out how to read the table. Whatever is wrong with the whole of it is raised here."""
     goal = request.goal
     stated = statements_of(request)
@@ -206,14 +206,14 @@ def plan(source: Source, request: Request) -> PreparedTable:
     if not pairs:
         source = _without_unread_facts(source, sample.reading)
     work = ChunkWork(goal, reading, request.tolerance, request.workers, market=request.market)
-    planned = PreparedTable(source, work, size, remarks)
-    return with_forwards(planned) if request.implies_forward else planned
+    prepared = PreparedTable(source, work, size, remarks)
+    return with_forwards(prepared) if request.implies_forward else prepared
 
 
-def with_forwards(planned: PreparedTable) -> PreparedTable:
-    """The plan, with each expiry's yield taken from its calls and puts."""
-    work = planned.work
+def with_forwards(prepared: PreparedTable) -> PreparedTable:
+    """The table, with each expiry's yield taken from its calls and puts."""
+    work = prepared.work
     workers = worker_count(work.workers)
-    yields = forwards.implied_by(planned.source.frames(), work.reading, work.tolerance, workers)
-    remarks = [*planned.remarks, *forwards.remarks_on(yields)]
-    return planned._replace(work=evolve(work, yields=yields), remarks=remarks)
+    yields = forwards.implied_by(prepared.source.frames(), work.reading, work.tolerance, workers)
+    remarks = [*prepared.remarks, *forwards.remarks_on(yields)]
+    return prepared._replace(work=evolve(work, yields=yields), remarks=remarks)

@@ -17,7 +17,7 @@ from pdekit.pricing.black import black_deviation
 
 MOST_ROWS = 2000
 NEAR_THE_MONEY = 1.25  # the greatest ratio of a strike and the forward
-LARGEST_EXPONENT = 100  # keeps a discount factor finite where a rate or a time is misread
+LARGEST_LOG_DISCOUNT = 100  # keeps a discount factor finite where a rate or a time is misread
 WHOLE = 1e-9  # how near to a whole number a value must be to count as one
 
 
@@ -132,7 +132,9 @@ class Sample:
         return np.asarray(is_plain & has_terms & (self["price"] > 0) & (self["maturity"] > 0))
 
     def _discounted(self, amount: str, rate: str) -> Array:
-        exponent = np.clip(-self[rate] * self["maturity"], -LARGEST_EXPONENT, LARGEST_EXPONENT)
+        exponent = np.clip(
+            -self[rate] * self["maturity"], -LARGEST_LOG_DISCOUNT, LARGEST_LOG_DISCOUNT
+        )
         return np.asarray(self[amount] * np.exp(exponent))
 
     @cached_property

@@ -13,7 +13,7 @@ from pdekit.books import running
 from pdekit.books.cells import Frame
 from pdekit.books.files import writing
 from pdekit.books.opening import from_frame, open_table
-from pdekit.books.planning import PreparedTable, plan
+from pdekit.books.planning import PreparedTable, prepare_table
 from pdekit.books.request import Request
 from pdekit.books.summaries import Gaps, Totals, summary_for
 from pdekit.cli.console import drawing, say, tell
@@ -47,22 +47,22 @@ def check_apart(flag: str, path: Path, others: Iterable[Path | None]) -> None:
 def opened(
     path: Path, request: Request, reading: ReadingFlags, output: Path | None
 ) -> Iterator[PreparedTable]:
-    """The file's plan, once it is known that the output can be written."""
+    """The file's table, once it is known that the output can be written."""
     require("pandas", "tables")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
     with open_table(path, reading.encoding, reading.sheet, request.columns.values()) as source:
-        planned = plan(source, request)
+        prepared = prepare_table(source, request)
         if output:
-            writing.check_output(output, planned.size)
+            writing.check_output(output, prepared.size)
             writing.check_in_place(output, path, source)
-        yield planned
+        yield prepared
 
 
-def introduce(planned: PreparedTable) -> None:
+def introduce(prepared: PreparedTable) -> None:
     """Say how the file is read, and which results had to take another name."""
-    tell(planned.remarks)
-    headers = next(planned.source.frames()).columns
-    names = running.new_names(planned.work, headers)
+    tell(prepared.remarks)
+    headers = next(prepared.source.frames()).columns
+    names = running.new_names(prepared.work, headers)
     renamed = [new for usual, new in names.items() if new != usual]
     if renamed:
         say(f"the file's own columns keep their names; the results are in {', '.join(renamed)}")
@@ -91,7 +91,7 @@ def _progress_bar(output: Path | None) -> "Progress":
 
 
 def _work_and_write(
-    planned: PreparedTable, run: RunFlags, outputs: OutputPaths, summary: Totals | Gaps | None
+    prepared: PreparedTable, run: RunFlags, outputs: OutputPaths, summary: Totals | Gaps | None
 ) -> Statuses:
     """Write each chunk as soon as it is done, and add it to the summary and the picture."""
     statuses = Statuses()
@@ -101,10 +101,10 @@ def _work_and_write(
         _cluster(run.scheduler) as client,
         _progress_bar(outputs.rows) as bar,
     ):
-        task = bar.add_task(f"{planned.size:,} rows", total=planned.size)
+        task = bar.add_task(f"{prepared.size:,} rows", total=prepared.size)
 
         def frames() -> Iterator[Frame]:
-            for frame, outcome in running.run(planned.source, planned.work, client):
+            for frame, outcome in running.run(prepared.source, prepared.work, client):
                 statuses.add(outcome)
                 if summary:
                     summary.add(outcome)
@@ -113,7 +113,7 @@ def _work_and_write(
                 bar.advance(task, len(frame))
                 yield frame
 
-        writing.write(frames(), outputs.rows, planned.source)
+        writing.write(frames(), outputs.rows, prepared.source)
         if figure:
             smiles.draw(figure.add_subplot())
     return statuses
@@ -135,13 +135,13 @@ def process(
 
     The rows go to standard output unless `outputs` has a file for them.
     """
-    with opened(path, request, reading, outputs.rows) as planned:
+    with opened(path, request, reading, outputs.rows) as prepared:
         if outputs.totals:
             writing.check_output(outputs.totals, rows=0, flag="--totals")
             check_apart("--totals", outputs.totals, [path, outputs.rows])
-        introduce(planned)
-        summary = summary_for(planned.work, wants_totals=outputs.totals is not None)
-        statuses = _work_and_write(planned, run, outputs, summary)
+        introduce(prepared)
+        summary = summary_for(prepared.work, wants_totals=outputs.totals is not None)
+        statuses = _work_and_write(prepared, run, outputs, summary)
     say(statuses.summary())
     if isinstance(summary, Totals):
         _report_totals(summary, outputs.totals)

@@ -41,9 +41,9 @@ def _frames_with_fit(chain: FittedChain, narrowed: PreparedTable) -> Iterator[Fr
 
 
 def _write_rows(
-    chain: FittedChain, planned: PreparedTable, implies_forward: bool, path: Path
+    chain: FittedChain, prepared: PreparedTable, implies_forward: bool, path: Path
 ) -> None:
-    narrowed = chain.narrowed(planned)
+    narrowed = chain.narrowed(prepared)
     if implies_forward:
         narrowed = with_forwards(narrowed)
     writing.write(_frames_with_fit(chain, narrowed), path, narrowed.source)
@@ -68,13 +68,13 @@ def fit_file(
 ) -> None:
     """Fit, save the market, and sum up. Exits 1 if any row was malformed."""
     implies_forward = request.given["dividend_yield"] is None
-    with opened(path, request, reading, outputs.rows) as planned, drawing(outputs.plot) as figure:
-        introduce(planned)
+    with opened(path, request, reading, outputs.rows) as prepared, drawing(outputs.plot) as figure:
+        introduce(prepared)
         with showing_progress():
-            chain = fit_chain(planned, underlying, implies_forward)
+            chain = fit_chain(prepared, underlying, implies_forward)
         chain.fit.market.save(market_file)
         if outputs.rows:
-            _write_rows(chain, planned, implies_forward, outputs.rows)
+            _write_rows(chain, prepared, implies_forward, outputs.rows)
         if figure:
             from pdekit import plot
 

@@ -10,15 +10,17 @@ from pathlib import Path
 from pdekit import schemes
 from pdekit.core import SpatialOperator, TimeStepper
 
-Scheme = SpatialOperator | TimeStepper
+SchemePart = SpatialOperator | TimeStepper
 
 THETA = 0.75  # for ThetaMethod itself, since its named members are verified under their own names
 _FILE_MODULE = "scheme_file"  # the name that a user's file runs under
 
 
-def _built_in(name: str) -> Scheme:
+def _built_in(name: str) -> SchemePart:
     scheme_class = getattr(schemes, name)
-    scheme: Scheme = scheme_class(THETA) if scheme_class is schemes.ThetaMethod else scheme_class()
+    scheme: SchemePart = (
+        scheme_class(THETA) if scheme_class is schemes.ThetaMethod else scheme_class()
+    )
     return scheme
 
 
@@ -42,29 +44,29 @@ def _globals_of(source: str, is_file: bool) -> Mapping[str, object]:
         raise ValueError(f"{source} does not load: {type(error).__name__}: {error}") from error
 
 
-def _if_scheme(value: object) -> list[Scheme | type[Scheme]]:
+def _if_scheme(value: object) -> list[SchemePart | type[SchemePart]]:
     """A list of the value, if it is a scheme or a class of them; otherwise an empty one."""
-    if isinstance(value, Scheme) or (isinstance(value, type) and issubclass(value, Scheme)):
+    if isinstance(value, SchemePart) or (isinstance(value, type) and issubclass(value, SchemePart)):
         return [value]
     return []
 
 
-def _all_in_file(definitions: Mapping[str, object]) -> list[Scheme | type[Scheme]]:
+def _all_in_file(definitions: Mapping[str, object]) -> list[SchemePart | type[SchemePart]]:
     """The file's own classes of schemes; then its instances of any that are not built in."""
-    classes: list[Scheme | type[Scheme]] = []
-    instances: list[Scheme | type[Scheme]] = []
+    classes: list[SchemePart | type[SchemePart]] = []
+    instances: list[SchemePart | type[SchemePart]] = []
     for value in definitions.values():
         is_its_own = isinstance(value, type) and value.__module__ == _FILE_MODULE
         if is_its_own and not inspect.isabstract(value):
             classes += _if_scheme(value)
     for value in definitions.values():
         is_built_in = type(value).__module__.startswith("pdekit.schemes")
-        if isinstance(value, Scheme) and not is_built_in and type(value) not in classes:
+        if isinstance(value, SchemePart) and not is_built_in and type(value) not in classes:
             instances.append(value)
     return classes + instances
 
 
-def schemes_named(target: str) -> list[Scheme]:
+def schemes_named(target: str) -> list[SchemePart]:
     """The schemes for a built-in's name, `module:Class`, `file.py` or `file.py:Class`."""
     if target in schemes.__all__:
         return [_built_in(target)]

@@ -1,14 +1,14 @@
 """The reports of `pdekit verify`. Importing this loads sympy, so only that command does."""
 
 from pdekit import symbolic
-from pdekit.cli.loading import THETA, Scheme
+from pdekit.cli.loading import THETA, SchemePart
 from pdekit.studies.table import Table
 from pdekit.symbolic import Report
 
 TABULATED = ("order", "A-stable", "L-stable", "monotone")  # the findings that the table shows
 
 
-def report_on(scheme: Scheme) -> Report:
+def report_on(scheme: SchemePart) -> Report:
     """What can be proved of the scheme. An error in its formula becomes a ValueError."""
     try:
         return symbolic.verify(scheme)

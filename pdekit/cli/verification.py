@@ -7,12 +7,12 @@ import typer
 
 from pdekit import schemes
 from pdekit.cli.console import drawing
-from pdekit.cli.loading import Scheme, schemes_named
+from pdekit.cli.loading import SchemePart, schemes_named
 from pdekit.cli.options import Plot
 from pdekit.core import TimeStepper
 
 
-def _draw_stability_regions(chosen: list[Scheme], path: Path | None) -> None:
+def _draw_stability_regions(chosen: list[SchemePart], path: Path | None) -> None:
     with drawing(path) as figure:
         if not figure:
             return

@@ -85,7 +85,9 @@ def _fix_unknown(matrix: Matrix, rhs: Array, i: int, value: float) -> None:
 def hold_below(
     matrix: Matrix, rhs: Array, ceiling: Array, x: Array, typical: float, capped: Array
 ) -> bool:
-    """An iteration of Howard's algorithm for max(B x − rhs, x − ceiling) = 0. No rows are alike.
+    """An iteration of Howard's algorithm for max(B x − rhs, x − ceiling) = 0.
+
+    It needs every row of the matrix stored.
 
     Where the guess x makes the second term the greater, the row becomes x = ceiling. A floor is
     then solved for within that choice. Returns whether `capped`, which notes it, has changed.
@@ -106,7 +108,10 @@ def hold_below(
 def is_solved(
     matrix: Matrix, rhs: Array, obstacle: Array, x: Array, tolerance: float, typical: float
 ) -> bool:
-    """Whether every row's residual is within the tolerance, relative to x. No rows are alike."""
+    """Whether every row's residual is within the tolerance, relative to x.
+
+    It needs every row of the matrix stored.
+    """
     met = 0  # rows are counted, with no early return and no division, so that the loop vectorises
     for i in range(1, matrix.last):
         lower = matrix.bands[LOWER, i]

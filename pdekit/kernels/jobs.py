@@ -12,7 +12,7 @@ from pdekit.kernels.jit import Array, Records, record
 from pdekit.kernels.tables import NOTHING, Tables
 
 # Stage s solves (M − w A) Y = M Σ αⱼ Yⱼ + Σ βⱼ Fⱼ + w g, where Yⱼ was found j stages ago and its
-# slope is Fⱼ = A Yⱼ + g. Its times, and w and β, are in units of the stretch's length.
+# slope is Fⱼ = A Yⱼ + g. Its times, and w and β, are in the stretch's `time_unit`.
 STAGE = record(
     implicit_weight=np.float64,  # w
     elapsed=np.float64,  # from the start of the stretch to Y
@@ -37,8 +37,8 @@ class Stretch(NamedTuple):
     # At time s into it, node x stands for x · exp(−dilation · s) and holds V · exp(growth · s).
     dilation: float = 0.0
     growth: float = 0.0
+    time_unit: float = 0.0  # the time that is 1 in its plan: its length, if the plan scales
     # Its stages are `first` to `stop` of the plan that begins at row `plan`.
-    length: float = 0.0
     plan: int = 0
     first: int = 0
     stop: int = 0

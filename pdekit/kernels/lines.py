@@ -38,6 +38,7 @@ ROOM_PLANES = 3
 
 # The entries of `Lines.factored`: the moments at which M and M − w A were factored, and that w.
 MASS_MOMENT, SYSTEM_MOMENT, SYSTEM_WEIGHT = 0, 1, 2
+FACTORED_ENTRIES = 3
 
 
 class Lines(NamedTuple):

@@ -153,8 +153,8 @@ def _put_obstacle(
         return
     moved = room[0][:size]
     heights = room[1]
-    shrink = math.exp(-stretch.dilation * elapsed * stretch.length)
-    grow = math.exp(stretch.growth * elapsed * stretch.length)
+    shrink = math.exp(-stretch.dilation * elapsed * stretch.time_unit)
+    grow = math.exp(stretch.growth * elapsed * stretch.time_unit)
     for i in range(size):
         moved[i] = shrink * nodes[i]
     read_values(tables, stretch.obstacle, moved, heights)
@@ -166,11 +166,11 @@ def _put_obstacle(
 def put_weights(plans: Plans, stretch: Record, s: int, lane: View) -> bool:
     """Copy in α, β and w for stage s. Returns whether w has changed."""
     row = np.uint64(stretch.plan + s)  # unsigned, so that it is not checked for a minus sign
-    length = stretch.length
+    unit = stretch.time_unit
     for j in range(plans.value_weights.shape[1]):
         lane[ALPHAS, j] = plans.value_weights[row, j]
-        lane[BETAS, j] = plans.slope_weights[row, j] * length
-    weight = plans.stages[row].implicit_weight * length
+        lane[BETAS, j] = plans.slope_weights[row, j] * unit
+    weight = plans.stages[row].implicit_weight * unit
     has_changed: bool = lane[NUMBERS, WEIGHT] != weight
     lane[NUMBERS, WEIGHT] = weight
     return has_changed
@@ -203,7 +203,7 @@ def put_tables(
     _put_obstacle(tables, numbers, stretch, s, stage.elapsed, nodes, room, row, shape.last)
 
     # It also needs the rate at which that moves, and so where it was a stage ago.
-    lane[NUMBERS, PER_TIME] = 1 / (stage.since * stretch.length) if stage.since else 0.0
+    lane[NUMBERS, PER_TIME] = 1 / (stage.since * stretch.time_unit) if stage.since else 0.0
     if needs.moving_obstacle and batch.rules.pastes:
         earlier = stage.elapsed - stage.since
         row = lane[EARLIER_OBSTACLE]
@@ -277,8 +277,8 @@ def begin_stretch(
 @hot
 def _undo_motion(stretch: Record, latest: View, nodes: Array, x: Array, values: Array) -> None:
     """Fill in the x and the V that the nodes and their `latest` values stand for at the end."""
-    shrink = math.exp(-stretch.dilation * stretch.length)
-    deflate = math.exp(-stretch.growth * stretch.length)
+    shrink = math.exp(-stretch.dilation * stretch.time_unit)
+    deflate = math.exp(-stretch.growth * stretch.time_unit)
     for i in range(stretch.size):
         x[i] = nodes[i] * shrink
         values[i] = latest[i] * deflate

@@ -7,7 +7,7 @@ from pdekit.core.engine.adjoint.response import Response, has_response
 from pdekit.core.engine.history import History
 from pdekit.core.engine.ladder import Climber, Prepared
 from pdekit.core.engine.run import Keep
-from pdekit.pricing.cells import Curve, Table, cells_of, onto_cells
+from pdekit.pricing.cells import Curve, VolatilityGrid, cells_of, onto_cells
 from pdekit.pricing.fields import Target, shifted
 
 SHIFT = 1e-6  # small enough for one side, since the grid, the steps and most of contact stay
@@ -28,7 +28,11 @@ def _finest_runs(climber: Climber, intervals: int, steps: int) -> list[History]:
 
 
 def _by_cell(
-    problem: Problem, field: Curve | Table, parts: list[History], parallel: Climber, spots: Array
+    problem: Problem,
+    field: Curve | VolatilityGrid,
+    parts: list[History],
+    parallel: Climber,
+    spots: Array,
 ) -> Array:
     """The derivatives as spot × cells.
 
@@ -40,7 +44,7 @@ def _by_cell(
         assert isinstance(changed.equation, Equation)
         response = Response(history, parallel.scheme)
         source = response.source_of(changed.equation) / SHIFT
-        if isinstance(field, Table):
+        if isinstance(field, VolatilityGrid):
             node_spots = problem.spot(history.run.nodes, response.times)
         else:
             node_spots = np.zeros(1)  # a curve does not read them
@@ -60,7 +64,7 @@ def _agrees(derivatives: Array, pattern: Array, actual: Array, rounding: float, 
 def by_adjoint(
     problem: Problem,
     target: Target,
-    field: Curve | Table,
+    field: Curve | VolatilityGrid,
     base: Prepared,
     resolution: tuple[int, int],
     spots: Array,

@@ -8,14 +8,14 @@ from pdekit.problems import PiecewiseConstant, PiecewiseLinear, VolatilitySpline
 from pdekit.problems.models.surfaces import Splines, place_among
 
 Curve = PiecewiseConstant | PiecewiseLinear
-Table = VolatilityTable | VolatilitySpline
+VolatilityGrid = VolatilityTable | VolatilitySpline
 
 
 def cells_of(field: object) -> Array:
     """The field's numbers. A plain function has one, its parallel shift, which is 0."""
     if isinstance(field, Curve):
         return np.array(field.values)
-    if isinstance(field, Table):
+    if isinstance(field, VolatilityGrid):
         return np.array(field.volatilities)
     return np.array(0.0 if callable(field) else field, float)
 
@@ -24,7 +24,7 @@ def plus(name: str, field: object, shift: Array | float) -> object:
     """The field, with the shift added to its cells. Errors call it by the `name`."""
     if isinstance(field, Curve):
         return attrs.evolve(field, values=cells_of(field) + shift)
-    if isinstance(field, Table):
+    if isinstance(field, VolatilityGrid):
         return attrs.evolve(field, volatilities=cells_of(field) + shift)
     if not callable(field):
         return (cells_of(field) + shift).tolist()
@@ -33,7 +33,7 @@ def plus(name: str, field: object, shift: Array | float) -> object:
     return lambda t: evaluate(name, field, t) + shift
 
 
-def onto_cells(field: Curve | Table, amounts: Array, spots: Array, times: Array) -> Array:
+def onto_cells(field: Curve | VolatilityGrid, amounts: Array, spots: Array, times: Array) -> Array:
     """Σ amounts · ∂field(spot, time) / ∂cell, for each cell.
 
     The amounts are time × place, and the spots broadcast to that.

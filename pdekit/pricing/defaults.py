@@ -29,6 +29,7 @@ DEFAULT_TOLERANCE = 1e-6  # of a problem's scale: the strike, or a digital's pay
 MONOTONE_DOUBLINGS = 4  # the most that a first grid is refined by, to suit central differences
 FEWEST_TO_HALVE = 5  # nodes: a smaller grid is checked for monotonicity as it is
 WORK_LIMIT = 1e8  # intervals × steps of the finest run behind a price: a second or two
+FIRST_INTERVALS, FIRST_STEPS = 240, 48  # where the refinement of a whole curve starts
 
 
 class AskedScheme(NamedTuple):

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from pdekit.core import Array, Problem
-from pdekit.pricing.cells import Curve, Table, cells_of, plus
+from pdekit.pricing.cells import Curve, VolatilityGrid, cells_of, plus
 from pdekit.problems import Model, TwoAssets, TwoFactorModel
 from pdekit.problems.models.short_rates import ShortRate
 
@@ -135,7 +135,7 @@ def _is_parameter(holder: object, key: str, field: object) -> bool:
     if key not in _attributes(holder) or declared in (int, "int"):
         return False
     if isinstance(holder, Problem):
-        return _is_numeric(field) or isinstance(field, Curve | Table)
+        return _is_numeric(field) or isinstance(field, Curve | VolatilityGrid)
     return _is_numeric(field) or callable(field)
 
 

@@ -18,7 +18,7 @@ from pdekit.pricing.terms import (
     Curves,
     Dividends,
     Means,
-    Rows,
+    RowIndex,
     barriers_from,
     curves_from,
     dividends_from,
@@ -82,7 +82,7 @@ class Options(NamedTuple):
     barriers: Barriers | None = None
     curves: Curves | None = None
 
-    def take(self, rows: Rows) -> "Options":
+    def take(self, rows: RowIndex) -> "Options":
         """Some of the options."""
         return Options._make(None if column is None else column[rows] for column in self)
 

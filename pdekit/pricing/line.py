@@ -12,7 +12,7 @@ from pdekit.core.engine.preparation import prepare
 from pdekit.core.engine.sampling import Runs, Samples, at_spots, scale_of
 from pdekit.kernels.jit import Indices
 from pdekit.pricing.buckets import by_adjoint, values_at
-from pdekit.pricing.cells import Curve, Table
+from pdekit.pricing.cells import Curve, VolatilityGrid
 from pdekit.pricing.defaults import (
     DEFAULT_TOLERANCE,
     WORK_LIMIT,
@@ -26,7 +26,7 @@ from pdekit.pricing.shifting import derivative
 
 # The first resolution, over the cube root of scale / tolerance. It affects only time. Posing a
 # problem costs as much as solving it, so it is generous: it suits a usual American at once.
-FIRST_INTERVALS, FIRST_STEPS = 3.2, 0.96
+INTERVALS_PER_FINENESS, STEPS_PER_FINENESS = 3.2, 0.96
 # The range of scale / tolerance that it follows. Below that, the coarsest runs resolve nothing.
 LEAST_PRECISION, MOST_PRECISION = 1e5, 1e8
 # Factors on the first resolution of a coupled equation: iterating makes steps dear, not nodes.
@@ -54,8 +54,8 @@ def value_problem(
     """One problem at some spots, from one solve that is fine enough for them all."""
     share = finest_share(problem, tolerance)
     fineness = _fineness(share)
-    intervals = multiple_of(SPACE_GRAIN, FIRST_INTERVALS * fineness)
-    steps = FIRST_STEPS * fineness
+    intervals = multiple_of(SPACE_GRAIN, INTERVALS_PER_FINENESS * fineness)
+    steps = STEPS_PER_FINENESS * fineness
     prepared = _prepared(problem, spots, choice, intervals)
     intervals = prepared.first.intervals  # a control may have needed more
     if isinstance(prepared.first.parts[0].equation, Coupled):
@@ -91,7 +91,7 @@ def sensitivity(
     intervals, steps = resolution.tolist()
     base = _prepared(problem, spots, choice, intervals)
     field, *others = fields_of(problem, target)
-    if isinstance(field, Curve | Table) and not target.is_greek and not others:
+    if isinstance(field, Curve | VolatilityGrid) and not target.is_greek and not others:
         by_cell = by_adjoint(problem, target, field, base, (intervals, steps), spots)
         if by_cell is not None:
             return by_cell

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdekit.core import Array, Problem
 from pdekit.core.engine.estimate import SPACE_GRAIN, TIME_GRAIN, multiple_of
-from pdekit.core.engine.plane.ladder import PlaneClimber, Runs, at_points, scale_of
+from pdekit.core.engine.plane.ladder import PlaneClimber, PlaneRuns, at_points, scale_of
 from pdekit.core.engine.plane.solution import points_of
 from pdekit.core.engine.sampling import Samples
 from pdekit.core.grid import tensor_grid
@@ -24,7 +24,7 @@ GROWTH_GRAIN = 0.25  # the growth is rounded to a multiple of this
 WORK_LIMIT = 1e8  # nodes × steps of the finest run behind a price: several seconds
 
 
-def _points(runs: Runs, spots: Array) -> Sequence[Array]:
+def _points(runs: PlaneRuns, spots: Array) -> Sequence[Array]:
     """The x and the y that the spots stand for."""
     finest = runs[0][0]  # of the first part
     return points_of(finest.today.assembly.pde, spots, None)
@@ -46,7 +46,7 @@ def value_problem(
     """One problem at some spots, from one solve that is fine enough for them all."""
     climber = PlaneClimber(problem, choice.on_plane(), partial(problem.grid_around, spots))
 
-    def sample(runs: Runs) -> Samples:
+    def sample(runs: PlaneRuns) -> Samples:
         scale = scale_of(runs, problem.scale)
         wanted = np.full(len(spots), DEFAULT_TOLERANCE * scale) if tolerance is None else tolerance
         x, y = _points(runs, spots)

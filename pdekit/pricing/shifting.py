@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pdekit.core import Array, Problem, UnstableError
-from pdekit.pricing.cells import Curve, Table, cells_of
+from pdekit.pricing.cells import Curve, VolatilityGrid, cells_of
 from pdekit.pricing.fields import Target, cell_shape, fields_of, shifted
 
 RATES = ("rate", "dividend_yield")  # early exercise begins where these pass zero
@@ -18,7 +18,7 @@ LEAST_RATE = 1e-6  # nearer to zero, rho is taken here
 SLIGHT_SIZE = 1e-3  # of a field: a share of less would be lost in rounding
 USUAL_SIZE = 0.1  # sizes the shift of a field that is a function, or zero
 
-Pricer = Callable[[Problem], Array]
+ValueOf = Callable[[Problem], Array]
 
 
 def rate_derivative(
@@ -66,7 +66,7 @@ def _difference(value: Callable[[float], Array], shift: float) -> Array:
     return (4 * near - 3 * value(0.0) - value(2 * side)) / (2 * side)
 
 
-def derivative(problem: Problem, target: Target, value: Pricer) -> Array:
+def derivative(problem: Problem, target: Target, value: ValueOf) -> Array:
     """The derivative of `value`, with the cells' axes last. Each cell is shifted in turn."""
     shape = cell_shape(problem, target)
     directions = [unit.reshape(shape) for unit in np.eye(math.prod(shape))]
@@ -74,7 +74,7 @@ def derivative(problem: Problem, target: Target, value: Pricer) -> Array:
     return np.stack(by_cell, axis=-1).reshape(by_cell[0].shape + shape)
 
 
-def _along(problem: Problem, target: Target, direction: Array, value: Pricer) -> Array:
+def _along(problem: Problem, target: Target, direction: Array, value: ValueOf) -> Array:
     """The derivative as the cells move in that direction, by a shift that suits the smallest."""
 
     def after(shift: Array | float) -> Array:
@@ -93,7 +93,7 @@ def _moved_cells(problem: Problem, target: Target, direction: Array) -> list[flo
     """The present values of the cells that move. A plain function has none to go by."""
     moved: list[float] = []
     for field in fields_of(problem, target):
-        if isinstance(field, Curve | Table) or not callable(field):
+        if isinstance(field, Curve | VolatilityGrid) or not callable(field):
             cells = cells_of(field)
             moved.extend(cells[np.broadcast_to(direction != 0, cells.shape)])
     return moved

@@ -28,13 +28,17 @@ from pdekit.core.engine.sampling import across_the_grid
 from pdekit.core.engine.verbatim import run
 from pdekit.core.grid import tensor_grid
 from pdekit.core.timeline import Steps
-from pdekit.pricing.defaults import DEFAULT_TOLERANCE, AskedScheme, first_posed
+from pdekit.pricing.defaults import (
+    DEFAULT_TOLERANCE,
+    FIRST_INTERVALS,
+    FIRST_STEPS,
+    AskedScheme,
+    first_posed,
+)
 
-# The resolutions that refinement starts from, in one factor and in two.
-FIRST_INTERVALS, FIRST_STEPS = 240, 48
-PLANE_INTERVALS, PLANE_STEPS = 96, 24
+PLANE_INTERVALS, PLANE_STEPS = 96, 24  # the resolution that refinement starts from, in two factors
 PLANE_TOLERANCE = 1e-5  # of the problem's scale
-WORK_LIMIT = 2e7  # intervals × steps of the finest run: a few tenths of a second
+WORK_LIMIT = 2e7  # cells × steps of the finest run: a few tenths of a second
 WORRYING = 10  # tolerances: a larger error at the limit is warned of
 
 

@@ -30,14 +30,13 @@ from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.sampling import Samples
 from pdekit.core.engine.schedule import stops_of
 from pdekit.core.timeline import SAME_TIME, GradedSteps, Steps, is_after, snapped
-from pdekit.pricing.defaults import DEFAULT_TOLERANCE, AskedScheme
+from pdekit.pricing.defaults import DEFAULT_TOLERANCE, FIRST_INTERVALS, FIRST_STEPS, AskedScheme
 from pdekit.pricing.terms import Schedule
 from pdekit.problems import Call, Model, Option, Payoff, TwoFactorModel
 from pdekit.problems.contracts.bonds import RateClaim
 from pdekit.problems.contracts.dividends import Dividend, schedule
 from pdekit.problems.models.short_rates import ShortRate
 
-FIRST_INTERVALS, FIRST_STEPS = 240, 48
 WORK_LIMIT = 5e6  # intervals × steps of the finest run: a second or two
 MIDDLE_NODES = 0.4, 0.6  # quantiles of the grid, whose distance is the least scale of the values
 _MODEL = checks.Instance(Model | ShortRate, "BlackScholes(rate=0.05, volatility=0.2)")

@@ -12,7 +12,7 @@ from pdekit.problems import Barrier, CashDividend, PiecewiseConstant, Proportion
 from pdekit.problems.contracts.dividends import Dividend, schedule
 from pdekit.problems.models.curves import integral, jump_times
 
-Rows = slice | Indices | Mask | Sequence[int]
+RowIndex = slice | Indices | Mask | Sequence[int]
 Payment = Dividend | tuple[float, float]
 Schedule = Iterable[Payment] | None
 _Drop = tuple[float, float, float]  # a payment's time, cash and kept, as in `Dividends`
@@ -40,7 +40,7 @@ class Dividends:
         """Stops at those times, at which nothing is paid."""
         return cls(times, np.zeros_like(times), np.ones_like(times))
 
-    def __getitem__(self, rows: Rows) -> "Dividends":
+    def __getitem__(self, rows: RowIndex) -> "Dividends":
         return Dividends(self.times[rows], self.cash[rows], self.kept[rows])
 
     def after(self, spot: Array, payment: int, is_paid: Mask | bool = True) -> Array:
@@ -159,7 +159,7 @@ class Barriers:
     knocks_in: Mask
     rebate: Array
 
-    def __getitem__(self, rows: Rows) -> "Barriers":
+    def __getitem__(self, rows: RowIndex) -> "Barriers":
         return Barriers(
             self.level[rows], self.is_down[rows], self.knocks_in[rows], self.rebate[rows]
         )
@@ -239,7 +239,7 @@ class Curves:
     volatility: Array
     is_exact: bool
 
-    def __getitem__(self, rows: Rows) -> "Curves":
+    def __getitem__(self, rows: RowIndex) -> "Curves":
         return self
 
     def mean(self, heights: Array, start: Array | float, end: Array | float) -> Array:

@@ -26,16 +26,13 @@ from pdekit.core import (
 )
 from pdekit.core.timeline import is_after
 from pdekit.problems.boundaries import Dirichlet
+from pdekit.problems.contracts.reach import GridRule
 from pdekit.problems.models.black_scholes import BlackScholes
 from pdekit.problems.models.curves import PiecewiseConstant, integral, knots_of
 
-# The grid reaches exp(reach) times the size of Z, where the reach is so many deviations of ln S,
-# within two limits.
-DEVIATIONS_TO_END = 5
-LEAST_REACH = 4
-MOST_REACH = 50
-LEAST_DEVIATION = 1e-3  # that a grid is laid out for
-DENSE_WIDTHS_IN_DEVIATION = 3
+GRID = GridRule(
+    deviations_to_end=5, least_reach=4, most_reach=50, least_deviation=1e-3, widths_in_deviation=3
+)
 LEAST_GAP = 1e-9  # of a vast spot's Z: nodes nearer to it, or beyond, all stand for one spot
 
 
@@ -176,13 +173,13 @@ class Asian(Problem):
 
     def _grid(self, states: list[float], intervals: int) -> SinhGrid:
         """Dense around the kink, and out to twice each of the `states` if Z can get there."""
-        deviation = max(self.model.deviation(1, self.maturity), LEAST_DEVIATION)
+        deviation = self.model.deviation(1, self.maturity)
         size = float(self._state(np.inf, 0.0))
-        far = math.exp(min(max(DEVIATIONS_TO_END * deviation, LEAST_REACH), MOST_REACH))
+        far = GRID.far(deviation)
         beyond_states = [2 * state for state in states]
         lower = min([-far * size, *beyond_states]) if self.strike else 0.0
         upper = max([far * (size + self._kink), *beyond_states])
-        width = size * min(deviation, 1) / DENSE_WIDTHS_IN_DEVIATION
+        width = GRID.width(deviation, size)
         return SinhGrid(lower, min(upper, self._highest), intervals, [self._kink], width)
 
     def _equation(self) -> Equation:
@@ -218,6 +215,6 @@ class Asian(Problem):
             events=events,
             coordinates=Coordinates(self._state, lambda spot, t: spot * self._reinvested(t)),
             knots=knots_of(self.model),
-            # Above the shares it is sure to stay, so the payoff is its value there.
+            # Once Z exceeds the shares held it stays above the kink, so that end is exact.
             limits=(-math.inf, float(nodes[-1])) if self.strike else (0.0, math.inf),
         )

@@ -28,7 +28,7 @@ from pdekit.problems.models.short_rates import ShortRate
 
 _MODEL = checks.Instance(ShortRate, "HullWhite(0.05, 0.1, 0.01), Vasicek or CoxIngersollRoss")
 NEWTON_STEPS = 8  # to find the rate at a strike. ln(price) is nearly straight in the rate
-ROUNDING = 1e-15  # of a time. The solve reads either side of a coupon's date ten times as far off
+ROUNDING = 1e-15  # of a time: a tenth of `HAIR`, at which the engine reads beside a coupon's date
 
 
 class _OnShortRate(Problem):

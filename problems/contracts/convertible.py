@@ -24,18 +24,16 @@ from pdekit.core import (
 )
 from pdekit.problems.boundaries import Straight
 from pdekit.problems.contracts.flows import Flow, aligned, check_within, coupons_from, flows
+from pdekit.problems.contracts.reach import GridRule
 from pdekit.problems.models.curves import knots_of
 from pdekit.problems.models.model import Model
 
 LEAST_CALL = 0.2  # of the face. Even a bond with no coupon is issued above that
-JUST_AFTER = 1e-13  # of the maturity: how long after a date its new frame is read
+JUST_AFTER = 1e-13  # of the maturity, and past the engine's `HAIR`: when a date's new frame is read
 
-# The grid reaches so many deviations of ln S beyond the spots and the corner, within two limits.
-DEVIATIONS_TO_END = 6
-LEAST_REACH = 5
-MOST_REACH = 50
-LEAST_DEVIATION = 0.01  # that a grid is laid out for
-DENSE_WIDTHS_IN_DEVIATION = 3
+GRID = GridRule(
+    deviations_to_end=6, least_reach=5, most_reach=50, least_deviation=0.01, widths_in_deviation=3
+)
 
 
 class _Growing(NamedTuple):
@@ -157,11 +155,11 @@ class Convertible(Problem):
     def grid_around(self, spots: Array, intervals: int) -> SinhGrid:
         checks.Number(above=0).check("spot", float(spots.min()))
         corner = self._corner
-        deviation = max(self.model.deviation(corner, self.maturity), LEAST_DEVIATION)
-        far = math.exp(min(max(DEVIATIONS_TO_END * deviation, LEAST_REACH), MOST_REACH))
+        deviation = self.model.deviation(corner, self.maturity)
+        far = GRID.far(deviation)
         lower = min(spots.min(), corner) / far
         upper = max(spots.max(), corner) * far
-        width = min(deviation, 1) / DENSE_WIDTHS_IN_DEVIATION
+        width = GRID.width(deviation)
         return SinhGrid(lower, upper, intervals, [corner], width, log=True, through=[corner])
 
     def _equation(self) -> Equation:

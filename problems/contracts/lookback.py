@@ -7,14 +7,12 @@ from attrs import evolve, field, frozen
 
 from pdekit.core import PDE, Array, Coordinates, Problem, Quantity, SinhGrid, checks
 from pdekit.problems.boundaries import Dirichlet, Neumann
+from pdekit.problems.contracts.reach import GridRule
 from pdekit.problems.models.black_scholes import BlackScholes, constant_parameters
 
-# In ln x, the grid reaches the drift and so many deviations from 1, within two limits.
-DEVIATIONS_TO_END = 6
-LEAST_REACH = 4
-MOST_REACH = 100
-LEAST_DEVIATION = 1e-3  # that a grid is laid out for
-DENSE_WIDTHS_IN_DEVIATION = 4
+GRID = GridRule(
+    deviations_to_end=6, least_reach=4, most_reach=100, least_deviation=1e-3, widths_in_deviation=4
+)
 LEAST_STATE = 1e-9  # stands in for x = 0, whose spot is infinite
 END_ROUNDING = 1e-12  # how far from 1 the grid may end
 
@@ -68,11 +66,11 @@ class Lookback(Problem):
         return self._extreme / np.maximum(x, LEAST_STATE)
 
     def grid(self, intervals: int) -> SinhGrid:
-        deviation = max(self.model.deviation(1, self.maturity), LEAST_DEVIATION)
+        deviation = self.model.deviation(1, self.maturity)
         drift = abs(math.log(self.model.growth(0, self.maturity)))
-        far = math.exp(min(max(DEVIATIONS_TO_END * deviation + drift, LEAST_REACH), MOST_REACH))
+        far = GRID.far(deviation, drift)
         lower, upper = (1 / far, 1.0) if self._is_minimum else (1.0, far)
-        width = min(deviation, 1) / DENSE_WIDTHS_IN_DEVIATION
+        width = GRID.width(deviation)
         return SinhGrid(lower, upper, intervals, [1.0], width, log=True)
 
     def grid_around(self, spots: Array, intervals: int) -> SinhGrid:

@@ -9,13 +9,13 @@ from attrs import evolve, field, frozen
 from pdekit.core import Array, Coefficient, Domain, Quantity, TwoFactorEquation, checks, evaluate
 from pdekit.problems.models.black_scholes import evaluate_volatility, refuse_spot_alone
 from pdekit.problems.models.curves import PiecewiseConstant, jump_times
-from pdekit.problems.models.jumps import Merton
-from pdekit.problems.models.two_factor import CORRELATION, DEVIATIONS_TO_END, Factor, TwoFactorModel
+from pdekit.problems.models.jumps import NOT_NEGATIVE, Merton
+from pdekit.problems.models.two_factor import CORRELATION, Factor, TwoFactorModel
 
 CURVE = checks.Number(or_callable=True)
-NOT_NEGATIVE = checks.Number(at_least=0)
 LEVERAGE = checks.Number(at_least=0, or_callable=True, optional=True)
 
+LARGEST_JUMP = 6.0  # deviations from the mean jump: the grid has room for one such
 TAIL = 9.0  # the variance passes its grid's top with a chance of about exp(−TAIL)
 # With half as long a reach, the grid's ends begin to show. `accuracy` in benchmarks/two_factors.py
 # checks these on random contracts.
@@ -214,6 +214,6 @@ class Bates(_StochasticVariance):
     def reach(self, spot: float, maturity: float) -> float:
         one_jump = 0.0
         if self.jump_intensity:
-            one_jump = abs(self.jump_mean) + DEVIATIONS_TO_END * self.jump_volatility
+            one_jump = abs(self.jump_mean) + LARGEST_JUMP * self.jump_volatility
         many_jumps = REACH_IN_DEVIATIONS * self._jumps().deviation(spot, maturity)
         return super().reach(spot, maturity) + max(one_jump, many_jumps)

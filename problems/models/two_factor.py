@@ -24,6 +24,7 @@ from pdekit.problems.boundaries import Straight
 from pdekit.problems.models.model import Model
 
 CORRELATION = checks.Number(at_least=-1, at_most=1)
+WIDTHS_IN_RANGE = 6  # of a factor's dense part, unless its width is given
 DEVIATIONS_TO_END = 6.0  # from the spots to a grid's ends
 LEAST_SOLVED_REACH = math.log(4)  # in ln S, so that a solution can be read at any usual spot
 FEWEST_FACTOR_INTERVALS = 16
@@ -59,7 +60,7 @@ class Factor(NamedTuple):
         # A multiple of 4, since the error control halves them twice.
         intervals = max(half - half % 4, FEWEST_FACTOR_INTERVALS)
         centre = self.today if self.centre is None else self.centre
-        width = self.width or (self.upper - self.lower) / DEVIATIONS_TO_END
+        width = self.width or (self.upper - self.lower) / WIDTHS_IN_RANGE
         return SinhGrid(self.lower, self.upper, intervals, [centre], width)
 
 

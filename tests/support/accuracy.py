@@ -21,7 +21,8 @@ def solve_finely(option, operator=None, grid=None):
 
 def assert_within_error(problem, spot, expected, size=100.0):
     """`solve` and `price` are within a few default tolerances, and within their own `error`."""
-    solution, valuation = solve(problem), price(problem, spot)
+    solution = solve(problem)
+    valuation = price(problem, spot)
     for value, error in (solution.value(spot), solution.error), (valuation.price, valuation.error):
         assert abs(value - expected) <= error + 2e-8 * size
         assert error <= 3e-6 * size

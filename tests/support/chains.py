@@ -15,9 +15,11 @@ TERM_CELLS = "{K},{strike},100"
 
 
 def exact_price(kind, strike, years=0.2, rate=0.04, spot=100, volatility=0.25):
-    sign, deviation = (1 if kind == "call" else -1), volatility * math.sqrt(years)
+    sign = 1 if kind == "call" else -1
+    deviation = volatility * math.sqrt(years)
     d1 = (math.log(spot / strike) + rate * years) / deviation + deviation / 2
-    cash, cdf = strike * math.exp(-rate * years), NormalDist().cdf
+    cash = strike * math.exp(-rate * years)
+    cdf = NormalDist().cdf
     return sign * (spot * cdf(sign * d1) - cash * cdf(sign * (d1 - deviation)))
 
 

@@ -10,7 +10,8 @@ class Tree:
 
     def __init__(self, anchor, dx, steps, maturity, rate, dividend_yield, volatility):
         self.spots = anchor * np.exp(dx * np.arange(-round(2.5 / dx), round(2.5 / dx) + 1))
-        self.times, k = np.linspace(0, maturity, steps + 1), maturity / steps
+        self.times = np.linspace(0, maturity, steps + 1)
+        k = maturity / steps
         drift = (rate - dividend_yield - volatility**2 / 2) * k / dx
         moves = volatility**2 * k / dx**2 + drift**2
         self.weights = (

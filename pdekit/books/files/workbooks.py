@@ -22,7 +22,7 @@ class Percentage(float):
         return f"{100 * self:.15g}%"
 
 
-class Sheet(NamedTuple):
+class Worksheet(NamedTuple):
     """A sheet of cells, as against one that holds only a chart."""
 
     name: str
@@ -33,7 +33,7 @@ class Sheet(NamedTuple):
 class Workbook(NamedTuple):
     """What a workbook holds, short of its cells."""
 
-    sheets: list[Sheet]
+    sheets: list[Worksheet]
     epoch: str  # its date system
     sheet_count: int  # with those that hold only a chart
 
@@ -58,7 +58,7 @@ def contents(path: Path) -> Workbook:
     """The workbook's sheets and its date system."""
     with _opened(path, calculated=True) as book:
         sheets = [
-            Sheet(
+            Worksheet(
                 sheet.title,
                 is_visible=sheet.sheet_state == "visible",
                 is_active=sheet is book.active,

@@ -14,9 +14,9 @@ from pdekit.core.equation import Coefficients, Equation
 from pdekit.core.functions import sample
 from pdekit.core.operator import SpatialOperator, bands, difference_weights, has_own_matrices
 from pdekit.kernels.jit import Array, Indices, Mask
+from pdekit.kernels.tridiagonal import DIAGONAL, LOWER, UPPER
 
-BELOW, DIAGONAL, ABOVE = 0, 1, 2  # the bands of a tridiagonal matrix
-OFF_DIAGONALS = slice(None, None, 2)  # BELOW and ABOVE
+OFF_DIAGONALS = slice(None, None, 2)  # LOWER and UPPER
 RATE_STEP = 1e-4  # of the maturity: the step by which an end's equation is differenced in time
 
 
@@ -113,7 +113,7 @@ def packed(rows: Rows, ends: Ends) -> Array:
     mass[:, :in_bands] = rows.mass.reshape(-1, in_bands)
     stiffness[:, :in_bands] = rows.stiffness.reshape(-1, in_bands)
 
-    for end, (row, inward_band) in enumerate([(0, ABOVE), (size - 1, BELOW)]):
+    for end, (row, inward_band) in enumerate([(0, UPPER), (size - 1, LOWER)]):
         own = DIAGONAL * size + row
         mass[:, own] = 1.0
         matrix = mass if ends.constrained[end] else stiffness
@@ -179,7 +179,7 @@ class Assembly:
         source = sample("source", self.equation.source, self.nodes, t[:, None])
         load = np.zeros_like(source)  # M f
         inner_count = self.nodes.size - 2
-        for band in (BELOW, DIAGONAL, ABOVE):
+        for band in (LOWER, DIAGONAL, UPPER):
             load[:, 1:-1] += rows.mass[:, band, 1:-1] * source[:, band : band + inner_count]
         return load
 

@@ -32,7 +32,7 @@ class Probed(NamedTuple):
     floor: Array | float
 
 
-Probe = Callable[[Array], Sequence[Probed]]  # from places between 0 and 1
+Sampler = Callable[[Array], Sequence[Probed]]  # from places between 0 and 1
 
 
 class Search(NamedTuple):
@@ -59,7 +59,7 @@ class Breaks(NamedTuple):
     is_complete: bool
 
 
-def find_breaks(probe: Probe, known: Iterable[float], search: Search) -> Breaks:
+def find_breaks(probe: Sampler, known: Iterable[float], search: Search) -> Breaks:
     """The breaks between 0 and 1, besides those that are known."""
     inner = {place for place in known if 0 < place < 1}
     pieces = deque(pairwise([0.0, *sorted(inner), 1.0]))
@@ -85,7 +85,7 @@ def _pieces_after(
     return pairwise(sorted(limits))
 
 
-def _cut(probe: Probe, start: float, end: float, search: Search) -> Break | None:
+def _cut(probe: Sampler, start: float, end: float, search: Search) -> Break | None:
     """Where to cut a piece, or None if it is smooth enough."""
     length = end - start
     if length < SHORTEST:
@@ -107,7 +107,7 @@ def _cut(probe: Probe, start: float, end: float, search: Search) -> Break | None
     return Break((start + end) / 2, is_edge=False)
 
 
-def _roughest(probe: Probe, places: Array, probed: Sequence[Probed]) -> Break | None:
+def _roughest(probe: Sampler, places: Array, probed: Sequence[Probed]) -> Break | None:
     """Close in on a jump, a kink or a bump that is finer than the probes, if there is one."""
     peak = _peak(probed)
     edge: Break | None = None
@@ -124,7 +124,7 @@ def _roughest(probe: Probe, places: Array, probed: Sequence[Probed]) -> Break | 
     return edge
 
 
-def _varying(probe: Probe, places: Array) -> list[Probed]:
+def _varying(probe: Sampler, places: Array) -> list[Probed]:
     """The values at those places, of the functions that depend on the place."""
     return [group for group in probe(places) if group.values.shape[-1:] == places.shape]
 

@@ -24,6 +24,7 @@ AIM = 0.4  # of the tolerance, for each axis's error after a refinement
 KEPT_ORDER = 0.9  # of an order: what a refinement counts on
 LEAST_GROWTH = 1.1  # so that a near miss does not repeat
 MOST_GROWTH = 4.0  # in one refinement: a larger need is not yet measured well
+FUTILE = 4.0  # times the rounding: an error that is less cannot be refined away
 LEAST_ROOM = 0.1  # of the tolerance: if the other error leaves less, it will be missed anyway
 LEAST_MORE_WORK = 1.05  # times the last attempt's: a refinement that gets no more is not made
 NEARLY_ALL_WORK = 0.95  # of the limit: an attempt that took this much is the last
@@ -64,9 +65,9 @@ class Ladder(Generic[Result]):
         scale: The size of the contract, in the values' units.
         other_error: What refinement cannot reduce, such as that of cutting off the domain.
         resolution: What was used, which stability may have raised.
-        load: For each row, the finest run's work over its `intervals` × `steps`.
+        work_factor: For each row, the finest run's work over its `intervals` × `steps`.
         is_sharp: Whether a row has a kink that its cells do not resolve, or a gathered grid.
-        stiffness: How much tiny cells magnify rounding.
+        rounding_gain: How much tiny cells magnify rounding.
         result: Whatever else the caller wants back.
     """
 
@@ -76,9 +77,9 @@ class Ladder(Generic[Result]):
     scale: Array | float
     other_error: Array | float
     resolution: Resolution
-    load: Array
+    work_factor: Array
     is_sharp: Mask
-    stiffness: float
+    rounding_gain: float
     result: Result
 
 
@@ -87,7 +88,7 @@ class Traits(NamedTuple):
 
     has_obstacle: Mask
     is_rough: Mask  # whether its kinks fall at a new place among the nodes of each run
-    work_limit: float  # intervals × steps of the finest run
+    work_limit: float  # cells × steps of the finest run
     runs: int = estimate.RUNS
     in_space: bool = True  # whether the intervals may be refined
     in_time: bool = True  # whether the steps may
@@ -95,7 +96,7 @@ class Traits(NamedTuple):
     axes: int = 1  # of space, each of which has about that many intervals
 
     def work(self, intervals: Array | Indices, steps: Array | Indices) -> Array:
-        """Cells × steps at that resolution. A row's real work is its `load` times this."""
+        """Cells × steps at that resolution. A row's real work is its `work_factor` times this."""
         return np.asarray(intervals**self.axes * steps, float)
 
 
@@ -123,12 +124,12 @@ def halvable(intervals: Array, steps: Array, time_grain: Indices | int) -> Resol
 
 
 def rounded(
-    intervals: Array | Indices, steps: Array | Indices, load: Array, traits: Traits
+    intervals: Array | Indices, steps: Array | Indices, work_factor: Array, traits: Traits
 ) -> Resolution:
     """A resolution that halves as the ladder needs, shrunk on all axes to the limit on work."""
     intervals = np.minimum(np.maximum(intervals, FEWEST_INTERVALS), MOST_INTERVALS)
     steps = np.minimum(np.maximum(steps, FEWEST_STEPS), MOST_STEPS)
-    affordable_share = traits.work_limit / (traits.work(intervals, steps) * load)
+    affordable_share = traits.work_limit / (traits.work(intervals, steps) * work_factor)
     shrink = np.minimum(affordable_share, 1) ** (1 / (traits.axes + 1))
     time_grain = estimate.TIME_DIVISORS[traits.runs - 1]
     return halvable(intervals * shrink, steps * shrink, time_grain)
@@ -157,7 +158,7 @@ def _judge(ladder: Ladder[Result], scheme: Scheme, traits: Traits, rows: Indices
 
     allowed = _allowed_error(ladder)
     is_met = discretisation + rounding <= allowed
-    is_futile = discretisation < MOST_GROWTH * rounding  # refining would add more than it took
+    is_futile = discretisation < FUTILE * rounding  # refining would add more than it took
     excess = errors / allowed
 
     gamma_excess = np.zeros_like(assumed)
@@ -177,8 +178,8 @@ def _judge(ladder: Ladder[Result], scheme: Scheme, traits: Traits, rows: Indices
 def _rounding_error(ladder: Ladder[Result]) -> Array:
     """What rounding may have added to the finest run's values, as row × point."""
     intervals, steps = ladder.resolution
-    share = STEP_ROUNDING * intervals * np.sqrt(steps * ladder.load)
-    share += ROW_ROUNDING * ladder.stiffness
+    share = STEP_ROUNDING * intervals * np.sqrt(steps * ladder.work_factor)
+    share += ROW_ROUNDING * ladder.rounding_gain
     largest_sample = abs(ladder.values[0]).max(axis=0)
     return np.asarray(largest_sample * share[:, None])
 
@@ -280,7 +281,7 @@ def _finer(ladder: Ladder[Result], excess: Array, orders: Array, traits: Traits)
         least_growth = 1 if traits.in_space else LEAST_GROWTH
         steps = steps * np.maximum(growth[TIME], least_growth)
 
-    after = rounded(intervals, steps, ladder.load, traits)
+    after = rounded(intervals, steps, ladder.work_factor, traits)
     return Resolution(
         after.intervals if traits.in_space else before.intervals,
         after.steps if traits.in_time else before.steps,
@@ -291,5 +292,5 @@ def _has_room(ladder: Ladder[Result], finer: Resolution, traits: Traits) -> Mask
     """Whether the limit on work leaves each row room for a ladder that is really finer."""
     work = traits.work(ladder.resolution.intervals, ladder.resolution.steps)
     has_grown = traits.work(finer.intervals, finer.steps) > LEAST_MORE_WORK * work
-    is_below_limit = work * ladder.load < NEARLY_ALL_WORK * traits.work_limit
+    is_below_limit = work * ladder.work_factor < NEARLY_ALL_WORK * traits.work_limit
     return has_grown & is_below_limit

@@ -16,6 +16,7 @@ from pdekit.kernels.jit import Array, Indices, Mask
 
 # Arrays of two hold something of the lower end, and then of the upper.
 OUTER_SHARE = 1 / 8  # of the nodes: beside an open end, they only carry its condition away
+LEAST_LOG_GROWTH = 1e-9  # keeps 0 / 0 out of a cell whose deviation is constant
 ROUNDED_CELL = 1e-9  # of a cell: a length that is no more than rounding
 LEAST_APPROACH = 16.0  # how many times nearer to a finite limit an outer share takes an end
 NEGLIGIBLE_CUT_OFF = 1e-8  # of the scale: a hundredth of the default tolerance
@@ -84,7 +85,7 @@ def _deviations_to_ends(
     spread = spread_of(equation, stops, nodes)
     deviation = np.maximum(np.sqrt(spread.variance.sum(axis=0)), ROUNDED_CELL * cells.min())
     # Each cell's length and drift in deviations, which vary along it in a straight line.
-    log_growth = np.maximum(abs(np.log(deviation[1:] / deviation[:-1])), ROUNDED_CELL)
+    log_growth = np.maximum(abs(np.log(deviation[1:] / deviation[:-1])), LEAST_LOG_GROWTH)
     least_deviation = np.minimum(deviation[:-1], deviation[1:])
     lengths = cells / least_deviation * log_growth / np.expm1(log_growth)
     drifts = (spread.drift / deviation)[:, 1:]  # stretch × cell

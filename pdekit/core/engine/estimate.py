@@ -6,6 +6,7 @@ Each axis has two changes, whose ratio gives the order that it really shows.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,11 @@ def rungs(count: int, in_space: bool, in_time: bool) -> list[Rung]:
 def multiple_of(grain: int, count: float) -> int:
     """`count`, rounded up to a multiple of `grain`."""
     return grain * math.ceil(count / grain)
+
+
+def steps_by_stretch(steps: int, shares: Sequence[float]) -> list[int]:
+    """Each stretch's share of that many steps, rounded up so that every run can divide it."""
+    return [multiple_of(TIME_GRAIN, steps * share) for share in shares]
 
 
 def extrapolation_weight(scheme: Scheme) -> float:

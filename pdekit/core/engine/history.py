@@ -8,10 +8,17 @@ from attrs import evolve, frozen
 
 from pdekit.core.composite import Coupling
 from pdekit.core.engine.run import Keep, Run
-from pdekit.core.engine.sheet import JumpedSheet, PatchedSheet, Reader, Sheet, is_on_ceiling
+from pdekit.core.engine.sheet import (
+    JumpedSheet,
+    PatchedSheet,
+    Reader,
+    Sheet,
+    is_on_ceiling,
+    is_on_floor,
+)
 from pdekit.core.profile import Profile
 from pdekit.core.timeline import SAME_TIME
-from pdekit.kernels.contact import CONTACT_ROUNDING, EDGE, find_edges
+from pdekit.kernels.contact import EDGE, find_edges
 from pdekit.kernels.jit import Array, Mask, Records
 
 
@@ -93,7 +100,7 @@ class History:
         if self.reader.obstacle is not None:
             floor = self.run.floor(np.array([self.reader.time]))
             # Contact is the finer run's to decide.
-            is_in_contact = self.values <= floor + CONTACT_ROUNDING * abs(floor)
+            is_in_contact = is_on_floor(self.values, floor)
             values = np.maximum(np.where(is_in_contact, self.values, values), floor)
         if self.reader.ceiling is not None:
             ceiling = self.reader.ceiling(self.run.nodes)

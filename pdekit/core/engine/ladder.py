@@ -16,7 +16,7 @@ from pdekit.core.engine.cutoff import Inner
 from pdekit.core.engine.driver import Case
 from pdekit.core.engine.history import History
 from pdekit.core.engine.linking import solve_linked
-from pdekit.core.engine.pacing import pace_of, stiffness_of
+from pdekit.core.engine.pacing import pace_of, rounding_gain_of
 from pdekit.core.engine.run import Keep, Run, Scheme
 from pdekit.core.engine.sampling import Samples, sizes
 from pdekit.core.engine.schedule import Stop, is_steady_between, stops_of
@@ -39,6 +39,8 @@ VARYING_COST = 8  # with tables for each stage, or with a control
 ITERATED_COST = 30  # with a coupling
 SPARSE_COST = 100  # by SuperLU
 CONDITIONAL_COST = 16  # with a limit on the step: steps then grow with the square of the intervals
+
+GROWTH_FOR_ITERATION = 4  # of the steps, after an iteration has failed to converge on them
 
 Result = TypeVar("Result")
 GridOf = Callable[[int], Grid | ArrayLike]  # a problem's grid with that many intervals
@@ -114,7 +116,7 @@ def with_enough_steps(attempt: Callable[[int], Result], steps: int) -> Result:
         except ConvergenceError:  # an iteration converges sooner on a shorter step
             if steps >= MOST_STEPS_FOR_ITERATION:
                 raise
-            steps *= int(control.MOST_GROWTH)
+            steps *= GROWTH_FOR_ITERATION
 
 
 class BaseClimber(ABC, Generic[SolvedRun]):
@@ -163,8 +165,7 @@ class BaseClimber(ABC, Generic[SolvedRun]):
 
     def counts(self, steps: int, part: int = 0) -> list[int]:
         """The steps of each stretch at a resolution of that many."""
-        shares = self.shares(part)
-        return [estimate.multiple_of(estimate.TIME_GRAIN, steps * share) for share in shares]
+        return estimate.steps_by_stretch(steps, self.shares(part))
 
     def climb(self, intervals: int, steps: int, runs: int = estimate.RUNS) -> Climb[SolvedRun]:
         """Solve the first few runs of the ladder, with more steps if stability needs them."""
@@ -259,9 +260,9 @@ class BaseClimber(ABC, Generic[SolvedRun]):
             tolerance=samples.tolerance[None],
             other_error=self.prepared.cut_off * sizes(at_points, samples.scale),
             resolution=control.Resolution(resolution.intervals, np.array([climb.steps])),
-            load=steps_taken / climb.steps * (nodes.size - 1) / resolution.intervals,
+            work_factor=steps_taken / climb.steps * (nodes.size - 1) / resolution.intervals,
             is_sharp=np.array([is_sharp]),
-            stiffness=stiffness_of(climb.posed.parts[0], nodes),
+            rounding_gain=rounding_gain_of(climb.posed.parts[0], nodes),
             result=climb,
         )
 

@@ -4,10 +4,11 @@ import warnings
 
 import numpy as np
 
-from pdekit.core.engine.assembly import DIAGONAL, OFF_DIAGONALS, Assembly
+from pdekit.core.engine.assembly import OFF_DIAGONALS, Assembly
 from pdekit.core.engine.run import Run
 from pdekit.core.engine.schedule import Timeline
 from pdekit.core.errors import AccuracyWarning
+from pdekit.kernels.tridiagonal import DIAGONAL
 
 
 def is_monotone(assembly: Assembly) -> bool:

@@ -75,7 +75,7 @@ def pace_of(pde: PDE, stops: Sequence[Stop], nodes: Array) -> Pace:
     return Pace(x, shares.tolist(), resolving_cell=min(least_deviation, least_gap))
 
 
-def stiffness_of(pde: PDE, nodes: Array) -> float:
+def rounding_gain_of(pde: PDE, nodes: Array) -> float:
     """The root of Σ (the life's deviation / cell)², by which the rows' rounding is magnified."""
     x = nodes[1:]
     cells = x - nodes[:-1]

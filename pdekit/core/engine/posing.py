@@ -11,6 +11,7 @@ from pdekit.core.engine.assembly import Assembly, Ends, Rows, packed
 from pdekit.core.engine.plan import Plan, stacked
 from pdekit.core.engine.run import Run, Scheme, Window, step_middles
 from pdekit.core.engine.schedule import Stop, Timeline, binds, caps, just_after
+from pdekit.core.engine.stage_rows import rows_at_stages, with_mean_mass
 from pdekit.core.profile import Profile
 from pdekit.core.tabulation import Tabulator
 from pdekit.kernels.complementarity import way_to_contact
@@ -23,7 +24,8 @@ from pdekit.kernels.tables import NOTHING
 
 NEGLIGIBLE = 1e-9  # of a large value
 LARGE_PERCENTILE = 90  # counts as large: the very largest, at a far end, can be enormous
-TINY = 1e-200  # far above the trace that the kernels add
+CROSSING = 1e-9  # of a ceiling: by how much rounding may leave an obstacle above it
+ABOVE_TRACE = 1e-200  # far above the trace that the kernels add
 RING_PARTS = 2  # its values, and then its slopes
 RING_VALUES = 0
 
@@ -59,7 +61,7 @@ def typical_size(values: Array) -> float:
     """The scale against which small values are judged: the median of those that count."""
     sizes = np.sort(abs(values), axis=None)
     large = sizes[LARGE_PERCENTILE * sizes.size // 100]
-    sizes = sizes[sizes.searchsorted(NEGLIGIBLE * large + TINY) :]
+    sizes = sizes[sizes.searchsorted(NEGLIGIBLE * large + ABOVE_TRACE) :]
     return float(sizes[sizes.size // 2]) if sizes.size else 1.0
 
 
@@ -260,7 +262,7 @@ class Poser:
             stop_action=actions.stop,
             size=run.nodes.size,
             nodes=unknown.nodes,
-            length=run.timeline.time_units[j],
+            time_unit=run.timeline.time_units[j],
             plan=self._plan_rows[id(run.timeline.plans[j])],
             origin=stages.start,
             first=stages.start,
@@ -410,7 +412,7 @@ def _surface_offset(task: Task, unknown: _Unknown, stages_before: int) -> int:
 
 def _require_above_obstacle(run: Run, times: Array, ceiling: Array) -> None:
     """Raise if the ceiling, as time × node, lies below the obstacle anywhere."""
-    is_crossed = run.floor(times) > ceiling + NEGLIGIBLE * abs(ceiling)
+    is_crossed = run.floor(times) > ceiling + CROSSING * abs(ceiling)
     if is_crossed.any():
         stage, node = np.argwhere(is_crossed)[0]
         raise ValueError(
@@ -422,28 +424,6 @@ def _require_above_obstacle(run: Run, times: Array, ceiling: Array) -> None:
 def _side_by_side(choices: Sequence[Array]) -> Array:
     """The choices' tables as one. One that does not vary is repeated to match those that do."""
     return choices[0] if len(choices) == 1 else np.hstack(np.broadcast_arrays(*choices))
-
-
-def rows_at_stages(run: Run, assembly: Assembly, stages: slice) -> Rows:
-    """The rows at each stage's own time, or for an operator tied to time, for its step."""
-    timeline = run.timeline
-    if run.is_tied:
-        sizes = timeline.each_stage(lambda plan: np.diff(plan.levels)[plan.step])
-        sizes *= timeline.time_units[timeline.stretch_of]
-        return assembly.rows(step_middles(timeline)[stages], sizes[stages])
-    if not assembly.equation.varies_in_time:
-        return assembly.rows(timeline.times[:1])
-    return assembly.rows(timeline.times[stages])
-
-
-def with_mean_mass(run: Run, assembly: Assembly, stages: slice, rows: Rows) -> Rows:
-    """The rows, with M read at the mean time of each stage's slopes."""
-    if run.is_tied or not assembly.equation.varies_in_time:
-        return rows
-    times = run.timeline.calendar(lambda plan: plan.mass_times)[stages]
-    if (times == run.timeline.times[stages]).all():
-        return rows
-    return rows._replace(mass=assembly.rows(times).mass)
 
 
 def _loads(task: Task, assembly: Assembly, rows: Rows, ends: Ends) -> Array:

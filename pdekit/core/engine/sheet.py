@@ -31,6 +31,11 @@ COORDINATE_STEP = 1e-3  # of the spot: of a change of coordinates
 COORDINATE_MOMENT = 1e-5  # of the maturity: of that change, in time
 
 
+def is_on_floor(values: Array, heights: Array) -> Mask:
+    """Where the values rest on the obstacle's heights, to rounding, even if those are zero."""
+    return np.asarray(values <= heights + CONTACT_ROUNDING * abs(heights))
+
+
 def is_on_ceiling(values: Array, heights: Array) -> Mask:
     """Where the values reach the ceiling's heights, to rounding."""
     return np.asarray(values >= heights - CONTACT_ROUNDING * abs(heights))

@@ -10,18 +10,15 @@ import numpy as np
 import scipy
 
 from pdekit.core.complementarity import PolicyIteration
+from pdekit.core.engine.crossing import crossed
 from pdekit.core.engine.history import Recording
 from pdekit.core.engine.posing import typical_size
 from pdekit.core.engine.run import Keep, Run, Scheme
-from pdekit.core.engine.schedule import Stop, binds
+from pdekit.core.engine.schedule import binds
 from pdekit.core.engine.sheet import Reader
 from pdekit.core.engine.threads import check_interrupt
-from pdekit.core.profile import Profile
-from pdekit.core.tabulation import Tabulator
-from pdekit.kernels.jit import Array, compiled
-from pdekit.kernels.stops import ACTION, TableStop, cross, scratch_for
+from pdekit.kernels.jit import Array
 
-_cross = compiled(cross)
 RESIDUAL = 1e-12  # of a value: what SuperLU's rounding can leave
 
 
@@ -42,22 +39,6 @@ def march_sparse(run: Run, scheme: Scheme, recording: Recording) -> Array:
     return values
 
 
-def crossed(stop: Stop, after: Profile, nodes: Array, scheme: Scheme) -> Array:
-    """The values before the stop, corrected at their kinks if the scheme smooths."""
-    tabulator = Tabulator(nodes, scheme.stencil)
-    table = tabulator.add(stop.before(after, nodes))
-    scratch = scratch_for(nodes.size, actions=0, pieces=len(tabulator.pieces))
-    values = np.empty(nodes.size)
-    tabulated = TableStop(tabulator.tables(), table, np.empty(0, ACTION))
-    _cross(tabulated, nodes, scheme.smoothing_order, scratch, values)
-    return values
-
-
-def sampled(profile: Profile, nodes: Array, scheme: Scheme) -> Array:
-    """The profile at the nodes, corrected at its kinks if the scheme smooths."""
-    return crossed(Stop(0.0, []), profile, nodes, scheme)
-
-
 class _System(NamedTuple):
     """M − w A, and the function that solves with its factors."""
 
@@ -74,7 +55,7 @@ class _Stretch:
         self.index = index
         self.assembly = run.assemblies[0]
         self.plan = run.timeline.plans[index]
-        self.length = run.timeline.time_units[index]
+        self.time_unit = run.timeline.time_units[index]
         stages = slice(run.timeline.first[index], run.timeline.first[index + 1])
         self.ends = run.ends[0].at(stages)
         self.times = run.timeline.times[stages]
@@ -121,9 +102,9 @@ class _Stretch:
             moment = s if run.rows_vary else len(self.times) // 2  # whose matrices serve
             mass, stiffness = self.matrices(moment)
             load = self._load(s, moment)
-            weight = self.length * plan.stages["implicit_weight"][s]
+            weight = self.time_unit * plan.stages["implicit_weight"][s]
             alphas = plan.value_weights[s, : len(past_values)]
-            betas = self.length * plan.slope_weights[s, : len(past_slopes)]
+            betas = self.time_unit * plan.slope_weights[s, : len(past_slopes)]
             rhs = mass @ (alphas @ past_values) + weight * load + betas @ past_slopes
             rhs[[0, -1]] = np.where(self.ends.constrained, self.ends.data[s], rhs[[0, -1]])
 

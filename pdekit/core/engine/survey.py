@@ -10,7 +10,7 @@ import numpy as np
 from pdekit.core.boundary import Boundary
 from pdekit.core.composite import equations_of
 from pdekit.core.domain import Domain
-from pdekit.core.engine.breaks import Break, Probe, Probed, Search, find_breaks
+from pdekit.core.engine.breaks import Break, Probed, Sampler, Search, find_breaks
 from pdekit.core.engine.cutoff import open_ends
 from pdekit.core.engine.schedule import is_steady_between, stops_of
 from pdekit.core.errors import AccuracyWarning
@@ -124,7 +124,7 @@ def _sources(pde: PDE, least_arity: int) -> list[Coefficient]:
     return [source for source in sources if arity(source) >= least_arity]
 
 
-def _breaks(probe: Probe, known: Iterable[float], search: Search) -> list[Break]:
+def _breaks(probe: Sampler, known: Iterable[float], search: Search) -> list[Break]:
     """`find_breaks`, with a warning if it gives up."""
     breaks = find_breaks(probe, known, search)
     if not breaks.is_complete:
@@ -248,11 +248,11 @@ class _SurveyInSpace:
     def _at_moments(self, name: str, function: Coefficient) -> Callable[[Array], Array]:
         return lambda x: evaluate(name, function, x, self.moments.times)
 
-    def _probe_of(self, payoff: Callable[[Array], Array]) -> Probe:
+    def _probe_of(self, payoff: Callable[[Array], Array]) -> Sampler:
         data = _Data(payoff, self.scale)
         return lambda places: [data(self._x_of(places))]
 
-    def _features(self, probe: Probe, known: Sequence[float], search: Search) -> list[Feature]:
+    def _features(self, probe: Sampler, known: Sequence[float], search: Search) -> list[Feature]:
         """The probe's breaks, besides those at the `known` x."""
         features = []
         for cut in _breaks(probe, self.axis.places(known), search):

@@ -11,9 +11,9 @@ from pdekit.core import Array, Profile, SinhGrid
 from pdekit.core.engine.adjoint.stages import Transposed, end_to_end, with_ends
 from pdekit.core.engine.adjoint.stops import Linearised, stop_matrix
 from pdekit.core.engine.assembly import Assembly
+from pdekit.core.engine.crossing import sampled
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.schedule import Stop
-from pdekit.core.engine.sparse import sampled
 from pdekit.core.timeline import is_after
 from pdekit.pricing.fitting.carry import Carry
 from pdekit.problems import Payoff, Straight

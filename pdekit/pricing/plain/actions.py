@@ -92,8 +92,9 @@ def payoff_tables(legs: Records, tabulator: LineTabulator) -> Indices:
     is_put = legs["sign"] > 0
     strike = x_at(legs, 0.0)
     height = np.where(legs["per_share"], -strike, legs["cash"])
-    slope = np.where(legs["per_share"], 1.0, -legs["shares"] / strike)
-    nudge = np.where(legs["shares"] == 0, NUDGE * legs["sign"], 0.0)  # a digital pays at its strike
+    slope_of_put = np.where(legs["is_vanilla"], -1 / strike, 0.0)
+    slope = np.where(legs["per_share"], 1.0, slope_of_put)
+    nudge = np.where(legs["is_vanilla"], 0.0, NUDGE * legs["sign"])  # a digital pays at its strike
     kink = x_at(legs, legs["kink"]) * (1 + nudge)
     below = StraightLine(np.where(is_put, height, 0.0), np.where(is_put, slope, 0.0), until=kink)
     above = StraightLine(np.where(is_put, 0.0, height), np.where(is_put, 0.0, slope))

@@ -21,7 +21,7 @@ from pdekit.pricing.plain.limits import (
     without_volatility,
 )
 from pdekit.pricing.plain.solvers import Solver, solver_for
-from pdekit.pricing.results import Method, Results
+from pdekit.pricing.results import FIRST_LEG, INTERVALS, Method, Results
 from pdekit.pricing.shifting import RATES
 
 BLOCK = 2048  # rows at most, so that their arrays stay in cache
@@ -31,7 +31,6 @@ NO_DEVIATION = 1e-13  # below it, that limit is exact
 NO_SPOT = 1e-300  # and so it is below this spot
 LIMIT_SHIFT = 1e-6  # of a rate, in a formula that is exact to rounding
 OUTRUN = 100  # deviations: a forward that moves this far crosses a level all but surely
-FIRST_LEG, INTERVALS = 0, 0  # in a row of `Results.resolution`
 
 
 def in_blocks(work: Callable[[slice], None], count: int, workers: int) -> None:

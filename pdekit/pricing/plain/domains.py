@@ -188,7 +188,7 @@ def _lowest_spot(leg: Record, spans: Records, m: float, aim: float) -> float:
         lowest = min(lowest, next_dividend * math.exp(-stray))
         if at_maturity:
             lowest = min(lowest, math.exp(-KINK_REACH * stray))
-    return max(lowest, DOMAIN_SHARE * aim if leg.shares else LOWEST_DIGITAL_SPOT)
+    return max(lowest, DOMAIN_SHARE * aim if leg.is_vanilla else LOWEST_DIGITAL_SPOT)
 
 
 @leaf
@@ -214,7 +214,7 @@ def _mark_obstacles(leg: Record, spans: Records, reaches_barrier: bool) -> None:
     for span in spans:
         motion = _motion(leg, span)
         earns_interest = motion.decay > 0 or motion.decay > motion.stock_decay + RATE_ROUNDING
-        can_pay = earns_interest or reaches_barrier or not leg.shares
+        can_pay = earns_interest or reaches_barrier or not leg.is_vanilla
         span.has_obstacle = leg.american and can_pay and not span.is_shielded
         leg.has_obstacle |= span.has_obstacle
 
@@ -225,7 +225,7 @@ def _choose_frame(leg: Record, spans: Records, reaches_barrier: bool) -> None:
     # A drift away from exercise pins the boundary, with a thin layer beside it.
     peclet = leg.sign * leg.carry * math.sqrt(leg.maturity / (2 * leg.diffusion))
     is_pinned = peclet > PECLET_AWAY_FROM_EXERCISE and len(spans) > 1
-    outruns_exercise = leg.shares and (peclet < PECLET_TOWARDS_EXERCISE or is_pinned)
+    outruns_exercise = leg.is_vanilla and (peclet < PECLET_TOWARDS_EXERCISE or is_pinned)
     leg.moves = (outruns_exercise or not leg.has_obstacle) and not reaches_barrier
 
 
@@ -237,7 +237,7 @@ def _exercise_begins(leg: Record, spans: Records, life: Remainder) -> float:
     """
     if not leg.american:
         return 0.0
-    if not leg.shares or leg.low_barrier > -math.inf or life.kept < 1:
+    if not leg.is_vanilla or leg.low_barrier > -math.inf or life.kept < 1:
         return -math.inf
     depth = 0.0
     has_yield = FALSE
@@ -430,7 +430,7 @@ def _inflation(leg: Record, spans: Records) -> float:
 @leaf
 def _error_at_an_end(leg: Record, spans: Records, life: Remainder) -> float:
     """How wrong an end's value can be, before `_inflation`."""
-    if not leg.shares or leg.has_barrier:
+    if not leg.is_vanilla or leg.has_barrier:
         return float(1.0 + leg.low_rebate + leg.high_rebate)
     interest = 0.0
     if leg.american:
@@ -443,13 +443,13 @@ def _error_at_an_end(leg: Record, spans: Records, life: Remainder) -> float:
 
 @leaf
 def _choose_odds(leg: Record, spans: Records, life: Remainder) -> float:
-    """The odds against reaching an end. It also sets the leg's `aim`, `digits` and `cut_off`."""
+    """The odds against reaching an end. It also sets the leg's `aim`, `precision` and `cut_off`."""
     deviation = math.sqrt(life.variance)
     inflation = _inflation(leg, spans)
     wrong = inflation * _error_at_an_end(leg, spans, life)
     # The Greeks magnify an error by 1 / deviation, once or twice.
     leg.aim = leg.tolerance * min(max(deviation / FULL_AIM_DEVIATION, LEAST_AIM), 1.0)
-    leg.digits = inflation / leg.aim
+    leg.precision = inflation / leg.aim
     odds = max(wrong / (TAIL_FACTOR * DOMAIN_SHARE * leg.aim * min(deviation, 1.0)), LEAST_ODDS)
     leg.cut_off = wrong / (TAIL_FACTOR * odds)
     return float(odds)
@@ -494,7 +494,7 @@ def _trim_spans(
         span.scale = min(math.sqrt(variance_by_its_end), 1.0)
         _trim_to_band(leg, span, band, later, life.variance, m)
         later = _with_part(later, leg, span, span.length)
-        if is_simple and leg.has_obstacle and leg.shares and stays_put:
+        if is_simple and leg.has_obstacle and leg.is_vanilla and stays_put:
             _trim_to_perpetual(leg, span, m)
         if life.dividends and leg.sign > 0 and s < len(spans) - 1:
             _trim_to_exhausted(leg, span, lowest_spot)
@@ -529,4 +529,4 @@ def _choose_domain(leg: Record, spans: Records) -> None:
 def choose_domains(legs: Records, spans: Records) -> None:
     """Fill in each leg's frame, and the ends of its row of `spans`."""
     for i in range(len(legs)):
-        _choose_domain(legs[i], spans[i][: legs[i].stretches])
+        _choose_domain(legs[i], spans[i][: legs[i].span_count])

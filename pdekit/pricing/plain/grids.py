@@ -36,7 +36,7 @@ class Grids(NamedTuple):
 
 def flattened(legs: Records, spans: Records) -> Stretches:
     """The spans that are in use, from a row of them for each leg."""
-    counts = legs["stretches"]
+    counts = legs["span_count"]
     owner = np.arange(len(legs)).repeat(counts)
     row_length = spans.shape[1]
     if row_length == 1:
@@ -67,14 +67,14 @@ def shared_out(stretches: Stretches, resolution: Resolution) -> Resolution:
     """Each stretch's resolution, from its leg's. Its steps suit the ladder if the leg's do."""
     if stretches.owner.size == stretches.first.size:
         return resolution
-    shares = stretches.spans
+    spans = stretches.spans
     intervals = resolution.intervals[stretches.owner]
     steps = resolution.steps[stretches.owner]
     grain = np.where(steps % TIME_GRAIN == 0, TIME_GRAIN, TIME_GRAIN // 2)
     # Stretches of one size run quickest together, so the sizes are few too.
-    sizes = in_few_counts(intervals * shares["intervals"], SPACE_GRAIN)
-    sizes = np.where(stretches.legs["stretches"] > 1, sizes, intervals)
-    return halvable(sizes, steps * shares["steps"], grain)
+    sizes = in_few_counts(intervals * spans["intervals_share"], SPACE_GRAIN)
+    sizes = np.where(stretches.legs["span_count"] > 1, sizes, intervals)
+    return halvable(sizes, steps * spans["steps_share"], grain)
 
 
 def grids_of(stretches: Stretches, intervals: Indices) -> Grids:

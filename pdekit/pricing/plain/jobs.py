@@ -128,7 +128,7 @@ def _planned(planner: Planner, steps: Indices, has_obstacle: Mask) -> _Planned:
 
 def _points(legs: Records, stretches: Stretches) -> Array:
     """The x of the spot and of the probes beside it, as leg × point, within today's grid."""
-    today = stretches.spans[stretches.first + legs["stretches"] - 1]
+    today = stretches.spans[stretches.first + legs["span_count"] - 1]
     moved = travel(legs, today)
     y = legs["spot"] + READ_AT[:, None] * legs["probe"]
     probes = slice(AT_SPOT + 1, None)
@@ -158,7 +158,7 @@ def _for_all_runs(
     records["first_node"] = grids.lowest
     records["dilation"] = np.where(legs["moves"], spans["carry"], 0.0)
     records["growth"] = np.where(legs["moves"], spans["rate"], 0.0)
-    records["length"] = spans["length"]
+    records["time_unit"] = spans["length"]
     records["alike"] = True
     records["low_constrained"] = is_barrier.lower
     records["high_constrained"] = is_barrier.upper
@@ -175,7 +175,7 @@ def _jobs(
     jobs = np.empty((runs, len(legs)), JOB)
     jobs["terminal"] = payoffs
     jobs["first_stretch"] = len(stretches.owner) * np.arange(runs)[:, None] + stretches.first
-    jobs["stop_stretch"] = jobs["first_stretch"] + legs["stretches"]
+    jobs["stop_stretch"] = jobs["first_stretch"] + legs["span_count"]
     jobs["points"] = offsets.points + READ_AT.size * np.arange(len(legs))
     jobs["readings"] = READ_AT.size * np.arange(jobs.size).reshape(jobs.shape)
     return jobs

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pdekit.kernels.jit import Array, Mask, Record, Records, compiled, leaf
-from pdekit.pricing.plain.domains import DOMAIN_SHARE
 
 
 class SpanFactors(NamedTuple):
@@ -32,6 +31,7 @@ class SpanFactors(NamedTuple):
 
 FACTORS = SpanFactors()
 HANDED_OVER = 1.4  # cells that only sample a kink may be this much wider than those that spread it
+HIDDEN_SHARE = 0.05  # of the tolerance: what an error that no run shows may take
 FEWEST_CELLS_TO_KINK = 4  # from a barrier: a nearer kink would stretch the cells too much
 
 # The first resolution of a single span. These suit the usual schemes on the books of
@@ -74,18 +74,18 @@ def _pull(leg: Record, span: Record, variance: float) -> float:
 
 
 @leaf
-def _for_whole_life(leg: Record, span: Record, cells: float, digits: float) -> Guess:
+def _for_whole_life(leg: Record, span: Record, cells: float, precision: float) -> Guess:
     """The guess as if the span were the leg's only one.
 
-    Its domain is `cells` finest lengths wide, and its error `digits` times below W's size there.
+    Its domain is `cells` finest lengths wide, and its error `precision` times below W's size there.
     """
     variance = min(2 * leg.diffusion * leg.maturity, 1.0)
-    intervals = SMOOTH_INTERVALS * cells * (digits * (1 + VARIANCE_WEIGHT * variance)) ** (1 / 4)
+    intervals = SMOOTH_INTERVALS * cells * (precision * (1 + VARIANCE_WEIGHT * variance)) ** (1 / 4)
     if not span.has_obstacle:
-        return Guess(intervals, SMOOTH_STEPS * digits ** (1 / 4))
-    for_boundary = BOUNDARY_INTERVALS * cells * (_pull(leg, span, variance) * digits) ** (1 / 3)
+        return Guess(intervals, SMOOTH_STEPS * precision ** (1 / 4))
+    for_boundary = BOUNDARY_INTERVALS * cells * (_pull(leg, span, variance) * precision) ** (1 / 3)
     intervals = max(OBSTACLE_INTERVALS * intervals, for_boundary)
-    return Guess(intervals, OBSTACLE_STEPS * digits ** (1 / 3))
+    return Guess(intervals, OBSTACLE_STEPS * precision ** (1 / 3))
 
 
 @leaf
@@ -93,10 +93,10 @@ def _guess(leg: Record, spans: Records, s: int, factors: SpanFactors) -> Guess:
     """The guess for span s, which counts back from the maturity."""
     span = spans[s]
     widest = spans[0].scale
-    is_smooth = leg.shares and not leg.has_barrier
+    is_smooth = leg.is_vanilla and not leg.has_barrier
     scale = widest * (span.scale / widest) ** (factors.scale_power if is_smooth else 1.0)
-    digits = leg.digits * (widest if is_smooth else 1.0)
-    intervals, steps = _for_whole_life(leg, span, (span.high - span.low) / scale, digits)
+    precision = leg.precision * (widest if is_smooth else 1.0)
+    intervals, steps = _for_whole_life(leg, span, (span.high - span.low) / scale, precision)
     if len(spans) == 1:
         return Guess(intervals, steps)
 
@@ -118,7 +118,7 @@ def _begins_at_a_kink(leg: Record, span: Record) -> bool:
 
     A dividend only shifts a plain put, unless it exhausts the stock. Other legs are cut.
     """
-    is_exercised = leg.american and (leg.sign < 0 or not leg.shares)
+    is_exercised = leg.american and (leg.sign < 0 or not leg.is_vanilla)
     is_cut = leg.has_barrier or is_exercised or span.exhausted < math.inf
     return bool(is_cut and (span.dividend > 0 or span.kept < 1))
 
@@ -128,6 +128,7 @@ def _guess_spans(leg: Record, spans: Records, factors: SpanFactors) -> None:
     """Give each span its intervals and steps, and the leg the most of them and its `resolving`."""
     deviation = math.sqrt(2 * leg.diffusion * leg.maturity)
     age = 0.0  # the variance since the last kink
+    shortfall = 0.0  # the most intervals that a span needs to resolve its kink, over those it has
     for s in range(len(spans)):
         span = spans[s]
         span.intervals, span.steps = _guess(leg, spans, s, factors)
@@ -141,29 +142,29 @@ def _guess_spans(leg: Record, spans: Records, factors: SpanFactors) -> None:
 
         # Until its spread is resolved, exercise cuts the same area off a kink in every run.
         hidden_error = min(age, handed) / 2 / (math.sqrt(2 * math.pi) * deviation)
-        if leg.american and len(spans) > 1 and hidden_error > DOMAIN_SHARE * leg.tolerance:
+        if leg.american and len(spans) > 1 and hidden_error > HIDDEN_SHARE * leg.tolerance:
             span.intervals = max(span.intervals, 2 * resolving)  # on half the intervals too
 
-        leg.resolving = max(leg.resolving, resolving / span.intervals)
+        shortfall = max(shortfall, resolving / span.intervals)
         leg.intervals = max(leg.intervals, span.intervals)
         leg.steps = max(leg.steps, span.steps)
-    leg.resolving *= leg.intervals
+    leg.resolving = shortfall * leg.intervals
 
 
 @leaf
 def _as_shares(leg: Record, spans: Records) -> None:
-    """Turn each span's resolution into a share of the leg's, and add up the leg's `load`."""
+    """Give each span's resolution as a share of the leg's, and add up the leg's `work_factor`."""
     for span in spans:
-        span.intervals /= leg.intervals
-        span.steps /= leg.steps
-        leg.load += span.intervals * span.steps
+        span.intervals_share = span.intervals / leg.intervals
+        span.steps_share = span.steps / leg.steps
+        leg.work_factor += span.intervals_share * span.steps_share
 
 
 @compiled
 def guess_resolutions(legs: Records, spans: Records, factors: SpanFactors) -> None:
     """Fill in each leg's first resolution, and the shares of it that its `spans` take."""
     for i in range(len(legs)):
-        its_spans = spans[i][: legs[i].stretches]
+        its_spans = spans[i][: legs[i].span_count]
         _guess_spans(legs[i], its_spans, factors)
         _as_shares(legs[i], its_spans)
 
@@ -213,7 +214,7 @@ def place_grids(legs: Records, spans: Records, at_maturity: Mask, cells: Array) 
     plain = EvenGrids(low, spacing=(high - low) / cells)
 
     kink = legs["kink"]
-    aligns = (low < kink) & (kink < high) & (at_maturity | (legs["shares"] == 0))
+    aligns = (low < kink) & (kink < high) & (at_maturity | ~legs["is_vanilla"])
     kink = np.where(aligns, kink, (low + high) / 2)  # elsewhere, any finite place will do
     aligned = _shifted_to_kink(spans, kink, cells)
     has_fixed_end = low_is_fixed | high_is_fixed

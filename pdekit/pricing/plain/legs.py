@@ -14,14 +14,14 @@ from pdekit.pricing.inputs import Options
 from pdekit.pricing.terms import Barriers
 
 LEG = record(
-    # The contract. Below `kink`, it pays `cash` − `shares` · eʸ: of S for a call, of K for a put.
+    # The contract. Below `kink`, it pays `cash`, less eʸ if vanilla: of S for a call, K for a put.
     sign=np.float64,  # 1 for a put, and −1 for a call
     spot=np.float64,  # as a y
     strike=np.float64,
     maturity=np.float64,
     kink=np.float64,  # as a y
     cash=np.float64,
-    shares=np.float64,  # 1 for a vanilla payoff, and 0 for a digital
+    is_vanilla=np.bool_,  # or else a digital
     per_share=np.bool_,  # whether it is counted in the stock, as a call is
     american=np.bool_,
     has_barrier=np.bool_,
@@ -35,17 +35,17 @@ LEG = record(
     carry=np.float64,
     tolerance=np.float64,  # over the unit
     # What `spans`, `domains` and `layout` choose.
-    stretches=np.int64,  # how many spans it has
+    span_count=np.int64,
     has_obstacle=np.bool_,  # whether exercise can pay between dividends
     moves=np.bool_,  # whether the grid follows the forward, and holds undiscounted values
     aim=np.float64,  # the tolerance, less what the Greeks need
-    digits=np.float64,  # how many times that is below its size
+    precision=np.float64,  # how many times that is below its size
     cut_off=np.float64,  # the error of ending the grid where it does
     probe=np.float64,  # in y: how far from the spot the error is also sampled
     resolving=np.float64,  # the intervals at which a kink spreads over a cell in every stretch
     intervals=np.float64,  # with the steps, the most that any of its spans takes
     steps=np.float64,
-    load=np.float64,  # its work, over intervals × steps
+    work_factor=np.float64,  # its work, over intervals × steps
 )
 
 # A strike of zero has no logarithm, so one that changes nothing within the tolerance stands in.
@@ -83,7 +83,7 @@ def _plain(options: Options) -> _Part:
     legs["strike"] = strike
     legs["maturity"] = options.maturity
     legs["cash"] = 1.0
-    legs["shares"] = is_vanilla
+    legs["is_vanilla"] = is_vanilla
     legs["per_share"] = is_vanilla & is_call
     legs["american"] = options.american
     legs["low_barrier"] = -np.inf

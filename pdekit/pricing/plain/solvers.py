@@ -157,8 +157,8 @@ class InTables:
     def _has_known_orders(self, legs: Records) -> Mask:
         """Whether the accuracy study vouches for a leg's orders, which saves the runs to check."""
         is_usual = self.scheme.operator == OPERATOR and self.scheme.stepper == STEPPER
-        is_vanilla = (legs["shares"] > 0) & ~legs["has_barrier"]
-        is_resolved = (legs["stretches"] == 1) | (legs["intervals"] > RESOLVED * legs["resolving"])
+        is_vanilla = legs["is_vanilla"] & ~legs["has_barrier"]
+        is_resolved = (legs["span_count"] == 1) | (legs["intervals"] > RESOLVED * legs["resolving"])
         return np.asarray(is_vanilla & is_resolved & is_usual)
 
     def _solved(self, legs: Records, spans: Records) -> _Solved:
@@ -185,9 +185,9 @@ class InTables:
             tolerance=legs["tolerance"][:, None],
             other_error=legs["cut_off"][:, None],
             resolution=resolution,
-            load=legs["load"],
+            work_factor=legs["work_factor"],
             is_sharp=resolution.intervals < legs["resolving"],
-            stiffness=0.0,  # even cells add nothing to the usual rounding
+            rounding_gain=0.0,  # even cells add nothing to the usual rounding
             result=self._extrapolated(readings),
         )
 
@@ -199,11 +199,11 @@ class InTables:
                 return self._ladder(legs, spans, resolution, runs)
             return self._ladder(legs[rows], spans[rows], resolution, runs)
 
-        is_rough = (legs["stretches"] > 1) | (legs["has_obstacle"] & legs["moves"])
+        is_rough = (legs["span_count"] > 1) | (legs["has_obstacle"] & legs["moves"])
         traits = control.Traits(legs["has_obstacle"], is_rough, WORK_LIMIT, runs)
         if runs == estimate.UNCHECKED_RUNS:
             traits = traits._replace(rough_safety=RESOLVED_SAFETY)
-        first = control.rounded(legs["intervals"], legs["steps"], legs["load"], traits)
+        first = control.rounded(legs["intervals"], legs["steps"], legs["work_factor"], traits)
         solved = _Solved.empty(len(legs))
         for rows, ladder, error in control.refine(climb, first, self.scheme, traits):
             solved.put(rows, _Solved(ladder.result, error[:, 0], np.transpose(ladder.resolution)))

@@ -33,9 +33,11 @@ SPAN = record(
     low_lag=np.float64,  # what earlier dividends have added to the low path's distance from it
     high_lag=np.float64,
     exhausted=np.float64,  # a low path's y, if a coming dividend may take all of the stock, or ∞
-    # Its shares of the leg's resolution, which `layout` chooses.
+    # Its first resolution, which `layout` chooses, and that over the leg's.
     intervals=np.float64,
     steps=np.float64,
+    intervals_share=np.float64,
+    steps_share=np.float64,
 )
 SAME_DATE = 1e-12  # of the maturity
 LEAST_SHIELDED = 0.25  # of a span: a shorter part saves less than another stop costs
@@ -62,7 +64,7 @@ def _divide_life(leg: Record, spans: Records, times: Array, cash: Array, kept: A
             # The later shares are taken of what is left.
             dividend += share * cash[payment] / leg.strike
             share *= kept[payment]
-    leg.stretches = count
+    leg.span_count = count
 
 
 @compiled
@@ -78,10 +80,10 @@ def _shield(leg: Record, given: Records, spans: Records) -> None:
     Waiting for a dividend D gains it, and loses the interest on K. That pays until the interest
     has come to `credit` = ln(1 + D / K), unless the yield is negative.
     """
-    is_put = leg.american and leg.sign > 0 and leg.shares > 0 and not leg.has_barrier
+    is_put = leg.american and leg.sign > 0 and leg.is_vanilla and not leg.has_barrier
     count = 0
     credit = 0.0
-    for s in range(leg.stretches):
+    for s in range(leg.span_count):
         spans[count] = given[s]
         span = spans[count]
         count += 1
@@ -101,7 +103,7 @@ def _shield(leg: Record, given: Records, spans: Records) -> None:
             rest.dividend = 0.0
             rest.kept = 1.0
         credit = max(credit - interest, 0.0)
-    leg.stretches = count
+    leg.span_count = count
 
 
 @compiled

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from pdekit.core.engine.assembly import ABOVE, BELOW, DIAGONAL
 from pdekit.kernels.jit import Array
+from pdekit.kernels.tridiagonal import DIAGONAL, LOWER, UPPER
 
 
 def transposed_product(bands: Array, x: Array) -> Array:
@@ -32,7 +32,7 @@ def transposed_solve(bands: Array, rhs: Array) -> Array:
     if reach == 1:  # as below, with a third of the overhead
         # The band above B's diagonal lies below that of Bᵀ.
         *_, solution, _ = scipy.linalg.lapack.dgtsv(
-            bands[ABOVE, :-1], bands[DIAGONAL], bands[BELOW, 1:], rhs
+            bands[UPPER, :-1], bands[DIAGONAL], bands[LOWER, 1:], rhs
         )
         return np.asarray(solution)
     return np.asarray(scipy.linalg.solve_banded((reach, reach), bands, rhs, check_finite=False))

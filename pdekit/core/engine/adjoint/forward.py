@@ -14,11 +14,11 @@ from pdekit.core.engine.adjoint.runs import transposed_run
 from pdekit.core.engine.adjoint.stages import Influence
 from pdekit.core.engine.adjoint.stops import Linearised, reading_weights, stop_matrix
 from pdekit.core.engine.assembly import Assembly
+from pdekit.core.engine.crossing import crossed
 from pdekit.core.engine.driver import Case, checked_runs
 from pdekit.core.engine.planner import Planner
 from pdekit.core.engine.run import Run, Scheme
 from pdekit.core.engine.schedule import Stop, inner_jumps, stops_of
-from pdekit.core.engine.sparse import crossed
 from pdekit.core.problem import PDE
 from pdekit.kernels.jit import Array
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from pdekit.core.engine import estimate
 from pdekit.core.engine.adjoint.forward import ForwardRun, solve_forward
+from pdekit.core.engine.crossing import sampled
 from pdekit.core.engine.driver import Case
 from pdekit.core.engine.ladder import BaseClimber, Prepared
 from pdekit.core.engine.sampling import Samples
 from pdekit.core.engine.schedule import Stop
-from pdekit.core.engine.sparse import sampled
 from pdekit.core.problem import PDE, Problem
 from pdekit.core.profile import Profile
 from pdekit.core.timeline import Steps

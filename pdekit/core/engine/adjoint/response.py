@@ -11,17 +11,16 @@ from pdekit.core.engine.adjoint.banded import transposed_product
 from pdekit.core.engine.adjoint.runs import transposed_run
 from pdekit.core.engine.adjoint.stages import Influence
 from pdekit.core.engine.adjoint.stops import Linearised, reading_weights, stop_matrix
+from pdekit.core.engine.crossing import crossed
 from pdekit.core.engine.history import History
 from pdekit.core.engine.posing import typical_size
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.schedule import Stop, binds, caps, inner_jumps, just_after
-from pdekit.core.engine.sheet import is_on_ceiling
-from pdekit.core.engine.sparse import crossed
+from pdekit.core.engine.sheet import is_on_ceiling, is_on_floor
 from pdekit.core.equation import Equation
 from pdekit.core.operator import difference_weights
 from pdekit.core.problem import PDE
 from pdekit.core.profile import Profile
-from pdekit.kernels.contact import CONTACT_ROUNDING
 from pdekit.kernels.jit import Array, Mask
 
 BUMP = 1e-7  # of a value, across a stop that is not linear: about the root of rounding
@@ -82,7 +81,7 @@ class Response:
         held = np.zeros(steps.shape, bool)
         if binds(run.pde, tau):
             floor = run.floor(step_times)
-            held |= (steps - floor <= CONTACT_ROUNDING * abs(floor)) & (floor != 0)
+            held |= is_on_floor(steps, floor) & (floor != 0)  # nothing is exercised for nothing
         if run.pde.ceiling and caps(run.pde, tau):
             held |= is_on_ceiling(steps, run.pde.ceiling.table(run.nodes, step_times))
         return held[timeline.plans[stretch].step]

@@ -11,8 +11,8 @@ import scipy
 from pdekit.core.engine.adjoint.banded import from_sparse
 from pdekit.core.engine.adjoint.stages import Influence, Matrices, Transposed, end_to_end, with_ends
 from pdekit.core.engine.assembly import Assembly, Rows, is_tridiagonal
-from pdekit.core.engine.posing import rows_at_stages, with_mean_mass
 from pdekit.core.engine.run import VARYING_WINDOW, Run
+from pdekit.core.engine.stage_rows import rows_at_stages, with_mean_mass
 from pdekit.kernels.jit import Array, Mask
 
 

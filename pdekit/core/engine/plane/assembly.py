@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pdekit.core.boundary import Boundary, Edge
 from pdekit.core.checks import Instance
-from pdekit.core.engine.assembly import DIAGONAL, check_edge, edge_nodes
+from pdekit.core.engine.assembly import check_edge, edge_nodes
 from pdekit.core.functions import Coefficient, evaluate
 from pdekit.core.grid import FEWEST_PLANE_NODES
 from pdekit.core.operator import SpatialOperator, bands
@@ -20,6 +20,7 @@ from pdekit.core.plane import TwoFactorPDE, takes_time
 from pdekit.kernels.jit import Array, Indices, Mask
 from pdekit.kernels.plane import DERIVATIVES, first_differences
 from pdekit.kernels.splitting import POINTS, REACH
+from pdekit.kernels.tridiagonal import DIAGONAL
 
 UNEVEN = 0.5  # in the log of the ratio of two cells: beyond it, a wide difference is unstable
 ROUNDED_CORRELATION = 1 + 1e-9  # the most that rounding makes of a correlation of 1

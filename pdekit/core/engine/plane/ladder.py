@@ -34,7 +34,7 @@ LAGGED_MULTIPLIER_ORDER = 1
 FILL_IN_COST = 10  # times that of SuperLU in one factor, since a plane's factors fill in
 UNSAMPLED_SHARE = 2 * OUTER_SHARE  # of the nodes, beside each side: runs are not compared there
 
-Runs = list[list[PlaneResult]]  # part × run
+PlaneRuns = list[list[PlaneResult]]  # part × run
 
 
 class PlaneClimb(NamedTuple):
@@ -42,7 +42,7 @@ class PlaneClimb(NamedTuple):
 
     grid: TensorGrid
     steps: int
-    runs: Runs
+    runs: PlaneRuns
     scheme: Scheme
 
     def best(self) -> list[PlaneResult]:
@@ -112,7 +112,7 @@ class PlaneClimber:
         return self.climb(intervals=0, steps=0, runs=2).best()  # neither count is read
 
     def refine(
-        self, intervals: int, steps: int, sample: Callable[[Runs], Samples], work_limit: float
+        self, intervals: int, steps: int, sample: Callable[[PlaneRuns], Samples], work_limit: float
     ) -> control.Attempt[PlaneClimb]:
         """The last attempt of the error control, which starts from that resolution.
 
@@ -149,9 +149,7 @@ class PlaneClimber:
             return Timeline(stops, divide_steps(self.steps, taus), self.planner)
         lengths = np.diff(taus)
         shares = np.sqrt(lengths / pde.maturity).tolist()
-        counts = [
-            estimate.multiple_of(estimate.TIME_GRAIN, steps * share) // divisor for share in shares
-        ]
+        counts = [count // divisor for count in estimate.steps_by_stretch(steps, shares)]
         # No splitting scheme damps a mode that is stiff along both axes, so steps start short.
         power = self.planner.grading(is_rough=True)
         may_be_uneven = power != 1
@@ -187,7 +185,7 @@ class PlaneClimber:
         return [solved[rung] for rung in rungs]
 
     def _ladder(
-        self, resolution: control.Resolution, sample: Callable[[Runs], Samples]
+        self, resolution: control.Resolution, sample: Callable[[PlaneRuns], Samples]
     ) -> control.Ladder[PlaneClimb]:
         """Climb at that resolution, and give the result as one row for the error control."""
         climb = self.climb(int(resolution.intervals[0]), int(resolution.steps[0]))
@@ -202,9 +200,9 @@ class PlaneClimber:
             tolerance=samples.tolerance[None],
             other_error=0.0,
             resolution=control.Resolution(resolution.intervals, np.array([climb.steps])),
-            load=node_count * steps_taken / (resolution.intervals**2 * climb.steps),
+            work_factor=node_count * steps_taken / (resolution.intervals**2 * climb.steps),
             is_sharp=np.array([False]),
-            stiffness=node_count,
+            rounding_gain=node_count,
             result=climb,
         )
 
@@ -230,7 +228,7 @@ def _has_jumps(pde: TwoFactorPDE) -> bool:
     return any(event.jump for event in pde.events)
 
 
-def _values_at(runs: Runs, x: Array, y: Array, count: int | None = None) -> Array:
+def _values_at(runs: PlaneRuns, x: Array, y: Array, count: int | None = None) -> Array:
     """The sum of the parts, for the first `count` runs, as run × point."""
     by_part = []
     for part in runs:
@@ -243,7 +241,7 @@ def _away_from_sides(nodes: Array) -> Array:
     return nodes[skipped : nodes.size - skipped]
 
 
-def _inner_points(runs: Runs) -> tuple[Array, Array]:
+def _inner_points(runs: PlaneRuns) -> tuple[Array, Array]:
     """The coarsest run's nodes, away from the sides; or with a present y, those along x there."""
     coarsest = runs[0][-1].today.assembly
     x_nodes, y_nodes = map(_away_from_sides, coarsest.nodes)
@@ -253,7 +251,7 @@ def _inner_points(runs: Runs) -> tuple[Array, Array]:
     return x.ravel(), y.ravel()
 
 
-def scale_of(runs: Runs, declared: float | None) -> float:
+def scale_of(runs: PlaneRuns, declared: float | None) -> float:
     """The scale that the problem has `declared`, or else the usual size of its values."""
     if declared:
         return declared
@@ -261,7 +259,7 @@ def scale_of(runs: Runs, declared: float | None) -> float:
     return usual_size(_values_at(runs, x, y, count=1))
 
 
-def at_points(runs: Runs, x: Array, y: Array, tolerance: Array, scale: float) -> Samples:
+def at_points(runs: PlaneRuns, x: Array, y: Array, tolerance: Array, scale: float) -> Samples:
     """The runs' values at some points, and beside them along x."""
     for part in runs:
         part[0].today.check(x, y)
@@ -273,7 +271,7 @@ def at_points(runs: Runs, x: Array, y: Array, tolerance: Array, scale: float) ->
     return Samples(by_sample, gamma=None, tolerance=tolerance, scale=scale)
 
 
-def across_the_grid(runs: Runs, share: float, declared: float | None) -> Samples:
+def across_the_grid(runs: PlaneRuns, share: float, declared: float | None) -> Samples:
     """The runs' values at the inner points, with a tolerance of that `share` of the scale.
 
     Beside the edge of contact, the runs do not converge in order, so that is left out.

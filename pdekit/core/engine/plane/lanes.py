@@ -11,14 +11,16 @@ from pdekit.core.engine.plane.assembly import PlaneAssembly
 from pdekit.core.engine.plane.program import Program, programs_for
 from pdekit.core.engine.plane.stretch import Listener, PlaneStretch
 from pdekit.core.engine.planner import Planner
+from pdekit.core.engine.run import VARYING_WINDOW
 from pdekit.core.plane import takes_time
 from pdekit.kernels import splitting
 from pdekit.kernels.jit import Array, Mask
 from pdekit.kernels.lanes import WIDTH
-from pdekit.kernels.lines import FACTOR_PLANES, ROOM_PLANES, SYSTEM_WEIGHT, Lines
+from pdekit.kernels.lines import FACTOR_PLANES, FACTORED_ENTRIES, ROOM_PLANES, Lines
 
-# Nodes × steps in a window. Tables that vary stay small, and Ctrl-C is seen between calls.
-VARYING_WINDOW, STEADY_WINDOW = 1 << 15, 1 << 22
+PLANE_STEADY_WINDOW = (
+    1 << 22
+)  # nodes × steps: fewer than in one factor, since a step has many stages
 
 
 class _Ends(NamedTuple):
@@ -87,7 +89,7 @@ class InLanes:
 
     def _steps_in_a_window(self) -> int:
         varies = self._rows_vary or self._source_varies or self._floor_varies
-        room = VARYING_WINDOW if varies else STEADY_WINDOW
+        room = VARYING_WINDOW if varies else PLANE_STEADY_WINDOW
         return max(room // self.assembly.size, 1)
 
     def _take(
@@ -157,7 +159,7 @@ class InLanes:
             node_stride=strides[axis],
             line_stride=strides[1 - axis],
             factors=np.empty((FACTOR_PLANES * blocks, shape[axis], WIDTH)),
-            factored=np.full(SYSTEM_WEIGHT + 1, np.nan),
+            factored=np.full(FACTORED_ENTRIES, np.nan),
             room=np.zeros((ROOM_PLANES, shape[axis], WIDTH)),
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdekit.core.checks import Instance
 from pdekit.core.engine.combination import VALUE, Combination, as_combination, as_weight
-from pdekit.core.engine.plan import check_arrival, step_sizes, turns_of
+from pdekit.core.engine.plan import Weight, check_arrival, step_sizes, turns_of
 from pdekit.core.engine.planner import MOST_REMEMBERED, Planner
 from pdekit.core.functions import on_arrays
 from pdekit.core.splitting import NOT_A_VALUE, SplittingScheme, checked_axis
@@ -18,23 +18,21 @@ from pdekit.kernels.tables import NOTHING
 
 SAME_MOMENT = 13  # decimals, of a stretch's length: times that agree to so many are one
 
-PerStep = Array | float  # a number for each step, or one for them all
-
 
 class _Operation(NamedTuple):
     """One call that the formula makes. Slot 0 holds V, and operation n fills slot n + 1."""
 
     kind: int  # SOLVE, SLOPE or EXPLICIT
     axis: int
-    given: dict[int, PerStep]  # each slot's weight in the value that it works on
-    implicit_weight: PerStep = 0.0
+    given: dict[int, Weight]  # each slot's weight in the value that it works on
+    implicit_weight: Weight = 0.0
 
 
-def _weights_by_slot(value: object) -> dict[int, PerStep]:
+def _weights_by_slot(value: object) -> dict[int, Weight]:
     return {slot: weight for (_, slot), weight in as_combination(value).weights.items()}
 
 
-def _lone_slot(weights: dict[int, PerStep]) -> int:
+def _lone_slot(weights: dict[int, Weight]) -> int:
     """The slot that is the whole of a combination, or `NOTHING`."""
     (slot, weight), *others = weights.items()
     return NOTHING if others or np.any(weight != 1) else slot
@@ -53,7 +51,7 @@ class _Recorder:
         self.size = sizes
         self.value = _placeholder(0)
         self.operations: list[_Operation] = []
-        self.clock: list[PerStep] = [starts]  # each slot's value under the equation τ' = 1
+        self.clock: list[Weight] = [starts]  # each slot's value under the equation τ' = 1
 
     def slope(self, value: Combination, axis: int | None = None) -> Combination:
         if axis is None:
@@ -63,7 +61,7 @@ class _Recorder:
     def mixed(self, value: Combination) -> Combination:
         return self._add(EXPLICIT, 0, value)
 
-    def solve(self, known: Combination, weight: PerStep, axis: int) -> Combination:
+    def solve(self, known: Combination, weight: Weight, axis: int) -> Combination:
         return self._add(SOLVE, axis, known, weight)
 
     def run(self) -> None:
@@ -79,7 +77,7 @@ class _Recorder:
         terms = (weight * self.clock[slot] for slot, weight in operation.given.items())
         return np.asarray(sum(terms))
 
-    def _add(self, kind: int, axis: int, value: object, weight: PerStep = 0.0) -> Combination:
+    def _add(self, kind: int, axis: int, value: object, weight: Weight = 0.0) -> Combination:
         """Note an operation, and give the placeholder of its result."""
         given = _weights_by_slot(value)
         operation = _Operation(kind, checked_axis(axis), given, as_weight(weight))
@@ -95,7 +93,7 @@ class _Recorder:
         """Whether a slot holds a value of V, and not a slope."""
         return slot == 0 or self.operations[slot - 1].kind == SOLVE
 
-    def _check_is_value(self, given: dict[int, PerStep]) -> None:
+    def _check_is_value(self, given: dict[int, Weight]) -> None:
         """Raise unless the weights of values add up to 1."""
         total = sum(weight for slot, weight in given.items() if self._holds_value(slot))
         if np.any(np.abs(total - 1) > ROUNDED_WEIGHTS):
@@ -112,7 +110,7 @@ class _Recorder:
                 return slot
         return None
 
-    def _clock_of(self, operation: _Operation) -> PerStep:
+    def _clock_of(self, operation: _Operation) -> Weight:
         """Its result under the equation τ' = 1, all of which lies in the explicit part."""
         if operation.kind == SOLVE:
             return self.time_of(operation)

@@ -28,7 +28,7 @@ from pdekit.kernels.jit import Array, Mask, compiled
 
 _hold_above = compiled(splitting.hold_above)
 MOST_POLICIES = 100  # that policy iteration tries in one stage
-RESIDUAL = 1e-11  # of a value: what SuperLU's rounding can leave
+RESIDUAL = 1e-11  # of a value: what SuperLU's rounding can leave, on a plane's wider band
 
 _Solver = Callable[[Array], Array]  # from a right side to the solution
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from attrs import evolve
 
+from pdekit.core.engine.crossing import crossed
 from pdekit.core.engine.plane.assembly import PlaneAssembly
 from pdekit.core.engine.plane.smoothing import smoothed
 from pdekit.core.engine.run import Scheme
 from pdekit.core.engine.schedule import AnyJump, Stop
-from pdekit.core.engine.sparse import crossed
 from pdekit.core.functions import Coefficient, arity, sample
 from pdekit.core.jump import Action
 from pdekit.core.profile import Profile, as_profile
