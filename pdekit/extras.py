@@ -12,5 +12,5 @@ def require(module: str, extra: str) -> ModuleType:
         package, _, _ = module.partition(".")
         raise ImportError(
             f'this needs {package}, from "pdekit[{extra}]"; '
-            f'in a clone of pdekit, run: pip install ".[{extra}]"'
+            f'run pip install {package}, or in a clone of pdekit, pip install ".[{extra}]"'
         ) from error

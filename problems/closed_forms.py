@@ -1,5 +1,7 @@
 """Exact values to test schemes against."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -39,6 +39,7 @@ def with_current_output(page, folder):
     """Runs the page's blocks in order, as one script: the page as it should be, and all output."""
     text = page.read_text("utf-8")
     script = folder / "page.py"
+    (folder / "examples").symlink_to(ROOT / "examples")  # as in a clone
     ending = f"print(end={END_OF_BLOCK!r})\n"
     script.write_text(ending.join(block["code"] for block in BLOCK.finditer(text)), "utf-8")
     printed = output_of(script, folder)

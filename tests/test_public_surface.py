@@ -8,6 +8,7 @@ import ast
 import hashlib
 import importlib
 import inspect
+import pkgutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +33,18 @@ MODULES = [
     "pdekit.core",
     "pdekit.core.checks",
 ]
+# What public functions return, but users never make or import, with the members that they use.
+RESULTS = {
+    "pdekit.pricing.fitting.fit.Fit": "contradicts is_inside is_used market price",
+    "pdekit.pricing.states.StatePrices": "at error times value",
+    "pdekit.pricing.forwards.ImpliedForward": "dividend_yield forward pairs",
+    "pdekit.pricing.results.Method": "nodes operator second_nodes stepper steps",
+    "pdekit.problems.closed_forms.Greeks": "delta gamma rho theta value vega",
+    "pdekit.symbolic.report.Finding": "name status text value",
+    "pdekit.core.engine.history.ExerciseBoundary": "below spots times",
+    "pdekit.core.engine.plane.solution.TwoFactorSolution": "exercise_region value",
+    "pdekit.core.engine.plane.system.TwoFactorSystem": "load mass mixed parts source stiffness",
+}
 MUST_BE_WRITTEN = " is abstract"
 
 
@@ -154,6 +167,11 @@ def test_all_that_was_released_still_stands(release, digest):
     record = (RELEASED / release).read_text("utf-8")
     assert hashlib.sha256(record.encode()).hexdigest().startswith(digest)
     assert breaks(record.splitlines(), list(surface(in_full=True))) == []
+
+
+@pytest.mark.parametrize(("path", "used"), RESULTS.items())
+def test_results_keep_their_members(path, used):
+    assert set(members(pkgutil.resolve_name(path))) >= set(used.split())
 
 
 def test_additions_are_recorded():

@@ -183,7 +183,8 @@ def _remarks_on(fit: Fit, reading: Reading, implies_forward: bool) -> Iterator[R
         yield warning(f"{NO_FORWARDS}, so the yield is {fallback}; pass --dividend-yield")
     used = fit.is_used
     expiries = np.unique(fit.quotes.expiry[used]).size
-    yield Remark(f"fitted {used.sum():,} of {used.size:,} quotes, at {expiries:,} expiries")
+    rest = "" if used.all() else "; the rest are in the money, or have no bid to fit to"
+    yield Remark(f"fitted {used.sum():,} of {used.size:,} quotes, at {expiries:,} expiries{rest}")
     yield _remark_on_accuracy(fit, has_spreads="bid" in reading.columns)
     if fit.contradicts.any():
         yield _remark_on_contradictions(fit)

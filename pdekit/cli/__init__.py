@@ -38,7 +38,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, _: event.Event) -> None:
         if not self.has_spoken:
             self.has_spoken = True
-            say("Compiling the kernels, once; later runs start at once.")
+            say("Compiling the kernels that this command needs. They are kept for later runs.")
 
     def on_end(self, _: event.Event) -> None:
         """Numba requires this half of the pair."""

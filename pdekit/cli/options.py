@@ -52,7 +52,7 @@ class MarketFlags:
         Path | None,
         typer.Option(metavar="FILE", help="Zero rates or discount factors, by tenor or by date."),
     ] = None
-    dividend_yield: float | None = None
+    dividend_yield: Annotated[float | None, typer.Option(help="Continuous; 2% is 0.02.")] = None
     dividends: Annotated[
         list[str] | None,
         typer.Option(
@@ -200,11 +200,11 @@ class ContractFlags:
 
 @frozen
 class BarrierFlags:
-    """One option's barrier, which is watched continuously. The rebate is in cash."""
+    """One option's barrier, which is watched continuously."""
 
     barrier_kind: Annotated[str | None, typer.Option(help="Such as down-and-out.")] = None
     barrier: Annotated[float | None, typer.Option(help="The barrier's level.")] = None
-    rebate: float = 0.0
+    rebate: Annotated[float, typer.Option(help="In cash.")] = 0.0
 
 
 @frozen

@@ -17,12 +17,17 @@ def compare(
     maturity: Annotated[float, typer.Option(help="In years.")] = 1.0,
     rate: Annotated[float, typer.Option(help="Continuous; 5% is 0.05.")] = 0.05,
     volatility: Annotated[float, typer.Option(help="20% is 0.2.")] = 0.2,
-    dividend_yield: float = 0.0,
+    dividend_yield: Annotated[float, typer.Option(help="Continuous; 2% is 0.02.")] = 0.0,
     intervals: int = 200,
     steps: int = 200,
     plot: Plot = None,
 ) -> None:
-    """Price one European option by every operator and stepper, beside the closed form."""
+    """Price one European option by each pair of operator and stepper, beside the closed form.
+
+    The order compares the error with that of half the intervals and steps, so it is that of
+    whichever error is the larger: of space, or of time. SmithCompact needs a grid in ln S and its
+    own stepper, and is left out.
+    """
     from pdekit import studies
 
     checks.OneOf("call", "put").check("--kind", kind)

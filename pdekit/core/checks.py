@@ -21,6 +21,8 @@ BYTES_PER_FLOAT = 8
 GIB = 2**30
 ASSUMED_MEMORY = 64 * GIB  # where the system does not say how much it has
 
+LONGEST_SHOWN = 200  # characters of a wrong object, in an error
+
 
 @frozen
 class Number:
@@ -117,7 +119,10 @@ class Instance:
             return
         if isinstance(value, type) and issubclass(value, self.kind):
             raise TypeError(f"{name} is the class {value.__name__}; pass {value.__name__}(...)")
-        raise TypeError(f"{name} is {value!r}; pass something like {self.example}")
+        shown = repr(value)
+        if len(shown) > LONGEST_SHOWN:
+            shown = shown[:LONGEST_SHOWN] + "…"
+        raise TypeError(f"{name} is {shown}; pass something like {self.example}")
 
     def __call__(self, instance: object, attribute: "Attribute[Any]", value: object) -> None:
         self.check(attribute.name, value)

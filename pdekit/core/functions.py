@@ -1,5 +1,7 @@
 """Users' numbers and callables, evaluated on arrays."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable
 from types import FunctionType, MethodType

@@ -1,5 +1,7 @@
 """Where the nodes are."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """Functions of S that know where they are not smooth."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
 
@@ -40,7 +42,7 @@ class Profile:
     def __call__(self, spot: ArrayLike) -> Array:
         return sample("the payoff", self.function, spot)
 
-    def maximum(self, other: "Profile", nodes: Array) -> "Profile":
+    def maximum(self, other: Profile, nodes: Array) -> Profile:
         """The greater of the two profiles, with a kink wherever they cross among the `nodes`."""
         kinks = crossings(self, other, np.array(nodes, dtype=float))
         kinks += [kink for kink in self.kinks if _is_on_top(self, other, kink)]

@@ -1,5 +1,7 @@
 """Everything that a solve is told."""
 
+from __future__ import annotations
+
 from typing import cast
 
 import numpy as np
@@ -46,7 +48,7 @@ class Setup:
     def __attrs_post_init__(self) -> None:
         check_pair(self.operator, self.stepper)
 
-    def refined(self, space: int = 2, time: int = 2) -> "Setup":
+    def refined(self, space: int = 2, time: int = 2) -> Setup:
         """The same setup, with `space` times as many cells and `time` times as many steps."""
         Count().check("space", space)
         Count().check("time", time)

@@ -43,8 +43,9 @@ class SplitStep(Protocol):
 
 
 class SplittingScheme(TimeStepper):
-    """Advances two factors. A subclass writes `split`, and declares its `order` with a mixed term.
+    """Advances two factors. A subclass writes `split`, and declares its `order`.
 
+    That is the order that it has on an equation with a mixed term, which may be lower than without.
     It is a one-factor stepper too: all of F then lies along the first axis.
     """
 

@@ -1,5 +1,7 @@
 """Where the time levels are."""
 
+from __future__ import annotations
+
 import itertools
 import numbers
 from collections.abc import Iterable, Sequence

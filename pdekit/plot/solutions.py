@@ -109,7 +109,7 @@ def surface(solution: Solution, ax: Axes | None = None, between: Between = None)
     ax = axes(ax, projection="3d")
     over_spots, over_times = np.meshgrid(spots, solution.times)
     draw_heights(ax, over_spots, over_times, values, "value")
-    return finish(ax, "spot", "time")
+    return finish(ax, "spot", "years from today")
 
 
 def error(
@@ -187,12 +187,15 @@ def _draw_boundary(ax: Axes, levels: Array, times: Array, spots: Array, name: st
 
 
 def _bounds_no_area(times: Array, spots: Array) -> Mask:
-    """The two edges of a lone exercised node, as occur at the instant that a region vanishes."""
+    """The two edges of each lone exercised node beside a larger region, as when that vanishes.
+
+    A node that is all of the region, such as a butterfly's peak, does not count.
+    """
     is_as_next = (np.diff(times) == 0) & (np.diff(spots) == 0)
     is_in_a_pair = np.zeros(times.size, dtype=bool)
     is_in_a_pair[:-1] |= is_as_next
     is_in_a_pair[1:] |= is_as_next
-    return is_in_a_pair
+    return is_in_a_pair & np.isin(times, times[~is_in_a_pair])
 
 
 def exercise_boundary(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -216,4 +219,4 @@ def exercise_boundary(solution: Solution, ax: Axes | None = None) -> Axes:
             _draw_boundary(ax, solution.times, times[on_side], spots[on_side], name)
     ax.set_xlim(0, solution.times[-1])
     title = "" if times.size else "Exercise is never optimal between events"
-    return finish(ax, "time", "spot", title)
+    return finish(ax, "years from today", "spot", title)

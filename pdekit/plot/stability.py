@@ -66,7 +66,7 @@ def _points_and_beyond(low: float, high: float, count: int) -> Array:
 
 
 def stability_region(stepper: TimeStepper, ax: Axes | None = None) -> Axes:
-    """The edge of the z = λk for which the stepper damps V' = λV; the stable side is shaded.
+    """The edge of the z = λk for which the stepper damps V' = λV; the unstable side is shaded.
 
     k is the length of a step, so z has no unit.
 
@@ -89,6 +89,6 @@ def stability_region(stepper: TimeStepper, ax: Axes | None = None) -> Axes:
     (line,) = ax.plot([], [], label=repr(stepper))
     colours = [line.get_color()]
     ax.contour(real, imaginary, growth, levels=[1], colors=colours)
-    ax.contourf(real, imaginary, growth, levels=[0, 1], colors=colours, alpha=0.08)
+    ax.contourf(real, imaginary, growth, levels=[1, np.inf], colors=colours, alpha=0.15)
     ax.set(xlim=(frame.left, frame.right), ylim=(-frame.top, frame.top))
-    return finish(ax, "Re z", "Im z", "Stable where shaded")
+    return finish(ax, "Re z", "Im z", "Unstable where shaded")

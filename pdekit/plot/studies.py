@@ -94,7 +94,7 @@ def l2_error(table: Table, ax: Axes | None = None) -> Axes:
     """
     ax = axes(ax)
     ax.plot(table["time"], table["l2_error"], label=table.title)
-    return finish(ax, "time", "L² error")
+    return finish(ax, "years from today", "L² error")
 
 
 def _label_cells(axis: Axis, values: Array) -> None:

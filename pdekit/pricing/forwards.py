@@ -1,5 +1,7 @@
 """`implied_forward`: the yield at which calls and puts agree on a volatility."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -45,7 +47,7 @@ class Pairs(NamedTuple):
     put: Indices
     expiry: Indices
 
-    def take(self, chosen: Mask | Indices) -> "Pairs":
+    def take(self, chosen: Mask | Indices) -> Pairs:
         """Some of the pairs."""
         return Pairs(self.call[chosen], self.put[chosen], self.expiry[chosen])
 

@@ -1,5 +1,7 @@
 """`implied_volatility`: sort out the quotes that no volatility fits, and search for the rest."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """`solve`, and the parts that it picks when they are left out."""
 
+from __future__ import annotations
+
 import warnings
 from functools import partial
 

@@ -1,5 +1,7 @@
 """`state_prices`: the forward equation."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from functools import partial

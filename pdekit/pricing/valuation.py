@@ -1,5 +1,7 @@
 """`price` and its result."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property

@@ -1,5 +1,7 @@
 """What the studies share: timing a solve, and finding the exact value."""
 
+from __future__ import annotations
+
 import time
 
 import numpy as np

@@ -1,5 +1,7 @@
 """How the error falls as a scheme is refined."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -58,7 +58,12 @@ def _amplification(scheme: SplittingScheme) -> sympy.Expr:
 def splitting_stability(scheme: SplittingScheme) -> Iterator[Finding]:
     """For a diffusion and steps of any length. The modes are sampled, so this is no proof."""
     most = _limit_of(lambda correlation: _is_stable(scheme, correlation), good=0.0, bad=1.0)
-    text = "no, so its steps are limited" if most is None else f"for |correlation| up to {most:g}"
+    if most is None:
+        text = "no, so its steps are limited"
+    else:
+        text = f"for |correlation| up to {most:g}"
+        if most < 1:
+            text += "; beyond that its steps are limited"
     yield Finding("stable", "found", f"{text}, on sampled modes of a diffusion", most)
     with contextlib.suppress(TypeError, ValueError):  # it has no θ, or takes only some
         least = {rho: _least_stable_theta(scheme, rho) for rho in CORRELATIONS}

@@ -1,5 +1,7 @@
 """Arithmetic Asian options, by Večeř's reduction to one variable."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Levels that end an option, or start it."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 

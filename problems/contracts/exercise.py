@@ -1,5 +1,7 @@
 """When the holder may exercise."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

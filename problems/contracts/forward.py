@@ -1,5 +1,7 @@
 """The value without volatility: the stock follows its forward, from one date to the next."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 

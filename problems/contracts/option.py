@@ -1,5 +1,7 @@
 """An option on one stock."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 
@@ -43,7 +45,7 @@ class _FarValues:
     Both ends are asked about the same times, so they are found together, and the last are kept.
     """
 
-    def __init__(self, option: "Option", spots: list[float]) -> None:
+    def __init__(self, option: Option, spots: list[float]) -> None:
         self.option = option
         self.spots = spots
         self._latest: tuple[bytes, Array] | None = None  # the times, and the values as end × time
@@ -92,7 +94,7 @@ class Option(Problem):
     maturity: float = field(validator=checks.Number(above=0))
     model: Model = field(
         validator=checks.Instance(
-            Model, "BlackScholes(rate=0.05, volatility=0.2), or use TwoAssetOption"
+            Model, "BlackScholes(0.05, 0.2) or a Market's .model, or use TwoAssetOption"
         )
     )
     exercise: Exercise = field(
@@ -193,7 +195,7 @@ class Option(Problem):
         checks.refuse("spot", spot, np.array(spot < lowest), f"pass a spot of at least {lowest:g}")
         return option_grid(self, spots, intervals)
 
-    def parts(self) -> Sequence["Option"]:
+    def parts(self) -> Sequence[Option]:
         """Options whose values add up to this one's. Only a European knock-in has more than one."""
         barrier = self.barrier
         if not (barrier and barrier.knocks_in and self.exercise == European()):

@@ -1,5 +1,7 @@
 """What a contract pays."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
@@ -40,28 +42,28 @@ class Payoff(ABC):
         """
         return Dirichlet(value_without_volatility)
 
-    def __add__(self, other: "Payoff | float") -> "Payoff":
+    def __add__(self, other: Payoff | float) -> Payoff:
         if not isinstance(other, Payoff):
             other = Cash(other)
         return Portfolio(((1.0, self), (1.0, other)))
 
-    def __mul__(self, amount: float) -> "Payoff":
+    def __mul__(self, amount: float) -> Payoff:
         checks.Number().check("the multiple of a payoff", amount)
         return Portfolio(((amount, self),))
 
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __neg__(self) -> "Payoff":
+    def __neg__(self) -> Payoff:
         return self * -1.0
 
-    def __sub__(self, other: "Payoff | float") -> "Payoff":
+    def __sub__(self, other: Payoff | float) -> Payoff:
         return self + -other
 
-    def __rsub__(self, other: float) -> "Payoff":
+    def __rsub__(self, other: float) -> Payoff:
         return -self + other
 
-    def __truediv__(self, amount: float) -> "Payoff":
+    def __truediv__(self, amount: float) -> Payoff:
         return self * (1 / amount)
 
 

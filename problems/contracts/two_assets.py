@@ -1,5 +1,7 @@
 """An option on two stocks."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable

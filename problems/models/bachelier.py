@@ -7,6 +7,7 @@ from attrs import field, frozen
 
 from pdekit.core import Coefficient, Equation, Quantity, checks, evaluate
 from pdekit.problems.models.curves import jump_times, stepwise
+from pdekit.problems.models.fractions import RATE_OR_CURVE
 from pdekit.problems.models.model import Model
 
 
@@ -22,9 +23,9 @@ class Bachelier(Model):
         dividend_yield: Continuous and per year. For a futures price, pass the rate here too.
     """
 
-    rate: Coefficient = field(validator=checks.Number(or_callable=True))
+    rate: Coefficient = field(validator=RATE_OR_CURVE)
     volatility: Coefficient = field(validator=checks.Number(at_least=0, or_callable=True))
-    dividend_yield: Coefficient = field(default=0.0, validator=checks.Number(or_callable=True))
+    dividend_yield: Coefficient = field(default=0.0, validator=RATE_OR_CURVE)
     lowest_spot = -math.inf
 
     @property

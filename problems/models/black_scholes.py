@@ -15,6 +15,7 @@ from pdekit.core import (
     lone_argument,
 )
 from pdekit.problems.models.curves import jump_times, stepwise
+from pdekit.problems.models.fractions import RATE_OR_CURVE, VOLATILITY_OR_FUNCTION
 from pdekit.problems.models.model import Model
 
 
@@ -52,9 +53,9 @@ class BlackScholes(Model):
         dividend_yield: Continuous and per year, like the rate.
     """
 
-    rate: Coefficient = field(validator=checks.Number(or_callable=True))
-    volatility: Coefficient = field(validator=checks.Number(at_least=0, or_callable=True))
-    dividend_yield: Coefficient = field(default=0.0, validator=checks.Number(or_callable=True))
+    rate: Coefficient = field(validator=RATE_OR_CURVE)
+    volatility: Coefficient = field(validator=VOLATILITY_OR_FUNCTION)
+    dividend_yield: Coefficient = field(default=0.0, validator=RATE_OR_CURVE)
     lowest_spot = 0.0
 
     def __attrs_post_init__(self) -> None:

@@ -3,6 +3,7 @@
 from attrs import field, frozen
 
 from pdekit.core import Equation, Quantity, checks
+from pdekit.problems.models.fractions import RATE
 from pdekit.problems.models.model import Model
 
 # Of ln S. Where a negative elasticity takes the volatility to this, the stock is absorbed within
@@ -23,10 +24,10 @@ class CEV(Model):
         dividend_yield: Continuous and per year, like the rate.
     """
 
-    rate: float = field(validator=checks.Number())
+    rate: float = field(validator=RATE)
     volatility: float = field(validator=checks.Number(at_least=0))
     elasticity: float = field(validator=checks.Number(at_least=-10, at_most=1))
-    dividend_yield: float = field(default=0.0, validator=checks.Number())
+    dividend_yield: float = field(default=0.0, validator=RATE)
     lowest_spot = 0.0
 
     def deviation(self, spot: float, maturity: float) -> float:

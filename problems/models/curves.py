@@ -1,5 +1,7 @@
 """Rates, yields and volatilities that vary."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
 
@@ -70,7 +72,7 @@ class PiecewiseConstant(_Curve):
             )
 
     @classmethod
-    def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> "PiecewiseConstant":
+    def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> PiecewiseConstant:
         """The curve of forward rates between zero rates. The last one holds for good.
 
         Args:
@@ -82,7 +84,7 @@ class PiecewiseConstant(_Curve):
         return cls(ends, np.diff(zero_rates * ends, prepend=0.0) / lengths)
 
     @classmethod
-    def from_discounts(cls, times: ArrayLike, factors: ArrayLike) -> "PiecewiseConstant":
+    def from_discounts(cls, times: ArrayLike, factors: ArrayLike) -> PiecewiseConstant:
         """The curve of forward rates, continuous and per year, between discount factors.
 
         Args:
@@ -94,7 +96,7 @@ class PiecewiseConstant(_Curve):
         return cls.from_zero_rates(ends, -np.log(discounts) / ends)
 
     @classmethod
-    def from_volatilities(cls, times: ArrayLike, implied: ArrayLike) -> "PiecewiseConstant":
+    def from_volatilities(cls, times: ArrayLike, implied: ArrayLike) -> PiecewiseConstant:
         """The curve of forward volatilities between implied ones.
 
         Args:

@@ -9,10 +9,10 @@ from attrs import evolve, field, frozen
 from pdekit.core import Array, Coefficient, Domain, Quantity, TwoFactorEquation, checks, evaluate
 from pdekit.problems.models.black_scholes import evaluate_volatility, refuse_spot_alone
 from pdekit.problems.models.curves import PiecewiseConstant, jump_times
+from pdekit.problems.models.fractions import RATE_OR_CURVE
 from pdekit.problems.models.jumps import NOT_NEGATIVE, Merton
 from pdekit.problems.models.two_factor import CORRELATION, Factor, TwoFactorModel
 
-CURVE = checks.Number(or_callable=True)
 LEVERAGE = checks.Number(at_least=0, or_callable=True, optional=True)
 
 LARGEST_JUMP = 6.0  # deviations from the mean jump: the grid has room for one such
@@ -142,13 +142,13 @@ class Heston(_StochasticVariance):
             `VolatilityTable`. It is 1 if left out.
     """
 
-    rate: Coefficient = field(validator=CURVE)
+    rate: Coefficient = field(validator=RATE_OR_CURVE)
     variance: float = field(validator=NOT_NEGATIVE)
     mean_reversion: float = field(validator=NOT_NEGATIVE)
     long_term_variance: float = field(validator=NOT_NEGATIVE)
     vol_of_variance: float = field(validator=NOT_NEGATIVE)
     correlation: float = field(validator=CORRELATION)
-    dividend_yield: Coefficient = field(default=0.0, validator=CURVE)
+    dividend_yield: Coefficient = field(default=0.0, validator=RATE_OR_CURVE)
     leverage: Coefficient | None = field(default=None, kw_only=True, validator=LEVERAGE)
 
     def equation(self) -> TwoFactorEquation:  # type: ignore[override]
@@ -174,7 +174,7 @@ class Bates(_StochasticVariance):
         leverage: L, as in `Heston`.
     """
 
-    rate: Coefficient = field(validator=CURVE)
+    rate: Coefficient = field(validator=RATE_OR_CURVE)
     variance: float = field(validator=NOT_NEGATIVE)
     mean_reversion: float = field(validator=NOT_NEGATIVE)
     long_term_variance: float = field(validator=NOT_NEGATIVE)
@@ -183,7 +183,7 @@ class Bates(_StochasticVariance):
     jump_intensity: float
     jump_mean: float
     jump_volatility: float
-    dividend_yield: Coefficient = field(default=0.0, validator=CURVE)
+    dividend_yield: Coefficient = field(default=0.0, validator=RATE_OR_CURVE)
     leverage: Coefficient | None = field(default=None, kw_only=True, validator=LEVERAGE)
 
     def __attrs_post_init__(self) -> None:

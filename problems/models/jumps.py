@@ -8,6 +8,7 @@ import scipy
 from attrs import field, frozen
 
 from pdekit.core import Array, Coupled, Domain, Equation, checks
+from pdekit.problems.models.fractions import RATE, VOLATILITY
 from pdekit.problems.models.jump_integral import JumpIntegral, JumpLaw
 from pdekit.problems.models.model import Model
 
@@ -64,12 +65,12 @@ class Merton(_JumpDiffusion):
         dividend_yield: Continuous and per year, like the rate.
     """
 
-    rate: float = field(validator=NUMBER)
-    volatility: float = field(validator=NOT_NEGATIVE)
+    rate: float = field(validator=RATE)
+    volatility: float = field(validator=VOLATILITY)
     jump_intensity: float = field(validator=NOT_NEGATIVE)
     jump_mean: float = field(validator=checks.Number(at_least=-20, at_most=5))
     jump_volatility: float = field(validator=checks.Number(at_least=0, at_most=5))
-    dividend_yield: float = field(default=0.0, validator=NUMBER)
+    dividend_yield: float = field(default=0.0, validator=RATE)
 
     def _law(self) -> JumpLaw:
         mean = self.jump_mean
@@ -102,13 +103,13 @@ class Kou(_JumpDiffusion):
         dividend_yield: Continuous and per year, like the rate.
     """
 
-    rate: float = field(validator=NUMBER)
-    volatility: float = field(validator=NOT_NEGATIVE)
+    rate: float = field(validator=RATE)
+    volatility: float = field(validator=VOLATILITY)
     jump_intensity: float = field(validator=NOT_NEGATIVE)
     up_probability: float = field(validator=checks.Number(at_least=0, at_most=1))
     up_rate: float = field(validator=checks.Number(above=1))  # or the stock has no mean
     down_rate: float = field(validator=checks.Number(at_least=0.1))
-    dividend_yield: float = field(default=0.0, validator=NUMBER)
+    dividend_yield: float = field(default=0.0, validator=RATE)
 
     def _law(self) -> JumpLaw:
         p = self.up_probability

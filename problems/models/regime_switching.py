@@ -1,5 +1,7 @@
 """Black–Scholes whose rate and volatility follow a Markov chain."""
 
+from __future__ import annotations
+
 import numpy as np
 from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike

@@ -4,6 +4,7 @@ from attrs import field, frozen
 
 from pdekit.core import Controlled, checks
 from pdekit.problems.models.black_scholes import BlackScholes
+from pdekit.problems.models.fractions import RATE, VOLATILITY
 from pdekit.problems.models.model import Model
 
 
@@ -21,11 +22,11 @@ class UncertainVolatility(Model):
         dividend_yield: Continuous and per year, like the rate.
     """
 
-    rate: float = field(validator=checks.Number())
-    min_volatility: float = field(validator=checks.Number(at_least=0))
-    max_volatility: float = field(validator=checks.Number(at_least=0))
+    rate: float = field(validator=RATE)
+    min_volatility: float = field(validator=VOLATILITY)
+    max_volatility: float = field(validator=VOLATILITY)
     case: str = field(validator=checks.OneOf("worst", "best"))
-    dividend_yield: float = field(default=0.0, validator=checks.Number())
+    dividend_yield: float = field(default=0.0, validator=RATE)
 
     def __attrs_post_init__(self) -> None:
         checks.Number(at_least=self.min_volatility).check("max_volatility", self.max_volatility)

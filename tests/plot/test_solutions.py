@@ -30,3 +30,10 @@ def test_a_put_across_dividends_is_only_exercised_below():
     put = Option(Put(100), 1, BlackScholes(0.06, 0.2), American(), dividends=dividends)
     ax = plot.exercise_boundary(solve(put))
     assert [line.get_label() for line in ax.lines] == ["exercise below"]
+
+
+def test_a_butterfly_is_drawn_exercised_at_its_peak_alone():
+    butterfly = Put(90) - 2 * Put(100) + Put(110)
+    option = Option(butterfly, 1, BlackScholes(0.0, 0.2), American())
+    ax = plot.exercise_boundary(solve(option, np.arange(50.0, 200.0, 10), steps=10))
+    assert 100 in np.round(ax.lines[0].get_ydata(), -1)

@@ -1,5 +1,7 @@
 """The result of a solve."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any
 

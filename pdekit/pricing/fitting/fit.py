@@ -4,6 +4,8 @@ The surface is fitted to European prices: the quotes, less their premiums for ea
 come first from Black–Scholes, and then from the fitted surface itself, until they settle.
 """
 
+from __future__ import annotations
+
 import warnings
 from typing import NamedTuple
 

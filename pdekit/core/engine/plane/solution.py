@@ -1,5 +1,7 @@
 """The result of a solve in two factors."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
