@@ -165,7 +165,7 @@ def test_a_mutant_whose_order_falls_is_not_passed(name):
         scheme = built(tree, name)
         fate = "kept" if scheme is None else fate_of(scheme)
         if fate != "kept" and fates[fate] < SAMPLE:
-            assert not verify(scheme).passed, change
+            assert not verify(scheme, seconds=10).passed, change
             fates[fate] += 1
         if fates["fell"] == SAMPLE:
             break
