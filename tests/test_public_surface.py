@@ -21,7 +21,7 @@ from pdekit.cli import app
 RECORD = Path(__file__).with_name("public_surface.txt")
 RELEASED = Path(__file__).with_name("released")
 # The start of each file's SHA-256. A release's record is never edited.
-RELEASES = {"0.1.0.txt": "6465a188b1a0f2a9"}
+RELEASES = {"0.1.0.txt": "6465a188b1a0f2a9", "0.2.0.txt": "05482f41d8ef2ae0"}
 MODULES = [
     "pdekit",
     "pdekit.schemes",
