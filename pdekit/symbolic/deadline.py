@@ -1,22 +1,53 @@
 """Stop sympy at a given time, since it has no way to stop itself."""
 
 import ctypes
+import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
+
+# A stopped thread unwinds in milliseconds. One that is inside compiled code cannot, so we wait for
+# half a second in all, and leave it the last stop to find.
+SECONDS_TO_UNWIND = 0.1
+STOPS = 5
 
 
 class _Stopped(BaseException):
     """Not an `Exception`, which sympy would catch."""
 
 
+@contextmanager
+def _lost_stops_unreported() -> Iterator[None]:
+    """Python prints any error that it drops from a finaliser. Ours would only puzzle a user."""
+    report = sys.unraisablehook
+
+    def report_others(dropped: "sys.UnraisableHookArgs") -> None:
+        if dropped.exc_type is not _Stopped:
+            report(dropped)
+
+    sys.unraisablehook = report_others
+    try:
+        yield
+    finally:
+        sys.unraisablehook = report
+
+
 def _stop(worker: threading.Thread) -> None:
-    """Raise `_Stopped` in that thread, when it next runs Python code."""
+    """Raise `_Stopped` in that thread, when it next runs Python code.
+
+    It is lost if that code is a finaliser, or catches everything, so it is raised again.
+    """
     identifier = ctypes.c_ulong(worker.ident or 0)
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(identifier, ctypes.py_object(_Stopped))
+    with _lost_stops_unreported():
+        for _ in range(STOPS):
+            if not worker.is_alive():
+                return
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(identifier, ctypes.py_object(_Stopped))
+            worker.join(SECONDS_TO_UNWIND)
 
 
 def until(deadline: float, work: Callable[[], Iterable[Item]]) -> tuple[list[Item], bool]:

@@ -34,7 +34,8 @@ def test_every_built_in_passes(scheme):
 
 
 @pytest.mark.parametrize("name", ["new_operator", "new_stepper"])
-def test_the_examples_verify_and_price(name, capsys):
+def test_the_examples_verify_and_price(name, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # each saves a picture
     runpy.run_path(EXAMPLES / f"{name}.py", run_name="__main__")
     first, *_, last = capsys.readouterr().out.splitlines()
     assert first.endswith("passed")
