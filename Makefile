@@ -19,7 +19,7 @@ docs: types
 	$(BIN)/mkdocs build --strict --quiet
 
 pictures: $(VENV)/.developing
-	$(BIN)/python tests/test_docs.py
+	$(BIN)/python -m tests.test_docs
 
 # mypy and import-linter do not follow setuptools' package-dir, so they read an installed tree.
 types: $(VENV)/.developing

@@ -1,17 +1,16 @@
 """Every example runs and draws its picture. Every page's Python runs, and prints what is shown.
 
-Run this file, or `make pictures`, to redraw docs/pictures and rewrite the pages' shown output.
+`make pictures` runs this module, to redraw docs/pictures and rewrite the pages' shown output.
 """
 
-import contextlib
-import io
 import re
-import runpy
 import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+
+from tests.support.scripts import output_of
 
 ROOT = Path(__file__).parents[1]
 PICTURES = ROOT / "docs" / "pictures"
@@ -26,13 +25,6 @@ PAGES = [
     if BLOCK.search(page.read_text("utf-8"))
 ]
 END_OF_BLOCK = "\f"
-
-
-def output_of(script, folder):
-    with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as printed:
-        runpy.run_path(script, run_name="__main__")
-    plt.close("all")
-    return printed.getvalue()
 
 
 def with_current_output(page, folder):

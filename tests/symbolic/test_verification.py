@@ -1,7 +1,5 @@
 """`verify`'s verdict: passed, failed with its reason, or undecided."""
 
-import runpy
-
 import numpy as np
 import pytest
 
@@ -21,6 +19,7 @@ from pdekit.symbolic.notation import z
 from tests.support.built_ins import OPERATORS, STEPPERS
 from tests.support.paths import EXAMPLES
 from tests.support.proofs import by_name, same
+from tests.support.scripts import output_of
 from tests.support.textbook import alexander, central, hybrid, operator, pade, peclet, stepper
 
 
@@ -34,10 +33,8 @@ def test_every_built_in_passes(scheme):
 
 
 @pytest.mark.parametrize("name", ["new_operator", "new_stepper"])
-def test_the_examples_verify_and_price(name, capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)  # each saves a picture
-    runpy.run_path(EXAMPLES / f"{name}.py", run_name="__main__")
-    first, *_, last = capsys.readouterr().out.splitlines()
+def test_the_examples_verify_and_price(name, tmp_path):
+    first, *_, last = output_of(EXAMPLES / f"{name}.py", tmp_path).splitlines()
     assert first.endswith("passed")
     assert float(last) == pytest.approx(5.573526, abs=1e-3)
 
